@@ -1,0 +1,5 @@
+"""`python -m unequal` is the command line."""
+
+from unequal.edges.cli.app import main
+
+main()

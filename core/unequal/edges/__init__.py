@@ -1,0 +1,1 @@
+"""The edges: files, reports, the command line and conformance checks."""

@@ -1,0 +1,82 @@
+"""Labels of strata and domains, in one spelling: 1, 1.0 and " 1" are the same label."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unequal.model.errors import InputError, warn
+from unequal.model.validation import Ints, Values, is_missing
+
+_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
+
+
+def spell(label: object) -> str:
+    """Give the one spelling of a label; that of a missing label is empty.
+
+    Only a zero fraction is dropped: codes such as 1.1 and 1.10, or 01 and 1, stay apart.
+    """
+    if is_missing(label):
+        return ""
+    text = unicodedata.normalize("NFC", str(label)).strip()
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] or whole[2] if whole else text
+
+
+def _rank(name: str) -> tuple[int, float, str]:
+    return (0, float(name), name) if re.fullmatch(r"-?\d+(\.\d+)?", name) else (1, 0.0, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """For each unit, an index into `names`. Numbers sort before text."""
+
+    codes: Ints
+    names: tuple[str, ...]
+
+    @classmethod
+    def merge(cls, argument: str, codes: Ints, distinct: Sequence[object]) -> "Labels":
+        """Build from codes into raw values, joining those that are spelt alike."""
+        spelt = [spell(value) for value in distinct]
+        names = tuple(sorted(set(spelt), key=_rank))
+        index = {name: code for code, name in enumerate(names)}
+        merged = np.array([index[name] for name in spelt], dtype=np.int64)[codes]
+        if "" in index:
+            position = int((merged == index[""]).argmax())
+            raise InputError(
+                f"`{argument}` is missing at position {position}. Give every unit a label.",
+                argument,
+                position,
+            )
+        seen: dict[str, str] = {}
+        for name in names:
+            twin = seen.setdefault(name.casefold().lstrip("0"), name)
+            if twin != name:
+                warn(f"`{argument}` has both {twin!r} and {name!r}; they count as two groups.")
+        return cls(merged, names)
+
+    def members(self) -> list[Ints]:
+        """List the positions of each label's units, ascending."""
+        narrow = self.codes.astype(np.min_scalar_type(len(self.names)))  # sorts by radix
+        counts = np.bincount(self.codes, minlength=len(self.names))
+        return np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])
+
+
+def as_labels(argument: str, values: Values) -> Labels:
+    """Read one label for each unit."""
+    if isinstance(values, Labels):
+        return values
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if array.ndim != 1:
+        raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
+    if array.dtype.kind in "biufM":
+        distinct, codes = np.unique(array, return_inverse=True)
+        return Labels.merge(argument, codes, distinct.tolist())
+    index: dict[object, int] = {}
+    try:
+        found = [index.setdefault(value, len(index)) for value in array.tolist()]
+    except TypeError:
+        raise InputError(f"`{argument}` must hold numbers or text.", argument) from None
+    return Labels.merge(argument, np.array(found, dtype=np.int64), list(index))

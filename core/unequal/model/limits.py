@@ -1,0 +1,15 @@
+"""The sizes past which a request is refused at once, before any memory is taken."""
+
+from unequal.model.errors import LimitError
+
+JOINT_UNITS = 20_000  # a matrix of 3.2 GB
+PAIRWISE_UNITS = 40_000  # sums over all pairs: little memory, but quadratic time
+ENUMERATED_SAMPLES = 2_000_000
+RETURNED_CELLS = 500_000_000  # 4 GB of unit numbers or step probabilities
+
+
+def refuse_above(limit: int, amount: float, what: str, alternative: str) -> None:
+    """Raise a `LimitError` when `amount` is past `limit`."""
+    if amount > limit:
+        shown = f"{amount:,.0f}" if amount < 10**15 else "over 10^15"
+        raise LimitError(f"{what}: {shown} is past the limit of {limit:,}. {alternative}")

@@ -1,0 +1,94 @@
+"""One stratum of a design: the boundary at which samplers are called and their output checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unequal.model.errors import PluginError
+from unequal.model.method import checked_numbers, guarded
+from unequal.model.pairs import Pairs
+from unequal.model.part import Joint, Part
+from unequal.model.population import Population
+from unequal.model.sampler import Sampler
+from unequal.model.validation import Floats, Ints
+
+
+def _exact_pairs(population: Population, sampler: Sampler) -> Pairs:
+    def joint(rows: Ints, columns: Ints) -> Floats:
+        shape = (len(rows), len(columns))
+        if sampler.fixed_size and population.n == 1:
+            return np.zeros(shape)
+        return checked_numbers(sampler, shape, sampler.joint, population, rows, columns)
+
+    return Pairs(population.pi, joint, independent=sampler.independent)
+
+
+def _has_zeros(population: Population, sampler: Sampler) -> bool:
+    return guarded(sampler, sampler.has_zero_joint, population)
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """The uncertain units of a stratum. A stratum without any has no `Stratum`."""
+
+    label: str | None
+    units: Ints  #: the unit number of each position in `population`
+    population: Population
+    sampler: Sampler
+
+    @property
+    def pairs(self) -> Pairs | None:
+        """The exact joint probabilities, if the sampler has them for so many units."""
+        limit = self.sampler.joint_limit
+        if not self.sampler.exact_joint or (limit is not None and limit < self.population.N):
+            return None
+        return self.population.once(_exact_pairs, self.sampler)
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        """Draw one sample, as ascending positions in the population."""
+        return self.checked(guarded(self.sampler, self.sampler.draw, self.population, rng))
+
+    def draw_many(self, count: int, rng: np.random.Generator) -> Ints | Sequence[Ints]:
+        """Draw a matrix of samples, or a list if the size is random."""
+        drawn = guarded(self.sampler, self.sampler.draw_many, self.population, count, rng)
+        if self.sampler.fixed_size:
+            return self.checked(drawn, (count, self.population.n))
+        if len(drawn) != count:
+            raise self._fault(f"{len(drawn)} samples, not {count}")
+        return [self.checked(sample) for sample in drawn]
+
+    def checked(self, drawn: Any, shape: tuple[int, ...] | None = None) -> Ints:
+        """Sort what a sampler returned, and refuse what cannot be a sample."""
+        try:
+            units = np.asarray(drawn)
+        except ValueError:
+            raise self._fault("samples of different sizes") from None
+        expected = shape or (self.population.n if self.sampler.fixed_size else units.size,)
+        if units.shape != expected:
+            raise self._fault(f"an array of shape {units.shape}, not {expected}")
+        if not units.size:
+            return units.astype(np.int64)
+        if units.dtype.kind not in "iu":
+            raise self._fault(f"{units.dtype} values, not unit numbers")
+        if not (units[..., 1:] > units[..., :-1]).all():
+            units = np.sort(units, axis=-1)
+            if (units[..., 1:] == units[..., :-1]).any():
+                raise self._fault("the same unit twice")
+        if units[..., 0].min() < 0 or units[..., -1].max() >= self.population.N:
+            raise self._fault("a unit outside the population")
+        return units.astype(np.int64, copy=False)
+
+    def part(self, positions: Ints, columns: Ints | slice = slice(None)) -> Part:
+        """Describe sampled positions, of one sample or of a batch, for estimation."""
+        population, pairs = self.population, self.pairs
+        joint = pairs and Joint(
+            pairs, positions, partial(population.once, _has_zeros, self.sampler)
+        )
+        pi = population.pi[positions]
+        return Part(self.label, columns, pi, population.N, population, positions, joint)
+
+    def _fault(self, what: str) -> PluginError:
+        return PluginError(f"The sampler {self.sampler.name} returned {what}.")

@@ -1,0 +1,1 @@
+"""Finding methods: the hooks, the catalogue of built-ins, discovery and look-up."""

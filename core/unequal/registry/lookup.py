@@ -1,0 +1,261 @@
+"""Discovery and look-up. Each method is an entry point, imported when it is first wanted."""
+
+import difflib
+import inspect
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pluggy
+
+from unequal.model.errors import InputError, PluginError, listing, warn
+from unequal.model.estimator import Approximation, Estimator, JointApproximation
+from unequal.model.measure import Measure
+from unequal.model.method import Method, guarded
+from unequal.model.sampler import Sampler
+from unequal.model.validation import check_choice
+from unequal.registry import catalogue, hooks
+
+_Method = TypeVar("_Method", bound=Method)
+_Registered = TypeVar("_Registered")
+
+INTERFACES: dict[str, type[Method]] = {
+    interface.kind: interface
+    for interface in (Sampler, Approximation, Estimator, JointApproximation)
+}
+
+
+@dataclass(frozen=True)
+class MethodInfo:
+    """An installed method. `error` says why it cannot be used, if it cannot."""
+
+    name: str
+    kind: str
+    summary: str
+    package: str
+    reference: str = ""
+    aliases: tuple[str, ...] = ()
+    error: str | None = None
+
+
+class _Provider:
+    """Offers one method or measure through the hooks, as any plugin would."""
+
+    def __init__(self, item: type[Method] | Measure) -> None:
+        self.item = item
+
+    @hooks.hookimpl
+    def unequal_methods(self) -> list[type[Method]]:
+        return [] if isinstance(self.item, Measure) else [self.item]
+
+    @hooks.hookimpl
+    def unequal_measures(self) -> list[Measure]:
+        return [self.item] if isinstance(self.item, Measure) else []
+
+
+def _package(point: metadata.EntryPoint) -> str:
+    return point.dist.name if point.dist else point.module
+
+
+def _vet(candidate: Any) -> type[Method]:
+    """Refuse what cannot serve as a method."""
+    if not (inspect.isclass(candidate) and issubclass(candidate, tuple(INTERFACES.values()))):
+        raise PluginError(f"{candidate!r} is not a subclass of a method interface.")
+    if not isinstance(getattr(candidate, "name", None), str) or not candidate.name:
+        raise PluginError(f"{candidate.__name__} has no name.")
+    if inspect.isabstract(candidate):
+        lacking = listing(sorted(vars(candidate)["__abstractmethods__"]))
+        raise PluginError(f"{candidate.__name__} does not define {lacking}.")
+    needs = getattr(candidate, "needs", ())
+    if isinstance(needs, str) or not set(needs) <= {"N", "population", "joint"}:
+        raise PluginError(f"{candidate.name}: needs must be a tuple of N, population and joint.")
+    return candidate
+
+
+class Registry:
+    """The installed plugins."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("unequal")
+        self._manager.add_hookspecs(hooks)
+        self._lock = threading.RLock()
+        self._found: dict[tuple[str, str], type[Method]] = {}
+        self._broken: list[MethodInfo] = []
+        self._points: dict[tuple[str, str], list[metadata.EntryPoint]] = {}
+        installed = metadata.entry_points()
+        for kind in INTERFACES:
+            for point in installed.select(group=f"unequal.{kind}s"):
+                self._points.setdefault((kind, point.name), []).append(point)
+        for point in installed.select(group="unequal.plugins"):
+            self._add_plugin(point)
+
+    def find(self, interface: type[_Method], method: Any = None, /, **options: Any) -> _Method:
+        """Resolve a name, a class or an instance; None gives the default."""
+        if method is None:
+            method = catalogue.default(interface.kind)
+        if isinstance(method, interface) and not options:
+            _vet(type(method))
+            return method
+        chosen = self.load(interface.kind, method) if isinstance(method, str) else method
+        if not (inspect.isclass(chosen) and issubclass(chosen, interface)):
+            raise InputError(f"Expected the name of a {interface.kind}; got {method!r}.", "method")
+        if chosen is method:
+            _vet(chosen)
+        return guarded(chosen, lambda: chosen(**options))  # type: ignore[arg-type]
+
+    def load(self, kind: str, name: str) -> type[Method]:
+        """Give the class that has a name or an alias, importing it if need be."""
+        with self._lock:
+            if (kind, name) not in self._found:
+                self._found[kind, name] = self._resolve(kind, name)
+            return self._found[kind, name]
+
+    def names(self, interface: type[Method], capability: str | None = None) -> list[str]:
+        """List the usable methods of a kind, or those that declare a capability."""
+        usable = [info.name for info in self.describe(interface.kind) if not info.error]
+        if capability is None:
+            return usable
+        return [name for name in usable if getattr(self.load(interface.kind, name), capability)]
+
+    def describe(self, kind: str | None = None) -> list[MethodInfo]:
+        """List methods: those in the catalogue from it, and the others by importing them."""
+        if kind is None:
+            return [info for each in INTERFACES for info in self.describe(each)] + self._broken
+        check_choice("kind", kind, INTERFACES)
+        listed = {entry["name"]: entry for entry in catalogue.entries(kind)}
+        claims = self._claims(kind)
+        records = []
+        for name in [*filter(claims.__contains__, listed), *sorted(claims.keys() - listed)]:
+            entry, error = listed.get(name, {}), None
+            summary = entry.get("summary", "")
+            if not entry or len(claims[name]) > 1:
+                try:
+                    summary = (self.load(kind, name).__doc__ or "").strip().partition("\n")[0]
+                except PluginError as failure:
+                    error = str(failure)
+            reference, aliases = entry.get("reference", ""), tuple(entry.get("aliases", ()))
+            package = ", ".join(claims[name])
+            records.append(MethodInfo(name, kind, summary, package, reference, aliases, error))
+        return records
+
+    def register(self, item: Any) -> None:
+        """Add a method class or a measure. Running the same definition again replaces it."""
+        if isinstance(item, Measure):
+            key = f"measure:{item.name}"
+        else:
+            key = f"{_vet(item).kind}:{item.name}:{item.__module__}.{item.__qualname__}"
+        with self._lock:
+            if self._manager.has_plugin(key):
+                self._manager.unregister(name=key)
+            if not isinstance(item, Measure):
+                if rivals := self._claims(item.kind).get(item.name):
+                    raise PluginError(
+                        f"The {item.kind} name {item.name!r} is claimed by both {rivals[0]} and "
+                        f"{item.__module__}. Choose another name."
+                    )
+                self._found.pop((item.kind, item.name), None)
+            self._manager.register(_Provider(item), key)
+
+    def measures(self) -> list[Measure]:
+        """Collect the plugins' measures, by name."""
+        found = (each for offer in self._manager.hook.unequal_measures() for each in offer)
+        return sorted(found, key=lambda measure: measure.name)
+
+    def read_table(self, path: Path) -> Any:
+        """Offer a file to the plugins' readers; None if none takes it."""
+        return self._manager.hook.unequal_read_table(path=path)
+
+    def _add_plugin(self, point: metadata.EntryPoint) -> None:
+        key = f"{_package(point)}:{point.name}"
+        try:
+            self._manager.register(point.load(), key)
+            self._manager.check_pending()
+            for offered in self._provided():
+                _vet(offered)
+            self.measures()
+        except (Exception, SystemExit) as cause:
+            if self._manager.has_plugin(key):
+                self._manager.unregister(name=key)
+            error = f"The plugin {key} failed to load: {type(cause).__name__}: {cause}"
+            self._broken.append(MethodInfo(point.name, "plugin", "", _package(point), error=error))
+            warn(error)
+
+    def _provided(self) -> Iterator[type[Method]]:
+        return (method for offer in self._manager.hook.unequal_methods() for method in offer)
+
+    def _claims(self, kind: str) -> dict[str, list[str]]:
+        """For each name of a kind, the packages that claim it."""
+        points = {name: each for (of, name), each in self._points.items() if of == kind}
+        claims = {name: [_package(point) for point in each] for name, each in points.items()}
+        for method in self._provided():
+            if method.kind == kind and method is not self._loaded(kind, method.name):
+                claims.setdefault(method.name, []).append(method.__module__)
+        return claims
+
+    def _loaded(self, kind: str, name: str) -> Any:
+        """The class that an entry point has already supplied, or None."""
+        return getattr(self._manager.get_plugin(f"{kind}:{name}"), "item", None)
+
+    def _resolve(self, kind: str, name: str) -> type[Method]:
+        claims = self._claims(kind)
+        if name not in claims:
+            for entry in catalogue.entries(kind):
+                if name in entry.get("aliases", ()):
+                    return self.load(kind, entry["name"])
+            close = difflib.get_close_matches(name.lower(), claims, n=5, cutoff=0.5)
+            hint = (
+                f"Did you mean {listing(close)}?"
+                if close
+                else f"Choose from {listing(claims, 40)}."
+            )
+            raise InputError(f"There is no {kind.replace('_', ' ')} named {name!r}. {hint}", kind)
+        if len(claims[name]) > 1:
+            raise PluginError(
+                f"The {kind} name {name!r} is claimed by both {' and '.join(claims[name])}. "
+                "Uninstall one of them, or rename its method."
+            )
+        if (kind, name) in self._points and not self._loaded(kind, name):
+            method = self._import(kind, self._points[kind, name][0])
+            self._manager.register(_Provider(method), f"{kind}:{name}")
+        return next(each for each in self._provided() if (each.kind, each.name) == (kind, name))
+
+    @staticmethod
+    def _import(kind: str, point: metadata.EntryPoint) -> type[Method]:
+        whose = f"The {kind} {point.name} from {_package(point)}"
+        try:
+            method = _vet(point.load())
+        except (Exception, SystemExit) as cause:
+            raise PluginError(f"{whose} failed to load: {type(cause).__name__}: {cause}") from cause
+        if (method.kind, method.name) != (kind, point.name):
+            raise PluginError(f"{whose} calls itself the {method.kind} {method.name!r}.")
+        return method
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return registry, ()  # a worker process uses its own
+
+
+@cache
+def registry() -> Registry:
+    """Give this process's registry."""
+    return Registry()
+
+
+def methods(kind: str | None = None) -> list[MethodInfo]:
+    """List the installed methods: all, or each sampler, approximation or estimator."""
+    return registry().describe(kind)
+
+
+def method(kind: str, name: str, /, **options: Any) -> Any:
+    """Give a method with its options set, to pass wherever a name is taken."""
+    check_choice("kind", kind, INTERFACES)
+    return registry().find(INTERFACES[kind], name, **options)
+
+
+def register(item: _Registered) -> _Registered:
+    """Make a method class or a `Measure` available in this process. Works as a decorator."""
+    registry().register(item)
+    return item

@@ -1,0 +1,1 @@
+"""Workflows: building designs, estimation, planning, comparison studies and pipelines."""

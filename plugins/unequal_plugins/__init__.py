@@ -1,0 +1,1 @@
+"""The built-in methods, by family. They use the public API of `unequal` and nothing more."""

@@ -1,0 +1,97 @@
+"""A few Chebyshev points that stand in for any number of units.
+
+Everything that the design needs is either a smooth function of one unit's probability, or a
+sum of such functions over the units. So the work is done at the points, and the units are
+touched twice: to weigh the points, and to read the result back.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+import unequal as uq
+
+_BLOCK = 4096  # units whose polynomials stay in the processor's cache
+_FEW = 48  # so few units are cheaper taken singly
+
+
+@cache
+def _chebyshev(order: int) -> tuple[uq.Floats, uq.Floats]:
+    """The points on (0, 1), and the matrix from values there to coefficients."""
+    angles = np.pi * (np.arange(order) + 0.5) / order
+    transform = np.cos(np.outer(np.arange(order), angles)) * (2 / order)
+    transform[0] /= 2
+    return np.cos(angles / 2) ** 2, transform
+
+
+class Grid:
+    """The points, followed by the units in `single`, which stand for themselves.
+
+    The functions have poles on the line Re p = ½, which recede as v grows. From v = 25, the
+    orders below interpolate them to rounding error on all of [0, 1]. Under that, only the
+    units far from ½ go on the grid; the others are few, or are close to 1.
+    """
+
+    def __init__(self, p: uq.Floats, variance: float, *, singly: bool = False) -> None:
+        self._smooth: uq.Ints | slice = slice(None)
+        self.single: uq.Ints = np.empty(0, dtype=np.int64)
+        self.order = 10 if variance >= 5000 else 14 if variance >= 300 else 26
+        if singly or len(p) <= _FEW:
+            self.order = 0
+        elif variance < 25:
+            smooth = p <= min(1 / 8, p[p < 0.5].sum() / 32)
+            self._smooth, self.single = np.flatnonzero(smooth), np.flatnonzero(~smooth)
+            self.order = 20 if len(self._smooth) > _FEW else 0
+        self._size = len(p)
+        if not self.order:
+            self.single, self.points = np.arange(len(p)), np.empty(0)
+            return
+        self._p = p[self._smooth]
+        self._top = max(float(self._p.max()), 1e-300)
+        self.points = self._top * _chebyshev(self.order)[0]
+        self._kept = list(self._polynomials()) if len(self._p) <= _BLOCK else None
+
+    def gather(self, mass: uq.Floats) -> uq.Floats:
+        """Weigh the points so that, for smooth g, Σ weight g(point) = Σ mass g(p)."""
+        if not self.order:
+            return mass
+        moments, own = np.zeros(self.order), mass[self._smooth]
+        for block, polynomials in self._kept or self._polynomials():
+            moments += polynomials @ own[block]
+        return np.concatenate([moments @ _chebyshev(self.order)[1], mass[self.single]])
+
+    def resolves(self, values: uq.Floats, tolerance: float) -> bool:
+        """Say whether values at the points are smooth enough for `spread`."""
+        if not self.order:
+            return True
+        tail = _chebyshev(self.order)[1][-2:] @ values[: self.order]
+        return bool(np.abs(tail).max() <= tolerance)
+
+    def spread(self, values: uq.Floats) -> uq.Floats:
+        """Interpolate values at the points to every unit."""
+        if not self.order:
+            return values.copy()
+        coefficients = _chebyshev(self.order)[1] @ values[: self.order]
+        smooth = np.empty(len(self._p))
+        for block, polynomials in self._kept or self._polynomials():
+            np.matmul(coefficients, polynomials, out=smooth[block])
+        if isinstance(self._smooth, slice):
+            return smooth
+        result = np.empty(self._size)
+        result[self._smooth], result[self.single] = smooth, values[self.order :]
+        return result
+
+    def _polynomials(self) -> Iterator[tuple[slice, uq.Floats]]:
+        """Evaluate T₀, T₁, … on each block, doubling the degree by T(m+j) = 2T(m)T(j) - T(m-j)."""
+        space = np.ones((self.order, min(_BLOCK, len(self._p))))
+        for start in range(0, len(self._p), _BLOCK):
+            p = self._p[start : start + _BLOCK]
+            rows, known = space[:, : len(p)], 1
+            np.subtract(p * (2 / self._top), 1, out=rows[1])
+            while more := min(known, self.order - 1 - known):
+                new = rows[known + 1 : known + more + 1]
+                np.multiply(rows[1 : more + 1], 2 * rows[known], out=new)
+                new -= rows[known - 1 :: -1][:more]
+                known += more
+            yield slice(start, start + _BLOCK), rows

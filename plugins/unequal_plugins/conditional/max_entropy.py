@@ -1,0 +1,100 @@
+"""The maximum-entropy design, and three ways to draw from it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import unequal as uq
+from unequal_plugins.conditional.drawing import by_rejection, in_stages
+from unequal_plugins.conditional.fitting import Fit, Fitting, fit
+from unequal_plugins.conditional.law import Law
+from unequal_plugins.conditional.table import MOST_CELLS, Table, draw_batch
+
+
+def table_of(_: uq.Population, law: Law) -> Table:
+    """The law's table, to be kept through `population.once`."""
+    return Table(law)
+
+
+class MaxEntropy(uq.Sampler):
+    """P(s) ∝ Π_s w, with odds w fitted to π (CDL 4). The most random design of its size and π."""
+
+    name = "max_entropy"
+    law = "max_entropy"
+    Options: ClassVar[type[Fitting]] = Fitting
+    exact_joint = positive_joint = negative_covariance = order_free = takes_odds = True
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return in_stages(self._law(population), rng)
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        if count == 1:
+            return self.draw(population, rng)[None]
+        return draw_batch(self._table(population), count, rng)
+
+    def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
+        return self._law(population).joint(rows, columns)
+
+    def variance(self, population: uq.Population, y: uq.Floats) -> float:
+        return self._law(population).variance(y, population.pi)
+
+    def inclusion(self, population: uq.Population, units: uq.Ints) -> float:
+        return self._law(population).inclusion(units)
+
+    def log_probability(self, population: uq.Population, samples: uq.Ints) -> uq.Floats:
+        return self._law(population).log_probability(samples)
+
+    def entropy(self, population: uq.Population) -> float:
+        return self._law(population).entropy()
+
+    def pi_from_odds(self, odds: uq.Floats, n: int) -> uq.Floats:
+        return Law.of(np.log(odds), n).pi
+
+    def odds(self, population: uq.Population) -> uq.Floats:
+        law = self._law(population)
+        return law.p / law.q
+
+    def details(self, population: uq.Population) -> dict[str, Any]:
+        law, iterations = self._fit(population)
+        rejections = max(1 / law.spectrum.chance() - 1, 0.0)
+        return {"iterations": iterations, "expected_rejections": rejections}
+
+    def _fit(self, population: uq.Population) -> Fit:
+        options = self.options
+        return population.once(fit, options.solver, options.tolerance, options.max_iterations)
+
+    def _law(self, population: uq.Population) -> Law:
+        return self._fit(population).law
+
+    def _table(self, population: uq.Population) -> Table:
+        return population.once(table_of, self._law(population))
+
+
+class Rejective(MaxEntropy):
+    """MT's Algorithm 2. About √(2πv) Poisson draws are rejected for each that is kept."""
+
+    name = "rejective"
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return np.asarray(self.draw_many(population, 1, rng)[0])
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        return by_rejection(self._law(population), count, rng)
+
+
+class Sequential(MaxEntropy):
+    """Takes each unit in turn with its probability given the earlier ones. Needs a table."""
+
+    name = "max_entropy_sequential"
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return np.asarray(self.draw_many(population, 1, rng)[0])
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        table = self._table(population)
+        if table.cells > MOST_CELLS:
+            raise uq.LimitError(
+                f"{self.name} needs a table of {table.cells:,} cells, past the limit of "
+                f"{MOST_CELLS:,}. Use max_entropy, which draws the same design without one."
+            )
+        return table.draw(count, rng)

@@ -1,0 +1,138 @@
+"""Designs that give each unit one independent uniform number U."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+import unequal as uq
+
+
+def _uniforms(
+    population: uq.Population, count: int, rng: np.random.Generator
+) -> Iterator[uq.Floats]:
+    """Give a row of U for each sample, in blocks that stay in the processor's cache."""
+    if population.prn is not None:
+        yield np.tile(population.prn, (count, 1))
+        return
+    rows = max(1, 50_000 // population.N)
+    for done in range(0, count, rows):
+        yield rng.random((min(rows, count - done), population.N))
+
+
+class _Order(uq.Sampler):
+    """Takes the n units with the smallest keys."""
+
+    exact_pi = False
+    takes_prn = order_free = True
+
+    @abstractmethod
+    def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
+        """Return the keys; `uniform` may be overwritten."""
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return np.asarray(self.draw_many(population, 1, rng)[0])
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        n, samples, done = population.n, np.empty((count, population.n), dtype=np.int64), 0
+        for uniform in _uniforms(population, count, rng):
+            with np.errstate(over="ignore"):
+                keys = self.keys(uniform, population.pi)
+            taken = np.flatnonzero(keys <= np.partition(keys, n - 1)[:, n - 1 : n])
+            if len(taken) == n * len(keys):
+                block = taken.reshape(-1, n) - population.N * np.arange(len(keys))[:, None]
+            else:  # permanent numbers can tie, and then the earlier unit wins
+                block = np.argsort(keys, kind="stable")[:, :n]
+            samples[done : (done := done + len(keys))] = block
+        return samples
+
+
+class Pareto(_Order):
+    """Keys U(1 - π)/((1 - U)π) (Rosén 1997). The order design that comes closest to π."""
+
+    name = "pareto"
+
+    def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
+        uniform /= 1 - uniform
+        uniform *= (1 - pi) / pi
+        return uniform
+
+
+class SequentialPoisson(_Order):
+    """Keys U/π (Ohlsson 1998). Large π are missed by more than under pareto."""
+
+    name = "sequential_poisson"
+
+    def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
+        uniform /= pi
+        return uniform
+
+
+class Poisson(uq.Sampler):
+    """Takes each unit with U < π. The size is random, which adds to the variance of a total."""
+
+    name = "poisson"
+    fixed_size = False
+    exact_joint = positive_joint = negative_covariance = independent = True
+    takes_prn = order_free = True
+    default_estimator = "horvitz_thompson"
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return self.draw_many(population, 1, rng)[0]
+
+    def draw_many(
+        self, population: uq.Population, count: int, rng: np.random.Generator
+    ) -> list[uq.Ints]:
+        blocks = (uniform < population.pi for uniform in _uniforms(population, count, rng))
+        return [row.nonzero()[0] for block in blocks for row in block]
+
+    def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
+        return np.outer(population.pi[rows], population.pi[columns])
+
+    def variance(self, population: uq.Population, y: uq.Floats) -> float:
+        return float(((1 - population.pi) / population.pi) @ y**2)
+
+    def inclusion(self, population: uq.Population, units: uq.Ints) -> float:
+        return float(population.pi[units].prod())
+
+    def log_probability(self, population: uq.Population, samples: uq.Ints) -> uq.Floats:
+        absent = np.log1p(-population.pi)
+        return np.asarray((np.log(population.pi) - absent)[samples].sum(axis=-1) + absent.sum())
+
+    def entropy(self, population: uq.Population) -> float:
+        pi = population.pi
+        return float(-pi @ np.log(pi) - (1 - pi) @ np.log1p(-pi))
+
+
+class SimpleRandom(_Order):
+    """Every sample of n units is equally likely."""
+
+    name = "srs"
+    takes_prn = False
+    exact_pi = exact_joint = positive_joint = negative_covariance = equal_probabilities = True
+
+    def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
+        return uniform
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        size, n = population.N, population.n
+        if size < 2000 and (count == 1 or size < 30 * n):
+            return super().draw_many(population, count, rng)
+        return np.array([rng.choice(size, n, replace=False, shuffle=False) for _ in range(count)])
+
+    def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
+        return np.full((len(rows), len(columns)), self.inclusion(population, np.arange(2)))
+
+    def variance(self, population: uq.Population, y: uq.Floats) -> float:
+        return float(population.N * (population.N / population.n - 1) * y.var(ddof=1))
+
+    def inclusion(self, population: uq.Population, units: uq.Ints) -> float:
+        return math.prod(max(population.n - k, 0) / (population.N - k) for k in range(len(units)))
+
+    def log_probability(self, population: uq.Population, samples: uq.Ints) -> uq.Floats:
+        return np.full(len(samples), -self.entropy(population))
+
+    def entropy(self, population: uq.Population) -> float:
+        size, n = population.N, population.n
+        return math.lgamma(size + 1) - math.lgamma(n + 1) - math.lgamma(size - n + 1)
