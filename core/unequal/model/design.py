@@ -44,6 +44,7 @@ class Design:
     _certain: Ints
     _strata: Sequence[Stratum]
     _finder: Finder
+    _size: Floats | None = None
 
     @property
     def N(self) -> int:

@@ -47,6 +47,7 @@ class _Basis:
     name: str  #: size, pi or odds
     values: Floats  #: 0 for the units that are taken outright
     taken: Mask | None
+    size: Floats | None  #: the caller's sizes, which studies describe
 
 
 def design(
@@ -103,7 +104,8 @@ def design(
             f"position {empty[0]}: no sample represents them."
         )
     totals = {label: tidy_size(float(whole[members].sum())) for label, members in groups if label}
-    return Design(method, frozen(whole), totals, np.flatnonzero(whole == 1), built, registry())
+    certain = np.flatnonzero(whole == 1)
+    return Design(method, frozen(whole), totals, certain, built, registry(), basis.size)
 
 
 def stream(sampler: str | Sampler, *, n: int, rng: Seed = None, **options: Any) -> Stream:
@@ -133,7 +135,7 @@ def _basis(
     if name == "odds" and not sampler.takes_odds:
         able = listing(registry().names(Sampler, "takes_odds"))
         raise UnsupportedError(f"The sampler {sampler.name} takes no `odds`; {able} do.", "odds")
-    taken = None
+    taken, kept = None, frozen(values.copy()) if name == "size" else None
     if cutoff is not None:
         if name != "size":
             raise InputError("`take_all` is a cut-off on `size`, which was not given.", "take_all")
@@ -142,7 +144,7 @@ def _basis(
         if taken is None:
             warn(f"{sampler.name} ignores `size`: the units of a stratum are equally likely.")
         values = np.ones(len(values))
-    return _Basis(name, values if taken is None else np.where(taken, 0.0, values), taken)
+    return _Basis(name, values if taken is None else np.where(taken, 0.0, values), taken, kept)
 
 
 def _groups(strata: Values, order: Values, count: int) -> list[_Group]:

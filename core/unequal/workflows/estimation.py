@@ -1,5 +1,6 @@
 """Variances from bare arrays, and samples that another tool drew."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.model.design import Design
-from unequal.model.errors import InputError, warn
+from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator, JointApproximation
 from unequal.model.labels import as_labels
 from unequal.model.method import checked_numbers
@@ -54,6 +55,16 @@ def approximate_variance(
     step, population = approximation.approximate, Population(given[free])
     return _unwrapped(
         checked_numbers(approximation, values.shape[:-1], step, values[..., free], population)
+    )
+
+
+def approximate_design(design: Design, y: Floats, method: Approximation) -> float:
+    """Sum an approximation over a design's strata."""
+    if not design.sampler.fixed_size:
+        raise UnsupportedError(f"{method.name} needs a fixed sample size.", "approximation")
+    return math.fsum(
+        checked_numbers(method, (), method.approximate, y[each.units], each.population)
+        for each in design._strata
     )
 
 

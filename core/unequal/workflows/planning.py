@@ -11,11 +11,11 @@ import numpy as np
 from unequal.model.design import Design
 from unequal.model.errors import InputError, UnequalWarning, UnsupportedError
 from unequal.model.estimator import Approximation
-from unequal.model.method import checked_numbers
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Values, as_between, as_finite, as_sizes, check_length
 from unequal.registry.lookup import registry
 from unequal.workflows.designs import design
+from unequal.workflows.estimation import approximate_design
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ def plan(
     @cache
     def reached(n: int) -> float:
         try:
-            return math.sqrt(max(_variance(build(n), values, method), 0)) / total
+            built = build(n)
+            variance = approximate_design(built, values, method) if method else built.variance(values)
+            return math.sqrt(max(variance, 0)) / total
         except InputError as error:
             if error.argument != "n":
                 raise
@@ -70,8 +72,6 @@ def plan(
         chosen = census.sampler
         low, high = 0, 1
         most = len(sizes) if chosen.equal_probabilities else int(census.n)
-        if method and not chosen.fixed_size:
-            raise UnsupportedError(f"{method.name} is for designs of fixed size.", "approximation")
         if not (method or (chosen.exact_joint and chosen.joint_limit is None)):
             offered = ", ".join(registry().names(Approximation))
             raise UnsupportedError(
@@ -89,12 +89,3 @@ def plan(
             high = n if reached(n) <= target else high
             n -= 1
     return Plan(high, reached(high), build(high))
-
-
-def _variance(built: Design, y: Values, method: Approximation | None) -> float:
-    if method is None:
-        return built.variance(y)
-    return math.fsum(
-        checked_numbers(method, (), method.approximate, y[each.units], each.population)
-        for each in built._strata
-    )

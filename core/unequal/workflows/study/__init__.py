@@ -1,0 +1,1 @@
+"""Comparison studies: which variance method should be trusted on a given population?"""
