@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from unequal.edges.data import mu284 as mu284
-    from unequal.edges.fieldwork import open_sample as open_sample
     from unequal.edges.files.reading import read_table as read_table
     from unequal.edges.pipelines import run as run
     from unequal.edges.report import report as report
+    from unequal.edges.survey.drawing import draw_file as draw_file
+    from unequal.edges.survey.opening import open_sample as open_sample
+    from unequal.edges.survey.replaying import replay as replay
     from unequal.model.design import Design as Design
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
@@ -56,12 +58,17 @@ if TYPE_CHECKING:
 
 _PUBLIC = {
     "edges.data": "mu284",
-    "edges.fieldwork": "open_sample",
     "edges.files.reading": "read_table",
     "edges.pipelines": "run",
     "edges.report": "report",
+    "edges.survey.drawing": "draw_file",
+    "edges.survey.opening": "open_sample",
+    "edges.survey.replaying": "replay",
     "model.design": "Design",
-    "model.errors": "ConvergenceError InputError LimitError PluginError UnequalError UnequalWarning UnsupportedError",
+    "model.errors": (
+        "ConvergenceError InputError LimitError PluginError UnequalError UnequalWarning "
+        "UnsupportedError"
+    ),
     "model.estimate": "Distribution Estimate",
     "model.estimator": "Approximation Estimator JointApproximation SampleData",
     "model.measure": "Measure Replicates",
@@ -84,7 +91,7 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 
 if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
+    __all__ = sorted(_HOMES)  # noqa: PLE0605
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":

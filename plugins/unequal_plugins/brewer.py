@@ -59,7 +59,7 @@ class Brewer(uq.Sampler):
                     ):
                         break
                     if (refused := refused + 1) == _PATIENCE:
-                        unit, p = self._weigh_all(pi, drawn, slack, r, rng)  # noqa: PLW2901
+                        unit, p = self._weigh_all(pi, drawn, slack, r, rng)
                         break
                 drawn.add(unit)
                 slack += 1 - p

@@ -1,7 +1,7 @@
 """A sampling design: a sampler, applied stratum by stratum to a population's probabilities."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from types import MappingProxyType
@@ -13,12 +13,12 @@ from unequal.model import limits
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing, warn
 from unequal.model.estimator import JointApproximation, approximate_pairs
 from unequal.model.labels import spell
-from unequal.model.method import Finder, checked_numbers, guarded
+from unequal.model.method import checked_numbers, guarded
 from unequal.model.pairs import Pairs
+from unequal.model.partition import Partition
 from unequal.model.rotation import resized, steps_by_stratum
 from unequal.model.sample import ChangedSample, Sample, TracedSample
 from unequal.model.sampler import Sampler, Step
-from unequal.model.stratum import Stratum
 from unequal.model.validation import (
     Floats,
     Ints,
@@ -30,33 +30,12 @@ from unequal.model.validation import (
     as_whole,
     check_length,
     frozen,
-    reject,
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Partition):
     """A design, as `unequal.design` builds it. Units are numbered from 0."""
-
-    sampler: Sampler
-    pi: Floats
-    _sizes: Mapping[str, float]
-    _certain: Ints
-    _strata: Sequence[Stratum]
-    _finder: Finder
-    _size: Floats | None = None
-
-    @property
-    def N(self) -> int:
-        """The number of units in the population."""
-        return len(self.pi)
-
-    @property
-    def n(self) -> int | float:
-        """The sample size, or its expectation if it is random."""
-        if self.sampler.fixed_size:
-            return len(self._certain) + sum(stratum.population.n for stratum in self._strata)
-        return tidy_size(float(self.pi.sum()))
 
     @property
     def strata(self) -> Mapping[str, float]:
@@ -102,7 +81,7 @@ class Design:
 
     def trace(self, rng: Seed = None) -> TracedSample:
         """Draw as `draw` does, keeping the order of selection and each step's probabilities."""
-        generator, steps, drawn = as_generator(rng), [], []
+        generator, steps, drawn = as_generator(rng), list[Step](), []
         for stratum in self._strata:
             population = stratum.population
             local = guarded(self.sampler, self.sampler.trace, population, generator)
@@ -117,7 +96,7 @@ class Design:
                 chances = np.zeros(self.N)
                 chances[stratum.units] = step.probabilities
                 steps.append(Step(int(stratum.units[step.unit]), frozen(chances), step.removed))
-        return TracedSample(*_values(self._sample(drawn)), steps=tuple(steps))
+        return TracedSample(**_values(self._sample(drawn)), steps=tuple(steps))
 
     def rotate(
         self,
@@ -127,7 +106,7 @@ class Design:
         *,
         share: float | None = None,
     ) -> ChangedSample:
-        """Rotate a sample by `steps` in each stratum, or so that `share` of it leaves on average."""
+        """Rotate a sample by `steps` in each stratum, or so that a mean `share` of it leaves."""
         if not self.sampler.rotates:
             able = listing(self._finder.names(Sampler, "rotates"))
             raise UnsupportedError(f"The sampler {self.sampler.name} does not rotate; {able} do.")
@@ -150,7 +129,9 @@ class Design:
             raise InputError(
                 "`n` must be one number, or with strata a size for each to change.", "n"
             )
-        asked = {spell(k): v for k, v in n.items()} if isinstance(n, Mapping) else {None: n}
+        asked: dict[str | None, int] = (
+            {spell(k): v for k, v in n.items()} if isinstance(n, Mapping) else {None: n}
+        )
         sizes, pi = dict(self._sizes), self.pi.copy()
         strata, drawn, certain, steps = [], [], [self._certain], 0
         for stratum, held in zip(self._strata, self._positions(before), strict=True):
@@ -196,7 +177,8 @@ class Design:
                     matrix[np.ix_(where, where)] = pairs.matrix(positions)
         except MemoryError:
             raise LimitError(
-                f"No memory for the joint probabilities of {len(chosen):,} units. Pass fewer `units`."
+                f"No memory for the joint probabilities of {len(chosen):,} units. Pass "
+                "fewer `units`."
             ) from None
         np.fill_diagonal(matrix, self.pi[chosen])
         return matrix
@@ -279,78 +261,16 @@ class Design:
             )
         return found
 
-    @cached_property
-    def _index(self) -> tuple[Ints, Ints]:
-        """For each unit, its stratum (-1 if π is 0 or 1) and its position there."""
-        home, position = np.full(self.N, -1), np.zeros(self.N, dtype=np.int64)
-        for index, stratum in enumerate(self._strata):
-            home[stratum.units] = index
-            position[stratum.units] = np.arange(len(stratum.units))
-        return home, position
-
-    def _locate(self, units: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """For each stratum, where its members stand in `units` and in its population."""
-        home, position = self._index
-        order = np.argsort(home[units], kind="stable")
-        bounds = np.searchsorted(home[units[order]], np.arange(len(self._strata) + 1))
-        for where in np.split(order, bounds)[1:-1]:
-            yield where, position[units[where]]
-
-    def _positions(self, units: Ints) -> list[Ints]:
-        """Split a caller's sample by stratum, and refuse one that this design cannot draw."""
-        reject("units", units, self.pi[units] == 0, "has π = 0", "This design never draws it.")
-        if self.sampler.fixed_size and len(units) != self.n:
-            raise InputError(f"`units` has {len(units)} units; the design draws {self.n}.", "units")
-        if (absent := np.setdiff1d(self._certain, units)).size:
-            raise InputError(f"`units` lacks the certainty units {listing(absent)}.", "units")
-        positions = [np.sort(held) for _, held in self._locate(units)]
-        for stratum, held in zip(self._strata, positions, strict=True):
-            if self.sampler.fixed_size and len(held) != stratum.population.n:
-                raise InputError(
-                    f"`units` has {len(held)} uncertain units in stratum {stratum.label}; "
-                    f"the design draws {stratum.population.n}.",
-                    "units",
-                )
-        return positions
-
-    @cached_property
-    def _plain(self) -> bool:
-        """Whether positions in the one stratum are the unit numbers themselves."""
-        units = self._strata[0].units if len(self._strata) == 1 else self._certain[:0]
-        return len(units) == self.N and bool((units[1:] > units[:-1]).all())
-
-    def _units(self, drawn: Sequence[Ints], batch: tuple[int, ...] = ()) -> Ints:
-        if self._plain:
-            return drawn[0]
-        pieces = [each.units[held] for each, held in zip(self._strata, drawn, strict=True)]
-        certain = np.broadcast_to(self._certain, (*batch, len(self._certain)))
-        units = np.concatenate([certain, *pieces], axis=-1)
-        units.sort(axis=-1)
-        return units
-
-    def _sample(self, drawn: Sequence[Ints]) -> Sample:
-        units = self._units(drawn)
-        parts = [
-            each.part(held, slice(None) if self._plain else units.searchsorted(each.units[held]))
-            for each, held in zip(self._strata, drawn, strict=True)
-        ]
-        return Sample(units, self.pi[units], parts, self.sampler, self._finder)
-
     def __repr__(self) -> str:
         strata = f", strata={len(self._sizes)}" if self._sizes else ""
         certain = len(self._certain)
         return f"Design({self.sampler.name}, N={self.N}, n={self.n}, certain={certain}{strata})"
 
 
-def tidy_size(total: float) -> int | float:
-    """Give a sum of probabilities as a whole number, if it is one."""
-    return round(total) if math.isclose(total, round(total), rel_tol=1e-12) else total
-
-
-def _values(sample: Sample) -> list[Any]:
-    return [getattr(sample, field.name) for field in fields(Sample)]
+def _values(sample: Sample) -> dict[str, Any]:
+    return {field.name: getattr(sample, field.name) for field in fields(Sample)}
 
 
 def _changed(before: Ints, after: Sample, steps: int) -> ChangedSample:
     left, joined = np.setdiff1d(before, after.units), np.setdiff1d(after.units, before)
-    return ChangedSample(*_values(after), left=frozen(left), joined=frozen(joined), steps=steps)
+    return ChangedSample(**_values(after), left=frozen(left), joined=frozen(joined), steps=steps)

@@ -14,7 +14,7 @@ Interval: TypeAlias = Literal["t", "normal"]
 
 def critical_value(level: float, df: int, interval: Interval = "t") -> float:
     """Give the multiple of the standard error on each side of an interval."""
-    from scipy import special  # noqa: PLC0415 - slow to import, and drawing never needs it
+    from scipy import special
 
     tail = (1 + level) / 2
     return float(special.ndtri(tail) if interval == "normal" else special.stdtrit(df, tail))

@@ -121,12 +121,20 @@ class Sampler(Method, ABC):
         )
 
     def inclusion(self, population: Population, units: Ints) -> float:
-        """Return the probability that all of three or more units are drawn."""
-        self._lacks("inclusion probabilities above the second order")
+        """Return the chance that all of three or more units are drawn. The default enumerates."""
+        samples, probability = self.support(population)
+        return float(probability[np.isin(samples, units).sum(axis=1) == len(units)].sum())
 
     def log_probability(self, population: Population, samples: Ints) -> Floats:
-        """Return the logarithm of the probability of each row of ascending units."""
-        self._lacks("formula for the probability of a sample")
+        """Return the logarithm of the probability of each row of ascending units.
+
+        A sampler may define this or `support`; each has a default in terms of the other.
+        """
+        if type(self).support is Sampler.support:
+            self._lacks("formula for the probability of a sample")
+        support, probability = self.support(population)
+        found = np.array([probability[(support == row).all(axis=1)].sum() for row in samples])
+        return np.asarray(np.log(found, out=np.full(len(found), -np.inf), where=found > 0))
 
     def support(self, population: Population) -> tuple[Ints, Floats]:
         """Return every possible sample and its probability. The default tries all subsets."""

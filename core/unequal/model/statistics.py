@@ -91,7 +91,8 @@ class Domain:
             return float(values[np.searchsorted(cumulative / cumulative[-1], share - 1e-12)])
 
         value = invert(p)
-        share = self.ratio(1.0 * (self.inside & (y <= value)), 1.0 * self.inside, "quantile")
+        ones = self.inside.astype(float)
+        share = self.ratio(ones * (y <= value), ones, "quantile")
         estimate = replace(share, value=value, _srs_variance=math.nan)
         if share.problem or share.ci is None:
             return replace(estimate, _variance=math.nan)

@@ -84,9 +84,8 @@ class Stratum:
     def part(self, positions: Ints, columns: Ints | slice = slice(None)) -> Part:
         """Describe sampled positions, of one sample or of a batch, for estimation."""
         population, pairs = self.population, self.pairs
-        joint = pairs and Joint(
-            pairs, positions, partial(population.once, _has_zeros, self.sampler)
-        )
+        has_zeros = partial(population.once, _has_zeros, self.sampler)
+        joint = Joint(pairs, positions, has_zeros) if pairs else None
         pi = population.pi[positions]
         return Part(self.label, columns, pi, population.N, population, positions, joint)
 

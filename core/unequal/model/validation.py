@@ -51,7 +51,7 @@ def reject(name: str, values: NDArray[Any], bad: Mask, problem: str, remedy: str
 def as_floats(name: str, values: Values, *, batch: bool = False) -> Floats:
     """Read numbers, with NaN for a missing one. The result may share the caller's memory."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -63,7 +63,7 @@ def _package(point: metadata.EntryPoint) -> str:
 
 def _vet(candidate: Any) -> type[Method]:
     """Refuse what cannot serve as a method."""
-    if not (inspect.isclass(candidate) and issubclass(candidate, tuple(INTERFACES.values()))):
+    if set(getattr(candidate, "__mro__", ())).isdisjoint(INTERFACES.values()):
         raise PluginError(f"{candidate!r} is not a subclass of a method interface.")
     if not isinstance(getattr(candidate, "name", None), str) or not candidate.name:
         raise PluginError(f"{candidate.__name__} has no name.")
@@ -73,7 +73,8 @@ def _vet(candidate: Any) -> type[Method]:
     needs = getattr(candidate, "needs", ())
     if isinstance(needs, str) or not set(needs) <= {"N", "population", "joint"}:
         raise PluginError(f"{candidate.name}: needs must be a tuple of N, population and joint.")
-    return candidate
+    vetted: type[Method] = candidate
+    return vetted
 
 
 class Registry:

@@ -12,10 +12,20 @@ from pathlib import Path
 from unequal.model.errors import InputError
 
 
+def record_path(sample: Path) -> Path:
+    """Give the name of a sample's design record: sample.design.json for sample.csv."""
+    if sample.name.endswith(".design.json"):
+        return sample
+    return sample.parent / f"{Path(sample.name.removesuffix('.gz')).stem}.design.json"
+
+
 def check_outputs(
-    outputs: Iterable[Path | None], inputs: Iterable[Path | None] = (), *, force: bool = True
+    outputs: Iterable[Path | None], inputs: Iterable[Path | None] = (), *, force: bool | None = None
 ) -> None:
-    """Refuse, before any work, outputs that cannot be written or would destroy something."""
+    """Refuse, before any work, outputs that cannot be written or would destroy something.
+
+    Samples pass `force`. Results do not: they replace earlier results, but never a sample.
+    """
     sources = [path for path in inputs if path and path.exists()]
     seen: set[Path] = set()
     for path in filter(None, outputs):
@@ -30,7 +40,9 @@ def check_outputs(
             raise InputError(f"Cannot write {path}: it is not an ordinary file.")
         if any(path.samefile(source) for source in sources):
             raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
-        if not force:
+        if force is None and record_path(path).exists():
+            raise InputError(f"{path} is a sample or its record. Choose another name.")
+        if force is False:
             raise InputError(f"{path} already exists. Choose another name, or set `force`.")
 
 

@@ -9,9 +9,10 @@ from typing import Any, get_args
 import numpy as np
 
 from unequal.model import probabilities
-from unequal.model.design import Design, tidy_size
+from unequal.model.design import Design
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.labels import as_labels
+from unequal.model.partition import tidy_size
 from unequal.model.population import Arrivals, Population
 from unequal.model.rotation import pi_from_odds
 from unequal.model.sampler import Sampler

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.model import limits
 from unequal.model.design import Design
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator, JointApproximation
 from unequal.model.labels import as_labels
 from unequal.model.method import checked_numbers
 from unequal.model.pairs import Pairs, row_blocks
-from unequal.model import limits
 from unequal.model.part import Joint, Part
 from unequal.model.population import Population
 from unequal.model.probabilities import with_whole_sum
@@ -267,7 +267,7 @@ class _Known(NamedTuple):
         size = None if self.size is None else self.size - certain
         units = None if self.population is None else _matched(pi, self.population)
         pairs = None if joint is None else Pairs(pi, partial(_cells, joint, columns))
-        source = pairs and Joint(pairs, np.arange(len(free)))
+        source = Joint(pairs, np.arange(len(free))) if pairs else None
         return [Part(label, columns, pi, size, self.population, units, source)]
 
 

@@ -39,7 +39,9 @@ class PopulationStep(Strict):
     def _one_source(self) -> Self:
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
-        foreign = {"size", "y", "strata", "exclude", "reading"} if self.generator else {"units", "seed"}
+        foreign = (
+            {"size", "y", "strata", "exclude", "reading"} if self.generator else {"units", "seed"}
+        )
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")
         if not self.generator and not (self.size and self.y):

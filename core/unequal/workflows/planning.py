@@ -59,7 +59,9 @@ def plan(
     def reached(n: int) -> float:
         try:
             built = build(n)
-            variance = approximate_design(built, values, method) if method else built.variance(values)
+            variance = (
+                approximate_design(built, values, method) if method else built.variance(values)
+            )
             return math.sqrt(max(variance, 0)) / total
         except InputError as error:
             if error.argument != "n":

@@ -82,7 +82,7 @@ def _names(names: str | Sequence[str]) -> list[str]:
 
 
 def _column(data: Any, name: str) -> Values:
-    known = list(getattr(data, "columns", None) if hasattr(data, "columns") else data)
+    known = list(getattr(data, "columns", data))
     if name not in known:
         raise InputError(f"`data` has no column {name!r}; it has {known[:20]}.", "data")
     return data[name]

@@ -26,7 +26,7 @@ def _smaller(population: uq.Population) -> Table:
 
 
 def _pick(cumulative: uq.Floats, count: int, rng: np.random.Generator) -> uq.Ints:
-    return cumulative[:-1].searchsorted(rng.random(count) * cumulative[-1], "right")
+    return cumulative[:-1].searchsorted(rng.random(count) * float(cumulative[-1]), "right")
 
 
 class Sampford(uq.Sampler):

@@ -75,7 +75,7 @@ class ChaoYatesGrundy(uq.Estimator):
         u = data.u - data.u.mean(axis=-1, keepdims=True)
         if not data.has_population:  # a stream keeps its sample's joint probabilities instead
             weighted, rows = data.pair_sums(np.stack([u, np.ones(u.shape)]))
-            return np.maximum(np.vecdot(u, u * rows - weighted), 0)
+            return np.asarray(np.maximum(np.vecdot(u, u * rows - weighted), 0))
         marks = data.population.once(marks_of, Chao)
         order = np.argsort(marks[data.units, STEP], axis=-1)
         u, units = np.take_along_axis(u, order, -1), np.take_along_axis(data.units, order, -1)
@@ -92,4 +92,4 @@ class ChaoYatesGrundy(uq.Estimator):
             total += np.vecdot(beta, (u[k] - u[m]) ** 2)
         if not np.isfinite(total).all() and np.isfinite(squares).all():
             raise uq.InputError("Chao's scheme cannot draw this sample from a list in this order.")
-        return np.maximum(total, 0)
+        return np.asarray(np.maximum(total, 0))

@@ -37,7 +37,7 @@ class Schedule:
     @cached_property
     def risk(self) -> uq.Floats:
         """Each pool member's chance to be eliminated, by step."""
-        return self.share / np.maximum(self.pool, 1)
+        return np.asarray(self.share / np.maximum(self.pool, 1))
 
     @cached_property
     def level(self) -> uq.Floats:
@@ -159,6 +159,23 @@ class Elimination(uq.Sampler):
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         marks = population.once(marks_of, type(self))
         return joint_of_marks(marks[rows], marks[columns])
+
+    def support(self, population: uq.Population) -> tuple[uq.Ints, uq.Floats]:
+        """Follow every pool through the steps."""
+        plan = population.once(_schedule, type(self))
+        if population.N > 22:
+            raise uq.LimitError(
+                f"{self.name} is enumerated for at most 22 units. Simulate instead."
+            )
+        bits, pools, chances = 1 << np.arange(population.N), np.zeros(1, np.int64), np.ones(1)
+        for step, risk in enumerate(plan.risk):
+            leave = (pools[:, None] & bits > 0) * risk
+            leave[:, plan.units[plan.step == step]] = 1 - plan.stay[plan.step == step]
+            rows, victims = np.nonzero(leave > 1e-14)
+            grown = pools[rows] + bits[plan.units[plan.step == step]].sum()
+            pools, same = np.unique(grown - bits[victims], return_inverse=True)
+            chances = np.bincount(same, chances[rows] * leave[rows, victims]).astype(float)
+        return np.nonzero(pools[:, None] & bits)[1].reshape(-1, population.n), chances
 
     def has_zero_joint(self, population: uq.Population) -> bool:
         plan = population.once(_schedule, type(self))

@@ -37,25 +37,16 @@ def _cuts(population: uq.Population, stops: uq.Ints) -> tuple[uq.Ints, uq.Floats
     return cuts + lengths // 2, np.where(lengths > sliver * one, lengths / one, 0.0)
 
 
-class _Listed(uq.Sampler):
-    """A design whose `support` is short enough to look samples up in."""
+class _Points(uq.Sampler):
+    """A design that draws in batches, and has exact joint probabilities."""
 
     exact_joint = True
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
         return np.asarray(self.draw_many(population, 1, rng)[0])
 
-    def log_probability(self, population: uq.Population, samples: uq.Ints) -> uq.Floats:
-        support, probability = self.support(population)
-        found = np.array([probability[(support == row).all(axis=1)].sum() for row in samples])
-        return np.log(found, out=np.full(len(found), -np.inf), where=found > 0)
 
-    def inclusion(self, population: uq.Population, units: uq.Ints) -> float:
-        support, probability = self.support(population)
-        return float(probability[np.isin(support, units).sum(axis=1) == len(units)].sum())
-
-
-class Systematic(_Listed):
+class Systematic(_Points):
     """In the order of the list. Precise when that order follows y/π; but many π_kl are 0, so no
     variance estimator is unbiased, and the usual ones treat the list as shuffled.
     """
@@ -120,7 +111,7 @@ def _over_orders(population: uq.Population) -> tuple[uq.Ints, uq.Floats]:
     return samples, chances[subsets] / len(orders)
 
 
-class RandomSystematic(_Listed):
+class RandomSystematic(_Points):
     """From a shuffled list. Exact π_kl average over all orders, so they exist for tiny N only."""
 
     name = "random_systematic"

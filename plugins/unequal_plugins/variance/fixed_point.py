@@ -23,7 +23,7 @@ def fix(d: uq.Floats, options: Iteration) -> uq.Floats:
     solvable = rows.max(axis=-1) < (0.5 - 1e-13) * total[:, 0]
     if solvable.all():
         return solve(rows, options).reshape(d.shape)
-    b = rows * (1 + count * rows / ((count - 1) * total))
+    b: uq.Floats = rows * (1 + count * rows / ((count - 1) * total))
     if solvable.any():
         b[solvable] = solve(rows[solvable], options)
     return b.reshape(d.shape)

@@ -14,5 +14,6 @@ MU284 = Path(__file__).with_name("mu284.csv")
 
 def mu284() -> dict[str, Ints]:
     """Give the columns of MU284: P85 is population, RMT85 tax revenue and REG the region."""
-    table = np.genfromtxt(MU284, delimiter=",", names=True, dtype=np.int64)
-    return {name: table[name].copy() for name in table.dtype.names or ()}
+    header, *rows = MU284.read_text().split()
+    columns = np.loadtxt(rows, delimiter=",", dtype=np.int64).T.copy()
+    return dict(zip(header.split(","), columns, strict=True))

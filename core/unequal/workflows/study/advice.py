@@ -55,7 +55,9 @@ def _ranking(best: str, sound: list[str], scores: _Scores, z: float) -> Iterator
     least = scores[best]["mse"]
     gaps = {name: scores[name]["mse"] - least for name in sound if name != best}
     tied = [name for name, gap in gaps.items() if gap.value <= z * gap.se + 1e-9 * least.value]
-    close = [name for name, gap in gaps.items() if name not in tied and gap.value < least.value / 10]
+    close = [
+        name for name, gap in gaps.items() if name not in tied and gap.value < least.value / 10
+    ]
     yield (
         f"Of the estimators with no clear fault, {best} has the smallest mean squared error. "
         f"Its interval covers {scores[best]['coverage'].value:.1%}."
@@ -78,7 +80,9 @@ def _fault(own: Mapping[str, Simulated], scores: _Scores, level: float, z: float
             continue
         gap = rival["coverage"] - coverage
         if gap.value - z * gap.se > 0.02 and coverage.value + z * coverage.se < level - 0.01:
-            return f"it covers {coverage.value:.1%}, against {rival['coverage'].value:.1%} for {name}"
+            return (
+                f"it covers {coverage.value:.1%}, against {rival['coverage'].value:.1%} for {name}"
+            )
         gap = own["mse"] - rival["mse"] * 2
         if gap.value > z * gap.se + 1e-12:
             return f"its mean squared error is over twice that of {name}"

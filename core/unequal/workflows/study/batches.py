@@ -98,16 +98,18 @@ def run_batch(job: Job, batch: int) -> Tally:
     else:
         rest = np.arange(first, first + count)
         for samples, probability in job.supports:
-            rest, rows = np.divmod(rest, len(samples))
-            drawn.append(samples[rows])
-            weights *= probability[rows]
+            rest, index = np.divmod(rest, len(samples))
+            drawn.append(samples[index])
+            weights *= probability[index]
 
     totals, variances = np.empty(count), np.zeros((len(job.estimators), count))
     critical = np.empty(count)
     for rows in [slice(None)] if job.sampler.fixed_size else range(count):
-        held = [np.asarray(each[rows]) for each in drawn]  # type: ignore[call-overload]
+        held = [np.asarray(each[rows]) for each in drawn]
         parts = [stratum.part(units) for stratum, units in zip(job.strata, held, strict=True)]
-        data = [SampleData(y[units], part) for y, units, part in zip(job.y, held, parts, strict=True)]
+        data = [
+            SampleData(y[units], part) for y, units, part in zip(job.y, held, parts, strict=True)
+        ]
         totals[rows] = job.certain_total + sum(each.u.sum(axis=-1) for each in data)
         df = sum(max(part.n - 1, 0) for part in parts)
         critical[rows] = critical_value(job.level, df, job.interval) if data else 0

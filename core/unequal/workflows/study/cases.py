@@ -77,7 +77,8 @@ def outline(case: Case) -> CaseResult:
         population=case.population,
         sampler=label(design.sampler),
         n=design.n,
-        descriptors={"N": design.N} | {k: v if math.isfinite(v) else None for k, v in figures.items()},
+        descriptors={"N": design.N}
+        | {k: v if math.isfinite(v) else None for k, v in figures.items()},
         points=tuple(zip(x[shown].tolist(), y[shown].tolist(), strict=True)),
     )
 
@@ -146,7 +147,9 @@ class Prepared:
             ratios = tally.percentiles(index) * job.scale / variance.value if variance.value else ()
             note = " ".join(filter(None, notes)) or None
             methods.append(
-                MethodResult(kind="estimator", name=name, measures=figures, note=note, spread=tuple(ratios))
+                MethodResult(
+                    kind="estimator", name=name, measures=figures, note=note, spread=tuple(ratios)
+                )
             )
         words = ["The variance is 0, so there is nothing to estimate."]
         if variance.value:
@@ -172,12 +175,16 @@ class Prepared:
             except UnsupportedError as error:
                 reason = str(error)
             if reason:
-                self._skipped.append(MethodResult(kind="estimator", name=label(estimator), note=reason))
+                self._skipped.append(
+                    MethodResult(kind="estimator", name=label(estimator), note=reason)
+                )
             else:
                 self._notes[len(self._notes)] = variance.reservation
                 yield estimator
 
-    def _approximations(self, measures: Measures) -> tuple[list[MethodResult], dict[str, Simulated]]:
+    def _approximations(
+        self, measures: Measures
+    ) -> tuple[list[MethodResult], dict[str, Simulated]]:
         results, errors = [], {}
         for method in self._settings.approximations:
             name = label(method)

@@ -35,7 +35,13 @@ class _Header(Strict):
 def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
     names = [label(each) for each in (*settings.estimators, *settings.approximations)]
     names += [measure.name for measure in settings.measures]
-    terms = (settings.replicates, settings.level, settings.interval, settings.lonely, settings.exact)
+    terms = (
+        settings.replicates,
+        settings.level,
+        settings.interval,
+        settings.lonely,
+        settings.exact,
+    )
     digest = hashlib.sha256(repr((names, terms)).encode())
     for case in cases:
         sampler = case.design.sampler
@@ -97,14 +103,23 @@ class Progress:
     def _resume(self, path: Path, chosen: bool) -> None:
         try:
             with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
-                text, arrays = stored["header"].tobytes(), [stored[k] for k in _ARRAYS if k in stored]
+                text, arrays = (
+                    stored["header"].tobytes(),
+                    [stored[k] for k in _ARRAYS if k in stored],
+                )
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
-            raise InputError(f"{path} is not a checkpoint. Name another file.", "checkpoint") from None
+            raise InputError(
+                f"{path} is not a checkpoint. Name another file.", "checkpoint"
+            ) from None
         header = from_json(_Header, text, str(path))
         if header.fingerprint != self._fingerprint or (chosen and header.seed != self.seed):
             raise InputError(
                 f"{path} belongs to a study with other data, settings or seed. Name another file.",
                 "checkpoint",
             )
-        tally = Tally(header.weight, arrays[0], arrays[1], arrays[2], header.failures) if arrays else None
+        tally = (
+            Tally(header.weight, arrays[0], arrays[1], arrays[2], header.failures)
+            if arrays
+            else None
+        )
         self.seed, self.state = header.seed, (header.finished, header.batches, tally)

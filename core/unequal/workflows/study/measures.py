@@ -25,7 +25,7 @@ class Simulated:
         """The Monte Carlo standard error."""
         used = np.flatnonzero(self.gradient)
         own = self.gradient[used]
-        return math.sqrt(max(own @ self.covariance[np.ix_(used, used)] @ own, 0))
+        return math.sqrt(max(float(own @ self.covariance[np.ix_(used, used)] @ own), 0))
 
     def __sub__(self, other: "Simulated") -> "Simulated":
         return Simulated(self.value - other.value, self.gradient - other.gradient, self.covariance)
@@ -37,7 +37,9 @@ class Simulated:
         """Give the stored form, in multiples of `unit`."""
         value, se = self.value * unit, self.se * unit
         defined = math.isfinite(value)
-        return Figure(value=value if defined else None, se=se if defined and se < math.inf else None)
+        return Figure(
+            value=value if defined else None, se=se if defined and se < math.inf else None
+        )
 
 
 class Measures:

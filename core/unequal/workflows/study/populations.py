@@ -21,7 +21,7 @@ def inverse(count: int, n: int) -> tuple[Floats, Floats]:
 def shifted(
     x: Floats, y: Floats, centroid: tuple[float, float], correlation: float | None
 ) -> tuple[Floats, Floats]:
-    """Stehman and Overton's family: x and y in units of their standard deviations, about a centroid.
+    """Stehman and Overton's family: x and y in standard deviations, about a centroid.
 
     They do not say how they changed the correlation. Here y's residual on x is rescaled.
     """
@@ -31,8 +31,12 @@ def shifted(
     if correlation is not None:
         residual = y - np.mean(x * y) * x
         if residual.std() < 1e-12:
-            raise InputError("The base population's y is linear in size, so its correlation is fixed.")
+            raise InputError(
+                "The base population's y is linear in size, so its correlation is fixed."
+            )
         y = correlation * x + np.sqrt(1 - correlation**2) * residual / residual.std()
     if centroid[0] + x.min() <= 0:
-        raise InputError(f"A mean size of {centroid[0]:g} leaves sizes under 0; exceed {-x.min():.4g}.")
+        raise InputError(
+            f"A mean size of {centroid[0]:g} leaves sizes under 0; exceed {-x.min():.4g}."
+        )
     return x + centroid[0], y + centroid[1]

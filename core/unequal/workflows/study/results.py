@@ -113,7 +113,14 @@ def _rows(case: CaseResult) -> Iterator[tuple[Any, ...]]:
     if case.variance is None:
         yield "design", None, None, None, None, case.error
     else:
-        yield "design", None, "variance", case.variance.value, case.variance.se, case.variance_source
+        yield (
+            "design",
+            None,
+            "variance",
+            case.variance.value,
+            case.variance.se,
+            case.variance_source,
+        )
     for method in case.methods:
         for name, figure in method.measures.items():
             yield method.kind, method.name, name, figure.value, figure.se, method.note

@@ -69,7 +69,9 @@ def compare(
             cases.append(Case(str(name), each, as_finite("y", values)))
             check_length("y", cases[-1].y, each.N, "the population")
     chosen = settings(methods, approximations, replicates, level, interval, lonely, exact)
-    return run_cases(cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress)
+    return run_cases(
+        cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
+    )
 
 
 def settings(
@@ -85,7 +87,10 @@ def settings(
     check_choice("interval", interval, get_args(Interval))
     check_choice("lonely", lonely, get_args(Lonely))
     broken: list[MethodResult] = []
-    loaded = list(_load(Estimator, estimators, broken)), list(_load(Approximation, approximations, broken))
+    loaded = (
+        list(_load(Estimator, estimators, broken)),
+        list(_load(Approximation, approximations, broken)),
+    )
     measures = registry().measures()
     names = [*_BUILT_IN, *(measure.name for measure in measures)]
     if twice := {name for name in names if names.count(name) > 1}:
@@ -132,7 +137,9 @@ def run_cases(
     )
 
 
-def _run(case: Case, chosen: Settings, number: int, pool: Any, progress: Progress) -> Iterator[float]:
+def _run(
+    case: Case, chosen: Settings, number: int, pool: Any, progress: Progress
+) -> Iterator[float]:
     try:
         prepared = Prepared(case, chosen, (progress.seed, number))
     except UnequalError as error:
@@ -163,7 +170,9 @@ def _load(interface: type[_Method], wanted: Any, broken: list[MethodResult]) -> 
     if wanted is None:
         wanted = [info.name for info in registry().describe(interface.kind)]
     seen = set()
-    for each in wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]:
+    for each in (
+        wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
+    ):
         try:
             method = registry().find(interface, each)
         except PluginError as error:

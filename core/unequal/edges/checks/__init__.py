@@ -1,0 +1,1 @@
+"""Conformance checks, chosen by what a method declares."""

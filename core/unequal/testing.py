@@ -1,0 +1,11 @@
+"""Conformance checks for any method, chosen by the capabilities that it declares.
+
+@unequal.testing.parametrize("my_estimator")
+def test_conformance(check):
+    check()
+"""
+
+from unequal.edges.checks.expectations import CheckFailed
+from unequal.edges.checks.suite import Check, checks, parametrize
+
+__all__ = ["Check", "CheckFailed", "checks", "parametrize"]
