@@ -90,11 +90,8 @@ class _Anderson:
         moves = np.array([point + step - each[0] for each in past])
         changes = np.array([step - each[1] for each in past])
         leap: uq.Floats = np.linalg.lstsq(changes.T, step, rcond=1e-10)[0] @ moves
-        return (
-            point
-            + step
-            - leap * (3 * np.abs(step).max() / max(np.abs(leap).max(), 3 * np.abs(step).max()))
-        )
+        trusted = 3 * float(np.abs(step).max())
+        return point + step - leap * (trusted / max(float(np.abs(leap).max()), trusted))
 
 
 def _iterate(

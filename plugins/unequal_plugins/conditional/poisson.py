@@ -167,7 +167,7 @@ class Spectrum:
 
     def factors(self, p: uq.Floats, q: uq.Floats) -> Complex:
         """Give 1/(q + pz), which takes a unit out of S, with a row for each unit."""
-        factors: Complex = self.z * p[:, None]
+        factors: Complex = np.asarray(p[:, None] * self.z, dtype=complex)
         factors += q[:, None]
         return np.reciprocal(factors, out=factors)
 

@@ -13,12 +13,14 @@ from unequal.workflows.rows import Rows, show
 from unequal.workflows.study.results import Study
 from unequal.workflows.study.wording import COLUMNS, describe, percent
 
+#: A rule under the headings and nothing else, in characters that any console has.
+_RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _TEXT_COLUMNS = ("variable", "domain", "category", "method", "statistic")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print a table whose first `left` columns are text."""
-    layout = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    layout = Table(box=_RULED, show_edge=False, pad_edge=False, collapse_padding=True)
     for k, heading in enumerate(headings):
         layout.add_column(heading, justify="left" if k < left else "right")
     for row in rows:

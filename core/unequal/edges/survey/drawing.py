@@ -128,14 +128,8 @@ def streamed(path: Path, request: Drawing, sampler: Sampler, seed: int) -> Drawn
             kept = [each.take(before.searchsorted(units[units < start])) for each in held]
             rows = reading.joined([*kept, chunk.take(units[units >= start] - start)])
             # Selected text still points into its chunk; a copy lets the chunk be freed.
-            held = [
-                replace(
-                    rows,
-                    frame=pl.read_ipc(
-                        rows.frame.write_ipc(None, compat_level=pl.CompatLevel.oldest())
-                    ),
-                )
-            ]
+            copy = rows.frame.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+            held = [replace(rows, frame=pl.read_ipc(copy))]
         if last is None:
             raise InputError(f"{path} has a header but no rows.")
         if ledger:

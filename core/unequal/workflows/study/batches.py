@@ -98,9 +98,9 @@ def run_batch(job: Job, batch: int) -> Tally:
     else:
         rest = np.arange(first, first + count)
         for samples, probability in job.supports:
-            rest, index = np.divmod(rest, len(samples))
-            drawn.append(samples[index])
-            weights *= probability[index]
+            rest, which = np.divmod(rest, len(samples))
+            drawn.append(samples[which])
+            weights *= probability[which]
 
     totals, variances = np.empty(count), np.zeros((len(job.estimators), count))
     critical = np.empty(count)
