@@ -68,7 +68,11 @@ def peers(options):
         own = ours(job, pi, count)
         others = [peer(name, job, pi, count, timeout=options.timeout) for name in options.peers]
         times = [each for each in others if isinstance(each, float)]
-        lead = [f"{min(times) / own:.1f}×", f"{target}×: {verdict(min(times) >= target * own)}"] if times else ["", ""]
+        lead = (
+            [f"{min(times) / own:.1f}×", f"{target}×: {verdict(min(times) >= target * own)}"]
+            if times
+            else ["", ""]
+        )
         row(f"{title} ({size:,}, {n:,})", seconds(own), *map(seconds, others), *lead)
 
 
@@ -98,14 +102,24 @@ print(median(run, lambda v: abs(v[1] / v[0] - 1) < 0.1, 5))"""
         timings[size, n], peak = in_fresh_process(whole.format(size, n))
         if most:
             name = f"{title} ({size:.0e}, {n:.0e})".replace("e+0", "e")
-            row(name, seconds(timings[size, n]), f"{peak:.0f} MB", f"{most} MB: {verdict(peak < most)}")
+            row(
+                name,
+                seconds(timings[size, n]),
+                f"{peak:.0f} MB",
+                f"{most} MB: {verdict(peak < most)}",
+            )
     against("the same", timings[10**7, 10**5], "that at (1e6, 1e4)", timings[10**6, 10**4], 12)
 
     own, peak = in_fresh_process("""
 x = sizes(200_000); sample = uq.design(size=x, n=20_000).draw(1); y = x[sample.units] ** 2
 near = sample.total(y).variance
 print(median(lambda: sample.total(y, "syg").variance, lambda v: abs(v / near - 1) < 0.01, 1))""")
-    row("Sen-Yates-Grundy (2e5, 2e4)", seconds(own), f"{peak:.0f} MB", f"500 MB: {verdict(peak < 500)}")
+    row(
+        "Sen-Yates-Grundy (2e5, 2e4)",
+        seconds(own),
+        f"{peak:.0f} MB",
+        f"500 MB: {verdict(peak < 500)}",
+    )
 
     x = sizes(10_000_000)
 
@@ -118,12 +132,14 @@ print(median(lambda: sample.total(y, "syg").variance, lambda v: abs(v / near - 1
     own = median(stream, lambda s: s.n == 1000 and np.allclose(s.pi, 1000 * x[s.units] / x.sum()))
     base = median(lambda: (np.cumsum(x), rng.random(len(x))))
     against("Chao on a stream (1e7, 1e3)", own, "a cumulative sum and uniforms", base, 10)
-    own, base = (timed_command(*c) for c in ([COMMAND, "--help"], [sys.executable, "-c", "import numpy"]))
+    own, base = (
+        timed_command(*c) for c in ([COMMAND, "--help"], [sys.executable, "-c", "import numpy"])
+    )
     against("`unequal --help`", own, "importing numpy", base, 3)
 
 
 def timed_command(*command):
-    return median(lambda: subprocess.check_output(command), least=7)
+    return median(lambda: subprocess.check_output(command, stderr=subprocess.DEVNULL), least=7)
 
 
 def study(_):
@@ -136,9 +152,15 @@ def study(_):
         lambda found: abs(found.cases[0].figure("sen_yates_grundy", "relative_bias").value) < 0.02,
         least=9,
     )
-    other = peer("UPSvarApprox", "study", uq.inclusion_probabilities(x, 40), 10_000, y=y, timeout=300)
+    other = peer(
+        "UPSvarApprox", "study", uq.inclusion_probabilities(x, 40), 10_000, y=y, timeout=300
+    )
     heading("job", "unequal, 20 estimators", "UPSvarApprox, 18", "lead", "target")
-    lead = ["", ""] if isinstance(other, str) else [f"{other / own:.0f}×", f"100×: {verdict(other >= 100 * own)}"]
+    lead = (
+        ["", ""]
+        if isinstance(other, str)
+        else [f"{other / own:.0f}×", f"100×: {verdict(other >= 100 * own)}"]
+    )
     row("MU284, n = 40, 10,000 replicates", seconds(own), seconds(other), *lead)
 
 
@@ -153,7 +175,9 @@ def files(_):
             "y": rng.normal(size=count).round(3),
         }
     )
-    heading("`unequal draw`, 5,000,000 rows of CSV, n = 10,000", "less start-up", "measured", "target")
+    heading(
+        "`unequal draw`, 5,000,000 rows of CSV, n = 10,000", "less start-up", "measured", "target"
+    )
     with tempfile.TemporaryDirectory() as folder:
         large, small, output = (str(Path(folder, name)) for name in ("a.csv", "b.csv", "s.csv"))
         frame.write_csv(large)
@@ -161,8 +185,24 @@ def files(_):
         del frame
         read = [sys.executable, "-c", "import sys, polars; polars.read_csv(sys.argv[1])"]
         base = timed_command(*read, large) - timed_command(*read, small)
-        for extra in ([], ["--id", "id"], ["--strata", "region"], ["--id", "id", "--strata", "region"]):
-            draw = [COMMAND, "draw", "--size", "size", "--seed", "1", "-o", output, "--force", *extra]
+        for extra in (
+            [],
+            ["--id", "id"],
+            ["--strata", "region"],
+            ["--id", "id", "--strata", "region"],
+        ):
+            draw = [
+                COMMAND,
+                "draw",
+                "--size",
+                "size",
+                "--seed",
+                "1",
+                "-o",
+                output,
+                "--force",
+                *extra,
+            ]
             start = timed_command(*draw, "-n", "150", "--minimum", "4", small)
             own = timed_command(*draw, "-n", "10000", large) - start
             assert pl.read_csv(output)["id"].n_unique() == 10_000
@@ -171,8 +211,16 @@ def files(_):
 
 def samplers(options):
     twins = {"max_entropy": "cps", "sequential_poisson": "sps"}
-    twins |= {name: name for name in ("sampford", "brewer", "systematic", "poisson", "pareto", "srs")}
-    jobs = [(281, 40, 1), (10_000, 1000, 1), (100_000, 1000, 1), (281, 40, 10_000), (10_000, 1000, 1000)]
+    twins |= {
+        name: name for name in ("sampford", "brewer", "systematic", "poisson", "pareto", "srs")
+    }
+    jobs = [
+        (281, 40, 1),
+        (10_000, 1000, 1),
+        (100_000, 1000, 1),
+        (281, 40, 10_000),
+        (10_000, 1000, 1000),
+    ]
     print("\nSet-up and draws; in brackets, the time as a multiple of sondage's.")
     heading("sampler", *(f"{count:,} × ({size:,}, {n:,})" for size, n, count in jobs))
     for info in uq.methods("sampler"):
@@ -181,7 +229,9 @@ def samplers(options):
             pi = uq.inclusion_probabilities(np.ones(size) if info.name == "srs" else sizes(size), n)
             cells.append(seconds(own := ours("draw", pi, count, info.name)))
             if info.name in twins and "sondage" in options.peers:
-                other = peer("sondage", "draw", pi, count, twins[info.name], timeout=options.timeout)
+                other = peer(
+                    "sondage", "draw", pi, count, twins[info.name], timeout=options.timeout
+                )
                 cells[-1] += f" ({other if isinstance(other, str) else f'{own / other:.2g}'})"
         row(info.name, *cells)
 

@@ -41,7 +41,9 @@ def is_right(job, answer, pi, fixed=True, slack=0.0):
         return len(answer) == n and 1 - 5 / n < ratio.min() and ratio.max() < 1 + 1e-9
     seen = np.bincount(np.concatenate(answer), minlength=len(pi)) / len(answer)
     sized = not fixed or all(len(set(row.tolist())) == n for row in answer[:100])
-    return sized and (len(answer) == 1 or (abs(seen - pi) <= 6 * (pi / len(answer)) ** 0.5 + slack).all())
+    return sized and (
+        len(answer) == 1 or (abs(seen - pi) <= 6 * (pi / len(answer)) ** 0.5 + slack).all()
+    )
 
 
 def peer(package, job, pi, count=1, sampler="cps", y=None, timeout=60):
@@ -55,7 +57,9 @@ def peer(package, job, pi, count=1, sampler="cps", y=None, timeout=60):
         start = [sys.executable, HERE / "cps.py"] if python else ["Rscript", HERE / "peers.R"]
         command = [*start, package, job, sampler, str(count), path]
         try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, check=False)
+            done = subprocess.run(
+                command, capture_output=True, text=True, timeout=timeout, check=False
+            )
         except subprocess.TimeoutExpired:
             return f"over {timeout} s"
     if done.returncode:

@@ -190,7 +190,7 @@ class Design(Partition):
         self._pairs(None)
         sampler = self.sampler
         return math.fsum(
-            checked_numbers(sampler, (), sampler.variance, each.population, values[each.units])
+            checked_numbers(sampler, (), sampler.variance, each.population, each.select(values))
             for each in self._strata
         )
 

@@ -1,5 +1,6 @@
 """The interfaces of variance methods, and the data that an estimator is handed."""
 
+import weakref
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -40,6 +41,7 @@ class JointApproximation(Method, ABC):
 
 def approximate_pairs(population: Population, method: JointApproximation) -> Pairs:
     """Stand an approximation in for a population's joint probabilities."""
+    population = weakref.proxy(population)  # it may keep the result, and a cycle would outlive it
 
     def joint(rows: Ints, columns: Ints) -> Floats:
         a, b = population.pi[rows, None], population.pi[columns]

@@ -42,7 +42,8 @@ class Labels:
         spelt = [spell(value) for value in distinct]
         names = tuple(sorted(set(spelt), key=_rank))
         index = {name: code for code, name in enumerate(names)}
-        merged = np.array([index[name] for name in spelt], dtype=np.int64)[codes]
+        narrow = np.min_scalar_type(len(names))  # small in memory, and sorted by radix
+        merged = np.array([index[name] for name in spelt], dtype=narrow)[codes]
         if "" in index:
             position = int((merged == index[""]).argmax())
             raise InputError(
@@ -59,9 +60,9 @@ class Labels:
 
     def members(self) -> list[Ints]:
         """List the positions of each label's units, ascending."""
-        narrow = self.codes.astype(np.min_scalar_type(len(self.names)))  # sorts by radix
-        counts = np.bincount(self.codes, minlength=len(self.names))
-        return np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])
+        order = np.argsort(self.codes, kind="stable")
+        later = np.arange(1, len(self.names), dtype=self.codes.dtype)
+        return np.split(order, self.codes.searchsorted(later, sorter=order))
 
 
 def as_labels(argument: str, values: Values) -> Labels:

@@ -77,11 +77,10 @@ class Partition:
                 )
         return positions
 
-    @cached_property
+    @property
     def _plain(self) -> bool:
         """Whether positions in the one stratum are the unit numbers themselves."""
-        units = self._strata[0].units if len(self._strata) == 1 else self._certain[:0]
-        return len(units) == self.N and bool((units[1:] > units[:-1]).all())
+        return len(self._strata) == 1 and self._strata[0].members is None
 
     def _units(self, drawn: Sequence[Ints], batch: tuple[int, ...] = ()) -> Ints:
         if self._plain:

@@ -63,6 +63,8 @@ def with_whole_sum(name: str, pi: Floats) -> Floats:
             "1 or more. Give the whole population's probabilities, or derive them from sizes.",
             name,
         )
+    if abs(total - n) <= 1e-15 * n and n < len(pi) and pi.min() > 0 and pi.max() < 1:
+        return pi.copy()
     free = (pi > 0) & (pi < 1)
     needed = n - int(np.count_nonzero(pi == 1))
     adjusted = pi.copy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,14 @@ from unequal.model.pairs import Pairs
 from unequal.model.part import Joint, Part
 from unequal.model.population import Population
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints
+from unequal.model.validation import Floats, Ints, frozen
 
 
-def _exact_pairs(population: Population, sampler: Sampler) -> Pairs:
-    def joint(rows: Ints, columns: Ints) -> Floats:
-        shape = (len(rows), len(columns))
-        if sampler.fixed_size and population.n == 1:
-            return np.zeros(shape)
-        return checked_numbers(sampler, shape, sampler.joint, population, rows, columns)
-
-    return Pairs(population.pi, joint, independent=sampler.independent)
+def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: Ints) -> Floats:
+    shape = (len(rows), len(columns))
+    if sampler.fixed_size and population.n == 1:
+        return np.zeros(shape)
+    return checked_numbers(sampler, shape, sampler.joint, population, rows, columns)
 
 
 def _has_zeros(population: Population, sampler: Sampler) -> bool:
@@ -35,17 +32,27 @@ class Stratum:
     """The uncertain units of a stratum. A stratum without any has no `Stratum`."""
 
     label: str | None
-    units: Ints  #: the unit number of each position in `population`
+    members: Ints | None  #: None for the whole list, in its order
     population: Population
     sampler: Sampler
 
-    @property
+    @cached_property
+    def units(self) -> Ints:
+        """The unit number of each position in `population`."""
+        return np.arange(self.population.N) if self.members is None else self.members
+
+    def select(self, values: Floats) -> Floats:
+        """Pick the stratum's values from the whole list's."""
+        return frozen(values.view()) if self.members is None else values[self.members]
+
+    @cached_property
     def pairs(self) -> Pairs | None:
         """The exact joint probabilities, if the sampler has them for so many units."""
         limit = self.sampler.joint_limit
         if not self.sampler.exact_joint or (limit is not None and limit < self.population.N):
             return None
-        return self.population.once(_exact_pairs, self.sampler)
+        joint = partial(_exact_joint, self.population, self.sampler)
+        return Pairs(self.population.pi, joint, independent=self.sampler.independent)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Draw one sample, as ascending positions in the population."""

@@ -99,6 +99,8 @@ def as_probabilities(
 ) -> Floats:
     """Read probabilities. Those of sampled units cannot be 0."""
     array = as_floats(name, values, batch=batch)
+    if array.size and array.min() > 0 and array.max() <= 1:
+        return array
     good = ((array > 0) if sampled else (array >= 0)) & (array <= 1)
     span = "(0, 1]" if sampled else "[0, 1]"
     reject(name, array, ~good, f"is missing or outside {span}", "Give probabilities, not weights.")

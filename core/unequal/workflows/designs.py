@@ -87,6 +87,7 @@ def design(
     numbers = None if prn is None else _permanent_numbers(method, prn, count)
 
     whole, built = np.empty(count if isinstance(groups[0][1], np.ndarray) else 0), []
+    totals: dict[str, float] = {}
     for (label, members), wanted in zip(groups, sizes, strict=True):
         with _naming(label):
             local = _probabilities(method, basis, members, wanted)
@@ -94,18 +95,22 @@ def design(
             whole = local
         else:
             whole[members] = local
+        if label is not None:
+            totals[label] = tidy_size(float(local.sum()))
         if stratum := _stratum(method, basis, (label, members), local, numbers):
             built.append(stratum)
-    if basis.name == "pi" and not whole.any():
-        raise InputError("`pi` is 0 for every unit, so nothing can be drawn.", "pi")
-    if whole.min() == 0:
+    certain = np.empty(0, dtype=np.int64)
+    if sum(each.population.N for each in built) < count:
+        certain = np.flatnonzero(whole == 1)
+    if not (built or len(certain)):
+        raise InputError(f"`{basis.name}` is 0 for every unit, so none can be drawn.", basis.name)
+    if sum(each.population.N for each in built) + len(certain) < count:
         empty = np.flatnonzero(whole == 0)
         warn(
             f"{len(empty):,} of the units have a size or probability of zero, the first at "
             f"position {empty[0]}: no sample represents them."
         )
-    totals = {label: tidy_size(float(whole[members].sum())) for label, members in groups if label}
-    certain = np.flatnonzero(whole == 1)
+
     return Design(method, frozen(whole), totals, certain, built, registry(), basis.size)
 
 
@@ -132,11 +137,15 @@ def _basis(
         got = " and ".join(given) or "none"
         raise InputError(f"Give exactly one of `size`, `pi` and `odds`; got {got}.", "size")
     name, raw = given.popitem()
-    values = as_sizes(name, as_probabilities(name, raw) if name == "pi" else raw)
+    values = as_probabilities(name, raw) if name == "pi" else as_sizes(name, raw)
     if name == "odds" and not sampler.takes_odds:
         able = listing(registry().names(Sampler, "takes_odds"))
         raise UnsupportedError(f"The sampler {sampler.name} takes no `odds`; {able} do.", "odds")
-    taken, kept = None, frozen(values.copy()) if name == "size" else None
+    if not len(values):
+        raise InputError(f"`{name}` is empty. Give one value for each unit.", name)
+    taken, kept = None, values if name == "size" else None
+    if kept is not None and kept.flags.writeable:
+        kept = frozen(kept.copy())
     if cutoff is not None:
         if name != "size":
             raise InputError("`take_all` is a cut-off on `size`, which was not given.", "take_all")
@@ -195,7 +204,9 @@ def _sizes(
         raise InputError("`proxy` is used only when `allocation` is neyman.", "proxy")
     measure = basis.values if proxy is None else as_finite("proxy", proxy)
     check_length("proxy", measure, len(basis.values), "the population")
-    open_units = [measure[members][basis.values[members] > 0] for _, members in groups]
+    open_units = [measure[members] for _, members in groups]
+    if basis.values.min() == 0:
+        open_units = [measure[members][basis.values[members] > 0] for _, members in groups]
     taken = np.array([_taken(basis, members) for _, members in groups])
     upper = np.array([len(units) for units in open_units])
     lower = np.minimum(as_whole("minimum", minimum), upper)
@@ -262,17 +273,17 @@ def _stratum(
             return None
     if sampler.equal_probabilities and np.ptp(pi[free]) > 1e-9:
         raise InputError(f"{sampler.name} needs `pi` to be the same throughout a stratum.", "pi")
-    units = (np.arange(len(pi)) if isinstance(members, slice) else members)[free]
+    units = free if isinstance(members, slice) else members[free]
     arrivals = None
     if sampler.streams:
         sizes = pi if basis.name == "pi" else basis.values[members]
         listed = np.cumsum(sizes > 0) - 1
         n = round(float(pi.sum())) - _taken(basis, members)
         arrivals = Arrivals(frozen(sizes[sizes > 0]), n, listed[free])
-    odds = frozen(basis.values[units]) if basis.name == "odds" else None
-    numbers = None if prn is None else frozen(prn[units])
+    odds = frozen(basis.values[units].copy()) if basis.name == "odds" else None
+    numbers = None if prn is None else frozen(prn[units].copy())
     population = Population(pi[free], odds=odds, prn=numbers, arrivals=arrivals)
-    return Stratum(label, units, population, sampler)
+    return Stratum(label, None if isinstance(units, slice) else units, population, sampler)
 
 
 def _permanent_numbers(sampler: Sampler, prn: Values, count: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 import unequal as uq
 from unequal_plugins.conditional.law import Law
-from unequal_plugins.conditional.poisson import Poisson, Spectrum, reach
+from unequal_plugins.conditional.poisson import Poisson, Spectrum, reach, size_variance
 
 _UNIFORMS = 1 << 18  # drawn at a time
 
@@ -38,25 +38,35 @@ def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
     if law.N * trials_needed(law) < 50_000 or law.size_variance < 4.001:
         return np.asarray(by_rejection(law, 1, rng)[0])
     # A class with little variance could seldom make up the size; one of the eight has enough.
-    classes = (slice(start, None, 8) for start in range(8))
-    last = next(c for c in classes if law.p[c] @ law.q[c] > law.size_variance / 16.001)
-    log_odds, p, q = (np.ascontiguousarray(a[last]) for a in (law.log_odds, law.p, law.q))
-    centre = round(float(p.sum()))
-    trials = Poisson.on_grid(log_odds, p, q, centre)[0]
+    first = next(k for k in range(8) if size_variance(law.p[k::8]) > law.size_variance / 16.001)
+    log_odds, p = law.log_odds[first::8].copy(), law.p[first::8].copy()
+    centre, top = round(float(p.sum())), float(law.p.max())
+    trials = Poisson.on_grid(log_odds, p, centre)[0]
     spectrum = Spectrum(trials, wide=True)
     most = max(spectrum.chance(k) for k in (-1, 0, 1))  # the mode is next to the mean
-    drawn = np.empty(law.N, dtype=bool)
     while True:
-        for start in range(0, law.N, _UNIFORMS // 8):
-            block = slice(start, start + _UNIFORMS // 8)
-            np.less(rng.random(len(drawn[block])), law.p[block], out=drawn[block])
-        drawn[last] = False
-        needed = law.n - int(np.count_nonzero(drawn))
+        drawn = _poisson_draw(law.p, top, rng)
+        drawn = drawn[drawn % 8 != first]
+        needed = law.n - len(drawn)
         possible = 0 <= needed <= len(p) and abs(needed - centre) < reach(trials.variance)
         if possible and rng.random() * most < spectrum.chance(needed - centre):
-            break
-    drawn[last][draw_size(log_odds, needed, rng)] = True
-    return np.flatnonzero(drawn)
+            return np.sort(np.append(drawn, first + 8 * draw_size(log_odds, needed, rng)))
+
+
+def _poisson_draw(p: uq.Floats, top: float, rng: np.random.Generator) -> uq.Ints:
+    """Draw each unit independently. If every p is small, skip ahead at the largest, and thin."""
+    pieces, start = [], 0
+    while start < len(p):
+        if top > 0.1501:
+            block = p[start : start + _UNIFORMS // 8]
+            pieces.append(start + np.flatnonzero(rng.random(len(block)) < block))
+            start += len(block)
+        else:
+            gaps = np.log1p(-rng.random(2048)) / math.log1p(-top)
+            units = start - 1 + np.cumsum(gaps.astype(np.int64) + 1)
+            start, units = int(units[-1]) + 1, units[units < len(p)]
+            pieces.append(units[rng.random(len(units)) * top < p[units]])
+    return np.concatenate(pieces)
 
 
 def draw_size(log_odds: uq.Floats, n: int, rng: np.random.Generator) -> uq.Ints:

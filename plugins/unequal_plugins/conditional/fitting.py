@@ -49,13 +49,17 @@ def _log_odds(
     if n == 1:
         return Fit(Law.of(np.log(pi), 1), 0)
     log_odds = logit(pi)
-    target, grid = Poisson.on_grid(log_odds, pi, 1 - pi, n, singly=singly)
+    target, grid = Poisson.on_grid(log_odds, pi, n, singly=singly)
     # λ carries a rounding error in proportion to its size.
     tolerance *= max(1, float(np.abs(target.log_odds).max()) / 30)
-    shift, trials = np.zeros(len(target.p)), target
+    shift, last = np.zeros(len(target.p)), 0.0
+    if target.variance >= 10:  # right to the first order in 1/v
+        shift = (
+            (target.counts * target.d) @ target.p / target.variance - target.p
+        ) / target.variance
     mix = _Anderson() if target.variance < 10 else np.add
     for iteration in range(1, most + 1):
-        error = -(trials.correction() + shift)
+        error = -(target.shifted(shift).correction() + shift)
         d = target.d
         if target.variance < 10:
             d = np.multiply(*logistic(target.log_odds - error))
@@ -64,14 +68,15 @@ def _log_odds(
         mass = target.counts * d
         error -= target.p * ((mass @ error) / (mass @ target.p))
         step = error * (1 - d / mass.sum())
-        if np.abs(error).max() <= tolerance:
+        # From v = 10 the errors shrink at a steady rate, so what this step leaves is known.
+        size = float(np.abs(error).max())
+        if size <= tolerance or (target.variance >= 10 and 2 * size * size <= tolerance * last):
             shift += step
             if not grid.resolves(shift, tolerance):
                 return _log_odds(pi, n, tolerance, most, singly=True)
-            log_odds += grid.spread(shift + target.shifted(shift).tilted(0)[1])
+            grid.add(shift + target.shifted(shift).tilted(0)[1], log_odds)
             return Fit(Law(log_odds, n), iteration)
-        shift = mix(shift, step)
-        trials = target.shifted(shift)
+        shift, last = mix(shift, step), size
     return None
 
 

@@ -5,14 +5,14 @@ sum of such functions over the units. So the work is done at the points, and the
 touched twice: to weigh the points, and to read the result back.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
 
 import unequal as uq
 
-_BLOCK = 4096  # units whose polynomials stay in the processor's cache
+_BLOCK = 16_384  # units whose polynomials stay in the processor's cache
 _FEW = 48  # so few units are cheaper taken singly
 
 
@@ -43,55 +43,50 @@ class Grid:
             smooth = p <= min(1 / 8, p[p < 0.5].sum() / 32)
             self._smooth, self.single = np.flatnonzero(smooth), np.flatnonzero(~smooth)
             self.order = 20 if len(self._smooth) > _FEW else 0
-        self._size = len(p)
         if not self.order:
             self.single, self.points = np.arange(len(p)), np.empty(0)
             return
         self._p = p[self._smooth]
         self._top = max(float(self._p.max()), 1e-300)
+        if variance >= 300 and variance >= 1e5 * self._top**2:  # a short interval needs fewer
+            self.order = 6 if variance >= 1e6 * self._top**2 else 8
         self.points = self._top * _chebyshev(self.order)[0]
         self._kept = list(self._polynomials()) if len(self._p) <= _BLOCK else None
 
-    def gather(self, mass: uq.Floats) -> uq.Floats:
-        """Weigh the points so that, for smooth g, Σ weight g(point) = Σ mass g(p)."""
+    def gather(self, mass: Callable[[uq.Ints | slice], uq.Floats]) -> uq.Floats:
+        """Weigh the points so that, for smooth g, Σ weight g(point) = Σ mass g(p).
+
+        `mass` is asked for a block of units at a time, along its last axis.
+        """
         if not self.order:
-            return mass
-        moments, own = np.zeros(self.order), mass[self._smooth]
-        for block, polynomials in self._kept or self._polynomials():
-            moments += polynomials @ own[block]
-        return np.concatenate([moments @ _chebyshev(self.order)[1], mass[self.single]])
+            return mass(self.single)
+        moments = sum(mass(units) @ rows.T for units, rows in self._kept or self._polynomials())
+        return np.concatenate([moments @ _chebyshev(self.order)[1], mass(self.single)], axis=-1)
 
     def resolves(self, values: uq.Floats, tolerance: float) -> bool:
-        """Say whether values at the points are smooth enough for `spread`."""
+        """Say whether values at the points are smooth enough for `add`."""
         if not self.order:
             return True
         tail = _chebyshev(self.order)[1][-2:] @ values[: self.order]
         return bool(np.abs(tail).max() <= tolerance)
 
-    def spread(self, values: uq.Floats) -> uq.Floats:
-        """Interpolate values at the points to every unit."""
-        if not self.order:
-            return values.copy()
-        coefficients = _chebyshev(self.order)[1] @ values[: self.order]
-        smooth = np.empty(len(self._p))
-        for block, polynomials in self._kept or self._polynomials():
-            np.matmul(coefficients, polynomials, out=smooth[block])
-        if isinstance(self._smooth, slice):
-            return smooth
-        result = np.empty(self._size)
-        result[self._smooth], result[self.single] = smooth, values[self.order :]
-        return result
+    def add(self, values: uq.Floats, onto: uq.Floats) -> uq.Floats:
+        """Interpolate values at the points to every unit, and add them in place."""
+        onto[self.single] += values[self.order :]
+        if self.order:
+            coefficients = _chebyshev(self.order)[1] @ values[: self.order]
+            for units, rows in self._kept or self._polynomials():
+                onto[units] += coefficients @ rows
+        return onto
 
-    def _polynomials(self) -> Iterator[tuple[slice, uq.Floats]]:
-        """Evaluate T₀, T₁, … on each block, doubling the degree by T(m+j) = 2T(m)T(j) - T(m-j)."""
+    def _polynomials(self) -> Iterator[tuple[uq.Ints | slice, uq.Floats]]:
+        """Evaluate T₀, T₁, … on each block of units."""
         space = np.ones((self.order, min(_BLOCK, len(self._p))))
         for start in range(0, len(self._p), _BLOCK):
-            p = self._p[start : start + _BLOCK]
-            rows, known = space[:, : len(p)], 1
-            np.subtract(p * (2 / self._top), 1, out=rows[1])
-            while more := min(known, self.order - 1 - known):
-                new = rows[known + 1 : known + more + 1]
-                np.multiply(rows[1 : more + 1], 2 * rows[known], out=new)
-                new -= rows[known - 1 :: -1][:more]
-                known += more
-            yield slice(start, start + _BLOCK), rows
+            block = slice(start, start + _BLOCK)
+            doubled = self._p[block] * (4 / self._top) - 2
+            rows = space[:, : len(doubled)]
+            np.multiply(doubled, 0.5, out=rows[1])
+            for older, old, new in zip(rows, rows[1:], rows[2:], strict=False):
+                np.subtract(np.multiply(doubled, old, new), older, new)
+            yield block if isinstance(self._smooth, slice) else self._smooth[block], rows

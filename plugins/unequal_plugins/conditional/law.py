@@ -12,7 +12,15 @@ import numpy as np
 
 import unequal as uq
 from unequal_plugins.conditional.grid import Grid
-from unequal_plugins.conditional.poisson import NARROW, Complex, Poisson, Spectrum, logistic
+from unequal_plugins.conditional.poisson import (
+    NARROW,
+    Complex,
+    Poisson,
+    Spectrum,
+    expit,
+    logistic,
+    size_variance,
+)
 
 
 def centring(log_odds: uq.Floats, n: int) -> float:
@@ -48,7 +56,7 @@ class Law:
     def __init__(self, log_odds: uq.Floats, n: int) -> None:
         """Take log-odds for which Σp = n; `of` takes any."""
         self.log_odds, self.n, self.N = log_odds, n, len(log_odds)
-        self.p, self.q = logistic(log_odds)
+        self.p = expit(log_odds)
 
     @classmethod
     def of(cls, log_odds: uq.Floats, n: int) -> "Law":
@@ -56,14 +64,19 @@ class Law:
         return cls(log_odds + centring(log_odds, n), n)
 
     @cached_property
+    def q(self) -> uq.Floats:
+        """1 - p, to full relative accuracy."""
+        return expit(-self.log_odds)
+
+    @cached_property
     def size_variance(self) -> float:
         """v."""
-        return float(self.p @ self.q)
+        return size_variance(self.p)
 
     @cached_property
     def gridded(self) -> tuple[Poisson, Grid]:
         """The trials that stand in for the units."""
-        return Poisson.on_grid(self.log_odds, self.p, self.q, self.n)
+        return Poisson.on_grid(self.log_odds, self.p, self.n)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -77,12 +90,12 @@ class Law:
         correction = trials.correction()
         if not grid.resolves(correction, 1e-13):
             return self.log_odds + Poisson.of_units(self.log_odds, self.n).correction()
-        return self.log_odds + grid.spread(correction)
+        return grid.add(correction, self.log_odds.copy())
 
     @cached_property
     def pi(self) -> uq.Floats:
         """The inclusion probabilities."""
-        return logistic(self.logit_pi)[0]
+        return expit(self.logit_pi)
 
     @cached_property
     def views(self) -> list[View]:
@@ -127,15 +140,16 @@ class Law:
 
         Cov_kl is the covariance under c of G_k - p_k and G_l - p_l, and G - p = d(z - 1)/(q + pz).
         """
-        u, work = y / pi, 1 - pi
-        work *= pi
-        u -= (work @ u) / work.sum()
-        work *= u
-        diagonal = float(work @ u)
-        grid, spectrum = self.gridded[1], self.spectrum
-        u *= self.p
-        u *= self.q
-        linear, squares = grid.gather(u), grid.gather(np.multiply(u, u, out=work))
+        blocks = [slice(start, start + 32_768) for start in range(0, self.N, 32_768)]
+        sums = sum(np.stack([y[b], pi[b]]) @ (1 - pi[b]) for b in blocks)
+        centre = float(np.divide(*np.asarray(sums)))
+        diagonal = sum(float((y[b] / pi[b] - centre) ** 2 @ (pi[b] * (1 - pi[b]))) for b in blocks)
+
+        def masses(units: uq.Ints | slice) -> uq.Floats:
+            mass = (y[units] / pi[units] - centre) * self.p[units] * expit(-self.log_odds[units])
+            return np.stack([mass, mass * mass])
+
+        (linear, squares), spectrum = self.gridded[1].gather(masses), self.spectrum
         c, total, own = spectrum.phi / spectrum.chance(), np.zeros_like(spectrum.z), 0.0
         for block, factors in spectrum.each():
             factors *= spectrum.z - 1

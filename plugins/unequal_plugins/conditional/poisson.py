@@ -18,16 +18,22 @@ NARROW = 2.0
 _BLOCK = 2048
 
 
+def expit(log_odds: uq.Floats) -> uq.Floats:
+    """Give p to full relative accuracy, in one new array."""
+    p = np.maximum(log_odds, -700.0)
+    np.exp(np.negative(p, p), p)
+    p += 1
+    return np.asarray(np.reciprocal(p, p))
+
+
 def logistic(log_odds: uq.Floats) -> tuple[uq.Floats, uq.Floats]:
-    """Give p and q, each to full relative accuracy."""
-    q = np.minimum(log_odds, 700.0)
-    np.maximum(q, -700.0, out=q)
-    np.exp(q, out=q)
-    p = q.copy()
-    q += 1
-    np.reciprocal(q, out=q)
-    p *= q
-    return p, q
+    """Give p and q."""
+    return expit(log_odds), expit(-log_odds)
+
+
+def size_variance(p: uq.Floats) -> float:
+    """Give v, accurately enough to choose between methods."""
+    return max(float(p.sum() - p @ p), 0.0)
 
 
 def logit(p: uq.Floats) -> uq.Floats:
@@ -40,16 +46,6 @@ def logit(p: uq.Floats) -> uq.Floats:
 def reach(variance: float) -> float:
     """Give a distance from its mean that S exceeds with a chance under exp(-42) (Bernstein)."""
     return 17 + math.sqrt(196 + 84 * variance)
-
-
-def excess_of(p: uq.Floats, q: uq.Floats, n: int) -> float:
-    """Give Σp - n. Counting units near 1 by their q keeps the digits that Σp would lose."""
-    high = np.flatnonzero(p > 0.5)
-    if not len(high):
-        return float(p.sum()) - n
-    signed = p.copy()
-    signed[high] = -q[high]
-    return float(signed.sum()) + (len(high) - n)
 
 
 class Poisson:
@@ -81,18 +77,21 @@ class Poisson:
 
     @classmethod
     def on_grid(
-        cls, log_odds: uq.Floats, p: uq.Floats, q: uq.Floats, n: int, *, singly: bool = False
+        cls, log_odds: uq.Floats, p: uq.Floats, n: int, *, singly: bool = False
     ) -> tuple["Poisson", Grid]:
         """Stand a grid in for the units. All that is summed vanishes with d, so d is the mass."""
-        d = p * q
-        grid = Grid(p, float(d.sum()), singly=singly)
+        grid = Grid(p, size_variance(p), singly=singly)
         if not grid.order:
             return cls.of_units(log_odds, n), grid
-        counts = grid.gather(d)
+        # Counting the units near 1 by their q keeps the digits that Σp - n would lose.
+        high = np.flatnonzero(p > 0.5)
+        low = p.sum() if not len(high) else np.where(p > 0.5, 0, p).sum()
+        excess = float(low - expit(-log_odds[high]).sum()) + (len(high) - n)
+        counts = grid.gather(lambda units: p[units] * (1 - p[units]))
         counts[: grid.order] /= grid.points * (1 - grid.points)
         counts[grid.order :] = 1
         points = np.concatenate([logit(grid.points), log_odds[grid.single]])
-        return cls(points, counts, excess_of(p, q, n)), grid
+        return cls(points, counts, excess), grid
 
     def shifted(self, shift: uq.Floats | float) -> "Poisson":
         """Add to the log-odds."""

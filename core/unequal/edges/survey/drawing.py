@@ -6,6 +6,7 @@ import os
 import secrets
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -91,10 +92,15 @@ def in_memory(
     """Read a frame whole, check it, and build its design."""
     table = reading.load(path, frames.wanted(request), request.reading)
     _refuse_clash(table)
-    read = frames.values(table, request)
-    if request.id:
-        identifiers.check_distinct(table, request.id)
-    return table, read, frames.build(read, request, sampler, len(table))
+    with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the design
+        distinct = (
+            pool.submit(identifiers.check_distinct, table, request.id) if request.id else None
+        )
+        read = frames.values(table, request)
+        design = frames.build(read, request, sampler, len(table))
+        if distinct:
+            distinct.result()
+    return table, read, design
 
 
 def can_stream(request: Drawing, sampler: Sampler) -> bool:
