@@ -86,12 +86,14 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
             for path, draft in drafts.items():
                 draft.replace(path.resolve())
                 placed.append(path)
-    except OSError as error:
-        for done in placed:
+    except (OSError, KeyboardInterrupt) as error:
+        for done in placed if len(placed) < len(contents) else ():
             if done in earlier:
                 earlier[done].replace(done.resolve())
             else:
                 done.unlink()
+        if isinstance(error, KeyboardInterrupt):
+            raise
         raise InputError(f"Cannot write {path}: {error.strerror}. Nothing was changed.") from None
     finally:
         for leftover in [*drafts.values(), *earlier.values()]:

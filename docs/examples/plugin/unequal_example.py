@@ -1,0 +1,67 @@
+"""One plugin of each kind."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import unequal as uq
+
+
+class MyEstimator(uq.Estimator):
+    """Treats the sample as drawn with replacement."""
+
+    name = "my_estimator"
+    non_negative = zero_when_proportional = True
+
+    def estimate(self, data: uq.SampleData) -> uq.Floats:
+        return data.n * data.u.var(axis=-1, ddof=1)
+
+
+class MyApproximation(uq.Approximation):
+    """The variance of n independent draws."""
+
+    name = "my_approximation"
+
+    def approximate(self, y: uq.Floats, population: uq.Population) -> uq.Floats:
+        mean = y.sum(axis=-1, keepdims=True) / population.n
+        return (y / population.pi - mean) ** 2 @ population.pi
+
+
+class MyJoint(uq.JointApproximation):
+    """Hájek's approximation of π_kl."""
+
+    name = "my_joint"
+
+    def joint(self, a: uq.Floats, b: uq.Floats, population: uq.Population) -> uq.Floats:
+        return a * b * (1 - (1 - a) * (1 - b) / (population.pi @ (1 - population.pi)))
+
+
+class MySampler(uq.Sampler):
+    """Systematic sampling from a list that is sorted by size."""
+
+    name = "my_sampler"
+
+    class Options(uq.Options):
+        descending: bool = False
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        order = np.argsort(-population.pi if self.options.descending else population.pi)
+        ends = np.cumsum(population.pi[order])[:-1]
+        return order[ends.searchsorted(rng.random() + np.arange(population.n), "right")]
+
+
+def interval_width(replicates: uq.Replicates) -> uq.Floats:
+    return 2 * np.nan_to_num(replicates.half_width)
+
+
+@uq.hookimpl
+def unequal_measures() -> list[uq.Measure]:
+    return [uq.Measure("interval_width", interval_width)]
+
+
+@uq.hookimpl
+def unequal_read_table(path: Path) -> Any:
+    """Read a JSON object of columns from a file named *.columns."""
+    return json.loads(path.read_text()) if path.suffix == ".columns" else None

@@ -1,0 +1,37 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from unequal.edges.cli.app import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--data", help="a folder with swiss.csv, cancer.csv and hospital.csv")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run commands in an empty folder that holds MU284 as frame.csv."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0, stdin=None):
+        words = line.split() if isinstance(line, str) else line
+        done = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        rows = json.loads(done.stdout) if "--json" in words and done.stdout else None
+        return SimpleNamespace(out=done.stdout, err=done.stderr, rows=rows)
+
+    run("demo --save frame.csv")
+    return run

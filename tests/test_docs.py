@@ -1,0 +1,52 @@
+"""Runs the manual's examples, page by page, and holds them to the output that they show."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from unequal.registry import lookup
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def fresh_registry():
+    yield
+    lookup.registry.cache_clear()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_and_links(page, cli, fresh_registry):
+    text, space = page.read_text("utf-8"), {}
+    Path("frame.csv").unlink()
+    shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, block in re.findall(r"```(python|console)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(block, space)
+            continue
+        for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
+            program, *words = shlex.split(command)
+            if program == "unequal":
+                printed = cli(words).out
+            elif shutil.which(program) and (program != "Rscript" or has_survey()):
+                printed = subprocess.check_output([program, *words], text=True)
+            else:
+                continue
+            for line in shown.splitlines():
+                assert line == "..." or " ".join(line.split()) in " ".join(printed.split()), printed
+
+
+def has_survey():
+    return (
+        subprocess.run(
+            ["Rscript", "-e", "library(survey)"], capture_output=True, check=False
+        ).returncode
+        == 0
+    )
