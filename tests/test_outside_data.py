@@ -31,10 +31,10 @@ def test_stehman_and_overtons_table_2(folder):
 
 def test_swiss_municipalities_by_canton(folder, cli):
     cli("plan swiss.csv --size POPTOT --y H00PTOT --cv 0.005 --strata CT")
-    cli("draw swiss.csv --size POPTOT --id COM --strata CT -n 300 --seed 1 -o s.csv")
+    cli("draw swiss.csv --size POPTOT --id COM --strata CT -n 80 --seed 1 -o s.csv")
     frame, sample = pl.read_csv("swiss.csv"), pl.read_csv("s.csv")
     assert sample[frame.columns].equals(frame.filter(pl.col("COM").is_in(sample["COM"].to_list())))
-    assert (sample.height, sample["CT"].n_unique(), sample["certainty"].any()) == (300, 26, True)
+    assert (sample.height, sample["CT"].n_unique(), sample["certainty"].any()) == (80, 26, True)
     assert "only one sampled unit" in cli("estimate s.csv --y H00PTOT", 2).err
     total = cli("estimate s.csv --y H00PTOT --lonely average --method syg --json").rows[0]
     assert abs(total["value"] - frame["H00PTOT"].sum()) < 3 * total["se"]

@@ -56,7 +56,7 @@ def cases():
 
 
 def agrees(figure, printed):
-    """Both come from 10,000 replicates, so they differ by √2 standard errors; allow 3.5 of those."""
+    """Both come from 10,000 replicates, so they differ by √2 standard errors; allow 3.5."""
     return abs(figure.value - printed) <= 3.5 * 2**0.5 * figure.se
 
 

@@ -104,6 +104,8 @@ class Sampler(Method, ABC):
         if self.fixed_size:  # a shift changes nothing, and centring avoids cancellation
             u = u - np.average(u, weights=pi * (1 - pi))
         total = float((pi * (1 - pi)) @ u**2)
+        if self.fixed_size and population.n == 1:  # no two units are ever drawn together
+            return float(pi @ (u - pi @ u) ** 2)
         for rows in row_blocks(population.N):
             covariance = self.joint(population, rows, units) - np.outer(pi[rows], pi)
             covariance[np.arange(len(rows)), rows] = 0
@@ -112,6 +114,8 @@ class Sampler(Method, ABC):
 
     def has_zero_joint(self, population: Population) -> bool:
         """Say whether some two units can never be drawn together. The default searches `joint`."""
+        if self.fixed_size and population.n == 1:
+            return True
         if self.positive_joint:
             return False
         units = np.arange(population.N)

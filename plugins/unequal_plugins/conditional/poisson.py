@@ -158,7 +158,7 @@ class Spectrum:
             modulus += counts @ np.log1p(trials.d[block, None] * (-2 * versine))
             turn = np.arctan2(less * self.z.imag, 1 - less * versine) - less * self.theta
             angle += np.where(p > q, -counts, counts) @ turn
-        self.phi: Complex = weights * np.exp(modulus / 2 + 1j * angle)
+        self.phi: Complex = np.asarray(weights * np.exp(modulus / 2 + 1j * angle), dtype=complex)
 
     def chance(self, k: int = 0) -> float:
         """Give P(S = n + k)."""

@@ -39,12 +39,12 @@ def solve(d: uq.Floats, options: Iteration) -> uq.Floats:
     top = np.arange(len(d)), d.argmax(axis=-1)
     r = d / d[top][:, None]
     r[top] = 0
-    low, high = np.zeros(len(d)), np.ones(len(d))
+    gap, low, high = 1 - r, np.zeros(len(d)), np.ones(len(d))
     s = 1 / r.sum(axis=-1)
     s = s * (1 - np.vecdot(r, r) * s * s * (1 - s))  # right to the second order in s
     for _ in range(options.max_iterations):
-        root = r * (-4 * s * (1 - s))[:, None]
-        root += 1
+        root = r * ((1 - 2 * s) ** 2)[:, None]
+        root += gap  # summed so, a tie for the largest term keeps its digits near s = ½
         np.sqrt(np.maximum(root, 1e-30, out=root), out=root)
         half = r / (1 + root)
         others = 2 * half.sum(axis=-1)
