@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import unequal as uq
 from unequal.registry import lookup
 
 ROOT = Path(__file__).parents[1]
@@ -27,10 +28,12 @@ def test_examples_and_links(page, cli, fresh_registry):
     shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    for language, block in re.findall(r"```(python|console)\n(.*?)```", text, re.S):
+    for language, block in re.findall(r"```(python|toml|console)\n(.*?)```", text, re.S):
         if language == "python":
             exec(block, space)
-            continue
+        elif block.startswith("version ="):
+            Path("shown.toml").write_text(block)
+            cli("run shown.toml")
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
             program, *words = shlex.split(command)
             if program == "unequal":
@@ -41,6 +44,20 @@ def test_examples_and_links(page, cli, fresh_registry):
                 continue
             for line in shown.splitlines():
                 assert line == "..." or " ".join(line.split()) in " ".join(printed.split()), printed
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in uq.__all__ if not re.search(f"`{name}[`(]", text)] == []
+
+
+def test_the_table_of_samplers_says_what_they_declare():
+    text = (ROOT / "docs" / "choosing.md").read_text("utf-8")
+    for info in uq.methods("sampler"):
+        sampler = uq.method("sampler", info.name)
+        row = re.search(rf"^\|[^|]*`{info.name}`.*", text, re.M)[0].split(" | ")
+        assert (row[2] != "approximate", row[3] != "no") == (sampler.exact_pi, sampler.exact_joint)
+        assert f"`{sampler.default_estimator or 'deville_1'}`" in row[4]
 
 
 def has_survey():
