@@ -2,10 +2,11 @@
 
 import itertools
 import os
+import threading
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from unequal.model.errors import InputError
@@ -16,19 +17,47 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _SerialBlas:
+    """Keeps BLAS to one thread while any work of a study runs in this process.
+
+    The batches already fill the cores. And BLAS rounds differently when it divides its work,
+    so the last digits would otherwise depend on the executor.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._limits = threadpool_limits(1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
+
+
+def _batch(job: Job, number: int) -> Tally:
+    with _SERIAL_BLAS:
+        return run_batch(job, number)
+
+
 @contextmanager
 def workers(executor: Any) -> Iterator[Any]:
     """Give the caller's executor, or a thread for each core."""
-    if executor is not None:
-        if not hasattr(executor, "submit"):
-            raise InputError("`executor` must be an Executor or a Dask Client.", "executor")
-        yield executor
-        return
-    from threadpoolctl import threadpool_limits
-
-    # The batches fill the cores; threads inside BLAS would only get in their way.
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(_cores()) as pool:
-        yield pool
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("`executor` must be an Executor or a Dask Client.", "executor")
+    pool = ThreadPoolExecutor(_cores()) if executor is None else nullcontext(executor)
+    with _SERIAL_BLAS, pool as entered:
+        yield entered
 
 
 def tallies(executor: Any, job: Job, start: int) -> Generator[Tally, None, None]:
@@ -39,7 +68,7 @@ def tallies(executor: Any, job: Job, start: int) -> Generator[Tally, None, None]
         # Sent once, and to every worker, so that the job outlives the death of any one of them.
         shared, keywords = client.scatter(job, broadcast=True, hash=False), {"pure": False}
         executor, width = client, max(1, sum(client.nthreads().values()))
-    futures = (executor.submit(run_batch, shared, k, **keywords) for k in range(start, job.batches))
+    futures = (executor.submit(_batch, shared, k, **keywords) for k in range(start, job.batches))
     pending = deque(itertools.islice(futures, 3 * width))
     try:
         while pending:
