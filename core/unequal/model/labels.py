@@ -18,10 +18,10 @@ def spell(label: object) -> str:
 
     Only a zero fraction is dropped: codes such as 1.1 and 1.10, or 01 and 1, stay apart.
     """
-    if is_missing(label):
+    if type(label) is not str and is_missing(label):
         return ""
     text = unicodedata.normalize("NFC", str(label)).strip()
-    whole = _WHOLE.fullmatch(text)
+    whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
     return whole[1] or whole[2] if whole else text
 
 
@@ -43,7 +43,7 @@ class Labels:
         names = tuple(sorted(set(spelt), key=_rank))
         index = {name: code for code, name in enumerate(names)}
         narrow = np.min_scalar_type(len(names))  # small in memory, and sorted by radix
-        merged = np.array([index[name] for name in spelt], dtype=narrow)[codes]
+        merged = np.array([index[name] for name in spelt], dtype=narrow).take(codes)
         if "" in index:
             position = int((merged == index[""]).argmax())
             raise InputError(

@@ -1,10 +1,9 @@
 """From sizes, probabilities or odds to a `Design`: certainty units, empty units and strata."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -37,8 +36,13 @@ from unequal.model.validation import (
 from unequal.registry.lookup import registry
 from unequal.workflows.allocation import Allocation, allocate, given_sizes, shares
 
-#: A stratum's label and its units, in list order. A slice stands for the whole list, uncopied.
-_Group = tuple[str | None, Ints | slice]
+
+class _Group(NamedTuple):
+    """A stratum's units, in list order. A slice stands for the whole list, uncopied."""
+
+    label: str | None
+    members: Ints | slice
+    values: Floats  #: their share of the basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +82,7 @@ def design(
     method = registry().find(Sampler, sampler, **options)
     basis = _basis(method, size, pi, odds, take_all)
     count = len(basis.values)
-    groups = _groups(strata, order, count)
+    groups = _groups(strata, order, basis.values)
     if (allocation or proxy is not None) and (strata is None or isinstance(n, Mapping | None)):
         raise InputError(
             "`allocation` and `proxy` need `strata` and one `n` to share.", "allocation"
@@ -86,25 +90,30 @@ def design(
     sizes = _sizes(basis, groups, n, allocation, minimum, proxy)
     numbers = None if prn is None else _permanent_numbers(method, prn, count)
 
-    whole, built = np.empty(count if isinstance(groups[0][1], np.ndarray) else 0), []
+    whole, built = np.empty(count if isinstance(groups[0].members, np.ndarray) else 0), []
     totals: dict[str, float] = {}
-    for (label, members), wanted in zip(groups, sizes, strict=True):
-        with _naming(label):
-            local = _probabilities(method, basis, members, wanted)
+    for group, wanted in zip(groups, sizes, strict=True):
+        label, members, _ = group
+        try:
+            local = _probabilities(method, basis, group, wanted)
+        except InputError as error:
+            if label is None:
+                raise
+            raise InputError(f"Stratum {label}: {error}", error.argument) from None
         if isinstance(members, slice):
             whole = local
         else:
             whole[members] = local
         if label is not None:
             totals[label] = tidy_size(float(local.sum()))
-        if stratum := _stratum(method, basis, (label, members), local, numbers):
+        if stratum := _stratum(method, basis, group, local, numbers):
             built.append(stratum)
     certain = np.empty(0, dtype=np.int64)
-    if sum(each.population.N for each in built) < count:
+    if (uncertain := sum(each.population.N for each in built)) < count:
         certain = np.flatnonzero(whole == 1)
     if not (built or len(certain)):
         raise InputError(f"`{basis.name}` is 0 for every unit, so none can be drawn.", basis.name)
-    if sum(each.population.N for each in built) + len(certain) < count:
+    if uncertain + len(certain) < count:
         empty = np.flatnonzero(whole == 0)
         warn(
             f"{len(empty):,} of the units have a size or probability of zero, the first at "
@@ -117,16 +126,6 @@ def design(
 def stream(sampler: str | Sampler, *, n: int, rng: Seed = None, **options: Any) -> Stream:
     """Start a sample of `n` from sizes that are yet to arrive."""
     return Stream(registry().find(Sampler, sampler, **options), n, rng, registry())
-
-
-@contextmanager
-def _naming(label: str | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if label is None:
-            raise
-        raise InputError(f"Stratum {label}: {error}", error.argument) from None
 
 
 def _basis(
@@ -157,20 +156,21 @@ def _basis(
     return _Basis(name, values if taken is None else np.where(taken, 0.0, values), taken, kept)
 
 
-def _groups(strata: Values, order: Values, count: int) -> list[_Group]:
-    rank = None
+def _groups(strata: Values, order: Values, values: Floats) -> list[_Group]:
+    rank, count = None, len(values)
     if order is not None:
         numeric = np.asarray(order).dtype.kind in "biuf"
         rank = as_finite("order", order) if numeric else as_labels("order", order).codes
         check_length("order", rank, count, "the population")
     if strata is None:
-        return [(None, slice(None) if rank is None else np.argsort(rank, kind="stable"))]
+        everyone = slice(None) if rank is None else np.argsort(rank, kind="stable")
+        return [_Group(None, everyone, values[everyone])]
     labels = as_labels("strata", strata)
     check_length("strata", labels.codes, count, "the population")
     members = labels.members()
     if rank is not None:
         members = [units[np.argsort(rank[units], kind="stable")] for units in members]
-    return list(zip(labels.names, members, strict=True))
+    return list(map(_Group, labels.names, members, map(values.take, members)))
 
 
 def _sizes(
@@ -186,7 +186,7 @@ def _sizes(
         if basis.name != "pi":
             raise InputError(f"`n` is needed with `{basis.name}`. Give the sample size.", "n")
         return [None] * len(groups)
-    names = [label for label, _ in groups if label is not None]
+    names = [each.label for each in groups if each.label is not None]
     if isinstance(n, Mapping):
         if not names:
             raise InputError("`n` gives a size for each stratum, but `strata` is not set.", "n")
@@ -202,12 +202,14 @@ def _sizes(
     check_choice("allocation", rule, get_args(Allocation))
     if proxy is not None and rule != "neyman":
         raise InputError("`proxy` is used only when `allocation` is neyman.", "proxy")
-    measure = basis.values if proxy is None else as_finite("proxy", proxy)
-    check_length("proxy", measure, len(basis.values), "the population")
-    open_units = [measure[members] for _, members in groups]
+    open_units = [each.values for each in groups]
+    if proxy is not None:
+        measure = as_finite("proxy", proxy)
+        check_length("proxy", measure, len(basis.values), "the population")
+        open_units = [measure[each.members] for each in groups]
     if basis.values.min() == 0:
-        open_units = [measure[members][basis.values[members] > 0] for _, members in groups]
-    taken = np.array([_taken(basis, members) for _, members in groups])
+        open_units = [own[each.values > 0] for own, each in zip(open_units, groups, strict=True)]
+    taken = np.array([_taken(basis, each.members) for each in groups])
     upper = np.array([len(units) for units in open_units])
     lower = np.minimum(as_whole("minimum", minimum), upper)
     least, most = int((taken + lower).sum()), int((taken + upper).sum())
@@ -232,9 +234,9 @@ def _check_sum(pi: Floats, n: int) -> None:
         raise InputError(f"`n` is {n}, but `pi` sums to {pi.sum():.10g}. Leave `n` out.", "n")
 
 
-def _probabilities(sampler: Sampler, basis: _Basis, members: Ints | slice, n: int | None) -> Floats:
+def _probabilities(sampler: Sampler, basis: _Basis, group: _Group, n: int | None) -> Floats:
     """Give one stratum's inclusion probabilities, as a new array."""
-    values = basis.values[members]
+    _, members, values = group
     if basis.name == "pi" or n is None:
         if n is not None:
             _check_sum(values, n)
@@ -265,7 +267,7 @@ def _probabilities(sampler: Sampler, basis: _Basis, members: Ints | slice, n: in
 def _stratum(
     sampler: Sampler, basis: _Basis, group: _Group, pi: Floats, prn: Floats | None
 ) -> Stratum | None:
-    label, members = group
+    label, members, values = group
     free: Ints | slice = slice(None)
     if pi.min() == 0 or pi.max() == 1:
         free = np.flatnonzero((pi > 0) & (pi < 1))
@@ -276,7 +278,7 @@ def _stratum(
     units = free if isinstance(members, slice) else members[free]
     arrivals = None
     if sampler.streams:
-        sizes = pi if basis.name == "pi" else basis.values[members]
+        sizes = pi if basis.name == "pi" else values
         listed = np.cumsum(sizes > 0) - 1
         n = round(float(pi.sum())) - _taken(basis, members)
         arrivals = Arrivals(frozen(sizes[sizes > 0]), n, listed[free])

@@ -73,4 +73,13 @@ def draw_size(log_odds: uq.Floats, n: int, rng: np.random.Generator) -> uq.Ints:
     """Draw one sample of any size, 0 to N, from odds on any scale."""
     if n in (0, len(log_odds)):
         return np.arange(n)
+    # The scale decides only how often a draw is rejected, so a few rough steps usually do.
+    for _ in range(4):
+        law = Law(log_odds, n)
+        mean = float(law.p.sum())
+        if abs(mean - n) <= 0.25:
+            return in_stages(law, rng)
+        if law.size_variance < mean / 4:
+            break
+        log_odds = log_odds + math.log(n / mean) * mean / law.size_variance
     return in_stages(Law.of(log_odds, n), rng)

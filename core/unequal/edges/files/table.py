@@ -21,6 +21,11 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).strip(' "\ufeff').casefold().split())
 
 
+def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
+    """Apply an expression in `pl.first()` on all cores; a method of the column would use one."""
+    return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
+
+
 def find_header(
     rows: Sequence[Sequence[str]], wanted: Sequence[str]
 ) -> tuple[int, tuple[int, int]]:
@@ -141,10 +146,10 @@ class Table:
         """Read a column of strata or domains."""
         column = self.column(name).cast(pl.String)
         distinct = column.head(10_000).drop_nulls().unique()
-        codes = column.cast(pl.Enum(distinct), strict=False)
+        codes = in_parallel(column, pl.first().cast(pl.Enum(distinct), strict=False))
         if codes.has_nulls():
             distinct = column.drop_nulls().unique()
-            codes = column.cast(pl.Enum(distinct))
+            codes = in_parallel(column, pl.first().cast(pl.Enum(distinct)))
         blank = [cell for cell in distinct.to_list() if spell(cell) in ("", "NaN")]
         if blank or column.has_nulls():
             absent = column.is_in(blank).fill_null(True).to_numpy()
@@ -168,7 +173,7 @@ class Table:
         name, style = column.name, self.inherited.get(column.name, self.style)
         mark = self.style.stated or self.marks.get(name)
         if (mark or style.settle(".")) == ".":
-            plain = pl.LazyFrame({"x": column}).cast(pl.Float64, strict=False).collect().to_series()
+            plain = in_parallel(column, pl.first().cast(pl.Float64, strict=False))
             if plain.null_count() == column.null_count():
                 return plain
         text = numbers.tidy(column)

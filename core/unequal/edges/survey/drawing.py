@@ -5,7 +5,7 @@ import json
 import os
 import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -76,31 +76,38 @@ def _refuse_clash(table: Table) -> None:
         )
 
 
-def selected(table: Table, read: Mapping[str, Any], design: Design, sample: Sample) -> Drawn:
+def _selected(
+    table: Table, read: Mapping[str, Any], design: Design, sample: Sample, digests: dict[str, str]
+) -> Drawn:
     """Gather what is kept of a frame that is in memory."""
     labels = read.get("strata")
     strata = [labels.names[k] for k in labels.codes[sample.units]] if labels else [""] * sample.n
     uncertain = {each.label or "": each.population.N for each in design._strata}
-    return Drawn(
-        sample, table.take(sample.units), strata, len(table), uncertain, frames.checksums(read)
-    )
+    return Drawn(sample, table.take(sample.units), strata, len(table), uncertain, digests)
 
 
 def in_memory(
-    path: Path, request: Drawing, sampler: Sampler
-) -> tuple[Table, dict[str, Any], Design]:
-    """Read a frame whole, check it, and build its design."""
+    path: Path, request: Drawing, sampler: Sampler, seed: int, waves: Sequence[Rotation] = ()
+) -> Drawn:
+    """Read a frame whole, check it, draw, and make any later waves."""
     table = reading.load(path, frames.wanted(request), request.reading)
     _refuse_clash(table)
-    with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the design
-        distinct = (
-            pool.submit(identifiers.check_distinct, table, request.id) if request.id else None
-        )
-        read = frames.values(table, request)
+    read = frames.values(table, request)
+
+    def audit() -> dict[str, str]:
+        if request.id:
+            identifiers.check_distinct(table, request.id)
+        return frames.checksums(read)
+
+    with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
+        digests = pool.submit(audit)
         design = frames.build(read, request, sampler, len(table))
-        if distinct:
-            distinct.result()
-    return table, read, design
+        sample = design.draw(seed)
+    for number, wave in enumerate(waves):
+        design = frames.build(read, request, sampler_used(wave), len(table))
+        rng = _wave_seed(wave.seed, number)
+        sample = design.rotate(sample.units, wave.steps, rng, share=wave.share)
+    return _selected(table, read, design, sample, digests.result())
 
 
 def can_stream(request: Drawing, sampler: Sampler) -> bool:
@@ -210,8 +217,7 @@ def draw(frame: Path, output: Path, request: Drawing, seed: int | None, force: b
     if can_stream(request, sampler):
         drawn = streamed(frame, request, sampler, use.seed)
     else:
-        table, read, design = in_memory(frame, request, sampler)
-        drawn = selected(table, read, design, design.draw(use.seed))
+        drawn = in_memory(frame, request, sampler, use.seed)
     return _write(drawn, output, frame, use, request, [])
 
 
@@ -262,13 +268,13 @@ def rotate(
     check_sample_output(output, [frame, sample, at], force)
     table, read, design = frames.reopen(before, frame, sampler)
     wave = design.rotate(
-        before.units, steps, wave_seed(use.seed, len(before.rotations)), share=share
+        before.units, steps, _wave_seed(use.seed, len(before.rotations)), share=share
     )
     rotations = [*before.rotations, Rotation(**use.model_dump(), steps=steps, share=share)]
-    drawn = selected(table, read, design, wave)
+    drawn = _selected(table, read, design, wave, before.frame.checksums)
     return _write(drawn, output, frame, before, before.design, rotations), wave, table
 
 
-def wave_seed(seed: int, earlier_waves: int) -> np.random.SeedSequence:
+def _wave_seed(seed: int, earlier_waves: int) -> np.random.SeedSequence:
     """Give each wave its own random numbers, even under the seed that drew the one before."""
     return np.random.SeedSequence(seed, spawn_key=(earlier_waves,))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from unequal.edges.files.table import Table
+from unequal.edges.files.table import Table, in_parallel
 from unequal.model.errors import InputError
 
 _FILES = 64
@@ -16,8 +16,7 @@ _FILES = 64
 def _trimmed(table: Table, name: str) -> pl.Series:
     column = table.column(name)
     if column.dtype == pl.String:
-        trim = pl.col("id").str.strip_chars()
-        column = pl.LazyFrame({"id": column}).select(trim).collect().to_series()
+        column = in_parallel(column, pl.first().str.strip_chars())
     blank = (column == "").fill_null(True) if column.dtype == pl.String else column.is_null()
     if blank.any():
         table.refuse(name, blank.to_numpy(), "is missing. Give every row an identifier.")

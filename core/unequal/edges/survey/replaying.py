@@ -76,13 +76,7 @@ def _redraw(record: Record, frame: Path) -> drawing.Drawn:
     request, sampler = record.design, drawing.sampler_used(record)
     if record.stream:
         return drawing.streamed(frame, request, sampler, record.seed)
-    table, read, design = drawing.in_memory(frame, request, sampler)
-    sample = design.draw(record.seed)
-    for number, wave in enumerate(record.rotations):
-        design = frames.build(read, request, drawing.sampler_used(wave), len(table))
-        seed = drawing.wave_seed(wave.seed, number)
-        sample = design.rotate(sample.units, wave.steps, seed, share=wave.share)
-    return drawing.selected(table, read, design, sample)
+    return drawing.in_memory(frame, request, sampler, record.seed, record.rotations)
 
 
 def _other_causes(record: Record) -> list[str]:
