@@ -40,11 +40,13 @@ def verdict(met):
 
 
 def ours(job, pi, count=1, sampler="max_entropy"):
+    rng = np.random.default_rng(1)  # seeded once, as R's generator is
+
     def run():
         design = uq.design(sampler, pi=pi)
         if job == "draw":
-            return design.draw_many(count, 1) if count > 1 else [design.draw(1).units]
-        return design.joint(design.draw(1).units if job == "sample_joint" else None)
+            return design.draw_many(count, rng) if count > 1 else [design.draw(rng).units]
+        return design.joint(design.draw(rng).units if job == "sample_joint" else None)
 
     method = uq.method("sampler", sampler)
     slack = 0 if method.exact_pi else 0.02

@@ -22,7 +22,10 @@ HARD = {
     "n = N - 1": {"pi": 1 - np.arange(1, 9) / 36},
     "twelve orders": {"size": 10 ** RNG.uniform(0, 12, 90), "n": 7},
     "on the low grid": {"size": RNG.gamma(2, size=300), "n": 6},
-    "on the whole grid": {"size": RNG.gamma(2, size=220), "n": 50},
+    "a short list": {"size": RNG.gamma(2, size=220), "n": 50},
+    "a short list with extremes": {"pi": [1e-12, 1 - 1e-12, *[0.1, 0.9] * 60]},
+    "on the whole grid": {"size": RNG.gamma(1, size=610), "n": 70},
+    "on the whole grid, all small": {"size": RNG.gamma(2, size=610), "n": 30},
     "extreme odds": {"odds": np.exp(RNG.uniform(-28, 28, 60)), "n": 20},
 }
 SMALL = {"size": [1, 2, 3, 5, 8, 9, 11], "n": 3}

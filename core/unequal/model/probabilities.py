@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from unequal.model.errors import InputError
-from unequal.model.validation import Floats, Values, as_sizes, as_whole
+from unequal.model.validation import Floats, Values, as_sizes, as_whole, extremes
 
 BELOW_ONE = math.nextafter(1.0, 0.0)
 # Sizes (.1, .2, .3) with n = 2 make the last unit certain, yet compute to 1 - 2e-16.
@@ -63,7 +63,8 @@ def with_whole_sum(name: str, pi: Floats) -> Floats:
             "1 or more. Give the whole population's probabilities, or derive them from sizes.",
             name,
         )
-    if abs(total - n) <= 1e-15 * n and n < len(pi) and pi.min() > 0 and pi.max() < 1:
+    least, most = extremes(pi)
+    if abs(total - n) <= 1e-15 * n and n < len(pi) and least > 0 and most < 1:
         return pi.copy()
     free = (pi > 0) & (pi < 1)
     needed = n - int(np.count_nonzero(pi == 1))

@@ -13,7 +13,7 @@ from unequal.model.pairs import Pairs
 from unequal.model.part import Joint, Part
 from unequal.model.population import Population
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints, frozen
+from unequal.model.validation import Floats, Ints, extremes, frozen
 
 
 def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: Ints) -> Floats:
@@ -80,11 +80,12 @@ class Stratum:
             return units.astype(np.int64)
         if units.dtype.kind not in "iu":
             raise self._fault(f"{units.dtype} values, not unit numbers")
-        if not (units[..., 1:] > units[..., :-1]).all():
+        if np.count_nonzero(units[..., 1:] <= units[..., :-1]):
             units = np.sort(units, axis=-1)
-            if (units[..., 1:] == units[..., :-1]).any():
+            if np.count_nonzero(units[..., 1:] == units[..., :-1]):
                 raise self._fault("the same unit twice")
-        if units[..., 0].min() < 0 or units[..., -1].max() >= self.population.N:
+        least, most = extremes(units if units.ndim == 1 else units[..., [0, -1]])
+        if least < 0 or most >= self.population.N:
             raise self._fault("a unit outside the population")
         return units.astype(np.int64, copy=False)
 

@@ -26,6 +26,14 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+def extremes(array: NDArray[Any]) -> tuple[Any, Any]:
+    """Give the least and greatest value, or NaN if there is one."""
+    if array.size > 4096:
+        return array.min(), array.max()
+    # Each call to min or max costs more than a search of a short array does.
+    return array.item(array.argmin()), array.item(array.argmax())
+
+
 def is_missing(value: object) -> bool:
     """Recognise None, NaN, and pandas' NA and NaT, without importing pandas."""
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
@@ -86,7 +94,8 @@ def as_sizes(name: str, values: Values) -> Floats:
     array = as_floats(name, values)
     if not array.size:
         raise InputError(f"`{name}` is empty. Give one value for each unit.", name)
-    if not (array.min() >= 0 and array.max() < math.inf):
+    least, most = extremes(array)
+    if not (least >= 0 and most < math.inf):
         bad = ~((array >= 0) & (array < math.inf))
         first = array[bad.argmax()]
         problem = "missing" if math.isnan(first) else "negative" if first < 0 else "infinite"
@@ -99,7 +108,8 @@ def as_probabilities(
 ) -> Floats:
     """Read probabilities. Those of sampled units cannot be 0."""
     array = as_floats(name, values, batch=batch)
-    if array.size and array.min() > 0 and array.max() <= 1:
+    least, most = extremes(array) if array.size else (0, 0)
+    if least > 0 and most <= 1:
         return array
     good = ((array > 0) if sampled else (array >= 0)) & (array <= 1)
     span = "(0, 1]" if sampled else "[0, 1]"

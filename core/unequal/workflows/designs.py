@@ -30,6 +30,7 @@ from unequal.model.validation import (
     as_whole,
     check_choice,
     check_length,
+    extremes,
     frozen,
     reject,
 )
@@ -240,7 +241,7 @@ def _probabilities(sampler: Sampler, basis: _Basis, group: _Group, n: int | None
     if basis.name == "pi" or n is None:
         if n is not None:
             _check_sum(values, n)
-        if sampler.fixed_size and values.any():
+        if sampler.fixed_size and np.count_nonzero(values):
             return probabilities.with_whole_sum("pi", values)
         return values.copy()
     taken = _taken(basis, members)
@@ -269,7 +270,8 @@ def _stratum(
 ) -> Stratum | None:
     label, members, values = group
     free: Ints | slice = slice(None)
-    if pi.min() == 0 or pi.max() == 1:
+    least, most = extremes(pi)
+    if least == 0 or most == 1:
         free = np.flatnonzero((pi > 0) & (pi < 1))
         if not len(free):
             return None

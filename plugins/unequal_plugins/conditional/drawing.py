@@ -1,12 +1,16 @@
-"""Exact draws from a maximum-entropy law that need no table."""
+"""Exact draws from a maximum-entropy law that need no table.
+
+The thresholds are kept off round numbers. Equal sizes would tie with those, and rounding, which
+differs among machines, would then decide what a seed draws.
+"""
 
 import math
 
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.conditional.law import Law
-from unequal_plugins.conditional.poisson import Poisson, Spectrum, reach, size_variance
+from unequal_plugins.conditional.law import Law, LowLaw
+from unequal_plugins.conditional.poisson import Poisson, Spectrum, logit, reach, size_variance
 
 _UNIFORMS = 1 << 18  # drawn at a time
 
@@ -28,6 +32,13 @@ def by_rejection(law: Law, count: int, rng: np.random.Generator) -> uq.Ints:
     return samples
 
 
+def _one_by_rejection(law: Law, rng: np.random.Generator) -> uq.Ints:
+    while True:
+        for drawn in rng.random((4 if law.N < 1000 else 1, law.N)) < law.p:
+            if np.count_nonzero(drawn) == law.n:
+                return np.asarray(drawn.nonzero()[0])
+
+
 def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
     """Draw one sample in O(N).
 
@@ -36,12 +47,13 @@ def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
     then a smaller problem of the same kind.
     """
     if law.N * trials_needed(law) < 50_000 or law.size_variance < 4.001:
-        return np.asarray(by_rejection(law, 1, rng)[0])
+        return _one_by_rejection(law, rng)
     # A class with little variance could seldom make up the size; one of the eight has enough.
     first = next(k for k in range(8) if size_variance(law.p[k::8]) > law.size_variance / 16.001)
-    log_odds, p = law.log_odds[first::8].copy(), law.p[first::8].copy()
-    centre, top = round(float(p.sum())), float(law.p.max())
-    trials = Poisson.on_grid(log_odds, p, centre)[0]
+    p, top = law.p[first::8].copy(), float(law.p.max())
+    log_odds = logit(p) if isinstance(law, LowLaw) else law.log_odds[first::8].copy()
+    centre = round(float(p.sum()))
+    trials = Poisson.on_grid(p, centre, log_odds)[0]
     spectrum = Spectrum(trials, wide=True)
     most = max(spectrum.chance(k) for k in (-1, 0, 1))  # the mode is next to the mean
     while True:
@@ -77,9 +89,9 @@ def draw_size(log_odds: uq.Floats, n: int, rng: np.random.Generator) -> uq.Ints:
     for _ in range(4):
         law = Law(log_odds, n)
         mean = float(law.p.sum())
-        if abs(mean - n) <= 0.25:
+        if abs(mean - n) <= 0.2401:
             return in_stages(law, rng)
-        if law.size_variance < mean / 4:
+        if law.size_variance < mean * 0.2501:
             break
         log_odds = log_odds + math.log(n / mean) * mean / law.size_variance
     return in_stages(Law.of(log_odds, n), rng)

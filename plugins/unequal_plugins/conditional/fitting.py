@@ -1,14 +1,19 @@
 """Finding the odds that give a set of inclusion probabilities."""
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
 import unequal as uq
-from unequal_plugins.conditional.law import Law
-from unequal_plugins.conditional.poisson import Poisson, logistic, logit
+from unequal_plugins.conditional.law import Law, LowLaw
+from unequal_plugins.conditional.poisson import Poisson, ShortList, logistic, logit
+
+#: Ever better values of λ - logit π, each with a bound on its error.
+_Steps: TypeAlias = Iterator[tuple[uq.Floats, float]]
+_WIDE = 10  # the v from which an expansion in 1/v serves
+_SHORT = 600  # so few units cost less than setting up a grid
 
 
 class Fitting(uq.Options):
@@ -45,39 +50,79 @@ def fit(population: uq.Population, solver: str, tolerance: float, most: int) -> 
 def _log_odds(
     pi: uq.Floats, n: int, tolerance: float, most: int, singly: bool = False
 ) -> Fit | None:
-    """Move λ by the error in logit π. The work is done on a grid, whatever N."""
+    """Move λ by the error in logit π. A long list is fitted on a grid, whatever N."""
     if n == 1:
         return Fit(Law.of(np.log(pi), 1), 0)
-    log_odds = logit(pi)
-    target, grid = Poisson.on_grid(log_odds, pi, n, singly=singly)
+    if len(pi) <= _SHORT and (v := float((d := pi * (1 - pi)).sum())) >= _WIDE:
+        odds = pi / (1 - pi)
+        steps = _wide_steps(pi, d, d / v, v, ShortList(odds, n, v).correction)
+        found = _settled(steps, tolerance, most)
+        return found and Fit(Law(np.log(odds) + found[0], n), found[1])
+
+    target, grid = Poisson.on_grid(pi, n, singly=singly)
+    v, d = target.variance, target.d
     # λ carries a rounding error in proportion to its size.
-    tolerance *= max(1, float(np.abs(target.log_odds).max()) / 30)
-    shift, last = np.zeros(len(target.p)), 0.0
-    if target.variance >= 10:  # right to the first order in 1/v
-        shift = (
-            (target.counts * target.d) @ target.p / target.variance - target.p
-        ) / target.variance
-    mix = _Anderson() if target.variance < 10 else np.add
-    for iteration in range(1, most + 1):
-        error = -(target.shifted(shift).correction() + shift)
-        d = target.d
-        if target.variance < 10:
-            d = np.multiply(*logistic(target.log_odds - error))
+    bound = tolerance * max(1, float(np.abs(target.log_odds).max()) / 30)
+    steps = _narrow_steps(target)
+    if v >= _WIDE:
+        mass = target.counts * d / v
+        steps = _wide_steps(target.p, d, mass, v, lambda s: target.shifted(s).correction())
+    if not (found := _settled(steps, bound, most)):
+        return None
+    if not grid.resolves(found[0], bound):
+        return _log_odds(pi, n, tolerance, most, singly=True)
+    shift = found[0] + target.shifted(found[0]).tilted(0)[1]
+    if len(grid.single) or v < _WIDE or target.p.max() > 0.4:
+        return Fit(Law(grid.add(shift, logit(pi)), n), found[1])
+    # Interpolating p/π spares a logarithm and an exponential for each unit.
+    growth = np.expm1(shift)
+    p = grid.add(target.q * growth / (1 + target.p * growth), np.ones(len(pi)))
+    return Fit(LowLaw(np.multiply(p, pi, p), n), found[1])
+
+
+def _settled(steps: _Steps, bound: float, most: int) -> tuple[uq.Floats, int] | None:
+    for iteration, (shift, error) in zip(range(1, most + 1), steps, strict=False):
+        if error <= bound:
+            return shift, iteration
+    return None
+
+
+def _wide_steps(
+    pi: uq.Floats,
+    d: uq.Floats,
+    mass: uq.Floats,
+    v: float,
+    correction: Callable[[uq.Floats], uq.Floats],
+) -> _Steps:
+    """Step by an expansion in 1/v. `mass` is each point's share of v.
+
+    The start and the Jacobian are both right to the second order. The start is then off by under
+    0.3/v³, and a step leaves under 0.3/v² of an error; the bound allows for 0.5/v².
+    """
+    mean = float(mass.dot(pi))
+    t, damping = pi - mean, 1 - d / v
+    moment = mass * t
+    shift = t * (t * (t + (mean - 0.5)) - (float(moment.dot(t)) + v)) / v**2
+    while True:
+        excess = correction(shift) + shift
         # The π sum to n only to rounding, so part of the error cannot be removed. Leaving it in
         # proportion to π spares the tiny probabilities, whose relative accuracy it would ruin.
+        excess -= pi * (float(mass.dot(excess)) / mean)
+        shift = shift - excess * damping + t * (2 * float(moment.dot(excess)) / v)
+        yield shift, float(np.abs(excess).max()) * 0.5 / v**2
+
+
+def _narrow_steps(target: Poisson) -> _Steps:
+    """Step where v is too small for an expansion."""
+    shift, mix = np.zeros(len(target.p)), _Anderson()
+    while True:
+        error = -(target.shifted(shift).correction() + shift)
+        d = np.multiply(*logistic(target.log_odds - error))
         mass = target.counts * d
         error -= target.p * ((mass @ error) / (mass @ target.p))
         step = error * (1 - d / mass.sum())
-        # From v = 10 the errors shrink at a steady rate, so what this step leaves is known.
-        size = float(np.abs(error).max())
-        if size <= tolerance or (target.variance >= 10 and 2 * size * size <= tolerance * last):
-            shift += step
-            if not grid.resolves(shift, tolerance):
-                return _log_odds(pi, n, tolerance, most, singly=True)
-            grid.add(shift + target.shifted(shift).tilted(0)[1], log_odds)
-            return Fit(Law(log_odds, n), iteration)
-        shift, last = mix(shift, step), size
-    return None
+        yield shift + step, float(np.abs(error).max())
+        shift = mix(shift, step)
 
 
 class _Anderson:

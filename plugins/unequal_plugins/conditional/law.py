@@ -19,6 +19,7 @@ from unequal_plugins.conditional.poisson import (
     Spectrum,
     expit,
     logistic,
+    logit,
     size_variance,
 )
 
@@ -54,7 +55,7 @@ class Law:
     """Samples of n units, with probability proportional to the product of their odds."""
 
     def __init__(self, log_odds: uq.Floats, n: int) -> None:
-        """Take log-odds for which Σp = n; `of` takes any."""
+        """Take log-odds for which Σp is within ¼ of n; `of` takes any."""
         self.log_odds, self.n, self.N = log_odds, n, len(log_odds)
         self.p = expit(log_odds)
 
@@ -76,11 +77,11 @@ class Law:
     @cached_property
     def gridded(self) -> tuple[Poisson, Grid]:
         """The trials that stand in for the units."""
-        return Poisson.on_grid(self.log_odds, self.p, self.n)
+        return Poisson.on_grid(self.p, self.n, self.log_odds)
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        """That of the Poisson design with Σp = n."""
+        """That of the Poisson design with these odds."""
         return Spectrum(self.gridded[0])
 
     @cached_property
@@ -183,3 +184,15 @@ class Law:
         pi, complement = logistic(self.logit_pi)
         cost = pi @ np.logaddexp(0, -self.log_odds) + complement @ np.logaddexp(0, self.log_odds)
         return max(float(cost) + math.log(self.spectrum.chance()), 0.0)
+
+
+class LowLaw(Law):
+    """A law given by p, none of it near 1, so that the log-odds can wait until they are needed."""
+
+    def __init__(self, p: uq.Floats, n: int) -> None:
+        self.p, self.n, self.N = p, n, len(p)
+
+    @cached_property
+    def log_odds(self) -> uq.Floats:  # type: ignore[override]
+        """The log-odds."""
+        return logit(self.p)

@@ -1,5 +1,6 @@
 """The maximum-entropy design, and three ways to draw from it."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -52,7 +53,7 @@ class MaxEntropy(uq.Sampler):
 
     def odds(self, population: uq.Population) -> uq.Floats:
         law = self._law(population)
-        return law.p / law.q
+        return law.p / law.q * math.exp(law.gridded[0].tilted(0)[1])
 
     def details(self, population: uq.Population) -> dict[str, Any]:
         law, iterations = self._fit(population)

@@ -28,7 +28,9 @@ def expit(log_odds: uq.Floats) -> uq.Floats:
 
 def logistic(log_odds: uq.Floats) -> tuple[uq.Floats, uq.Floats]:
     """Give p and q."""
-    return expit(log_odds), expit(-log_odds)
+    odds = np.exp(np.minimum(np.maximum(log_odds, -700.0), 700.0))
+    q = np.reciprocal(odds + 1)
+    return np.multiply(odds, q, odds), q
 
 
 def size_variance(p: uq.Floats) -> float:
@@ -77,20 +79,27 @@ class Poisson:
 
     @classmethod
     def on_grid(
-        cls, log_odds: uq.Floats, p: uq.Floats, n: int, *, singly: bool = False
+        cls, p: uq.Floats, n: int, log_odds: uq.Floats | None = None, *, singly: bool = False
     ) -> tuple["Poisson", Grid]:
-        """Stand a grid in for the units. All that is summed vanishes with d, so d is the mass."""
+        """Stand a grid in for the units. All that is summed vanishes with d, so d is the mass.
+
+        Give `log_odds` if p was rounded from them: near 1, they have the more digits.
+        """
+
+        def exact(units: uq.Ints) -> uq.Floats:
+            return logit(p[units]) if log_odds is None else log_odds[units]
+
         grid = Grid(p, size_variance(p), singly=singly)
         if not grid.order:
-            return cls.of_units(log_odds, n), grid
+            return cls.of_units(exact(grid.single), n), grid
         # Counting the units near 1 by their q keeps the digits that Σp - n would lose.
         high = np.flatnonzero(p > 0.5)
         low = p.sum() if not len(high) else np.where(p > 0.5, 0, p).sum()
-        excess = float(low - expit(-log_odds[high]).sum()) + (len(high) - n)
+        excess = float(low - expit(-exact(high)).sum()) + (len(high) - n)
         counts = grid.gather(lambda units: p[units] * (1 - p[units]))
         counts[: grid.order] /= grid.points * (1 - grid.points)
         counts[grid.order :] = 1
-        points = np.concatenate([logit(grid.points), log_odds[grid.single]])
+        points = np.concatenate([logit(grid.points), exact(grid.single)])
         return cls(points, counts, excess), grid
 
     def shifted(self, shift: uq.Floats | float) -> "Poisson":
@@ -128,6 +137,13 @@ class Poisson:
         return result
 
 
+def _nodes_needed(variance: float, *, wide: bool = False) -> tuple[int, int]:
+    """The order of the roots, and how many of them matter."""
+    order = int((1 + wide) * reach(variance) + 4) | 1
+    cosine = 1 - 42 / max(variance - 1, 21)
+    return order, min(int(order * math.acos(cosine) / (2 * math.pi)), order // 2) + 1
+
+
 @lru_cache(maxsize=512)
 def _nodes(order: int, count: int) -> tuple[uq.Floats, Complex, uq.Floats, uq.Floats]:
     """θ, z = exp(iθ), 1 - cos θ, and the weights, for nodes in the upper half plane."""
@@ -146,11 +162,8 @@ class Spectrum:
 
     def __init__(self, trials: Poisson, *, wide: bool = False) -> None:
         self.trials = trials
-        order = int((1 + wide) * reach(trials.variance) + 4) | 1
-        cosine = 1 - 42 / max(trials.variance - 1, 21)
-        count = min(int(order * math.acos(cosine) / (2 * math.pi)), order // 2) + 1
-        self.theta, self.z, versine, weights = _nodes(order, count)
-        modulus, angle = np.zeros(count), trials.excess * self.theta
+        self.theta, self.z, versine, weights = _nodes(*_nodes_needed(trials.variance, wide=wide))
+        modulus, angle = np.zeros(len(weights)), trials.excess * self.theta
         for block in self._blocks():
             # Each factor is q + pz, less its mean angle θp; for p > ½, that of the mirror image.
             p, q, counts = trials.p[block], trials.q[block], trials.counts[block]
@@ -185,3 +198,39 @@ class Spectrum:
 
     def _blocks(self) -> Iterator[slice]:
         return (slice(start, start + _BLOCK) for start in range(0, len(self.trials.p), _BLOCK))
+
+
+@lru_cache(maxsize=512)
+def _plain_nodes(order: int, count: int) -> tuple[uq.Floats, uq.Floats, Complex]:
+    """Matrices that take (p, q) to q + pz and (d, 1) to |q + pz|²; and weighted z, 1 and 1/z."""
+    _, z, versine, weights = _nodes(order, count)
+    ones = np.ones(count)
+    powers = np.array([z, ones, z.conj()]) * weights
+    linear = np.array([z, ones]).view(np.float64)
+    return linear, np.array([-2 * versine, ones]), powers.astype(np.complex128)
+
+
+class ShortList:
+    """`Poisson.correction` for a few hundred units with Σp near n and v of 10 or more.
+
+    So short a product Π(q + pz) keeps its digits without logarithms. What costs time here is
+    the number of calls to numpy, and this takes a third as many.
+    """
+
+    def __init__(self, odds: uq.Floats, n: int, variance: float) -> None:
+        order, count = _nodes_needed(variance)
+        self._odds, self._space = odds, np.ones((4, len(odds)))
+        self._linear, self._squared, powers = _plain_nodes(order, count)
+        turns = np.arange(0, n * count, n) % order
+        self._powers = powers * np.exp(turns * (-2j * math.pi / order))
+
+    def correction(self, shift: uq.Floats) -> uq.Floats:
+        """Give logit π - λ, after adding `shift` to the log-odds."""
+        odds, space = self._odds * np.exp(shift), self._space
+        q = np.reciprocal(odds + 1, space[1])
+        np.multiply(np.multiply(odds, q, space[0]), q, space[2])
+        product = np.multiply.reduce(space[:2].T.dot(self._linear).view(complex))
+        inverse = space[2:].T.dot(self._squared)
+        # 1/(q + pz) = (q + p/z)/|q + pz|², which leaves real sums.
+        up, level, down = (self._powers * product).real.dot(np.reciprocal(inverse, inverse).T)
+        return np.asarray(np.log((up + odds * level) / (level + odds * down)))
