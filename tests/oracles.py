@@ -5,10 +5,11 @@ the samples or uses the plain recursions. Their units are numbered from 0.
 """
 
 import json
+import math
 from collections import Counter
+from decimal import Decimal, localcontext
 from pathlib import Path
 
-import mpmath
 import numpy as np
 from scipy import stats
 
@@ -18,24 +19,24 @@ DATA = Path(__file__).with_name("data")
 VARIANCES = json.loads((DATA / "variance.json").read_text())
 LAWS = json.loads((DATA / "laws.json").read_text())
 SAMPLERS = [info.name for info in uq.methods("sampler")]
-mpmath.mp.dps = 60
 
 
 def symmetric_sum(odds, m):
     """The sum over all choices of m odds of their product."""
-    sums = [mpmath.mpf(1)] + [mpmath.mpf(0)] * max(m, 0)
+    sums = [Decimal(1)] + [Decimal(0)] * max(m, 0)
     for w in odds:
         for k in range(m, 0, -1):
             sums[k] += w * sums[k - 1]
-    return sums[m] if m >= 0 else mpmath.mpf(0)
+    return sums[m] if m >= 0 else Decimal(0)
 
 
 def inclusion(odds, n, units):
     """The chance under maximum entropy that all of `units` are drawn."""
-    odds = [mpmath.mpf(float(w)) for w in odds]
+    odds = [Decimal(float(w)) for w in odds]
     rest = [w for k, w in enumerate(odds) if k not in units]
-    own = mpmath.fprod(odds[k] for k in units)
-    return float(own * symmetric_sum(rest, n - len(units)) / symmetric_sum(odds, n))
+    with localcontext(prec=60):
+        own = math.prod(odds[k] for k in units)
+        return float(own * symmetric_sum(rest, n - len(units)) / symmetric_sum(odds, n))
 
 
 def joint_of(samples, probability, size):

@@ -1,13 +1,12 @@
 """Running a pipeline file."""
 
-import io
 import os
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
 from unequal.edges.files import reading, writing
-from unequal.edges.files.decoding import text_blocks
+from unequal.edges.files.decoding import declared
 from unequal.edges.studies import run_study, under_key
 from unequal.edges.survey import drawing, estimating, frames
 from unequal.edges.survey.opening import Recorded
@@ -24,13 +23,13 @@ from unequal.workflows.study.results import Study
 def read_pipeline(path: Path) -> Pipeline:
     """Read and validate a pipeline file."""
     try:
-        content = tomllib.loads(
-            "".join(text_blocks(io.BytesIO(path.read_bytes()), str(path), None))
-        )
+        raw = path.read_bytes()
+        content = tomllib.loads(raw.decode(declared(raw) or "utf-8").lstrip("\ufeff"))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except InputError:
-        raise
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8. Save it again as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     check_version(content, "version", 1, str(path))

@@ -186,6 +186,15 @@ def test_a_pipelines_mistake_is_named_before_any_work(cli, old, new, message):
     assert not Path("s.csv").exists()
 
 
+def test_a_pipeline_may_have_a_byte_order_mark_but_no_code_page(cli):
+    text = (DATA / "v1" / "pipeline.toml").read_text() + "# Malmö\n"
+    Path("p.toml").write_text(text, "cp1252")
+    assert "line 18, is not UTF-8" in cli("run p.toml", 2).err
+    for encoding in ("utf-8-sig", "utf-16"):
+        Path("p.toml").write_text(text, encoding)
+        assert "rosen" in cli("run p.toml --force").out
+
+
 def test_a_pipelines_paths_are_relative_to_it(cli):
     Path("job").mkdir()
     shutil.move("frame.csv", "job")
