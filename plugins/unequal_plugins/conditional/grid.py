@@ -75,13 +75,15 @@ class Grid:
         onto[self.single] += values[self.order :]
         if self.order:
             coefficients = _chebyshev(self.order)[1] @ values[: self.order]
-            for units, rows in self._kept or self._polynomials():
-                onto[units] += coefficients @ rows
+            # When v is large, all but the first few are rounding error.
+            last = max([1, *np.flatnonzero(np.abs(coefficients) > 1e-16).tolist()])
+            for units, rows in self._kept or self._polynomials(last + 1):
+                onto[units] += coefficients[: len(rows)] @ rows
         return onto
 
-    def _polynomials(self) -> Iterator[tuple[uq.Ints | slice, uq.Floats]]:
+    def _polynomials(self, order: int | None = None) -> Iterator[tuple[uq.Ints | slice, uq.Floats]]:
         """Evaluate T₀, T₁, … on each block of units."""
-        space = np.ones((self.order, min(_BLOCK, len(self._p))))
+        space = np.ones((order or self.order, min(_BLOCK, len(self._p))))
         for start in range(0, len(self._p), _BLOCK):
             block = slice(start, start + _BLOCK)
             doubled = self._p[block] * (4 / self._top) - 2

@@ -16,7 +16,7 @@ from unequal.model.design import Design
 from unequal.model.errors import InputError, warn
 from unequal.model.labels import Labels
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats
+from unequal.model.validation import Floats, frozen
 from unequal.registry.lookup import registry
 from unequal.workflows.designs import design
 from unequal.workflows.requests import Choice, Drawing
@@ -38,7 +38,7 @@ def sizes(table: Table, name: str) -> Floats:
     """Read a column of sizes."""
     values = table.numbers(name)
     table.refuse(name, values < 0, "is negative. A size is 0 or more.")
-    return values
+    return frozen(values)  # a design then needs no copy of its own
 
 
 def probabilities(table: Table, name: str, *, sampled: bool = False) -> Floats:
