@@ -22,7 +22,7 @@ COMMAND = str(Path(sys.executable).with_name("unequal"))
 def seconds(value):
     if isinstance(value, str):
         return value
-    return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
+    return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
 
 
 def row(*cells):
