@@ -8,7 +8,8 @@ from pydantic import Field
 
 import unequal as uq
 from unequal_plugins.conditional.law import Law, LowLaw
-from unequal_plugins.conditional.poisson import Poisson, ShortList, logistic, logit
+from unequal_plugins.conditional.poisson import Poisson, logistic, logit
+from unequal_plugins.conditional.short_list import ShortList
 
 #: Ever better values of λ - logit π, each with a bound on its error.
 _Steps: TypeAlias = Iterator[tuple[uq.Floats, float]]

@@ -137,7 +137,7 @@ class Poisson:
         return result
 
 
-def _nodes_needed(variance: float, *, wide: bool = False) -> tuple[int, int]:
+def nodes_needed(variance: float, *, wide: bool = False) -> tuple[int, int]:
     """The order of the roots, and how many of them matter."""
     order = int((1 + wide) * reach(variance) + 4) | 1
     cosine = 1 - 42 / max(variance - 1, 21)
@@ -145,7 +145,7 @@ def _nodes_needed(variance: float, *, wide: bool = False) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=512)
-def _nodes(order: int, count: int) -> tuple[uq.Floats, Complex, uq.Floats, uq.Floats]:
+def nodes(order: int, count: int) -> tuple[uq.Floats, Complex, uq.Floats, uq.Floats]:
     """θ, z = exp(iθ), 1 - cos θ, and the weights, for nodes in the upper half plane."""
     theta = 2 * np.pi * np.arange(count) / order
     weights = np.where(theta > 0, 2, 1) / order  # a node counts for its conjugate too
@@ -162,7 +162,7 @@ class Spectrum:
 
     def __init__(self, trials: Poisson, *, wide: bool = False) -> None:
         self.trials = trials
-        self.theta, self.z, versine, weights = _nodes(*_nodes_needed(trials.variance, wide=wide))
+        self.theta, self.z, versine, weights = nodes(*nodes_needed(trials.variance, wide=wide))
         modulus, angle = np.zeros(len(weights)), trials.excess * self.theta
         for block in self._blocks():
             # Each factor is q + pz, less its mean angle θp; for p > ½, that of the mirror image.
@@ -198,39 +198,3 @@ class Spectrum:
 
     def _blocks(self) -> Iterator[slice]:
         return (slice(start, start + _BLOCK) for start in range(0, len(self.trials.p), _BLOCK))
-
-
-@lru_cache(maxsize=512)
-def _plain_nodes(order: int, count: int) -> tuple[uq.Floats, uq.Floats, Complex]:
-    """Matrices that take (p, q) to q + pz and (d, 1) to |q + pz|²; and weighted z, 1 and 1/z."""
-    _, z, versine, weights = _nodes(order, count)
-    ones = np.ones(count)
-    powers = np.array([z, ones, z.conj()]) * weights
-    linear = np.array([z, ones]).view(np.float64)
-    return linear, np.array([-2 * versine, ones]), powers.astype(np.complex128)
-
-
-class ShortList:
-    """`Poisson.correction` for a few hundred units with Σp near n and v of 10 or more.
-
-    So short a product Π(q + pz) keeps its digits without logarithms. What costs time here is
-    the number of calls to numpy, and this takes a third as many.
-    """
-
-    def __init__(self, odds: uq.Floats, n: int, variance: float) -> None:
-        order, count = _nodes_needed(variance)
-        self._odds, self._space = odds, np.ones((4, len(odds)))
-        self._linear, self._squared, powers = _plain_nodes(order, count)
-        turns = np.arange(0, n * count, n) % order
-        self._powers = powers * np.exp(turns * (-2j * math.pi / order))
-
-    def correction(self, shift: uq.Floats) -> uq.Floats:
-        """Give logit π - λ, after adding `shift` to the log-odds."""
-        odds, space = self._odds * np.exp(shift), self._space
-        q = np.reciprocal(odds + 1, space[1])
-        np.multiply(np.multiply(odds, q, space[0]), q, space[2])
-        product = np.multiply.reduce(space[:2].T.dot(self._linear).view(complex))
-        inverse = space[2:].T.dot(self._squared)
-        # 1/(q + pz) = (q + p/z)/|q + pz|², which leaves real sums.
-        up, level, down = (self._powers * product).real.dot(np.reciprocal(inverse, inverse).T)
-        return np.asarray(np.log((up + odds * level) / (level + odds * down)))
