@@ -189,7 +189,8 @@ def _write(
     write_files({output: content, at: _layout(record).encode()})
     fixed = sample._sampler is None or sample._sampler.fixed_size
     if fixed and (lonely := [part.label for part in sample._parts if part.n == 1]):
-        where = "" if lonely == [None] else f" in each of the strata {listing(lonely)}"
+        strata = "stratum" if len(lonely) == 1 else "each of the strata"
+        where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
         warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
     return record
 
