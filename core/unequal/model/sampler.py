@@ -114,8 +114,6 @@ class Sampler(Method, ABC):
 
     def has_zero_joint(self, population: Population) -> bool:
         """Say whether some two units can never be drawn together. The default searches `joint`."""
-        if self.fixed_size and population.n == 1:
-            return True
         if self.positive_joint:
             return False
         units = np.arange(population.N)

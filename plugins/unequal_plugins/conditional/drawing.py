@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.conditional.law import Law, LowLaw
-from unequal_plugins.conditional.poisson import Poisson, Spectrum, logit, reach, size_variance
+from unequal_plugins.conditional.law import Law
+from unequal_plugins.conditional.poisson import Poisson, Spectrum, reach, size_variance
 
 _UNIFORMS = 1 << 18  # drawn at a time
 
@@ -33,6 +33,7 @@ def by_rejection(law: Law, count: int, rng: np.random.Generator) -> uq.Ints:
 
 
 def _one_by_rejection(law: Law, rng: np.random.Generator) -> uq.Ints:
+    """Draw as `by_rejection` does, but stop at the first success, which suits a short list."""
     while True:
         for drawn in rng.random((4 if law.N < 1000 else 1, law.N)) < law.p:
             if np.count_nonzero(drawn) == law.n:
@@ -51,7 +52,7 @@ def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
     # A class with little variance could seldom make up the size; one of the eight has enough.
     first = next(k for k in range(8) if size_variance(law.p[k::8]) > law.size_variance / 16.001)
     p, top = law.p[first::8].copy(), float(law.p.max())
-    log_odds = logit(p) if isinstance(law, LowLaw) else law.log_odds[first::8].copy()
+    log_odds = law.log_odds_of(np.s_[first::8])
     centre = round(float(p.sum()))
     trials = Poisson.on_grid(p, centre, log_odds)[0]
     spectrum = Spectrum(trials, wide=True)

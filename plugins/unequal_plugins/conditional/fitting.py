@@ -64,21 +64,23 @@ def _log_odds(
     v, d = target.variance, target.d
     # λ carries a rounding error in proportion to its size.
     bound = tolerance * max(1, float(np.abs(target.log_odds).max()) / 30)
-    steps = _narrow_steps(target)
-    if v >= _WIDE:
+    if v < _WIDE:
+        steps = _narrow_steps(target)
+    else:
         mass = target.counts * d / v
         steps = _wide_steps(target.p, d, mass, v, lambda s: target.shifted(s).correction())
     if not (found := _settled(steps, bound, most)):
         return None
-    if not grid.resolves(found[0], bound):
+    shift, iterations = found
+    if not grid.resolves(shift, bound):
         return _log_odds(pi, n, tolerance, most, singly=True)
-    shift = found[0] + target.shifted(found[0]).tilted(0)[1]
+    shift = shift + target.shifted(shift).tilted(0)[1]
     if len(grid.single) or v < _WIDE or target.p.max() > 0.4:
-        return Fit(Law(grid.add(shift, logit(pi)), n), found[1])
+        return Fit(Law(grid.add(shift, logit(pi)), n), iterations)
     # Interpolating p/π spares a logarithm and an exponential for each unit.
     growth = np.expm1(shift)
     p = grid.add(target.q * growth / (1 + target.p * growth), np.ones(len(pi)))
-    return Fit(LowLaw(np.multiply(p, pi, p), n), found[1])
+    return Fit(LowLaw(np.multiply(p, pi, p), n), iterations)
 
 
 def _settled(steps: _Steps, bound: float, most: int) -> tuple[uq.Floats, int] | None:
@@ -97,8 +99,8 @@ def _wide_steps(
 ) -> _Steps:
     """Step by an expansion in 1/v. `mass` is each point's share of v.
 
-    The start and the Jacobian are both right to the second order. The start is then off by under
-    0.3/v³, and a step leaves under 0.3/v² of an error; the bound allows for 0.5/v².
+    The start and the Jacobian are both right to the second order. On thousands of random frames
+    a step left under 0.3/v² of an error. That is observed, not proved, so the bound is 0.5/v².
     """
     mean = float(mass.dot(pi))
     t, damping = pi - mean, 1 - d / v

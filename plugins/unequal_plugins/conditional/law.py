@@ -64,6 +64,10 @@ class Law:
         """Centre the log-odds first."""
         return cls(log_odds + centring(log_odds, n), n)
 
+    def log_odds_of(self, units: slice) -> uq.Floats:
+        """Give some units' log-odds, as a new array."""
+        return self.log_odds[units].copy()
+
     @cached_property
     def q(self) -> uq.Floats:
         """1 - p, to full relative accuracy."""
@@ -196,3 +200,6 @@ class LowLaw(Law):
     def log_odds(self) -> uq.Floats:  # type: ignore[override]
         """The log-odds."""
         return logit(self.p)
+
+    def log_odds_of(self, units: slice) -> uq.Floats:
+        return logit(self.p[units].copy())

@@ -52,7 +52,7 @@ class MaxEntropy(uq.Sampler):
         return Law.of(np.log(odds), n).pi
 
     def odds(self, population: uq.Population) -> uq.Floats:
-        law = self._law(population)
+        law = self._law(population)  # a short list's fit leaves Σp only near n
         return law.p / law.q * math.exp(law.gridded[0].tilted(0)[1])
 
     def details(self, population: uq.Population) -> dict[str, Any]:

@@ -23,7 +23,7 @@ class ShortList:
     """`Poisson.correction` for a few hundred units with Σp near n and v of 10 or more.
 
     So short a product Π(q + pz) keeps its digits without logarithms. What costs time here is
-    the number of calls to numpy, and this takes a third as many.
+    the number of calls to numpy, and this makes far fewer.
     """
 
     def __init__(self, odds: uq.Floats, n: int, variance: float) -> None:

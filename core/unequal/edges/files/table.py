@@ -15,9 +15,6 @@ from unequal.model.errors import InputError, listing, warn
 from unequal.model.labels import Labels, spell
 from unequal.model.validation import Floats, Ints, Mask
 
-#: Any text that `spell` might change: beyond plain ASCII, padded, or with a fraction of zeros.
-_RESPELT = r"[^ -~]|^ | $|[.,]0+$"
-
 
 def folded(name: str) -> str:
     """Reduce a column's name to what matters in matching it."""
@@ -143,10 +140,7 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """Read a column in the one spelling of labels; a missing cell is empty."""
-        column = self.column(name)
-        if column.dtype == pl.String and not column.str.contains(_RESPELT).any():
-            return column.fill_null("").to_list()
-        return [spell(cell) for cell in column.to_list()]
+        return [spell(cell) for cell in self.column(name).to_list()]
 
     def labels(self, name: str) -> Labels:
         """Read a column of strata or domains."""
