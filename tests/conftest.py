@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
-from unequal.edges.cli.app import app
+from unequal.cli.app import app
 
 settings.register_profile(
     "seeded",

@@ -1,5 +1,5 @@
 """`python -m unequal` is the command line."""
 
-from unequal.edges.cli.app import main
+from unequal.cli.app import main
 
 main()

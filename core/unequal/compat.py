@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from unequal.estimation.outside import approximate_variance, estimate_variance
 from unequal.model.errors import InputError
 from unequal.model.validation import (
     Values,
@@ -16,7 +17,6 @@ from unequal.model.validation import (
 )
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
-from unequal.workflows.estimation import approximate_variance, estimate_variance
 
 __all__ = ["Var_approx", "approx_var_est"]
 

@@ -5,7 +5,7 @@ def test_conformance(check):
     check()
 """
 
-from unequal.edges.checks.expectations import CheckFailed
-from unequal.edges.checks.suite import Check, checks, parametrize
+from unequal.checks.expectations import CheckFailed
+from unequal.checks.suite import Check, checks, parametrize
 
 __all__ = ["Check", "CheckFailed", "checks", "parametrize"]

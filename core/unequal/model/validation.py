@@ -17,6 +17,9 @@ Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Gen
 #: A list, a numpy array, or a pandas or polars column. Always taken by position.
 Values: TypeAlias = Any
 
+#: Text that stands for no value of a variable, in any letter case and with any spaces around it.
+MISSING_TEXT = ("", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>")
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 

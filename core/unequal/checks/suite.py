@@ -1,0 +1,67 @@
+"""Pairing methods with their checks."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from unequal.checks import samplers, variances
+from unequal.checks.expectations import CheckFailed
+from unequal.model.errors import InputError, listing
+from unequal.model.extras import require
+from unequal.model.method import Method
+from unequal.model.sampler import Sampler
+from unequal.model.validation import check_choice
+from unequal.registry.lookup import INTERFACES, registry
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """One check of one method. Calling it raises `CheckFailed` if the method falls short."""
+
+    method: Method
+    _run: Callable[[Any], None]
+
+    @property
+    def name(self) -> str:
+        """What is checked."""
+        return self._run.__name__
+
+    def __call__(self) -> None:
+        try:
+            self._run(self.method)
+        except CheckFailed:
+            raise
+        except Exception as error:
+            raise CheckFailed(f"{type(error).__name__}: {error}") from error
+
+    def __repr__(self) -> str:
+        return f"{self.method.kind}-{self.method.name}-{self.name}"
+
+
+def checks(method: str | Method | type[Method], kind: str | None = None) -> list[Check]:
+    """List the checks of a class, an instance, or every method that has a name."""
+    if kind is not None:
+        check_choice("kind", kind, INTERFACES)
+    kinds = [kind or str(getattr(method, "kind", "estimator"))]
+    if isinstance(method, str) and kind is None:
+        known = [info for info in registry().describe() if info.kind in INTERFACES]
+        kinds = [info.kind for info in known if method in (info.name, *info.aliases)]
+        if not kinds:
+            close = difflib.get_close_matches(method, {info.name for info in known})
+            hint = f"Did you mean {listing(close)}?" if close else "Is its package installed?"
+            raise InputError(f"There is no method named {method!r}. {hint}", "method")
+    found: list[Any] = [registry().find(INTERFACES[each], method) for each in kinds]
+    return [
+        Check(each, run)
+        for each in found
+        for run in (samplers.applicable if isinstance(each, Sampler) else variances.applicable)(
+            each
+        )
+    ]
+
+
+def parametrize(*methods: str | Method | type[Method]) -> Any:
+    """Give a pytest mark that passes each check of the methods as the argument `check`."""
+    every = [check for method in methods for check in checks(method)]
+    return require("pytest", "test", "parametrize").mark.parametrize("check", every, ids=repr)

@@ -1,0 +1,159 @@
+"""Checks for estimators, approximations of the variance, and approximations of π_kl."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, expect, expect_close
+from unequal.designs.building import design
+from unequal.designs.design import Design
+from unequal.estimation.outside import approximate_variance
+from unequal.estimation.variance import Variance
+from unequal.model.estimator import Approximation, Estimator, JointApproximation
+from unequal.model.part import Part
+from unequal.model.validation import Floats, Ints, as_generator
+
+_Method: TypeAlias = Estimator | Approximation
+_UNITS = np.array([0, 2, 5])
+
+
+def _design(method: _Method, size: Floats = SIZE, n: int = SAMPLE_SIZE) -> Design:
+    """Give the design that the estimator is made for, or else the default."""
+    return design(getattr(method, "sampler", None), size=size, n=n)
+
+
+def _variance(method: _Method, built: Design, y: Floats, units: Ints = _UNITS) -> Any:
+    """Apply a method to a population's y; an estimator sees `units`, in the order given."""
+    if isinstance(method, Approximation):
+        return approximate_variance(y, built.pi, method)
+    stratum = built._strata[0]
+    free = units[built.pi[units] < 1] if units.ndim == 1 else units
+    part = stratum.part(stratum.units.searchsorted(free))
+    return Variance(method, [part], built.sampler).of(y[..., free])
+
+
+def scaling(method: _Method) -> None:
+    """Multiplying y by a constant multiplies the variance by its square."""
+    built = _design(method)
+    for factor in (-3.0, 1e6):
+        got, wanted = _variance(method, built, factor * Y), factor**2 * _variance(method, built, Y)
+        expect_close(got, wanted, f"y times {factor:g}")
+
+
+def order_of_units(method: _Method) -> None:
+    """The order in which units are listed changes nothing."""
+    built, order = _design(method), np.array([5, 0, 7, 2, 4, 1, 3, 6])
+    if isinstance(method, Approximation):
+        got = approximate_variance(Y[order], built.pi[order], method)
+    else:
+        got = _variance(method, built, Y, _UNITS[[2, 0, 1]])
+    expect_close(got, _variance(method, built, Y), "reordered")
+
+
+def batch_equals_loop(method: _Method) -> None:
+    """A batch of variables, or of samples, gives what a loop gives."""
+    built, many = _design(method), as_generator(1).gamma(2, 5, (2, 4, len(Y)))
+    loop = [[_variance(method, built, y) for y in block] for block in many]
+    expect_close(_variance(method, built, many), loop, "a batch of variables")
+    if isinstance(method, Estimator):
+        samples = built.draw_many(12, 1)
+        single = [_variance(method, built, Y, units) for units in samples]
+        expect_close(_variance(method, built, Y, samples), single, "a batch of samples")
+
+
+def certainty_units(method: _Method) -> None:
+    """A certain unit adds nothing, and one that is all but certain still gives a number."""
+    with_one = _design(method, np.append(1e6, SIZE), SAMPLE_SIZE + 1)
+    got = _variance(method, with_one, np.append(1e9, Y), np.append(0, _UNITS + 1))
+    expect_close(got, _variance(method, _design(method), Y), "with a certainty unit added")
+    nearly = np.append(SIZE, SIZE.sum() / SAMPLE_SIZE * (1 - 1e-12))
+    built = _design(method, nearly, SAMPLE_SIZE + 1)
+    got = _variance(method, built, np.append(Y, 30), built.draw(1).units)
+    expect(abs(got) < 1e6 * Y.sum() ** 2, f"with a π of 1 - 1e-12, the variance is {got:g}")
+
+
+def declared_needs(method: Estimator) -> None:
+    """The estimator works with no more than it declares."""
+    built = _design(method)
+    part: Part = built._strata[0].part(_UNITS)
+    if "population" not in method.needs:
+        part = replace(part, population=None, units=None, N=part.N if "N" in method.needs else None)
+    part = part if "joint" in method.needs else replace(part, joint=None)
+    got = Variance(method, [part], built.sampler).of(Y[_UNITS])
+    expect_close(got, _variance(method, built, Y), "with only what it needs")
+
+
+def non_negative(method: _Method) -> None:
+    """No variance is below 0, on skewed populations with large π."""
+    rng = as_generator(2)
+    for _ in range(20):
+        built = _design(method, rng.gamma(2, size=12), 5)
+        y = built.pi * (10 + rng.normal(size=(50, 12)) ** 3)
+        if built._strata[0].population.n > 1:
+            least = np.min(_variance(method, built, y, built.draw(rng).units))
+            expect(least >= -1e-9, f"a variance of {least:g}")
+
+
+def zero_when_proportional(method: _Method) -> None:
+    """The variance is 0 when y is proportional to π."""
+    built = _design(method)
+    expect_close(_variance(method, built, 7 * built.pi), 0.0, "with y proportional to π")
+
+
+def exact_under_srs(method: _Method) -> None:
+    """With equal probabilities, the result is N²(1 - n/N)s²/n."""
+    spread = (Y if isinstance(method, Approximation) else Y[_UNITS]).var(ddof=1)
+    wanted = len(Y) * (len(Y) / SAMPLE_SIZE - 1) * spread
+    expect_close(_variance(method, _design(method, np.ones(len(Y))), Y), wanted, "with equal π")
+
+
+def unbiased(method: Estimator) -> None:
+    """Weighted over all samples, the estimates give the exact variance."""
+    built = _design(method)
+    expect_close(_expectation(method, built), built.variance(Y), "the expectation")
+
+
+def _expectation(method: Estimator, built: Design) -> float:
+    samples, probability = built.sampler.support(built._strata[0].population)
+    return float(probability @ _variance(method, built, Y, samples))
+
+
+def running(method: Estimator) -> None:
+    """The running estimates are those of y cut off after each unit."""
+    built, order = _design(method), np.array([1, 2, 0])
+    variance = Variance(method, [built._strata[0].part(_UNITS)], built.sampler)
+    cut = Y[_UNITS] * (np.argsort(order) < np.arange(SAMPLE_SIZE + 1)[:, None])
+    expect_close(np.asarray(variance.running(Y[_UNITS], order)), variance.of(cut), "running", 1e-8)
+
+
+def joint_matrix(method: JointApproximation) -> None:
+    """The matrix is symmetric and positive, and its rows sum to within 20% of nπ."""
+    built = design(size=SIZE, n=SAMPLE_SIZE)
+    joint = built.joint(approximation=method)
+    expect_close(joint, joint.T, "the matrix is not symmetric")
+    expect(joint.min() > 0, "some π_kl is not positive")
+    expect(np.allclose(joint.sum(axis=1), SAMPLE_SIZE * built.pi, rtol=0.2), "rows are far from nπ")
+
+
+def applicable(method: _Method | JointApproximation) -> list[Callable[[Any], None]]:
+    """Choose the checks by the method's declarations."""
+    if isinstance(method, JointApproximation):
+        return [joint_matrix]
+    claims: list[Callable[[Any], None]] = [
+        non_negative,
+        zero_when_proportional,
+        exact_under_srs,
+        unbiased,
+    ]
+    checks: list[Callable[[Any], None]] = [
+        scaling,
+        order_of_units,
+        batch_equals_loop,
+        certainty_units,
+    ]
+    checks += [claim for claim in claims if getattr(method, claim.__name__, False)]
+    if isinstance(method, Estimator):
+        checks += [declared_needs] + [running] * (type(method).running is not Estimator.running)
+    return checks

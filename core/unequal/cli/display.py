@@ -1,0 +1,93 @@
+"""Printing results. Users' text is never read as markup, and digits are never cut off."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from unequal.model.rows import Rows, show
+from unequal.studies.results import Study
+from unequal.studies.wording import COLUMNS, describe, percent
+
+#: A rule under the headings and nothing else, in characters that any console has.
+_RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
+_TEXT_COLUMNS = ("variable", "domain", "category", "method", "statistic")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table whose first `left` columns are text."""
+    layout = Table(box=_RULED, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k, heading in enumerate(headings):
+        layout.add_column(heading, justify="left" if k < left else "right")
+    for row in rows:
+        layout.add_row(*(cell if cell.isprintable() else repr(cell) for cell in row))
+    Console(width=10_000, markup=False, emoji=False, highlight=False).print(layout)
+
+
+def estimates(rows: Rows) -> None:
+    """Print a table of estimates; what all rows share goes in a line above it."""
+    first = rows[0]
+    shared = [key for key in ("method", "df", "n") if all(row[key] == first[key] for row in rows)]
+    facts = ", ".join(f"{key} {first[key]}" for key in shared)
+    print(f"{first['statistic'].capitalize()}: {facts}, {100 * first['level']:g}% intervals")
+    hidden = [*shared, "statistic", "level", "variance"]
+    if len({row["method"] for row in rows}) > 1:
+        hidden.remove("variance")
+    keys = sorted(
+        (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS
+    )
+    cells = ([_cell(key, row[key]) for key in keys] for row in rows)
+    table(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
+
+
+def _cell(key: str, value: object) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.3g}" if key in ("cv", "deff") else show(value)
+
+
+def study(result: Study) -> None:
+    """Print each case's tables, and then its advice."""
+    for case in result.cases:
+        print(case.title, *describe(case), sep="\n", end="\n\n")
+        if approximations := case.scored("approximation"):
+            table(
+                ["Approximation", "Variance", "Relative bias"],
+                (
+                    [
+                        each.name,
+                        show(each.measures["variance"].value),
+                        percent(each.measures["relative_bias"]),
+                    ]
+                    for each in approximations
+                ),
+            )
+            print()
+        if scored := case.scored("estimator"):
+            keys = [key for key in scored[0].measures if key != "mse"]
+            table(
+                ["Estimator", *(COLUMNS.get(key, key).replace(" ", "\n", 1) for key in keys)],
+                (
+                    [each.name, *(percent(each.measures[key], key) for key in keys)]
+                    for each in scored
+                ),
+            )
+            seed = "" if result.enumerated else f" ± Monte Carlo standard error; seed {result.seed}"
+            print(f"Percentages{seed}.\n")
+        for each in case.methods:
+            if each.note:
+                print(f"{'Note on' if each.measures else 'Not run:'} {each.name}. {each.note}")
+        print(*case.advice, sep="\n", end="\n\n")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """Show a bar on standard error, if that is a terminal."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Simulating", total=1)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,1 @@
+"""Designs: from sizes to probabilities, strata and draws; streams, rotation and planning."""

@@ -1,0 +1,93 @@
+"""The smallest sample that reaches a target precision."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from unequal.designs.building import design
+from unequal.designs.design import Design
+from unequal.estimation.outside import approximate_design
+from unequal.model.errors import InputError, UnequalWarning, UnsupportedError
+from unequal.model.estimator import Approximation
+from unequal.model.sampler import Sampler
+from unequal.model.validation import Values, as_between, as_finite, as_sizes, check_length
+from unequal.registry.lookup import registry
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A sample size, the coefficient of variation that it gives, and its design."""
+
+    n: int
+    cv: float
+    design: Design
+
+
+def plan(
+    sampler: str | Sampler | None = None,
+    *,
+    size: Values,
+    y: Values,
+    cv: float,
+    approximation: str | Approximation | None = None,
+    **arguments: Any,
+) -> Plan:
+    """Find the smallest n at which the total of a proxy `y` has at most the target `cv`.
+
+    The variance is exact unless an `approximation` is named. Other arguments go to `design`.
+    """
+    target = as_between("cv", cv, 0, math.inf)
+    sizes, values = as_sizes("size", size), as_finite("y", y)
+    check_length("y", values, len(sizes), "the population")
+    total = abs(float(values.sum()))
+    if total == 0:
+        raise InputError("`y` sums to 0, so its total has no coefficient of variation.", "y")
+    if "n" in arguments:
+        raise InputError("`n` is what a plan finds. Leave it out.", "n")
+    if arguments.get("allocation") == "neyman" and arguments.get("proxy") is None:
+        arguments["proxy"] = values
+    method = None if approximation is None else registry().find(Approximation, approximation)
+
+    def build(n: int) -> Design:
+        return design(sampler, size=sizes, n=n, **arguments)
+
+    @cache
+    def reached(n: int) -> float:
+        try:
+            built = build(n)
+            variance = (
+                approximate_design(built, values, method) if method else built.variance(values)
+            )
+            return math.sqrt(max(variance, 0)) / total
+        except InputError as error:
+            if error.argument != "n":
+                raise
+            return math.inf  # too few for the minimums and the take-all units
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnequalWarning)  # the chosen design repeats them, once
+        census = build(max(1, int(np.count_nonzero(sizes))))
+        chosen = census.sampler
+        low, high = 0, 1
+        most = len(sizes) if chosen.equal_probabilities else int(census.n)
+        if not (method or (chosen.exact_joint and chosen.joint_limit is None)):
+            offered = ", ".join(registry().names(Approximation))
+            raise UnsupportedError(
+                f"{chosen.name} has no exact variance. Set `approximation` to one of {offered}."
+            )
+        while high < most and reached(high) > target:
+            low, high = high, min(2 * high, most)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if reached(middle) > target else (low, middle)
+        # Rounding among strata, or the order of a list, can make the variance rise with n.
+        patience, n = 5 + min(len(census.strata), 20), high - 1
+        regular = chosen.order_free or method is not None
+        while n >= 1 and (high - n <= patience or not regular):
+            high = n if reached(n) <= target else high
+            n -= 1
+    return Plan(high, reached(high), build(high))

@@ -1,1 +1,0 @@
-"""The edges: files, reports, the command line and conformance checks."""

@@ -1,0 +1,1 @@
+"""Estimation: from a sample, through a statistic and its variance, to an interval and a table."""

@@ -1,0 +1,106 @@
+"""Running a pipeline file."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+
+from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.rows import Rows
+from unequal.options.pipeline import Pipeline
+from unequal.options.requests import Drawing
+from unequal.options.stored import check_version, validated
+from unequal.records import drawing, estimating, frames
+from unequal.records.opening import Recorded
+from unequal.records.record import ADDED_COLUMNS
+from unequal.studies.files import run_study, under_key
+from unequal.studies.results import Study
+from unequal.tables import reading, writing
+from unequal.tables.atomic import check_outputs, record_path, write_files
+from unequal.tables.decoding import declared
+
+
+def read_pipeline(path: Path) -> Pipeline:
+    """Read and validate a pipeline file."""
+    try:
+        raw = path.read_bytes()
+        content = tomllib.loads(raw.decode(declared(raw) or "utf-8").lstrip("\ufeff"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8. Save it again as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    check_version(content, "version", 1, str(path))
+    return validated(Pipeline, content, str(path), strict=True)
+
+
+def run(
+    path: str | os.PathLike[str],
+    *,
+    force: bool = False,
+    scheduler: str | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Study | list[Rows]:
+    """Run a pipeline file. Gives its study, or a table for each of its estimates.
+
+    `force` lets a draw replace an existing sample; `scheduler` is a Dask address for a study.
+    """
+    path = Path(path)
+    pipeline = read_pipeline(path)
+    if pipeline.study:
+        return run_study(pipeline.study, pipeline.population, path, scheduler, progress)
+    folder, step = path.parent, pipeline.draw
+    samples = _check_survey(pipeline, path, force)
+    if step:
+        request = Drawing(**{key: getattr(step, key) for key in Drawing.model_fields})
+        with under_key(f"{path}: draw"):
+            drawing.draw(folder / step.frame, folder / step.output, request, step.seed, force)
+    tables, contents = [], {}
+    for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
+        with under_key(f"{path}: estimate[{number}]"):
+            source = Recorded(sample, estimating.wanted(each), each.reading, None, None)
+            rows, problem = estimating.estimate(source, each)
+            if problem:
+                raise UnsupportedError(problem)
+            if each.output:
+                check_outputs([folder / each.output], source.inputs)
+                contents[folder / each.output] = writing.encode_results(rows, folder / each.output)
+        tables.append(rows)
+    write_files(contents)
+    return tables
+
+
+def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
+    """Find what mistakes can be found before the draw. Gives each estimate's sample."""
+    folder, step, head, drawn = path.parent, pipeline.draw, None, []
+    if step:
+        drawn = [folder / step.output, record_path(folder / step.output)]
+        with under_key(f"{path}: draw.sampler"):
+            frames.sampler_of(step.sampler)
+        with under_key(f"{path}: draw.output"):
+            drawing.check_sample_output(drawn[0], [folder / step.frame, path], force)
+        with under_key(f"{path}: draw.frame"):
+            if not (folder / step.frame).is_file():
+                raise InputError(f"There is no file {folder / step.frame}.")
+            head = next(reading.chunks(folder / step.frame, frames.wanted(step), step.reading))
+    samples = [folder / each.sample if each.sample else drawn[0] for each in pipeline.estimate]
+    inputs, outputs = (
+        [path, *samples, *map(record_path, samples), folder / step.frame if step else None],
+        drawn,
+    )
+    for number, each in enumerate(pipeline.estimate):
+        with under_key(f"{path}: estimate[{number}].methods"):
+            estimating.check_methods(each)
+        with under_key(f"{path}: estimate[{number}].output"):
+            if each.output:
+                writing.check_format(folder / each.output, results=True)
+                check_outputs([folder / each.output], inputs)
+                check_outputs(outputs := [*outputs, folder / each.output], force=True)
+        for key, names in (("y", each.y), ("by", each.by), ("x", filter(None, [each.x]))):
+            with under_key(f"{path}: estimate[{number}].{key}"):
+                for name in names:
+                    if head is not None and not each.sample and name not in ADDED_COLUMNS:
+                        head.column(name)
+    return samples

@@ -1,0 +1,216 @@
+"""One population under one design: what is settled before the replicates, and after them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unequal.designs.design import Design
+from unequal.designs.stratum import Stratum
+from unequal.estimation.outside import approximate_design
+from unequal.estimation.results import Interval
+from unequal.estimation.variance import Lonely, Variance
+from unequal.model import limits
+from unequal.model.errors import InputError, UnequalError, UnsupportedError
+from unequal.model.estimator import Approximation, Estimator
+from unequal.model.measure import Measure
+from unequal.model.method import Method, guarded
+from unequal.model.validation import Floats
+from unequal.studies import advice
+from unequal.studies.batches import Job, Tally
+from unequal.studies.measures import Measures, Simulated
+from unequal.studies.results import CaseResult, Figure, MethodResult
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A named population's y, and a design on it."""
+
+    population: str
+    design: Design
+    y: Floats
+    size: Floats | None = None  #: to describe, if the design was not built from sizes
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all cases of a study share."""
+
+    estimators: Sequence[Estimator]
+    approximations: Sequence[Approximation]
+    unavailable: Sequence[MethodResult]
+    measures: Sequence[Measure]
+    replicates: int
+    level: float
+    interval: Interval
+    lonely: Lonely
+    exact: bool
+
+
+def label(method: Method) -> str:
+    """Name a method, with the options that differ from their defaults."""
+    options = method.options.model_dump(exclude_defaults=True)
+    shown = ", ".join(f"{key}={value}" for key, value in options.items())
+    return f"{method.name}({shown})" if shown else method.name
+
+
+def outline(case: Case) -> CaseResult:
+    """Describe the population; the figures are added later."""
+    design, y = case.design, case.y
+    x = next(each for each in (case.size, design._size, design.pi) if each is not None)
+
+    def cv(values: Floats) -> float:
+        return float(values.std(ddof=1) / abs(values.mean())) if len(values) > 1 else math.nan
+
+    with np.errstate(all="ignore"):
+        correlation = np.mean((x - x.mean()) * (y - y.mean())) / x.std() / y.std()
+        figures = {
+            "total": float(y.sum()),
+            "cv_x": cv(x),
+            "cv_y": cv(y),
+            "cv_y_over_x": cv(y[x > 0] / x[x > 0]),
+            "correlation": float(correlation),
+        }
+    shown = np.argsort(x)[np.linspace(0, len(x) - 1, min(len(x), 1000)).round().astype(int)]
+    return CaseResult(
+        population=case.population,
+        sampler=label(design.sampler),
+        n=design.n,
+        descriptors={"N": design.N}
+        | {k: v if math.isfinite(v) else None for k, v in figures.items()},
+        points=tuple(zip(x[shown].tolist(), y[shown].tolist(), strict=True)),
+    )
+
+
+class Prepared:
+    """A case that is ready to run."""
+
+    def __init__(self, case: Case, settings: Settings, seed: tuple[int, int]) -> None:
+        self._case, self._settings = case, settings
+        design, y = case.design, case.y
+        strata, sampler, total = design._strata, design.sampler, float(y.sum())
+        if any(stratum.population.prn is not None for stratum in strata):
+            raise UnsupportedError("Permanent random numbers fix one sample. Leave out `prn`.")
+        if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
+            raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
+        supports, samples = None, settings.replicates
+        if settings.exact:
+            supports = [guarded(sampler, sampler.support, each.population) for each in strata]
+            samples = math.prod(len(probability) for _, probability in supports)
+            limits.refuse_above(limits.ENUMERATED_SAMPLES, samples, "Samples", "Simulate instead.")
+        values = [y[each.units] for each in strata]
+        rough = sum(_rough_variance(y[each.units], each) for each in strata)
+        try:
+            exact = design.variance(y)
+        except UnsupportedError:
+            exact = None
+        if (rough if exact is None else exact) <= (1e-13 * total) ** 2:
+            exact = 0.0  # y is proportional to π, and the rest is rounding
+        self._notes: dict[int, str | None] = {}
+        self._skipped: list[MethodResult] = []
+        self.job = Job(
+            strata=strata,
+            sampler=sampler,
+            y=values,
+            total=total,
+            certain_total=float(y[design._certain].sum()),
+            scale=(rough if exact is None else exact) or total**2 or 1.0,
+            exact_variance=exact,
+            estimators=list(self._applicable()),
+            measures=settings.measures,
+            level=settings.level,
+            interval=settings.interval,
+            lonely=settings.lonely,
+            seed=seed,
+            samples=samples,
+            supports=supports,
+        )
+
+    def result(self, tally: Tally) -> CaseResult:
+        """Turn the finished tally into figures and advice."""
+        job, measures = self.job, Measures(self.job, tally)
+        simulated, known = measures.simulated_variance(), job.exact_variance
+        variance = simulated.figure(job.scale) if known is None else Figure(value=known)
+        methods, errors = self._approximations(measures)
+        scores: dict[str, dict[str, Simulated]] = {}
+        for index, estimator in enumerate(job.estimators):
+            name = label(estimator)
+            if failure := tally.failures.get(f"{index}"):
+                methods.append(MethodResult(kind="estimator", name=name, note=failure))
+                continue
+            scores[name], notes, figures = measures.estimator(index), [self._notes[index]], {}
+            for key, score in scores[name].items():
+                notes.append(tally.failures.get(f"{index}:{key}"))
+                figure = score.figure(job.scale**2 if key == "mse" else 1)
+                figures[key] = Figure(value=None, se=None) if notes[-1] else figure
+            ratios = tally.percentiles(index) * job.scale / variance.value if variance.value else ()
+            note = " ".join(filter(None, notes)) or None
+            methods.append(
+                MethodResult(
+                    kind="estimator", name=name, measures=figures, note=note, spread=tuple(ratios)
+                )
+            )
+        words = ["The variance is 0, so there is nothing to estimate."]
+        if variance.value:
+            words = [*advice.on_approximations(errors), *advice.on_estimators(scores, job.level)]
+            words += self._cautions(simulated)
+        return outline(self._case).model_copy(
+            update={
+                "variance": variance,
+                "variance_source": "simulated" if known is None and not job.supports else "exact",
+                "samples": job.samples,
+                "methods": (*methods, *self._skipped, *self._settings.unavailable),
+                "advice": tuple(words),
+            }
+        )
+
+    def _applicable(self) -> Iterator[Estimator]:
+        design = self._case.design
+        parts = [each.part(np.arange(each.population.n)) for each in design._strata]
+        for estimator in self._settings.estimators:
+            try:
+                variance = Variance(estimator, parts, design.sampler, self._settings.lonely)
+                reason = variance.problem
+            except UnsupportedError as error:
+                reason = str(error)
+            if reason:
+                self._skipped.append(
+                    MethodResult(kind="estimator", name=label(estimator), note=reason)
+                )
+            else:
+                self._notes[len(self._notes)] = variance.reservation
+                yield estimator
+
+    def _approximations(
+        self, measures: Measures
+    ) -> tuple[list[MethodResult], dict[str, Simulated]]:
+        results, errors = [], {}
+        for method in self._settings.approximations:
+            name = label(method)
+            try:
+                value = approximate_design(self._case.design, self._case.y, method)
+            except UnequalError as error:
+                results.append(MethodResult(kind="approximation", name=name, note=str(error)))
+                continue
+            errors[name] = measures.approximation(value)
+            figures = {"variance": Figure(value=value), "relative_bias": errors[name].figure()}
+            results.append(MethodResult(kind="approximation", name=name, measures=figures))
+        return results, errors
+
+    def _cautions(self, simulated: Simulated) -> Iterator[str]:
+        job = self.job
+        astray = job.exact_variance and abs(simulated.value - 1) > 4 * simulated.se + 1e-6
+        if not job.supports and (astray or simulated.se > 0.1 * simulated.value):
+            yield (
+                f"With {job.samples:,} replicates, a few samples decide these figures, and their "
+                "standard errors may be too small. Run more."
+            )
+        if self._case.y[self._case.design.pi == 0].any():
+            yield "Some units with y ≠ 0 can never be drawn. Coverage is of the whole total."
+
+
+def _rough_variance(y: Floats, stratum: Stratum) -> float:
+    pi = stratum.population.pi
+    u, d = y / pi, pi * (1 - pi)
+    return float(d @ (u - stratum.sampler.fixed_size * np.average(u, weights=d)) ** 2)

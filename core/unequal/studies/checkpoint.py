@@ -1,0 +1,125 @@
+"""A study's progress, kept in one file from which it can resume."""
+
+import hashlib
+import io
+import time
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from unequal.model.errors import InputError
+from unequal.options.stored import Strict, from_json
+from unequal.studies.batches import Tally
+from unequal.studies.cases import Case, Settings, label
+from unequal.studies.results import CaseResult
+from unequal.tables.atomic import check_outputs, write_files
+
+_ARRAYS = ("mean", "comoment", "histogram")
+
+
+class _Header(Strict):
+    format: Literal["unequal.checkpoint"]
+    format_version: Literal[1]
+    fingerprint: str
+    seed: int
+    finished: list[CaseResult]
+    batches: int
+    weight: float
+    failures: dict[str, str]
+
+
+def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
+    names = [label(each) for each in (*settings.estimators, *settings.approximations)]
+    names += [measure.name for measure in settings.measures]
+    terms = (
+        settings.replicates,
+        settings.level,
+        settings.interval,
+        settings.lonely,
+        settings.exact,
+    )
+    digest = hashlib.sha256(repr((names, terms)).encode())
+    for case in cases:
+        sampler = case.design.sampler
+        digest.update(repr((case.population, label(sampler), sampler.version)).encode())
+        # π is derived, and its last digits may differ between machines.
+        digest.update(case.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes())
+        for stratum in case.design._strata:
+            digest.update(stratum.units.astype("<i8").tobytes() + b"|")
+    return digest.hexdigest()
+
+
+class Progress:
+    """The finished cases, and the tally of the next one's first `batches` batches."""
+
+    def __init__(
+        self, path: Path | None, cases: Sequence[Case], settings: Settings, seed: int, chosen: bool
+    ) -> None:
+        """Resume from `path` if it exists. A seed that was not `chosen` gives way to the file's."""
+        self.seed, self._path, self._saved = seed, path, time.monotonic()
+        # One tuple, replaced whole, so that Ctrl-C cannot catch the parts out of step.
+        self.state: tuple[list[CaseResult], int, Tally | None] = ([], 0, None)
+        self._fingerprint = _fingerprint(cases, settings) if path else ""
+        check_outputs([path])
+        if path and path.exists():
+            self._resume(path, chosen)
+
+    def add(self, tally: Tally) -> None:
+        """Count the next batch."""
+        finished, batches, so_far = self.state
+        self.state = (finished, batches + 1, tally if so_far is None else so_far + tally)
+        if time.monotonic() > self._saved + 1:
+            self.save()
+
+    def finish(self, result: CaseResult) -> None:
+        """Close the present case."""
+        self.state = ([*self.state[0], result], 0, None)
+
+    def save(self) -> None:
+        """Write the file, if there is to be one."""
+        if self._path is None:
+            return
+        finished, batches, tally = self.state
+        header = _Header(
+            format="unequal.checkpoint",
+            format_version=1,
+            fingerprint=self._fingerprint,
+            seed=self.seed,
+            finished=finished,
+            batches=batches,
+            weight=tally.weight if tally else 0,
+            failures=tally.failures if tally else {},
+        )
+        arrays = {name: getattr(tally, name) for name in _ARRAYS if tally}
+        text, buffer = np.frombuffer(header.model_dump_json().encode(), np.uint8), io.BytesIO()
+        np.savez_compressed(buffer, header=text, **arrays)
+        write_files({self._path: buffer.getvalue()})
+        self._saved = time.monotonic()
+
+    def _resume(self, path: Path, chosen: bool) -> None:
+        try:
+            with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
+                text, arrays = (
+                    stored["header"].tobytes(),
+                    [stored[k] for k in _ARRAYS if k in stored],
+                )
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
+            raise InputError(
+                f"{path} is not a checkpoint. Name another file.", "checkpoint"
+            ) from None
+        header = from_json(_Header, text, str(path))
+        if header.fingerprint != self._fingerprint or (chosen and header.seed != self.seed):
+            raise InputError(
+                f"{path} belongs to a study with other data, settings or seed. Name another file.",
+                "checkpoint",
+            )
+        tally = (
+            Tally(header.weight, arrays[0], arrays[1], arrays[2], header.failures)
+            if arrays
+            else None
+        )
+        self.seed, self.state = header.seed, (header.finished, header.batches, tally)

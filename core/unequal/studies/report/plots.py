@@ -1,0 +1,77 @@
+"""The report's plots, as data addresses for img elements."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from unequal.studies.results import CaseResult, MethodResult
+
+_INK, _RULE = "#1f5f8b", "#b23a2e"
+_STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "unequal",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+
+
+def _address(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def population(case: CaseResult) -> str:
+    """Plot y against size."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(3.6, 2.7), layout="constrained")
+        axes = figure.subplots()
+        axes.plot(*np.array(case.points).T, "o", color=_INK, markersize=2.5, alpha=0.55)
+        axes.set(xlabel="size", ylabel="y")
+        return _address(figure)
+
+
+def estimators(case: CaseResult, level: float) -> str:
+    """Plot each estimator's bias and coverage, with two standard errors, and its spread."""
+    methods = [each for each in case.scored("estimator") if each.spread]
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(10.4, 1 + 0.21 * len(methods)), layout="constrained")
+        bias, coverage, spread = figure.subplots(1, 3, sharey=True)
+        _with_errors(bias, methods, "relative_bias", 0, "Relative bias, %")
+        _with_errors(coverage, methods, "coverage", 100 * level, "Coverage, %")
+        rows = np.arange(len(methods))
+        low, first, median, third, high = np.array([each.spread for each in methods]).T
+        spread.hlines(rows, low, high, color=_INK, linewidth=1)
+        spread.hlines(rows, first, third, color=_INK, linewidth=5)
+        spread.plot(median, rows, "|", color="white", markersize=5)
+        _finish(spread, 1, "Estimate / true variance")
+        bias.set_yticks(rows, [each.name for each in methods])
+        bias.set_ylim(len(methods) - 0.4, -0.6)
+        return _address(figure)
+
+
+def _with_errors(
+    axes: Axes, methods: Sequence[MethodResult], key: str, aim: float, title: str
+) -> None:
+    figures = [each.measures[key] for each in methods]
+    values, errors = 100 * np.array([(each.value, each.se) for each in figures], dtype=float).T
+    rows = np.arange(len(methods))
+    axes.errorbar(values, rows, xerr=2 * errors, fmt="o", color=_INK, markersize=3, elinewidth=1)
+    _finish(axes, aim, title)
+
+
+def _finish(axes: Axes, aim: float, title: str) -> None:
+    axes.axvline(aim, color=_RULE, linewidth=0.8, zorder=0)
+    axes.grid(axis="y", color="#ececec")
+    axes.set_axisbelow(True)
+    axes.set_title(title, loc="left", fontsize=10)

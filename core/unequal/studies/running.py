@@ -1,0 +1,184 @@
+"""`compare`: the entry to a study."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+
+from unequal.designs.design import Design
+from unequal.estimation.results import Interval
+from unequal.estimation.variance import Lonely
+from unequal.model.errors import InputError, PluginError, UnequalError, UnsupportedError
+from unequal.model.estimator import Approximation, Estimator
+from unequal.model.method import Method
+from unequal.model.validation import (
+    Seed,
+    Values,
+    as_between,
+    as_finite,
+    as_generator,
+    as_whole,
+    check_choice,
+    check_length,
+)
+from unequal.registry.lookup import registry
+from unequal.studies.cases import Case, Prepared, Settings, label, outline
+from unequal.studies.checkpoint import Progress
+from unequal.studies.execution import tallies, workers
+from unequal.studies.results import MethodResult, Study
+
+_Method = TypeVar("_Method", bound=Method)
+_BUILT_IN = {"relative_bias", "ratio_of_bias", "mse", "relative_rmse", "coverage", "negative_share"}
+
+
+def compare(
+    design: Design | Sequence[Design] | Mapping[str, tuple[Design | Sequence[Design], Values]],
+    y: Values = None,
+    replicates: int = 10_000,
+    rng: Seed = None,
+    *,
+    methods: Sequence[str | Estimator] | None = None,
+    approximations: Sequence[str | Approximation] | None = None,
+    level: float = 0.95,
+    interval: Interval = "t",
+    exact: bool = False,
+    lonely: Lonely = "error",
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Study:
+    """Score variance methods, by default all that are installed, on the same samples.
+
+    `design` is one design or several for the population's `y`, or maps the names of several
+    populations to pairs of designs and y. `exact` enumerates the samples instead of drawing.
+    `executor` is any from `concurrent.futures`, or a Dask client. With `checkpoint`, a study
+    resumes from that file. `progress` is called with the share that is done.
+    """
+    if isinstance(design, Mapping) and y is not None:
+        raise InputError("`y` goes with each population's designs, not beside them.", "y")
+    populations = design if isinstance(design, Mapping) else {"population": (design, y)}
+    cases = []
+    for name, (designs, values) in populations.items():
+        for each in designs if isinstance(designs, Sequence) else [designs]:
+            if not isinstance(each, Design):
+                raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
+            cases.append(Case(str(name), each, as_finite("y", values)))
+            check_length("y", cases[-1].y, each.N, "the population")
+    chosen = settings(methods, approximations, replicates, level, interval, lonely, exact)
+    return run_cases(
+        cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
+    )
+
+
+def settings(
+    estimators: Sequence[str | Estimator] | None,
+    approximations: Sequence[str | Approximation] | None,
+    replicates: int,
+    level: float,
+    interval: Interval,
+    lonely: Lonely,
+    exact: bool,
+) -> Settings:
+    """Check a study's arguments, and load its methods."""
+    check_choice("interval", interval, get_args(Interval))
+    check_choice("lonely", lonely, get_args(Lonely))
+    broken: list[MethodResult] = []
+    loaded = (
+        list(_load(Estimator, estimators, broken)),
+        list(_load(Approximation, approximations, broken)),
+    )
+    measures = registry().measures()
+    names = [*_BUILT_IN, *(measure.name for measure in measures)]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise PluginError(f"Two measures are named {min(twice)!r}. Rename one.")
+    count, share = as_whole("replicates", replicates, 2), as_between("level", level)
+    return Settings(*loaded, broken, measures, count, share, interval, lonely, bool(exact))
+
+
+def run_cases(
+    cases: Sequence[Case],
+    chosen: Settings,
+    rng: Seed,
+    executor: Any = None,
+    checkpoint: Path | None = None,
+    report: Callable[[float], object] | None = None,
+) -> Study:
+    """Run the cases in turn. One that cannot run is recorded with the reason."""
+    if not cases:
+        raise InputError("`design` is empty. Give at least one.", "design")
+    generator = as_generator(rng)
+    # Under 2^53, so that any reader of JSON keeps it whole.
+    seed = secrets.randbits(48) if rng is None else int(generator.integers(1 << 48))
+    seed = int(rng) if isinstance(rng, int | np.integer) else seed
+    progress = Progress(checkpoint, cases, chosen, seed, rng is not None)
+    try:
+        with workers(executor) as pool:
+            for number in range(len(progress.state[0]), len(cases)):
+                for share in _run(cases[number], chosen, number, pool, progress):
+                    if report:
+                        report((number + share) / len(cases))
+    finally:
+        progress.save()
+    results = progress.state[0]
+    if all(result.error for result in results):
+        raise UnsupportedError(str(results[0].error))
+    return Study(
+        format="unequal.study",
+        format_version=1,
+        seed=progress.seed,
+        level=chosen.level,
+        interval=chosen.interval,
+        enumerated=chosen.exact,
+        cases=tuple(results),
+    )
+
+
+def _run(
+    case: Case, chosen: Settings, number: int, pool: Any, progress: Progress
+) -> Iterator[float]:
+    try:
+        prepared = Prepared(case, chosen, (progress.seed, number))
+    except UnequalError as error:
+        yield _failed(case, error, progress)
+        return
+    with closing(tallies(pool, prepared.job, progress.state[1])) as batches:
+        while True:
+            try:
+                tally = next(batches, None)
+            except UnequalError as error:  # the sampler's own failure; not ours, in saving
+                yield _failed(case, error, progress)
+                return
+            if tally is None:
+                break
+            progress.add(tally)
+            yield progress.state[1] / prepared.job.batches
+    if total := progress.state[2]:
+        progress.finish(prepared.result(total))
+
+
+def _failed(case: Case, error: UnequalError, progress: Progress) -> float:
+    advice = (f"This design was not run. {error}",)
+    progress.finish(outline(case).model_copy(update={"error": str(error), "advice": advice}))
+    return 1.0
+
+
+def _load(interface: type[_Method], wanted: Any, broken: list[MethodResult]) -> Iterator[_Method]:
+    if wanted is None:
+        wanted = [info.name for info in registry().describe(interface.kind)]
+    seen = set()
+    for each in (
+        wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
+    ):
+        try:
+            method = registry().find(interface, each)
+        except PluginError as error:
+            kind: Any = interface.kind
+            broken.append(MethodResult(kind=kind, name=str(each), note=str(error)))
+            continue
+        if label(method) not in seen:
+            seen.add(label(method))
+            yield method

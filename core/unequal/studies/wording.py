@@ -1,0 +1,44 @@
+"""How a study's figures are shown, in the terminal and in the report alike."""
+
+from unequal.model.rows import show
+from unequal.studies.results import CaseResult, Figure
+
+#: The built-in measures that are shown as percentages. The mean squared error is shown as its root.
+COLUMNS = {
+    "relative_bias": "Relative bias",
+    "ratio_of_bias": "Ratio of bias",
+    "relative_rmse": "Relative RMSE",
+    "coverage": "Coverage",
+    "negative_share": "Negative",
+}
+_DESCRIPTORS = {"cv_x": "cv(x)", "cv_y": "cv(y)", "cv_y_over_x": "cv(y/x)"}
+
+
+def percent(figure: Figure, measure: str = "coverage") -> str:
+    """Show a figure and its standard error: a built-in measure in percent, a plugin's as it is."""
+    if figure.value is None:
+        return "-"
+    if measure not in COLUMNS:
+        return f"{figure.value:.4g}" + (f" ±{figure.se:.2g}" if figure.se else "")
+    digits = 1 if figure.se else 2
+    error = f" ±{100 * figure.se:.1f}" if figure.se else ""
+    return f"{100 * figure.value:z.{digits if figure.value else 0}f}{error}"
+
+
+def describe(case: CaseResult) -> list[str]:
+    """Give a line on the population, and one on the variance that methods are set against."""
+    figures = (
+        f"{_DESCRIPTORS.get(name, name)} = {value:.3g}"
+        if name not in ("N", "total")
+        else f"{name} = {show(value)}"
+        for name, value in case.descriptors.items()
+        if value is not None
+    )
+    lines = [", ".join(figures)]
+    if case.variance:
+        error = f" ± {show(case.variance.se)}" if case.variance.se else ""
+        source = str(case.variance_source).capitalize()
+        lines.append(
+            f"{source} variance {show(case.variance.value)}{error}; {case.samples:,} samples."
+        )
+    return lines

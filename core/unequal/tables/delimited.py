@@ -1,0 +1,195 @@
+"""CSV and its relatives. Polars parses; the csv module takes over for what is irregular."""
+
+import csv
+import io
+import itertools
+import mmap
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from unequal.model.errors import InputError, warn
+from unequal.options.requests import Reading
+from unequal.tables import numbers
+from unequal.tables.decoding import BLOCK, declared, text_blocks
+from unequal.tables.table import Table, column_names, find_header
+
+_HEAD = 1 << 18
+_TITLE_ROWS = 100
+_LONGEST_ROW = 16 * BLOCK
+
+
+@dataclass(frozen=True)
+class _Layout:
+    source: str
+    delimiter: str
+    names: list[str]
+    header_row: int
+    start: int  #: the characters before the first row of data
+    spaced: bool  #: a space follows each delimiter
+
+
+def _records(text: str, delimiter: str, count: int) -> tuple[list[list[str]], list[int]]:
+    """Read the first rows, and where each one ends."""
+    stream, rows, ends = io.StringIO(text, newline=""), [], []
+    reader = csv.reader(iter(stream.readline, ""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in itertools.islice(reader, count):
+            rows.append(row)
+            ends.append(stream.tell())
+    except csv.Error:
+        pass  # the parser proper reports it, with its row
+    return rows, ends
+
+
+def _layout(text: str, source: str, wanted: Sequence[str], options: Reading) -> _Layout:
+    stated = {"tab": "\t", "\\t": "\t"}.get(options.delimiter or "", options.delimiter)
+    if stated is not None and (len(stated) != 1 or not stated.isascii() or stated in '"\r\n'):
+        raise InputError(f"`delimiter` must be one character, or tab; got {stated!r}.")
+    found = []
+    for delimiter in stated or ",;\t|":
+        rows, ends = _records(text[:_HEAD], delimiter, (options.header_row or 0) + _TITLE_ROWS)
+        skip = (options.header_row or 1) - 1
+        index, score = find_header(rows[skip : options.header_row], wanted)
+        if score[1]:
+            found.append((score, delimiter, skip + index, rows, ends))
+    if not found:
+        raise InputError(f"{source} has no header row: it is empty there, or not a table.")
+    _, delimiter, index, rows, ends = max(found, key=lambda each: each[0])
+    header = rows[index]
+    if len(header) == 1 and not stated and any(len(row) > 1 for row in rows[index:]):
+        delimiter = ";"  # one column, so its commas belong to the numbers
+    line = text[ends[index - 1] if index else 0 : ends[index]]
+    spaced = f'{delimiter} "' in text[:_HEAD] and line.count(f"{delimiter} ") == len(header) - 1
+    return _Layout(source, delimiter, column_names(header, source), index + 1, ends[index], spaced)
+
+
+def _quickly(data: Path | bytes, layout: _Layout, skip: int = 0) -> pl.DataFrame | None:
+    """Parse with polars; None if it objects."""
+    try:
+        return pl.read_csv(
+            data,
+            has_header=False,
+            separator=layout.delimiter,
+            schema=dict.fromkeys(layout.names, pl.String),
+            skip_lines=skip,
+            glob=False,
+        )
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return None
+
+
+def _regular(frame: pl.DataFrame, data: bytes | mmap.mmap, start: int, layout: _Layout) -> bool:
+    """Say whether polars' reading can stand: no short rows, and no quote inside a bare cell."""
+    if layout.spaced:
+        return False
+    quoted = data.find(b'"', start) >= 0
+    if quoted and frame.select(pl.any_horizontal(pl.all().str.contains("\n")).any()).item():
+        return False
+    if not frame.to_series(-1).has_nulls():
+        return True
+    view, code = memoryview(data), ord(layout.delimiter)
+    blocks = (
+        np.frombuffer(view[at : at + BLOCK], np.uint8) for at in range(start, len(data), BLOCK)
+    )
+    delimiters = sum(int(np.count_nonzero(block == code)) for block in blocks)
+    filled = frame.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
+    return bool(delimiters >= filled * (frame.width - 1))
+
+
+def _carefully(text: str, layout: _Layout, row: int, last: bool) -> tuple[pl.DataFrame, str]:
+    """Parse whole rows with the csv module, and hand back any that a quote leaves open."""
+    stream, width, end = io.StringIO(text, newline=""), len(layout.names), 0
+    rows: list[list[str | None]] = []
+    reader = csv.reader(
+        iter(stream.readline, ""),
+        delimiter=layout.delimiter,
+        skipinitialspace=layout.spaced,
+        strict=True,
+    )
+    short = None
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells[width:]):
+                raise InputError(
+                    f"{layout.source}, row {row + len(rows)}, has {len(cells)} cells "
+                    "under a header "
+                    f"of {width}. Quote any cell that holds {layout.delimiter!r}, or set "
+                    "`delimiter`."
+                )
+            if len(cells) < width and "".join(cells).strip():
+                short = short or row + len(rows)
+            rows.append([cell or None for cell in cells[:width]] + [None] * (width - len(cells)))
+            end = stream.tell()
+    except csv.Error as error:
+        if last or stream.tell() < len(text):
+            raise InputError(
+                f"{layout.source}, row {row + len(rows)}, has a misplaced or unclosed "
+                f"quote ({error})."
+            ) from None
+    if short:
+        warn(f"{layout.source}, row {short}, has fewer cells than the header; the rest are empty.")
+    schema = dict.fromkeys(layout.names, pl.String)
+    return pl.DataFrame(rows, schema=schema, orient="row"), text[end:]
+
+
+def _table(frame: pl.DataFrame, layout: _Layout, options: Reading) -> Table:
+    table = Table(frame, layout.source, layout.header_row + 1)
+    style = numbers.Style(
+        delimiter=layout.delimiter, stated=options.decimal, evidence=numbers.evidence(frame)
+    )
+    return replace(table, style=style)
+
+
+def chunks(
+    file: IO[bytes], source: str, wanted: Sequence[str], options: Reading
+) -> Iterator[Table]:
+    """Read a few megabytes at a time."""
+    blocks = text_blocks(file, source, options.encoding)
+    text = next(blocks, "")
+    layout = _layout(text, source, wanted, options)
+    text, row, first = text[layout.start :], layout.header_row + 1, None
+    for following in itertools.chain(blocks, [None]):
+        text = text.rstrip("\x1a") if following is None else text  # DOS's end-of-file mark
+        cut = len(text) if following is None else text.rfind("\n") + 1
+        data, rest = text[:cut].encode("utf-8", "replace"), ""
+        frame = _quickly(data, layout) if data.count(b'"') % 2 == 0 else None
+        if frame is None or not _regular(frame, data, 0, layout):
+            frame, rest = _carefully(text[:cut], layout, row, following is None)
+        first = first or _table(frame, layout, options)
+        yield replace(first, frame=frame, rows=row).without_blank_rows()
+        text, row = rest + text[cut:] + (following or ""), row + frame.height
+        if len(text) > _LONGEST_ROW:
+            raise InputError(f"{source}, row {row}, never ends. Look for an unclosed quote.")
+
+
+def whole(path: Path, wanted: Sequence[str], options: Reading) -> Table | None:
+    """Read a regular UTF-8 file in one call, or give None for `chunks` to handle."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+        if options.encoding or declared(head) not in (None, "utf-8") or b"\n" not in head:
+            return None
+        try:
+            text = head[: head.rfind(b"\n") + 1].decode("utf-8")
+        except UnicodeDecodeError:
+            return None
+        if re.search("\0|\r(?!\n)", text):
+            return None
+        layout = _layout(text.lstrip("\ufeff"), str(path), wanted, options)
+        before = text[: layout.start + len(text) - len(text.lstrip("\ufeff"))]
+        if before == text:  # no row of data yet, so the header may be unfinished
+            return None
+        frame = _quickly(path, layout, before.count("\n"))
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            if (
+                frame is None
+                or data[-1] == 0x1A
+                or not _regular(frame, data, len(before.encode()), layout)
+            ):
+                return None
+    return _table(frame, layout, options).without_blank_rows()

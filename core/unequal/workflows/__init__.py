@@ -1,1 +1,0 @@
-"""Workflows: building designs, estimation, planning, comparison studies and pipelines."""
