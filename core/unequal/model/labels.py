@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unequal.model.cells import as_text
 from unequal.model.errors import InputError, warn
-from unequal.model.validation import Ints, Values, is_missing
+from unequal.model.validation import Ints, Values
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
 
@@ -18,9 +19,7 @@ def spell(label: object) -> str:
 
     Only a zero fraction is dropped: codes such as 1.1 and 1.10, or 01 and 1, stay apart.
     """
-    if type(label) is not str and is_missing(label):
-        return ""
-    text = unicodedata.normalize("NFC", str(label)).strip()
+    text = unicodedata.normalize("NFC", as_text(label)).strip()
     whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
     return whole[1] or whole[2] if whole else text
 
@@ -40,7 +39,12 @@ class Labels:
     def merge(cls, argument: str, codes: Ints, distinct: Sequence[object]) -> "Labels":
         """Build from codes into raw values, joining those that are spelt alike."""
         spelt = [spell(value) for value in distinct]
-        names = tuple(sorted(set(spelt), key=_rank))
+        # A seed's units depend on this order, in which a float with an exponent counts as text.
+        ranks = {
+            name: _rank(spell(str(value)) if isinstance(value, float) else name)
+            for name, value in zip(spelt, distinct, strict=True)
+        }
+        names = tuple(sorted(ranks, key=ranks.__getitem__))
         index = {name: code for code, name in enumerate(names)}
         narrow = np.min_scalar_type(len(names))  # small in memory, and sorted by radix
         merged = np.array([index[name] for name in spelt], dtype=narrow).take(codes)
@@ -74,7 +78,7 @@ def as_labels(argument: str, values: Values) -> Labels:
         raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
     if array.dtype.kind in "biufM":
         distinct, codes = np.unique(array, return_inverse=True)
-        return Labels.merge(argument, codes, distinct.tolist())
+        return Labels.merge(argument, codes, list(distinct))
     index: dict[object, int] = {}
     try:
         found = [index.setdefault(value, len(index)) for value in array.tolist()]

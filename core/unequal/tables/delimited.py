@@ -6,6 +6,7 @@ import itertools
 import mmap
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
@@ -15,9 +16,9 @@ import polars as pl
 
 from unequal.model.errors import InputError, warn
 from unequal.options.requests import Reading
-from unequal.tables import numbers
+from unequal.tables import headers
 from unequal.tables.decoding import BLOCK, declared, text_blocks
-from unequal.tables.table import Table, column_names, find_header
+from unequal.tables.table import Table
 
 _HEAD = 1 << 18
 _TITLE_ROWS = 100
@@ -34,6 +35,17 @@ class _Layout:
     spaced: bool  #: a space follows each delimiter
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which is shared by the whole process, for a while."""
+    before = csv.field_size_limit(_LONGEST_ROW)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+@_long_cells()
 def _records(text: str, delimiter: str, count: int) -> tuple[list[list[str]], list[int]]:
     """Read the first rows, and where each one ends."""
     stream, rows, ends = io.StringIO(text, newline=""), [], []
@@ -47,26 +59,35 @@ def _records(text: str, delimiter: str, count: int) -> tuple[list[list[str]], li
     return rows, ends
 
 
-def _layout(text: str, source: str, wanted: Sequence[str], options: Reading) -> _Layout:
+def _layout(
+    text: str, source: str, wanted: Sequence[str], options: Reading, version: int
+) -> _Layout:
     stated = {"tab": "\t", "\\t": "\t"}.get(options.delimiter or "", options.delimiter)
     if stated is not None and (len(stated) != 1 or not stated.isascii() or stated in '"\r\n'):
         raise InputError(f"`delimiter` must be one character, or tab; got {stated!r}.")
+    find_header = headers.likeliest_row if version == 1 else headers.find_header
     found = []
     for delimiter in stated or ",;\t|":
         rows, ends = _records(text[:_HEAD], delimiter, (options.header_row or 0) + _TITLE_ROWS)
         skip = (options.header_row or 1) - 1
-        index, score = find_header(rows[skip : options.header_row], wanted)
-        if score[1]:
-            found.append((score, delimiter, skip + index, rows, ends))
+        index, (matched, filled) = find_header(rows[skip : options.header_row], wanted)
+        # With no name to go by, decimal commas can make a row look fuller than its header is.
+        parted = 0 if matched or version == 1 else sum(len(row) > 1 for row in rows[skip + index :])
+        if filled:
+            found.append(((matched, parted, filled), delimiter, skip + index, rows, ends))
     if not found:
         raise InputError(f"{source} has no header row: it is empty there, or not a table.")
     _, delimiter, index, rows, ends = max(found, key=lambda each: each[0])
     header = rows[index]
     if len(header) == 1 and not stated and any(len(row) > 1 for row in rows[index:]):
         delimiter = ";"  # one column, so its commas belong to the numbers
+    if version > 1 and not options.header_row:
+        headers.refuse_second_header(rows[index:], source, index + 1)
     line = text[ends[index - 1] if index else 0 : ends[index]]
     spaced = f'{delimiter} "' in text[:_HEAD] and line.count(f"{delimiter} ") == len(header) - 1
-    return _Layout(source, delimiter, column_names(header, source), index + 1, ends[index], spaced)
+    return _Layout(
+        source, delimiter, headers.column_names(header, source), index + 1, ends[index], spaced
+    )
 
 
 def _quickly(data: Path | bytes, layout: _Layout, skip: int = 0) -> pl.DataFrame | None:
@@ -102,6 +123,7 @@ def _regular(frame: pl.DataFrame, data: bytes | mmap.mmap, start: int, layout: _
     return bool(delimiters >= filled * (frame.width - 1))
 
 
+@_long_cells()
 def _carefully(text: str, layout: _Layout, row: int, last: bool) -> tuple[pl.DataFrame, str]:
     """Parse whole rows with the csv module, and hand back any that a quote leaves open."""
     stream, width, end = io.StringIO(text, newline=""), len(layout.names), 0
@@ -138,21 +160,18 @@ def _carefully(text: str, layout: _Layout, row: int, last: bool) -> tuple[pl.Dat
     return pl.DataFrame(rows, schema=schema, orient="row"), text[end:]
 
 
-def _table(frame: pl.DataFrame, layout: _Layout, options: Reading) -> Table:
-    table = Table(frame, layout.source, layout.header_row + 1)
-    style = numbers.Style(
-        delimiter=layout.delimiter, stated=options.decimal, evidence=numbers.evidence(frame)
-    )
-    return replace(table, style=style)
+def _table(frame: pl.DataFrame, layout: _Layout, options: Reading, version: int) -> Table:
+    table = Table(frame, layout.source, layout.header_row + 1, version=version)
+    return table.with_style(layout.delimiter, options.decimal)
 
 
 def chunks(
-    file: IO[bytes], source: str, wanted: Sequence[str], options: Reading
+    file: IO[bytes], source: str, wanted: Sequence[str], options: Reading, version: int
 ) -> Iterator[Table]:
     """Read a few megabytes at a time."""
     blocks = text_blocks(file, source, options.encoding)
     text = next(blocks, "")
-    layout = _layout(text, source, wanted, options)
+    layout = _layout(text, source, wanted, options, version)
     text, row, first = text[layout.start :], layout.header_row + 1, None
     for following in itertools.chain(blocks, [None]):
         text = text.rstrip("\x1a") if following is None else text  # DOS's end-of-file mark
@@ -161,14 +180,17 @@ def chunks(
         frame = _quickly(data, layout) if data.count(b'"') % 2 == 0 else None
         if frame is None or not _regular(frame, data, 0, layout):
             frame, rest = _carefully(text[:cut], layout, row, following is None)
-        first = first or _table(frame, layout, options)
+        first = first or _table(frame, layout, options, version)
         yield replace(first, frame=frame, rows=row).without_blank_rows()
         text, row = rest + text[cut:] + (following or ""), row + frame.height
         if len(text) > _LONGEST_ROW:
-            raise InputError(f"{source}, row {row}, never ends. Look for an unclosed quote.")
+            raise InputError(
+                f"{source}, row {row}, is past the limit of {_LONGEST_ROW:,} characters. Look "
+                "for an unclosed quote."
+            )
 
 
-def whole(path: Path, wanted: Sequence[str], options: Reading) -> Table | None:
+def whole(path: Path, wanted: Sequence[str], options: Reading, version: int) -> Table | None:
     """Read a regular UTF-8 file in one call, or give None for `chunks` to handle."""
     with path.open("rb") as file:
         head = file.read(_HEAD)
@@ -180,7 +202,7 @@ def whole(path: Path, wanted: Sequence[str], options: Reading) -> Table | None:
             return None
         if re.search("\0|\r(?!\n)", text):
             return None
-        layout = _layout(text.lstrip("\ufeff"), str(path), wanted, options)
+        layout = _layout(text.lstrip("\ufeff"), str(path), wanted, options, version)
         before = text[: layout.start + len(text) - len(text.lstrip("\ufeff"))]
         if before == text:  # no row of data yet, so the header may be unfinished
             return None
@@ -192,4 +214,4 @@ def whole(path: Path, wanted: Sequence[str], options: Reading) -> Table | None:
                 or not _regular(frame, data, len(before.encode()), layout)
             ):
                 return None
-    return _table(frame, layout, options).without_blank_rows()
+    return _table(frame, layout, options, version).without_blank_rows()

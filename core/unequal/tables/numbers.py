@@ -9,14 +9,25 @@ from unequal.model.validation import MISSING_TEXT
 from unequal.options.stored import Strict
 
 Mark: TypeAlias = Literal[".", ","]
+#: The rows of a file that are searched for evidence of its decimal mark.
+EVIDENCE_ROWS = 2000
+#: In lower case. Codes that are also words or likely prefixes of identifiers are left out.
+_CURRENCY = (
+    r"(?:(?:us|ca?|au?|nz|hk|mx|sg?|r)?\p{Sc}|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk"
+    r"|pln|czk|huf|brl|mxn|zar|kr\.?|zł|kč)"
+)
+#: The missing values .a to .z of Stata and SAS, and SAS's ._
+_LETTERED_MISSING = r"^\.[a-z_]$"
 
 
 class Style(Strict):
-    """What is known of a file that bears on whether 1,234 is over a thousand."""
+    """What is known of a file that bears on its numbers: whether 1,234 is over a thousand."""
 
     delimiter: str | None = None
     stated: Mark | None = None  #: by the user
     evidence: Mark | None = None  #: from the first rows of all its numeric columns
+    #: By column, the ranges of numbers that stand for no answer, as SPSS declares them.
+    missing_codes: dict[str, list[tuple[float, float]]] = {}
 
     def settle(self, seen: Collection[str]) -> Mark | None:
         """Give the decimal mark for a column whose own cells, with the marks `seen`, fit both."""
@@ -55,13 +66,46 @@ def convert(text: pl.Series, mark: str) -> pl.Series:
     return text.str.replace_many([other, " ", "'", mark], ["", "", "", "."]).cast(pl.Float64)
 
 
+def all_fit(text: pl.Series) -> bool:
+    """Say whether every tidied cell is a number under one mark or the other."""
+    return bool((fits(text, ".") | fits(text, ",")).all())
+
+
+def without_codes(text: pl.Series) -> pl.Series:
+    """Make null the tidied cells that are lettered missing values."""
+    return text.set(text.str.contains(_LETTERED_MISSING).fill_null(False), None)
+
+
+def amounts(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Part tidied cells into a signed figure and a currency, which is null if there is none.
+
+    In accounts, (12.50) is negative, and so is 12.50-.
+    """
+    currency = text.str.extract(f"({_CURRENCY})")
+    figure = text.str.replace(rf"^([-+(]?) ?{_CURRENCY} ?([-+(]?[0-9.,].*)$", "${1}${2}")
+    unchanged = (figure == text).fill_null(False)
+    trailing = figure.str.replace(rf"^(.*[0-9.,)]) ?{_CURRENCY}(\)?)$", "${1}${2}")
+    figure = trailing.zip_with(unchanged, figure)
+    figure = figure.str.replace(r"^\( ?([0-9.,].*?) ?\)$", "-${1}")
+    return figure.str.replace(r"^([0-9][0-9.,]*[.,][0-9]+)-$", "-${1}"), currency
+
+
+def figures(cells: pl.Series) -> pl.Series:
+    """Tidy would-be numbers, and take off any currency."""
+    return amounts(without_codes(tidy(cells)))[0]
+
+
+def shown_mark(text: pl.Series) -> Mark | None:
+    """Give the mark under which all the tidied cells are numbers, if there is just one."""
+    point, comma = fits(text, ".").all(), fits(text, ",").all()
+    if point == comma:
+        return None
+    return "." if point else ","
+
+
 def evidence(frame: pl.DataFrame) -> Mark | None:
     """Give the mark that the numeric columns show beyond doubt, if they agree."""
-    found: set[Mark] = set()
-    for column in frame.head(2000).select(pl.col(pl.String)):
-        if column.str.contains("[.,]").any():
-            text = tidy(column)
-            point, comma = fits(text, ".").all(), fits(text, ",").all()
-            if point != comma:
-                found.add("." if point else ",")
+    texts = frame.head(EVIDENCE_ROWS).select(pl.col(pl.String))
+    marked = (column for column in texts if column.str.contains("[.,]").any())
+    found = {mark for column in marked if (mark := shown_mark(tidy(column)))}
     return found.pop() if len(found) == 1 else None

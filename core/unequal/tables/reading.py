@@ -1,4 +1,8 @@
-"""Opening a table in any format. The path "-" is standard input."""
+"""Opening a table in any format. The path "-" is standard input.
+
+The frame and the sample of a design record of version 1 are to be read with `version=1`, under
+which checksums and digests come out as that record has them.
+"""
 
 import gzip
 import os
@@ -16,27 +20,29 @@ from unequal.model.errors import InputError
 from unequal.options.requests import Reading
 from unequal.options.stored import validated
 from unequal.registry.lookup import registry
-from unequal.tables import delimited, typed
+from unequal.tables import delimited, sheets, statistical, typed
 from unequal.tables.table import Table
 
 STDIN = Path("-")
 
 
 def chunks(
-    path: Path, wanted: Sequence[str], options: Reading, *, whole: bool = False
+    path: Path, wanted: Sequence[str], options: Reading, *, whole: bool = False, version: int = 2
 ) -> Iterator[Table]:
     """Read text and Parquet piece by piece. `wanted` names help to find the header and sheet."""
     try:
-        yield from _dispatch(path, wanted, options, whole)
+        yield from _dispatch(path, wanted, options, whole, version)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(
             f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
         ) from None
 
 
-def _dispatch(path: Path, wanted: Sequence[str], options: Reading, whole: bool) -> Iterator[Table]:
+def _dispatch(
+    path: Path, wanted: Sequence[str], options: Reading, whole: bool, version: int
+) -> Iterator[Table]:
     if path == STDIN:
-        yield from delimited.chunks(sys.stdin.buffer, "standard input", wanted, options)
+        yield from delimited.chunks(sys.stdin.buffer, "standard input", wanted, options, version)
         return
     with path.open("rb") as file:
         magic, suffix = file.peek(8)[:8], path.suffix.lower()
@@ -44,20 +50,24 @@ def _dispatch(path: Path, wanted: Sequence[str], options: Reading, whole: bool) 
             offered = registry().read_table(path)
             frame = None if offered is None else pl.DataFrame(offered)
         if frame is not None:
-            yield typed.from_frame(frame, path, options)
+            yield typed.from_frame(frame, path, options, version).without_blank_rows()
         elif suffix == ".parquet" or magic.startswith(b"PAR1\x15"):
-            yield from typed.parquet(path, options, None if whole else 250_000)
+            yield from typed.parquet(path, options, version, None if whole else 250_000)
         elif magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or suffix in (".xlsx", ".ods"):
-            yield typed.spreadsheet(path, wanted, options)
-        elif suffix in typed.STATISTICAL:
-            yield typed.statistical(path, options)
+            yield sheets.read(path, wanted, options, version)
+        elif suffix in statistical.READERS:
+            yield statistical.read(path, options, version)
         elif magic.startswith(b"\x1f\x8b"):
             with gzip.open(file) as unpacked:
-                yield from delimited.chunks(cast(IO[bytes], unpacked), str(path), wanted, options)
-        elif whole and path.is_file() and (table := delimited.whole(path, wanted, options)):
+                yield from delimited.chunks(
+                    cast(IO[bytes], unpacked), str(path), wanted, options, version
+                )
+        elif (
+            whole and path.is_file() and (table := delimited.whole(path, wanted, options, version))
+        ):
             yield table
         else:
-            yield from delimited.chunks(file, str(path), wanted, options)
+            yield from delimited.chunks(file, str(path), wanted, options, version)
 
 
 def joined(pieces: Sequence[Table]) -> Table:
@@ -68,14 +78,16 @@ def joined(pieces: Sequence[Table]) -> Table:
         each.rows + np.arange(len(each)) if isinstance(each.rows, int) else each.rows
         for each in pieces
     ]
-    return replace(
-        pieces[0], frame=pl.concat(each.frame for each in pieces), rows=np.concatenate(rows)
-    )
+    frame = pl.concat(each.frame for each in pieces)
+    kinds = {
+        name: np.concatenate([each.kinds[name] for each in pieces]) for name in pieces[0].kinds
+    }
+    return replace(pieces[0], frame=frame, rows=np.concatenate(rows), kinds=kinds)
 
 
-def load(path: Path, wanted: Sequence[str], options: Reading) -> Table:
+def load(path: Path, wanted: Sequence[str], options: Reading, *, version: int = 2) -> Table:
     """Read a whole table, which must have a row."""
-    table = joined(list(chunks(path, wanted, options, whole=True)))
+    table = joined(list(chunks(path, wanted, options, whole=True, version=version)))
     if not len(table):
         raise InputError(f"{table.source} has a header but no rows.")
     return table
@@ -97,8 +109,47 @@ def read_table(
 ) -> pl.DataFrame:
     """Read a file as the command line does, into a polars data frame.
 
-    Text stays text, except in the columns named in `numbers`. The options are `encoding`,
-    `delimiter`, `decimal`, `sheet` and `header_row`.
+    Parameters
+    ----------
+    path : str or path
+        Delimited text (gzipped or not), Parquet, a spreadsheet, or a SAS, SPSS or Stata file.
+        "-" is standard input.
+    numbers : sequence of str, default ()
+        The columns to read as numbers. Their text may have either decimal mark, thousands
+        separators and a currency. Missing values become null. The names also help to find the
+        header and the sheet.
+    encoding : str, default None
+        The code page. By default, the one that the file declares, or UTF-8, or else
+        Windows-1252 with a warning.
+    delimiter : str, default None
+        The character between cells, or "tab". By default a comma, semicolon, tab or bar,
+        whichever fits the header.
+    decimal : {".", ","}, default None
+        The decimal mark of numbers written as text. By default, the one that the file shows.
+    sheet : str, default None
+        The name of a workbook's sheet. By default, the visible one that has the columns.
+    header_row : int, default None
+        The row of names, from 1. By default it is looked for, under any title.
+
+    Returns
+    -------
+    polars.DataFrame
+        The columns in `numbers` are floats. The others keep the type that the file gives them,
+        so those of a CSV file stay text. A column that mixes types is given as text.
+
+    Raises
+    ------
+    InputError
+        If the file can be read in two ways, or a cell in `numbers` is not a number. The message
+        names the row, the column and any option that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("firms.csv").write_text("id;turnover\\n007;1.234,5\\n012;NA\\n")
+    >>> firms = uq.read_table("firms.csv", ["turnover"])
+    >>> firms["id"].to_list(), firms["turnover"].to_list()
+    (['007', '012'], [1234.5, None])
     """
     wanted = [numbers] if isinstance(numbers, str) else numbers
     return with_numbers(load(Path(path), wanted, validated(Reading, options, "read_table")), wanted)

@@ -1,24 +1,21 @@
 """A table whose cells are kept as they came, and whose errors name a row and a column."""
 
 import difflib
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.labels import Labels, spell
+from unequal.model.ordering import label_ranks
 from unequal.model.validation import Floats, Ints, Mask
-from unequal.tables import numbers
+from unequal.tables import columns, numbers, version_1
+from unequal.tables.columns import Kind, Kinds
+from unequal.tables.headers import folded
 from unequal.tables.numbers import Mark, Style
-
-
-def folded(name: str) -> str:
-    """Reduce a column's name to what matters in matching it."""
-    return " ".join(unicodedata.normalize("NFC", name).strip(' "\ufeff').casefold().split())
 
 
 def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
@@ -26,30 +23,8 @@ def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
     return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
 
 
-def find_header(
-    rows: Sequence[Sequence[str]], wanted: Sequence[str]
-) -> tuple[int, tuple[int, int]]:
-    """Find the header under any title: the row with most wanted names, and then the fullest."""
-    names = {folded(name) for name in wanted}
-    scores = [
-        (len(names & set(map(folded, row))), sum(bool(c.strip()) for c in row)) for row in rows
-    ]
-    best = max(scores, default=(0, 0))
-    if best[0]:
-        return scores.index(best), best
-    # With no name to go by, take the first row that is about as full as the fullest.
-    return next(
-        (k for k, s in enumerate(scores) if s[1] >= max(best[1] - 1, min(best[1], 2))), 0
-    ), best
-
-
-def column_names(cells: Sequence[str], source: str) -> list[str]:
-    """Name the columns from the header's cells. An unnamed one is called by its position."""
-    names = [cell.strip() or f"column_{k}" for k, cell in enumerate(cells, 1)]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"{source} has two columns named {twice!r}. Rename one.")
-    return names
+class AmbiguousNumberError(InputError):
+    """A column is numbers under either decimal mark, and nothing says which is meant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +39,18 @@ class Table:
     inherited: Mapping[str, Style] = field(default_factory=dict)
     #: The marks decided so far; the chunks of one file share this.
     marks: dict[str, Mark] = field(default_factory=dict)
+    #: The currency of each column of amounts read so far; shared likewise.
+    currencies: dict[str, str] = field(default_factory=dict)
+    #: For each column that mixes types, the type of each cell.
+    kinds: Mapping[str, Kinds] = field(default_factory=dict)
+    #: The text in the file's first rows. It may show a decimal mark that selected rows do not.
+    first_rows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    #: Columns of ordered categories, whose order could not be read.
+    order_unknown: frozenset[str] = frozenset()
+    #: 1 for the reading that design records of version 1 were made under; see `version_1`.
+    version: int = 2
+    #: Whether to warn when commas are taken to part thousands for want of other evidence.
+    warns: bool = True
 
     def __len__(self) -> int:
         return self.frame.height
@@ -75,7 +62,22 @@ class Table:
     def take(self, index: Ints) -> "Table":
         """Select rows."""
         rows = self.rows + index if isinstance(self.rows, int) else self.rows[index]
-        return replace(self, frame=self.frame[index], rows=rows)
+        kinds = {name: each[index] for name, each in self.kinds.items()}
+        return replace(self, frame=self.frame[index], rows=rows, kinds=kinds)
+
+    def with_style(self, delimiter: str | None, stated: Mark | None) -> "Table":
+        """Note what the first rows of a file show of the way that it writes numbers."""
+        head = self.take(np.arange(min(len(self), numbers.EVIDENCE_ROWS)))
+        texts = pl.DataFrame(
+            columns.text_cells(column, head.kinds.get(column.name))
+            for column in head.frame.select(pl.col(pl.String))
+        )
+        style = Style(delimiter=delimiter, stated=stated, evidence=numbers.evidence(texts))
+        return replace(self, style=style, first_rows=texts)
+
+    def style_of(self, name: str) -> Style:
+        """Give the style of the file that a column first came from."""
+        return self.inherited.get(name, self.style)
 
     def without_blank_rows(self) -> "Table":
         """Drop the rows that have nothing in them."""
@@ -113,11 +115,16 @@ class Table:
                 "names, set `header_row` or `delimiter`."
             )
         column = self.frame.get_column(found)
-        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
+        if not columns.is_plain(column):
             raise InputError(
                 f"{self.source}: column {found} holds {column.dtype}, not plain values."
             )
         return column
+
+    def values(self, name: str) -> list[Any]:
+        """Give a column's cells as Python values, each of the type that it had."""
+        column = self.column(name)
+        return columns.values(column, self.kinds.get(column.name))
 
     def refuse(self, name: str, bad: Mask, problem: str) -> None:
         """Raise an error for the first cell of a column at which `bad` holds, if any."""
@@ -130,21 +137,42 @@ class Table:
         column = self.column(name)
         if column.dtype.is_temporal():
             raise InputError(f"{self.source}: column {column.name} holds dates, not numbers.")
-        typed = column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
-        parsed = column.cast(pl.Float64) if typed else self._parse(column.cast(pl.String))
-        values: Floats = parsed.to_numpy()
+        values: Floats
+        if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+            values = column.cast(pl.Float64).to_numpy()
+        elif (kinds := self.kinds.get(column.name)) is not None:
+            typed = column.cast(pl.Float64, strict=False).to_numpy()
+            parsed = self._parse(columns.text_cells(column, kinds)).to_numpy()
+            values = np.where(kinds == Kind.NUMBER, typed, parsed)
+        else:
+            values = self._parse(column.cast(pl.String)).to_numpy()
+        for low, high in self.style_of(column.name).missing_codes.get(column.name, ()):
+            values = np.where((low <= values) & (values <= high), np.nan, values)
         if not np.isfinite(values).all():
             self.refuse(name, np.isinf(values), "is infinite.")
             self.refuse(name, np.isnan(values) & (not missing), "is missing. Give a number.")
         return values
 
+    def missing(self, name: str) -> Mask:
+        """Say which cells hold no answer: empty ones, markers such as NA, and missing codes."""
+        text = numbers.without_codes(numbers.tidy(columns.spelt(self.column(name))))
+        absent: Mask = text.is_null().to_numpy()
+        figure = text.cast(pl.Float64, strict=False).to_numpy()
+        for low, high in self.style_of(text.name).missing_codes.get(text.name, ()):
+            absent = absent | ((low <= figure) & (figure <= high))
+        return absent
+
     def texts(self, name: str) -> list[str]:
-        """Read a column in the one spelling of labels; a missing cell is empty."""
-        return [spell(cell) for cell in self.column(name).to_list()]
+        """Read a column in the one spelling of labels; an empty cell is empty text."""
+        column = self.column(name)
+        if self.version == 1:
+            return version_1.texts(column)
+        return [spell(cell) for cell in columns.values(column)]
 
     def labels(self, name: str) -> Labels:
         """Read a column of strata or domains."""
-        column = self.column(name).cast(pl.String)
+        spelling = version_1.label_texts if self.version == 1 else columns.spelt
+        column = spelling(self.column(name))
         distinct = column.head(10_000).drop_nulls().unique()
         codes = in_parallel(column, pl.first().cast(pl.Enum(distinct), strict=False))
         if codes.has_nulls():
@@ -157,20 +185,33 @@ class Table:
         return Labels.merge(column.name, codes.to_physical().to_numpy(), distinct.to_list())
 
     def sort_key(self, name: str) -> Floats:
-        """Read a column to sort by: as numbers if all its cells are, and else as text."""
-        text = numbers.tidy(self.column(name).head(2000).cast(pl.String))
-        if (numbers.fits(text, ".") | numbers.fits(text, ",")).all():
+        """Read a column to sort by: numbers, dates and times, ordered categories, or else text."""
+        column = self.column(name)
+        if self.version == 1:
+            as_numbers = version_1.sorts_as_numbers(column)
+            return self.numbers(name) if as_numbers else self.labels(name).codes.astype(float)
+        subject = f"{self.source}: column {column.name}"
+        if column.name in self.order_unknown:
+            raise InputError(f"{subject} has ordered categories. To read them, install pyarrow.")
+        if isinstance(column.dtype, pl.Enum):
+            return label_ranks(subject, self.labels(name), column.dtype.categories.to_list())
+        if column.dtype.is_temporal():
+            self.refuse(name, column.is_null().to_numpy(), "is missing. Give every row a date.")
+            return (column.rank("dense") - 1).cast(pl.Float64).to_numpy()
+        if numbers.all_fit(numbers.figures(column.head(numbers.EVIDENCE_ROWS).cast(pl.String))):
             return self.numbers(name)
-        return self.labels(name).codes.astype(float)
+        return label_ranks(subject, self.labels(name), None)
 
-    def _fail(self, name: str, index: int, problem: str) -> NoReturn:
+    def _fail(
+        self, name: str, index: int, problem: str, error: type[InputError] = InputError
+    ) -> NoReturn:
         column = self.column(name)
         cell = "the cell" if column[index] is None else repr(column[index])[:60]
         where = f"{self.source}, row {self.row(index)}, column {column.name}"
-        raise InputError(f"{where}: {cell} {problem}", column.name, index)
+        raise error(f"{where}: {cell} {problem}", column.name, index)
 
     def _parse(self, column: pl.Series) -> pl.Series:
-        name, style = column.name, self.inherited.get(column.name, self.style)
+        name, style = column.name, self.style_of(column.name)
         mark = self.style.stated or self.marks.get(name)
         if (mark or style.settle(".")) == ".":
             plain = in_parallel(column, pl.first().cast(pl.Float64, strict=False))
@@ -178,13 +219,28 @@ class Table:
                 return plain
         text = numbers.tidy(column)
         fit = {each: numbers.fits(text, each).to_numpy() for each in ".,"}
-        self.refuse(name, ~(fit["."] | fit[","]), "is not a number.")
+        if not (fit["."] | fit[","]).all():
+            text, currency = numbers.amounts(numbers.without_codes(text))
+            fit = {each: numbers.fits(text, each).to_numpy() for each in ".,"}
+            self.refuse(name, ~(fit["."] | fit[","]), "is not a number.")
+            self._refuse_other_currencies(name, currency)
         mark = mark or self._decide(name, text, fit, style)
         if mark is None:
             return numbers.convert(text, ".")
         self.refuse(name, ~fit[mark], f"is not a number with {mark!r} as the decimal mark.")
         self.marks[name] = mark
         return numbers.convert(text, mark)
+
+    def _refuse_other_currencies(self, name: str, currency: pl.Series) -> None:
+        if len(named := currency.drop_nulls()):
+            first = self.currencies.setdefault(name, named[0])
+            problem = f"is not in {first.upper()}, as earlier amounts are. Use one currency."
+            self.refuse(name, (currency != first).fill_null(False).to_numpy(), problem)
+
+    def _shown_in_first_rows(self, name: str) -> Mark | None:
+        if name not in self.first_rows.columns:
+            return None
+        return numbers.shown_mark(numbers.figures(self.first_rows[name]))
 
     def _decide(
         self, name: str, text: pl.Series, fit: Mapping[str, Mask], style: Style
@@ -195,13 +251,17 @@ class Table:
         marked = text.str.contains("[.,]")
         if not marked.any():
             return None
+        if self.version > 1 and (shown := self._shown_in_first_rows(name)):
+            return shown
         seen = [each for each in ".," if text.str.contains(each, literal=True).any()]
         if (mark := style.settle(seen)) is None:
             self._fail(
                 name,
                 int(marked.fill_null(False).to_numpy().argmax()),
                 "is ambiguous: its mark may part thousands, or decimals. Set `decimal` to . or ,",
+                AmbiguousNumberError,
             )
-        if mark not in seen and marked.all() and not (style.stated or style.evidence):
+        guessed = not (style.stated or style.evidence)
+        if mark not in seen and marked.all() and guessed and self.warns:
             warn(f"{self.source}: commas in {name} are read as thousands. If not, set `decimal`.")
         return mark

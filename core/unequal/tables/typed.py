@@ -1,27 +1,19 @@
-"""Formats whose cells have types: Parquet, spreadsheets, and SAS, SPSS and Stata files."""
+"""Formats whose cells have types: what they share, and Parquet."""
 
-import io
-from collections.abc import Iterator, Sequence
+import importlib
+import importlib.util
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from unequal.model.errors import InputError, UnequalError, listing
-from unequal.model.extras import require
+from unequal.model.errors import InputError, UnequalError
 from unequal.options.requests import Reading
-from unequal.tables import numbers
-from unequal.tables.table import Table, column_names, find_header
-
-STATISTICAL = {
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-    ".por": "read_por",
-    ".dta": "read_dta",
-}
+from unequal.tables.columns import Kinds
+from unequal.tables.table import Table
 
 
 @contextmanager
@@ -35,86 +27,53 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path} cannot be read as {kind}: {error}") from error
 
 
-def from_frame(frame: pl.DataFrame, path: Path, options: Reading, first_row: int = 1) -> Table:
-    """Wrap a data frame."""
+def from_frame(
+    frame: pl.DataFrame,
+    path: Path,
+    options: Reading,
+    version: int,
+    first_row: int = 1,
+    kinds: Mapping[str, Kinds] | None = None,
+) -> Table:
+    """Wrap a data frame, blank rows and all."""
     if not frame.width:
         raise InputError(f"{path} has no columns.")
-    style = numbers.Style(stated=options.decimal, evidence=numbers.evidence(frame))
-    return Table(frame, str(path), first_row, style).without_blank_rows()
+    table = Table(frame, str(path), first_row, kinds=kinds or {}, version=version)
+    return table.with_style(None, options.decimal)
 
 
-def parquet(path: Path, options: Reading, rows: int | None) -> Iterator[Table]:
+def parquet(path: Path, options: Reading, version: int, rows: int | None) -> Iterator[Table]:
     """Read a Parquet file whole, or so many rows at a time."""
     with parsing(path, "Parquet"):
         scan = pl.scan_parquet(path, glob=False)
         height = scan.select(pl.len()).collect().item()
+        categorical = [
+            name for name, kind in scan.collect_schema().items() if kind == pl.Categorical
+        ]
+        orders = _category_orders(path, categorical) if categorical and version > 1 else {}
+    unknown = frozenset(name for name, order in orders.items() if order is None)
+    scan = scan.with_columns(
+        pl.col(name).cast(pl.String).cast(pl.Enum(order)) for name, order in orders.items() if order
+    )
     for start in range(0, height or 1, rows or height or 1):
         with parsing(path, "Parquet"):
             frame = scan.slice(start, rows).collect()
-        yield from_frame(frame, path, options, start + 1)
+        table = from_frame(frame, path, options, version, start + 1)
+        yield replace(table, order_unknown=unknown).without_blank_rows()
 
 
-def _whole_where_possible(column: pl.Series) -> pl.Series:
-    """These formats keep every number as a float, which would turn the identifier 7 into 7.0."""
-    if column.dtype.is_float():
-        column = column.fill_nan(None)
-        if ((column == column.floor()) & (column.abs() < 2.0**63)).all():
-            return column.cast(pl.Int64)
-    return column
-
-
-def statistical(path: Path, options: Reading) -> Table:
-    """Read a SAS, SPSS or Stata file. Codes are kept, not replaced by their labels."""
-    reader = getattr(
-        require("pyreadstat", "formats", "This file"), STATISTICAL[path.suffix.lower()]
-    )
-    keywords = {"encoding": options.encoding} if options.encoding else {}
-    with parsing(path, "a SAS, SPSS or Stata file"):
-        frame = reader(str(path), output_format="polars", **keywords)[0]
-    return from_frame(pl.DataFrame([_whole_where_possible(each) for each in frame]), path, options)
-
-
-def _text(cell: Any, mark: str = ".") -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell).replace(".", mark)
-    return str(cell)
-
-
-def spreadsheet(path: Path, wanted: Sequence[str], options: Reading) -> Table:
-    """Read the sheet that is named, or else the only one with the wanted columns."""
-    calamine = require("python_calamine", "formats", "A spreadsheet")
-    with parsing(path, "a spreadsheet"):
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
-        if options.sheet not in (None, *book.sheet_names):
-            raise InputError(
-                f"{path} has no `sheet` {options.sheet!r}, only {listing(book.sheet_names)}."
-            )
-        names = [options.sheet] if options.sheet else book.sheet_names
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+def _category_orders(path: Path, names: list[str]) -> dict[str, list[str] | None]:
+    """Give the categories of the ordered columns. Polars drops their order; pyarrow can read it."""
+    if importlib.util.find_spec("pyarrow") is None:
+        described = json.loads(pl.read_parquet_metadata(path).get("pandas", "{}"))
+        return {
+            column["name"]: None
+            for column in described.get("columns", [])
+            if (column.get("metadata") or {}).get("ordered")
         }
-    skip, headers = (options.header_row or 1) - 1, {}
-    for name, rows in sheets.items():
-        head = [[_text(cell) for cell in row] for row in rows[skip : options.header_row or 100]]
-        index, (matched, filled) = find_header(head, wanted)
-        if filled:
-            headers[name] = (matched, skip + index, head[index])
-    best = [
-        name for name, each in headers.items() if each[0] == max(h[0] for h in headers.values())
-    ]
-    if not best:
-        raise InputError(f"{path} has no header row: it is empty there.")
-    if len(best) > 1:
-        raise InputError(f"{path} has several sheets that fit: {listing(best)}. Set `sheet`.")
-    _, index, header = headers[best[0]]
-    body, columns = sheets[best[0]][index + 1 :], []
-    for k, name in enumerate(column_names(header, str(path))):
-        cells = [None if row[k] == "" else row[k] for row in body]
-        if all(cell is None or type(cell) in (int, float) for cell in cells):
-            columns.append(_whole_where_possible(pl.Series(name, cells, pl.Float64)))
-        else:
-            texts = [
-                None if cell is None else _text(cell, options.decimal or ".") for cell in cells
-            ]
-            columns.append(pl.Series(name, texts, pl.String))
-    return from_frame(pl.DataFrame(columns), path, options, index + 2)
+    file = importlib.import_module("pyarrow.parquet").ParquetFile(path)
+    types = {name: file.schema_arrow.field(name).type for name in names}
+    ordered = [name for name, kind in types.items() if getattr(kind, "ordered", False)]
+    with file:
+        read = file.read(ordered)
+    return {name: read[name].combine_chunks().dictionary.to_pylist() for name in ordered}

@@ -1,20 +1,29 @@
-"""Turning a table into the bytes of a file, in the format that its name shows."""
+"""Turning a table into the bytes of a file, in the format that its name shows.
+
+`encode_results` is for tables of our own, and `encode_sample` for rows of a user's file.
+
+A design record takes the keys of its rows from `Written.table`, and stores that table's
+`inherited`, to put back when the sample is opened. The frame's own style must not be put back: it
+could read a number that was written as 1.121 as 1121.
+"""
 
 import io
 import json
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from unequal.model.errors import InputError, LimitError, warn
+from unequal.model.errors import InputError, warn
 from unequal.model.extras import require
 from unequal.model.rows import Rows
+from unequal.tables import columns, samples, workbooks
+from unequal.tables.table import Table
 
 _FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 #: Text that a spreadsheet would run, as opposed to a signed number.
 _FORMULA = r"^\s*(?:[=@]|[+-].*[^0-9.,'eE+\s-])"
-#: Text that a number would give back exactly: no leading or trailing zeros, and few digits.
-_NUMBER = r"^(?:0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)\.[0-9]*[1-9])$"
 
 
 def check_format(path: Path | None, *, results: bool = False) -> None:
@@ -31,12 +40,46 @@ def delimiter_for(path: Path) -> str | None:
     return {".csv": ",", ".txt": ",", ".tsv": "\t"}.get(path.suffix.lower())
 
 
+class Written(NamedTuple):
+    """A file's bytes, and its cells as they will be read back."""
+
+    content: bytes
+    #: Its `inherited` has the columns with missing codes or an unsettled mark, which no file shows.
+    table: Table
+
+
+def encode_sample(
+    rows: Table, added: Iterable[pl.Series], path: Path, *, labels: Collection[str] = ()
+) -> Written:
+    """Encode rows with some columns added or replaced, in a file that reads as the rows did.
+
+    The columns in `labels` (identifiers, strata, clusters) are never rewritten as numbers.
+    """
+    table = samples.prepare(rows, added, path, delimiter_for(path), labels)
+    return Written(_encode_cells(table, path), table)
+
+
 def encode(frame: pl.DataFrame, path: Path, *, points_are_decimal: bool = True) -> bytes:
+    """Encode a data frame. In a workbook, columns of text that are plain numbers become numbers."""
+    table = Table(frame, str(path))
+    if path.suffix.lower() == ".xlsx":
+        texts = frame.select(pl.col(pl.String))
+        plain = [c.name for c in texts if points_are_decimal or not c.str.contains(r"\.").any()]
+        table = workbooks.with_number_cells(table, plain)
+    return _encode_cells(table, path)
+
+
+def _encode_cells(table: Table, path: Path) -> bytes:
     """Encode cells unchanged. CSV cannot mark a cell as text, so a formula gets a warning."""
-    buffer, suffix = io.BytesIO(), path.suffix.lower()
+    frame, buffer, suffix = table.frame, io.BytesIO(), path.suffix.lower()
+    if suffix != ".parquet" and (odd := [c for c in frame if not columns.is_plain(c)]):
+        raise InputError(
+            f"Cannot write {path}: column {odd[0].name} holds {odd[0].dtype}. Write .parquet "
+            "instead."
+        )
     try:
         if suffix == ".xlsx":
-            return _workbook(frame, points_are_decimal)
+            return workbooks.encode(table)
         if suffix == ".parquet":
             frame.write_parquet(buffer)
             return buffer.getvalue()
@@ -65,33 +108,3 @@ def encode_results(rows: Rows, path: Path) -> bytes:
 def as_json(rows: Rows) -> str:
     """Give a list of objects, at full precision."""
     return json.dumps(rows.to_dicts(), indent=2, allow_nan=False) + "\n"
-
-
-def _workbook(frame: pl.DataFrame, points_are_decimal: bool) -> bytes:
-    xlsxwriter = require("xlsxwriter", "formats", "Writing a spreadsheet")
-    if frame.height >= 1 << 20 or frame.width > 1 << 14:
-        raise LimitError(
-            "A spreadsheet holds 1,048,575 rows of 16,384 columns. Write .csv instead."
-        )
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        for k, column in enumerate(frame):
-            numeric = column.dtype.is_float() and column.is_finite().all()
-            cells = column if numeric or column.dtype == pl.Boolean else column.cast(pl.String)
-            if cells.dtype == pl.String:
-                exact = cells.str.contains(_NUMBER) & (cells.str.count_matches("[0-9]") <= 15)
-                doubtful = not points_are_decimal and cells.str.contains(".", literal=True).any()
-                numeric = exact.all() and not doubtful
-            sheet.write_string(0, k, column.name)
-            for row, cell in enumerate(cells, 1):
-                if isinstance(cell, bool):
-                    sheet.write_boolean(row, k, cell)
-                elif cell is not None and numeric:
-                    sheet.write_number(row, k, float(cell))
-                elif cell is not None and sheet.write_string(row, k, cell):
-                    raise LimitError(
-                        f"A cell of {column.name} is too long for a spreadsheet. Write .csv."
-                    )
-    return buffer.getvalue()
