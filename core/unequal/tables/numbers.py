@@ -17,7 +17,7 @@ _CURRENCY = (
     r"|pln|czk|huf|brl|mxn|zar|kr\.?|zł|kč)"
 )
 #: The missing values .a to .z of Stata and SAS, and SAS's ._
-_LETTERED_MISSING = r"^\.[a-z_]$"
+LETTERED_MISSING = r"^\.[a-zA-Z_]$"
 
 
 class Style(Strict):
@@ -73,7 +73,7 @@ def all_fit(text: pl.Series) -> bool:
 
 def without_codes(text: pl.Series) -> pl.Series:
     """Make null the tidied cells that are lettered missing values."""
-    return text.set(text.str.contains(_LETTERED_MISSING).fill_null(False), None)
+    return text.set(text.str.contains(LETTERED_MISSING).fill_null(False), None)
 
 
 def amounts(text: pl.Series) -> tuple[pl.Series, pl.Series]:

@@ -21,6 +21,8 @@ from unequal.options.requests import Reading
 from unequal.options.stored import validated
 from unequal.registry.lookup import registry
 from unequal.tables import delimited, sheets, statistical, typed
+from unequal.tables.columns import text_cells, whole_where_possible
+from unequal.tables.numbers import LETTERED_MISSING
 from unequal.tables.table import Table
 
 STDIN = Path("-")
@@ -93,9 +95,24 @@ def load(path: Path, wanted: Sequence[str], options: Reading, *, version: int = 
     return table
 
 
+def _is_numbers_and_codes(table: Table, name: str) -> bool:
+    column = table.frame[name]
+    if name not in table.kinds:
+        return column.dtype.is_numeric() and name in table.style_of(name).missing_codes
+    others = text_cells(column, table.kinds[name])
+    return bool(others.str.contains(LETTERED_MISSING).all())
+
+
 def with_numbers(table: Table, names: Sequence[str]) -> pl.DataFrame:
-    """Give the table's frame, with some columns read as numbers and named as asked for."""
-    frame = table.frame
+    """Give the table's frame, with some columns read as numbers and named as asked for.
+
+    A data frame cannot say which numbers are missing codes, so those are null in every column.
+    """
+    frame = table.frame.with_columns(
+        whole_where_possible(pl.Series(name, table.numbers(name, missing=True)))
+        for name in table.frame.columns
+        if _is_numbers_and_codes(table, name)
+    )
     for name in [names] if isinstance(names, str) else names:
         column = pl.Series(
             table.column(name).name, table.numbers(name, missing=True), nan_to_null=True
@@ -135,7 +152,8 @@ def read_table(
     -------
     polars.DataFrame
         The columns in `numbers` are floats. The others keep the type that the file gives them,
-        so those of a CSV file stay text. A column that mixes types is given as text.
+        so those of a CSV file stay text. A column that mixes types is given as text. The missing
+        codes of SAS, SPSS and Stata are null.
 
     Raises
     ------

@@ -42,10 +42,8 @@ def read(path: Path, options: Reading, version: int) -> Table:
     if with_codes:
         keywords["user_missing"] = True
     with typed.parsing(path, "a SAS, SPSS or Stata file"):
-        cells, described = reader(str(path), output_format="dict", **keywords)
-    made = [
-        _column(name, each, name in described.missing_user_values) for name, each in cells.items()
-    ]
+        frame, described = reader(str(path), output_format="polars", **keywords)
+    made = [_column(each, described.readstat_variable_types[each.name]) for each in frame]
     kinds = {column.name: each for column, each in made if each is not None}
     frame = pl.DataFrame(column for column, _ in made)
     table = typed.from_frame(frame, path, options, version, kinds=kinds)
@@ -56,12 +54,14 @@ def read(path: Path, options: Reading, version: int) -> Table:
     return table if may_hide_codes else table.without_blank_rows()
 
 
-def _column(name: str, cells: Any, lettered: bool) -> tuple[pl.Series, Kinds | None]:
+def _column(column: pl.Series, declared: str) -> tuple[pl.Series, Kinds | None]:
     """Make a column. A lettered missing value comes as "a", and is written .a in its program."""
-    values = [None if is_missing(cell) else cell for cell in cells]
-    if lettered:
-        values = [f".{cell}" if isinstance(cell, str) else cell for cell in values]
-    return columns.from_values(name, values)
+    if declared == "string" or column.dtype not in (pl.Object, pl.String):
+        return columns.whole_where_possible(column), None
+    cells = [None if is_missing(cell) else cell for cell in column.to_list()]
+    return columns.from_values(
+        column.name, [f".{cell}" if isinstance(cell, str) else cell for cell in cells]
+    )
 
 
 def _ranges(declared: dict[str, list[dict[str, Any]]]) -> dict[str, list[tuple[float, float]]]:
