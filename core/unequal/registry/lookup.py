@@ -1,4 +1,4 @@
-"""Discovery and look-up. Each method is an entry point, imported when it is first wanted."""
+"""Look-up by name. Each method is an entry point, imported when it is first wanted."""
 
 import difflib
 import inspect
@@ -13,20 +13,19 @@ from typing import Any, TypeVar
 import pluggy
 
 from unequal.model.errors import InputError, PluginError, listing, warn
-from unequal.model.estimator import Approximation, Estimator, JointApproximation
 from unequal.model.measure import Measure
 from unequal.model.method import Method, guarded
-from unequal.model.sampler import Sampler
+from unequal.model.pydantic_plugins import settle_pydantic
 from unequal.model.validation import check_choice
-from unequal.registry import catalogue, hooks
+from unequal.registry import catalogue, discovery, hooks
+from unequal.registry.discovery import INTERFACES, package_of, vet
 
 _Method = TypeVar("_Method", bound=Method)
 _Registered = TypeVar("_Registered")
 
-INTERFACES: dict[str, type[Method]] = {
-    interface.kind: interface
-    for interface in (Sampler, Approximation, Estimator, JointApproximation)
-}
+__all__ = ["INTERFACES", "MethodInfo", "Registry", "method", "methods", "register", "registry"]
+
+settle_pydantic()
 
 
 @dataclass(frozen=True)
@@ -57,26 +56,6 @@ class _Provider:
         return [self.item] if isinstance(self.item, Measure) else []
 
 
-def _package(point: metadata.EntryPoint) -> str:
-    return point.dist.name if point.dist else point.module
-
-
-def _vet(candidate: Any) -> type[Method]:
-    """Refuse what cannot serve as a method."""
-    if set(getattr(candidate, "__mro__", ())).isdisjoint(INTERFACES.values()):
-        raise PluginError(f"{candidate!r} is not a subclass of a method interface.")
-    if not isinstance(getattr(candidate, "name", None), str) or not candidate.name:
-        raise PluginError(f"{candidate.__name__} has no name.")
-    if inspect.isabstract(candidate):
-        lacking = listing(sorted(vars(candidate)["__abstractmethods__"]))
-        raise PluginError(f"{candidate.__name__} does not define {lacking}.")
-    needs = getattr(candidate, "needs", ())
-    if isinstance(needs, str) or not set(needs) <= {"N", "population", "joint"}:
-        raise PluginError(f"{candidate.name}: needs must be a tuple of N, population and joint.")
-    vetted: type[Method] = candidate
-    return vetted
-
-
 class Registry:
     """The installed plugins."""
 
@@ -87,25 +66,27 @@ class Registry:
         self._found: dict[tuple[str, str], type[Method]] = {}
         self._broken: list[MethodInfo] = []
         self._points: dict[tuple[str, str], list[metadata.EntryPoint]] = {}
-        installed = metadata.entry_points()
-        for kind in INTERFACES:
-            for point in installed.select(group=f"unequal.{kind}s"):
-                self._points.setdefault((kind, point.name), []).append(point)
-        for point in installed.select(group="unequal.plugins"):
-            self._add_plugin(point)
+        installed = discovery.entry_points()
+        kinds = {f"unequal.{kind}s": kind for kind in INTERFACES}
+        for point in installed:
+            if point.group in kinds:
+                self._points.setdefault((kinds[point.group], point.name), []).append(point)
+        for point in installed:
+            if point.group == "unequal.plugins":
+                self._add_plugin(point)
 
     def find(self, interface: type[_Method], method: Any = None, /, **options: Any) -> _Method:
         """Resolve a name, a class or an instance; None gives the default."""
         if method is None:
             method = catalogue.default(interface.kind)
         if isinstance(method, interface) and not options:
-            _vet(type(method))
+            vet(type(method))
             return method
         chosen = self.load(interface.kind, method) if isinstance(method, str) else method
         if not (inspect.isclass(chosen) and issubclass(chosen, interface)):
             raise InputError(f"Expected the name of a {interface.kind}; got {method!r}.", "method")
         if chosen is method:
-            _vet(chosen)
+            vet(chosen)
         return guarded(chosen, lambda: chosen(**options))  # type: ignore[arg-type]
 
     def load(self, kind: str, name: str) -> type[Method]:
@@ -148,7 +129,7 @@ class Registry:
         if isinstance(item, Measure):
             key = f"measure:{item.name}"
         else:
-            key = f"{_vet(item).kind}:{item.name}:{item.__module__}.{item.__qualname__}"
+            key = f"{vet(item).kind}:{item.name}:{item.__module__}.{item.__qualname__}"
         with self._lock:
             if self._manager.has_plugin(key):
                 self._manager.unregister(name=key)
@@ -171,18 +152,20 @@ class Registry:
         return self._manager.hook.unequal_read_table(path=path)
 
     def _add_plugin(self, point: metadata.EntryPoint) -> None:
-        key = f"{_package(point)}:{point.name}"
+        key = f"{package_of(point)}:{point.name}"
         try:
             self._manager.register(point.load(), key)
             self._manager.check_pending()
             for offered in self._provided():
-                _vet(offered)
+                vet(offered)
             self.measures()
         except (Exception, SystemExit) as cause:
             if self._manager.has_plugin(key):
                 self._manager.unregister(name=key)
             error = f"The plugin {key} failed to load: {type(cause).__name__}: {cause}"
-            self._broken.append(MethodInfo(point.name, "plugin", "", _package(point), error=error))
+            self._broken.append(
+                MethodInfo(point.name, "plugin", "", package_of(point), error=error)
+            )
             warn(error)
 
     def _provided(self) -> Iterator[type[Method]]:
@@ -191,7 +174,7 @@ class Registry:
     def _claims(self, kind: str) -> dict[str, list[str]]:
         """For each name of a kind, the packages that claim it."""
         points = {name: each for (of, name), each in self._points.items() if of == kind}
-        claims = {name: [_package(point) for point in each] for name, each in points.items()}
+        claims = {name: [package_of(point) for point in each] for name, each in points.items()}
         for method in self._provided():
             if method.kind == kind and method is not self._loaded(kind, method.name):
                 claims.setdefault(method.name, []).append(method.__module__)
@@ -220,20 +203,9 @@ class Registry:
                 "Uninstall one of them, or rename its method."
             )
         if (kind, name) in self._points and not self._loaded(kind, name):
-            method = self._import(kind, self._points[kind, name][0])
+            method = discovery.import_method(kind, self._points[kind, name][0])
             self._manager.register(_Provider(method), f"{kind}:{name}")
         return next(each for each in self._provided() if (each.kind, each.name) == (kind, name))
-
-    @staticmethod
-    def _import(kind: str, point: metadata.EntryPoint) -> type[Method]:
-        whose = f"The {kind} {point.name} from {_package(point)}"
-        try:
-            method = _vet(point.load())
-        except (Exception, SystemExit) as cause:
-            raise PluginError(f"{whose} failed to load: {type(cause).__name__}: {cause}") from cause
-        if (method.kind, method.name) != (kind, point.name):
-            raise PluginError(f"{whose} calls itself the {method.kind} {method.name!r}.")
-        return method
 
     def __reduce__(self) -> tuple[Any, ...]:
         return registry, ()  # a worker process uses its own

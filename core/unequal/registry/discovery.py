@@ -1,0 +1,82 @@
+"""Finding the entry points of installed packages, and importing the methods that they name."""
+
+import inspect
+import re
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+from unequal.model.errors import PluginError, listing, warn
+from unequal.model.estimator import Approximation, Estimator, JointApproximation
+from unequal.model.method import Method
+from unequal.model.sampler import Sampler
+
+INTERFACES: dict[str, type[Method]] = {
+    interface.kind: interface
+    for interface in (Sampler, Approximation, Estimator, JointApproximation)
+}
+
+#: What reading a package's metadata raises if a line is malformed, or the file is not UTF-8.
+_UNREADABLE = (TypeError, ValueError, OSError)
+
+
+def entry_points() -> list[metadata.EntryPoint]:
+    """List the entry points in our groups. A package whose list is unreadable gets a warning.
+
+    Packages are read one by one, since `metadata.entry_points` gives up at the first fault.
+    """
+    by_package: dict[str, list[metadata.EntryPoint]] = {}
+    for distribution in metadata.distributions():
+        try:
+            points = [
+                each for each in distribution.entry_points if each.group.startswith("unequal.")
+            ]
+        except _UNREADABLE:
+            warn(
+                f"The package {_name(distribution)} has a malformed entry_points.txt, so any "
+                "plugins of its own are left out. Reinstall it or remove it."
+            )
+            continue
+        if points:  # of two copies of a package, the first on the path is the one imported
+            by_package.setdefault(re.sub(r"[-_.]+", "-", _name(distribution)).lower(), points)
+    return [point for points in by_package.values() for point in points]
+
+
+def package_of(point: metadata.EntryPoint) -> str:
+    """Name the package that an entry point comes from."""
+    return _name(point.dist) if point.dist else point.module
+
+
+def _name(distribution: metadata.Distribution) -> str:
+    with suppress(KeyError, *_UNREADABLE):
+        if distribution.name:
+            return distribution.name
+    return f"(unnamed, in {distribution.locate_file('')})"
+
+
+def vet(candidate: Any) -> type[Method]:
+    """Refuse what cannot serve as a method."""
+    if set(getattr(candidate, "__mro__", ())).isdisjoint(INTERFACES.values()):
+        raise PluginError(f"{candidate!r} is not a subclass of a method interface.")
+    if not isinstance(getattr(candidate, "name", None), str) or not candidate.name:
+        raise PluginError(f"{candidate.__name__} has no name.")
+    if inspect.isabstract(candidate):
+        lacking = listing(sorted(vars(candidate)["__abstractmethods__"]))
+        raise PluginError(f"{candidate.__name__} does not define {lacking}.")
+    needs = getattr(candidate, "needs", ())
+    if isinstance(needs, str) or not set(needs) <= {"N", "population", "joint"}:
+        raise PluginError(f"{candidate.name}: needs must be a tuple of N, population and joint.")
+    vetted: type[Method] = candidate
+    return vetted
+
+
+def import_method(kind: str, point: metadata.EntryPoint) -> type[Method]:
+    """Import the class of an entry point, and refuse one that is not what the point says."""
+    whose = f"The {kind} {point.name} from {package_of(point)}"
+    try:
+        method = vet(point.load())
+    except (Exception, SystemExit) as cause:
+        raise PluginError(f"{whose} failed to load: {type(cause).__name__}: {cause}") from cause
+    if (method.kind, method.name) != (kind, point.name):
+        raise PluginError(f"{whose} calls itself the {method.kind} {method.name!r}.")
+    return method
