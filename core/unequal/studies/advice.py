@@ -2,11 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
+from typing import NamedTuple
 
 from unequal.model.errors import listing
 from unequal.studies.measures import Simulated
 
 _Scores = Mapping[str, Mapping[str, Simulated]]
+
+#: A relative bias above this is a fault.
+_MOST_BIAS = 0.1
+#: Up to so many estimators with the same kind of fault get a line each.
+_MOST_LINES = 5
+
+
+class _Fault(NamedTuple):
+    """A reason to avoid an estimator. Faults of one kind differ only in their figure."""
+
+    figure: float
+    spelling: str  #: the figure's format
+    before: str  #: the words before the figure
+    after: str
 
 
 def on_approximations(errors: Mapping[str, Simulated]) -> Iterator[str]:
@@ -17,6 +32,8 @@ def on_approximations(errors: Mapping[str, Simulated]) -> Iterator[str]:
     near = [name for name, error in errors.items() if abs(error.value) <= 2 * error.se]
     if len(near) > 1 and errors[best].se:
         yield f"Within simulation error of the variance: the approximations {listing(near, 30)}."
+    elif abs(errors[best].value) - 2 * errors[best].se > _MOST_BIAS:
+        yield f"No approximation is close: even {best} is off by {errors[best].value:+.2%}."
     else:
         yield f"The closest approximation is {best}, off by {errors[best].value:+.2%}."
 
@@ -28,26 +45,26 @@ def on_estimators(scores: _Scores, level: float) -> Iterator[str]:
         return
     # Many comparisons are made at once, so each must clear Bonferroni's bar.
     z = NormalDist().inv_cdf(1 - 0.025 / len(scores))
-    faults = {name: _fault(own, scores, level, z) for name, own in scores.items()}
-    if sound := [name for name, fault in faults.items() if fault is None]:
-        best = min(sound, key=lambda name: scores[name]["mse"].value)
-        yield from _ranking(best, sound, scores, z)
+    faults = _faults(scores, level, z)
+    sound = [name for name in scores if name not in faults]
+    best = min(sound, key=lambda name: scores[name]["mse"].value, default=None)
+    if best is None:
+        yield "No estimator can be recommended for this design: each has a clear fault."
     else:
-        best = min(scores, key=lambda name: scores[name]["mse"].value)
-        yield f"No estimator is free of faults here; {best} has the smallest mean squared error."
-    for name, fault in faults.items():
-        if fault:
-            yield f"Avoid {name}: {fault}."
+        yield from _ranking(best, sound, scores, z)
+    yield from _to_avoid(faults)
 
-    widest = max(scores, key=lambda name: scores[name]["coverage"].value)
-    most, own = scores[widest]["coverage"], scores[best]["coverage"]
-    if most.value + z * most.se < level - 0.005:
+    def undercovers(coverage: Simulated) -> bool:
+        return coverage.value + z * coverage.se < level - 0.005
+
+    most = max((own["coverage"] for own in scores.values()), key=lambda coverage: coverage.value)
+    if undercovers(most):
         yield (
-            f"Even the best interval undercovers: {widest} reaches {most.value:.1%}, not "
+            f"Even the best interval undercovers: it reaches {most.value:.1%}, not "
             f"{level * 100:g}%. Changing the estimator will not mend that; a larger sample, "
             "strata or a better size measure may."
         )
-    elif own.value + z * own.se < level - 0.005:
+    elif best is not None and undercovers(own := scores[best]["coverage"]):
         yield f"The interval of {best} undercovers: {own.value:.1%}, not {level * 100:g}%."
 
 
@@ -68,22 +85,52 @@ def _ranking(best: str, sound: list[str], scores: _Scores, z: float) -> Iterator
         yield f"These are within 10% of it, which is as good in practice: {listing(close, 30)}."
 
 
-def _fault(own: Mapping[str, Simulated], scores: _Scores, level: float, z: float) -> str | None:
-    bias, negative, coverage = own["relative_bias"], own["negative_share"], own["coverage"]
-    if negative.value - z * negative.se > 0.001:
-        return f"it is negative in {negative.value:.1%} of samples"
-    if abs(bias.value) - z * bias.se > 0.1:
-        return f"it is {abs(bias.value):.0%} too {'high' if bias.value > 0 else 'low'} on average"
-    # A rival that is itself far off would win on coverage, or on error, for the wrong reason.
-    for name, rival in scores.items():
-        if abs(rival["relative_bias"].value) > 0.05:
+def _to_avoid(faults: Mapping[str, _Fault]) -> Iterator[str]:
+    """Give a line for each estimator, or one for all that share a common kind of fault."""
+    kinds: dict[tuple[str, str, str], dict[str, float]] = {}
+    for name, fault in faults.items():
+        kinds.setdefault((fault.before, fault.spelling, fault.after), {})[name] = fault.figure
+    for (before, spelling, after), figures in kinds.items():
+        if len(figures) <= _MOST_LINES:
+            for name, figure in figures.items():
+                yield f"Avoid {name}: it {before} {figure:{spelling}}{after}."
             continue
+        least, most = (format(end(figures.values()), spelling) for end in (min, max))
+        span = least if least == most else f"{least} to {most}"
+        yield f"Avoid {', '.join(figures)}: each {before} {span}{after}."
+
+
+def _faults(scores: _Scores, level: float, z: float) -> dict[str, _Fault]:
+    """Find the estimators that fail on their own, or against a rival that does not."""
+    alone = {name: _own_fault(own, z) for name, own in scores.items()}
+    # A rival that is itself far off would win on coverage, or on error, for the wrong reason.
+    rivals = {
+        name: own
+        for name, own in scores.items()
+        if alone[name] is None and abs(own["relative_bias"].value) <= 0.05
+    }
+    found = {name: alone[name] or _defeat(own, rivals, level, z) for name, own in scores.items()}
+    return {name: fault for name, fault in found.items() if fault is not None}
+
+
+def _own_fault(own: Mapping[str, Simulated], z: float) -> _Fault | None:
+    bias, negative = own["relative_bias"], own["negative_share"]
+    if negative.value - z * negative.se > 0.001:
+        return _Fault(negative.value, ".1%", "is negative in", " of samples")
+    if abs(bias.value) - z * bias.se > _MOST_BIAS:
+        direction = "high" if bias.value > 0 else "low"
+        return _Fault(abs(bias.value), ",.0%", "is", f" too {direction} on average")
+    return None
+
+
+def _defeat(own: Mapping[str, Simulated], rivals: _Scores, level: float, z: float) -> _Fault | None:
+    coverage = own["coverage"]
+    for name, rival in rivals.items():
         gap = rival["coverage"] - coverage
         if gap.value - z * gap.se > 0.02 and coverage.value + z * coverage.se < level - 0.01:
-            return (
-                f"it covers {coverage.value:.1%}, against {rival['coverage'].value:.1%} for {name}"
-            )
+            against = f", against {rival['coverage'].value:.1%} for {name}"
+            return _Fault(coverage.value, ".1%", "covers", against)
         gap = own["mse"] - rival["mse"] * 2
         if gap.value > z * gap.se + 1e-12:
-            return f"its mean squared error is over twice that of {name}"
+            return _Fault(2, "d", "has over", f" times the mean squared error of {name}")
     return None
