@@ -4,13 +4,19 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 from unequal.model.errors import InputError
 from unequal.studies.batches import Job, Tally, run_batch
+from unequal.studies.threads import DaemonThreads
+
+#: Batches in flight for each thread, so that none idles while results are taken in order.
+_AHEAD = 3
+#: An executor does not tell its number of workers, so it gets at least so many batches at once.
+_LEAST_IN_FLIGHT = 32
 
 
 def _cores() -> int:
@@ -52,28 +58,52 @@ def _batch(job: Job, number: int) -> Tally:
 
 @contextmanager
 def workers(executor: Any) -> Iterator[Any]:
-    """Give the caller's executor, or a thread for each core."""
+    """Give the caller's executor, or a thread for each core, which Ctrl-C does not wait for."""
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("`executor` must be an Executor or a Dask Client.", "executor")
-    pool = ThreadPoolExecutor(_cores()) if executor is None else nullcontext(executor)
+    pool = DaemonThreads(_cores()) if executor is None else nullcontext(executor)
     with _SERIAL_BLAS, pool as entered:
         yield entered
 
 
 def tallies(executor: Any, job: Job, start: int) -> Generator[Tally, None, None]:
     """Give the batches' tallies from `start` on. Only a few are in flight, so memory is bounded."""
-    shared, keywords, width = job, {}, getattr(executor, "_max_workers", _cores())
-    client = getattr(executor, "_client", executor)  # Dask's executor wraps its client
-    if hasattr(client, "scatter"):
-        # Sent once, and to every worker, so that the job outlives the death of any one of them.
-        shared, keywords = client.scatter(job, broadcast=True, hash=False), {"pure": False}
-        executor, width = client, max(1, sum(client.nthreads().values()))
-    futures = (executor.submit(_batch, shared, k, **keywords) for k in range(start, job.batches))
-    pending = deque(itertools.islice(futures, 3 * width))
+    submit, in_flight = _submitter(executor, job)
+    futures = map(submit, range(start, job.batches))
+    pending: deque[Any] = deque()
     try:
+        pending.extend(itertools.islice(futures, in_flight))
         while pending:
-            yield pending.popleft().result()
+            yield pending[0].result()
+            pending.popleft()
             pending.extend(itertools.islice(futures, 1))
     finally:
         for future in pending:
             future.cancel()
+
+
+def _submitter(executor: Any, job: Job) -> tuple[Callable[[int], Any], int]:
+    """Give the function that submits a batch by its number, and how many to keep in flight."""
+    if isinstance(executor, DaemonThreads):
+        return partial(executor.submit, _batch, job), _AHEAD * _cores()
+    if hasattr(executor, "scatter"):  # a Dask client
+        threads = max(1, sum(executor.nthreads().values()))
+        shared = _send_once(executor, job)
+        return partial(executor.submit, _batch, shared, pure=False), _AHEAD * threads
+    return partial(executor.submit, _batch, job), max(_AHEAD * _cores(), _LEAST_IN_FLIGHT)
+
+
+def _send_once(client: Any, job: Job) -> Any:
+    """Give the job to Dask as the result of a task, which the scheduler can always run again.
+
+    Scattered data would be lost with the workers that hold it.
+    """
+    import dask.config
+
+    # Dask warns of any large task that it should have been scattered.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        return client.submit(partial(_job, job), pure=False)
+
+
+def _job(job: Job) -> Job:
+    return job
