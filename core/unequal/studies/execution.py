@@ -5,6 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
@@ -74,12 +75,24 @@ def tallies(executor: Any, job: Job, start: int) -> Generator[Tally, None, None]
     try:
         pending.extend(itertools.islice(futures, in_flight))
         while pending:
-            yield pending[0].result()
+            yield _result(pending[0])
             pending.popleft()
             pending.extend(itertools.islice(futures, 1))
     finally:
         for future in pending:
             future.cancel()
+
+
+def _result(future: Any) -> Tally:
+    """Wait for a batch in short spells, between which Python can notice Ctrl-C.
+
+    A wait without a time limit sleeps through the signal once polars has installed its handler.
+    Dask's futures already wait with a limit.
+    """
+    while isinstance(future, Future) and not future.done():
+        wait([future], timeout=0.1)
+    tally: Tally = future.result()
+    return tally
 
 
 def _submitter(executor: Any, job: Job) -> tuple[Callable[[int], Any], int]:

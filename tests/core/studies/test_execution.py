@@ -16,11 +16,12 @@ X, Y = mu281()
 
 # One thread scores the first batch; while the file `stall` exists, it never ends the second.
 STALLING = """
-import os, sys, threading
+import os, signal, sys, threading
 import unequal as uq
 from unequal.cli.app import main
 from unequal.studies import checkpoint, execution
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job may ignore it
 execution._cores = lambda: 1
 counted, add = threading.Event(), checkpoint.Progress.add
 checkpoint.Progress.add = lambda self, tally: (add(self, tally), counted.set())
