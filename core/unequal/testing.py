@@ -1,8 +1,7 @@
 """Conformance checks for any method, chosen by the capabilities that it declares.
 
-@unequal.testing.parametrize("my_estimator")
-def test_conformance(check):
-    check()
+`checks` lists them, `parametrize` hands them to pytest, and `unequal check NAME` runs them
+from the command line.
 """
 
 from unequal.checks.expectations import CheckFailed

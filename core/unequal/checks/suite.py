@@ -17,7 +17,18 @@ from unequal.registry.lookup import INTERFACES, registry
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """One check of one method. Calling it raises `CheckFailed` if the method falls short."""
+    """One check of one method, as `checks` lists it. Call it to run it.
+
+    Attributes
+    ----------
+    method : Sampler, Approximation, Estimator or JointApproximation
+        The method that is checked.
+
+    Examples
+    --------
+    >>> uq.testing.checks("rosen")[0].method
+    <estimator rosen>
+    """
 
     method: Method
     _run: Callable[[Any], None]
@@ -28,6 +39,13 @@ class Check:
         return self._run.__name__
 
     def __call__(self) -> None:
+        """Run the check, and raise `CheckFailed` if the method falls short or crashes.
+
+        Examples
+        --------
+        >>> check = uq.testing.checks("rosen")[0]
+        >>> check()
+        """
         try:
             self._run(self.method)
         except CheckFailed:
@@ -40,7 +58,27 @@ class Check:
 
 
 def checks(method: str | Method | type[Method], kind: str | None = None) -> list[Check]:
-    """List the checks of a class, an instance, or every method that has a name."""
+    """List the conformance checks that apply to a method, going by what it declares.
+
+    Parameters
+    ----------
+    method : str, class or instance
+        The method. A name that several kinds share gives the checks of each.
+    kind : {"sampler", "approximation", "estimator", "joint_approximation"}, default None
+        Check only the method of this kind.
+
+    Returns
+    -------
+    list of Check
+        Calling one raises `CheckFailed` if the method falls short.
+
+    Examples
+    --------
+    >>> for check in uq.testing.checks("rosen", kind="estimator"):
+    ...     check()
+    >>> check.method
+    <estimator rosen>
+    """
     if kind is not None:
         check_choice("kind", kind, INTERFACES)
     kinds = [kind or str(getattr(method, "kind", "estimator"))]
@@ -62,6 +100,25 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
 
 
 def parametrize(*methods: str | Method | type[Method]) -> Any:
-    """Give a pytest mark that passes each check of the methods as the argument `check`."""
+    """Make a pytest test run once for each conformance check. Needs pytest.
+
+    Parameters
+    ----------
+    *methods : str, class or instance
+        The methods to check.
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        Passes each `Check` to the test as its argument `check`.
+
+    Examples
+    --------
+    >>> @uq.testing.parametrize("rosen")
+    ... def test_conformance(check):
+    ...     check()
+    >>> test_conformance.pytestmark[0].name
+    'parametrize'
+    """
     every = [check for method in methods for check in checks(method)]
     return require("pytest", "test", "parametrize").mark.parametrize("check", every, ids=repr)

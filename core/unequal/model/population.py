@@ -17,7 +17,31 @@ class Memo:
         self._lock = threading.RLock()
 
     def once(self, function: Callable[..., _Result], *arguments: Hashable) -> _Result:
-        """Return `function(self, *arguments)`, computed at the first call only."""
+        """Compute something from this object at the first call, and keep it.
+
+        Parameters
+        ----------
+        function : callable
+            Called as `function(self, *arguments)`. It is part of the key, so use a function
+            that is defined once, not a new lambda at each call.
+        *arguments : hashable
+            Further arguments, also part of the key.
+
+        Returns
+        -------
+        object
+            What the function returned. Later calls share it, so leave it unchanged.
+
+        Examples
+        --------
+        >>> def spread(population):
+        ...     print("computing")
+        ...     return float(population.pi @ (1 - population.pi))
+        >>> population = uq.Population(np.full(4, 0.5))
+        >>> population.once(spread), population.once(spread)
+        computing
+        (1.0, 1.0)
+        """
         key = (function, arguments)
         with self._lock:
             if key not in self._memo:
@@ -42,10 +66,34 @@ class Arrivals(NamedTuple):
 
 
 class Population(Memo):
-    """The N units with 0 < π < 1, of which n are drawn (on average, if the size is random).
+    """What a method sees of one stratum: its units with 0 < π < 1.
 
-    `odds` is set when the design was given by odds, `prn` when it has permanent random
-    numbers, and `arrivals` when the sampler streams.
+    The core builds it. Build one yourself only to try out a method.
+
+    Parameters
+    ----------
+    pi : ndarray of float, shape (N,)
+        The inclusion probabilities. The array is made read-only.
+    odds : ndarray of float, default None
+        The odds, if the design was given by them.
+    prn : ndarray of float, default None
+        The permanent random numbers, if the design has them.
+    arrivals : tuple, default None
+        For a sampler that streams: `size`, every positive size in list order; `n`, the sample
+        size with certainty units; and `positions`, where these N units stand in `size`.
+
+    Attributes
+    ----------
+    pi, odds, prn, arrivals : as given
+    N : int
+        The number of units.
+    n : int
+        The number to draw: the sum of `pi`, rounded if the sample size is random.
+
+    Examples
+    --------
+    >>> uq.Population(np.array([0.2, 0.4, 0.6, 0.8]))
+    Population(N=4, n=2)
     """
 
     def __init__(

@@ -13,7 +13,28 @@ _CERTAIN = 1 - 2e-15
 
 
 def inclusion_probabilities(size: Values, n: int) -> Floats:
-    """Give probabilities proportional to `size` that sum to `n`, capped at 1 as often as needed."""
+    """Give inclusion probabilities in proportion to size.
+
+    A unit whose probability would pass 1 becomes a certainty unit, and the rest of the sample
+    is shared among the others, as often as needed.
+
+    Parameters
+    ----------
+    size : array_like, shape (N,)
+        The size of each unit, finite and not negative. A size of 0 gives a probability of 0.
+    n : int
+        The sample size, at most the number of positive sizes.
+
+    Returns
+    -------
+    ndarray of float, shape (N,)
+        Probabilities that sum to `n`.
+
+    Examples
+    --------
+    >>> uq.inclusion_probabilities([1, 3, 4, 40], n=2)
+    array([0.125, 0.375, 0.5  , 1.   ])
+    """
     return proportional(as_sizes("size", size), as_whole("n", n))
 
 

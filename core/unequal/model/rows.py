@@ -13,7 +13,16 @@ def show(value: object) -> str:
 
 
 class Rows(Sequence[Mapping[str, Any]]):
-    """Rows that share their keys. A figure that does not exist is None."""
+    """A table of results: a sequence of read-only mappings that share their keys.
+
+    An index gives a row, and a slice a table. A figure that does not exist is None.
+
+    Examples
+    --------
+    >>> table = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True).table
+    >>> table[1]["measure"], table[1]["value"]
+    ('total', 16.0)
+    """
 
     def __init__(self, rows: Iterable[Mapping[str, Any]]) -> None:
         self._rows = [dict(row) for row in rows]
@@ -24,17 +33,51 @@ class Rows(Sequence[Mapping[str, Any]]):
         return tuple(self._rows[0]) if self._rows else ()
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        """Copy the rows to plain dictionaries, ready for JSON."""
+        """Copy the rows to plain dictionaries, ready for JSON.
+
+        Returns
+        -------
+        list of dict
+            One for each row.
+
+        Examples
+        --------
+        >>> table = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True).table
+        >>> table.to_dicts()[0]["measure"]
+        'N'
+        """
         return [dict(row) for row in self._rows]
 
     def to_polars(self) -> Any:
-        """Copy the rows to a polars data frame."""
+        """Copy the rows to a polars data frame.
+
+        Returns
+        -------
+        polars.DataFrame
+
+        Examples
+        --------
+        >>> table = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True).table
+        >>> table.to_polars()["measure"].head(2).to_list()
+        ['N', 'total']
+        """
         import polars
 
         return polars.DataFrame(self._rows, infer_schema_length=None)
 
     def to_pandas(self) -> Any:
-        """Copy the rows to a pandas data frame."""
+        """Copy the rows to a pandas data frame. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> table = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True).table
+        >>> table.to_pandas()["measure"].head(2).tolist()
+        ['N', 'total']
+        """
         import pandas
 
         return pandas.DataFrame(self._rows)

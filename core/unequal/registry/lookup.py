@@ -30,7 +30,28 @@ settle_pydantic()
 
 @dataclass(frozen=True)
 class MethodInfo:
-    """An installed method. `error` says why it cannot be used, if it cannot."""
+    """An installed method, as `methods` lists it.
+
+    Attributes
+    ----------
+    name, kind : str
+        What `method` takes. The kind "plugin" marks a module of hooks that failed to load.
+    summary : str
+        One line on what it does.
+    package : str
+        Where it comes from.
+    reference : str
+        Its source in the literature, for a built-in method.
+    aliases : tuple of str
+        Other names for it.
+    error : str or None
+        Why it cannot be used, if it cannot.
+
+    Examples
+    --------
+    >>> {info.package for info in uq.methods("sampler") if info.name == "sampford"}
+    {'unequal'}
+    """
 
     name: str
     kind: str
@@ -218,17 +239,81 @@ def registry() -> Registry:
 
 
 def methods(kind: str | None = None) -> list[MethodInfo]:
-    """List the installed methods: all, or each sampler, approximation or estimator."""
+    """List the installed methods, including any that fail to load.
+
+    Parameters
+    ----------
+    kind : {"sampler", "approximation", "estimator", "joint_approximation"}, default None
+        The kind to list. None lists all.
+
+    Returns
+    -------
+    list of MethodInfo
+        Each has `name`, `kind`, `summary`, `package`, `reference`, `aliases` and `error`.
+
+    Examples
+    --------
+    >>> "sampford" in [info.name for info in uq.methods("sampler")]
+    True
+    """
     return registry().describe(kind)
 
 
 def method(kind: str, name: str, /, **options: Any) -> Any:
-    """Give a method with its options set, to pass wherever a name is taken."""
+    """Give a method with its options set, to pass wherever a name is taken.
+
+    Parameters
+    ----------
+    kind : {"sampler", "approximation", "estimator", "joint_approximation"}
+        The method's kind.
+    name : str
+        Its name or an alias.
+    **options : any
+        The method's own options. An unknown one is refused, with a list of those it has.
+
+    Returns
+    -------
+    Sampler, Approximation, Estimator or JointApproximation
+
+    Examples
+    --------
+    >>> backward = uq.method("sampler", "procedure_1", direction="backward")
+    >>> backward, backward.options.direction
+    (<sampler procedure_1>, 'backward')
+    >>> uq.design(backward, size=[1, 2, 3, 4], n=2).pi
+    array([0.2, 0.4, 0.6, 0.8])
+    """
     check_choice("kind", kind, INTERFACES)
     return registry().find(INTERFACES[kind], name, **options)
 
 
 def register(item: _Registered) -> _Registered:
-    """Make a method class or a `Measure` available in this process. Works as a decorator."""
+    """Make a method or a measure available by name in this process. Works as a decorator.
+
+    Running the same definition again replaces it, but another's name is refused. To reach
+    other processes and the command line, ship the method as an entry point.
+
+    Parameters
+    ----------
+    item : type or Measure
+        A subclass of `Sampler`, `Approximation`, `Estimator` or `JointApproximation`, or a
+        measure for studies.
+
+    Returns
+    -------
+    type or Measure
+        `item`, unchanged.
+
+    Examples
+    --------
+    >>> @uq.register
+    ... class Simple(uq.Estimator):
+    ...     name = "simple"
+    ...
+    ...     def estimate(self, data):
+    ...         return data.n * data.u.var(axis=-1, ddof=1)
+    >>> float(uq.estimate_variance([1, 3], [0.5, 0.5], "simple"))
+    16.0
+    """
     registry().register(item)
     return item

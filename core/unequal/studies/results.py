@@ -12,31 +12,92 @@ settle_pydantic()  # a stored study can be read without the registry
 
 
 class Figure(Strict):
-    """A number and its Monte Carlo standard error, which is 0 if nothing was simulated."""
+    """A number from a study, with its Monte Carlo standard error.
+
+    Attributes
+    ----------
+    value : float or None
+        None if the figure is not defined.
+    se : float or None
+        0 if nothing was simulated.
+
+    Examples
+    --------
+    >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+    >>> variance = study.cases[0].variance
+    >>> round(variance.value, 3), variance.se
+    (10.447, 0.0)
+    """
 
     value: float | None
     se: float | None = 0.0
 
 
 class MethodResult(Strict):
-    """A method's measures. Without any, `note` gives the reason."""
+    """How one variance method did in one case of a study.
+
+    Attributes
+    ----------
+    kind : {"approximation", "estimator"}
+    name : str
+        Its name, with any options that differ from their defaults.
+    measures : dict of str to Figure
+        Empty if the method did not run.
+    note : str or None
+        Why it did not run, or what to bear in mind about its figures.
+    spread : tuple of float
+        The 5th, 25th, 50th, 75th and 95th percentiles of estimate over true variance.
+
+    Examples
+    --------
+    >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+    >>> list(study.cases[0].scored("approximation")[0].measures)
+    ['variance', 'relative_bias']
+    """
 
     kind: Literal["approximation", "estimator"]
     name: str
     measures: dict[str, Figure] = {}
     note: str | None = None
-    #: The 5th, 25th, 50th, 75th and 95th percentiles of estimate over true variance.
     spread: tuple[float, ...] = ()
 
 
 class CaseResult(Strict):
-    """One population under one design."""
+    """What a study found for one population under one design.
+
+    Attributes
+    ----------
+    population, sampler : str
+        Their names.
+    n : int or float
+        The sample size, or its expectation if it is random.
+    descriptors : dict
+        The population's `N`, `total`, `cv_x`, `cv_y`, `cv_y_over_x` and `correlation`.
+    points : tuple
+        Up to 1,000 pairs of size and y, for plots.
+    variance : Figure or None
+        The variance of the total, against which the methods are set.
+    variance_source : {"exact", "simulated"} or None
+    samples : int
+        The number of samples drawn or enumerated.
+    methods : tuple of MethodResult
+    advice : tuple of str
+        The conclusions, a line each.
+    error : str or None
+        Why the design was not run, if it was not.
+
+    Examples
+    --------
+    >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+    >>> case = study.cases[0]
+    >>> case.title, case.samples, case.variance_source
+    ('population: max_entropy, n = 2', 6, 'exact')
+    """
 
     population: str
     sampler: str
     n: int | float
     descriptors: dict[str, float | int | None]
-    #: Up to 1,000 pairs of size and y, for plots.
     points: tuple[tuple[float, float], ...]
     variance: Figure | None = None
     variance_source: Literal["exact", "simulated"] | None = None
@@ -51,11 +112,51 @@ class CaseResult(Strict):
         return f"{self.population}: {self.sampler}, n = {show(self.n)}"
 
     def scored(self, kind: str) -> list[MethodResult]:
-        """List the methods of a kind that ran."""
+        """List the methods of a kind that ran.
+
+        Parameters
+        ----------
+        kind : {"approximation", "estimator"}
+            The kind to list.
+
+        Returns
+        -------
+        list of MethodResult
+
+        Examples
+        --------
+        >>> design = uq.design(size=[2, 3, 4, 5], n=2)
+        >>> study = uq.compare(design, [1, 4, 3, 8], exact=True, methods=["rosen"])
+        >>> [each.name for each in study.cases[0].scored("estimator")]
+        ['rosen']
+        """
         return [each for each in self.methods if each.kind == kind and each.measures]
 
     def figure(self, method: str, measure: str, kind: str = "estimator") -> Figure:
-        """Look up one measure of one method."""
+        """Look up one measure of one method.
+
+        Parameters
+        ----------
+        method : str
+            The method's name, as in `methods`.
+        measure : str
+            For an estimator: "relative_bias", "ratio_of_bias", "mse", "relative_rmse",
+            "coverage", "negative_share" or a plugin's measure. For an approximation:
+            "variance" or "relative_bias".
+        kind : {"approximation", "estimator"}, default "estimator"
+            The method's kind.
+
+        Returns
+        -------
+        Figure
+            The value and its Monte Carlo standard error.
+
+        Examples
+        --------
+        >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+        >>> round(study.cases[0].figure("deville_1", "relative_bias").value, 3)
+        -0.001
+        """
         for each in self.methods:
             if (each.kind, each.name) == (kind, method) and measure in each.measures:
                 return each.measures[measure]
@@ -63,7 +164,31 @@ class CaseResult(Strict):
 
 
 class Study(Strict):
-    """What `compare` found. `table` has every figure, and `cases` the same by design."""
+    """What `compare` found. `table` has every figure, and `cases` the same by design.
+
+    Attributes
+    ----------
+    cases : tuple of CaseResult
+        One for each population and design.
+    seed : int
+        Gives the same study when passed to `compare` as `rng`.
+    level : float
+        The confidence level of the intervals.
+    interval : str
+        The method of the intervals.
+    enumerated : bool
+        True if every possible sample was scored, and none drawn.
+    format, format_version : str and int
+        What identifies the stored form.
+
+    Examples
+    --------
+    >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+    >>> study.table.columns
+    ('population', 'sampler', 'n', 'kind', 'method', 'measure', 'value', 'se', 'note')
+    >>> len(study.cases), study.enumerated
+    (1, True)
+    """
 
     format: Literal["unequal.study"]
     format_version: Literal[1]
@@ -89,12 +214,40 @@ class Study(Strict):
         return "\n\n".join("\n".join([case.title, *case.advice]) for case in self.cases)
 
     def to_json(self) -> str:
-        """Give the whole study as JSON, which `from_json` reads in any later release."""
+        """Give the whole study as JSON.
+
+        Returns
+        -------
+        str
+            Text that `from_json` reads, in any later release too.
+
+        Examples
+        --------
+        >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+        >>> study.to_json()
+        '{"format":"unequal.study",...}'
+        """
         return self.model_dump_json()
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Study":
-        """Read a stored study."""
+        """Read a stored study.
+
+        Parameters
+        ----------
+        text : str or bytes
+            What `to_json` gave, or `unequal compare --save` wrote.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> study = uq.compare(uq.design(size=[2, 3, 4, 5], n=2), [1, 4, 3, 8], exact=True)
+        >>> uq.Study.from_json(study.to_json()) == study
+        True
+        """
         return from_json(cls, text, "The study")
 
     def __repr__(self) -> str:

@@ -30,6 +30,25 @@ def render(study: Study) -> str:
 
 
 def report(study: Study, path: str | os.PathLike[str]) -> None:
-    """Write a study's report."""
+    """Write a study as one HTML page, with its tables, plots and advice.
+
+    Needs the extra `unequal[report]`.
+
+    Parameters
+    ----------
+    study : Study
+        What `compare` returned.
+    path : str or path-like
+        The file to write. An existing file is replaced.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> design = uq.design(size=[2, 3, 4, 5], n=2)
+    >>> study = uq.compare(design, [1, 4, 3, 8], exact=True, methods=["deville_1"])
+    >>> uq.report(study, "study.html")
+    >>> "deville_1" in Path("study.html").read_text("utf-8")
+    True
+    """
     check_outputs([Path(path)])
     write_files({Path(path): render(study).encode()})
