@@ -1,0 +1,1 @@
+"""The cases, by subject. Importing a module adds its cases to `harness.CASES`."""

@@ -1,0 +1,124 @@
+"""Every route that reads a file, on files that cannot be read rightly without the options."""
+
+from pathlib import Path
+
+import openpyxl
+
+import unequal as uq
+from options import formulas, frames
+from options.cases import draws, estimates, plans, records, studies
+from options.frames import FRAME, TINY, assert_rows
+from options.harness import add, case
+
+TEXT = {"encoding": "cp500", "delimiter": "~", "decimal": ",", "header_row": 4}
+WORKBOOK = {"sheet": "second"}
+
+
+def needed(frame):
+    """Keep only numbers such as 12,125, which leave the decimal mark open."""
+    return {name: frame[name] for name in ("id", "region", "size", "y")}
+
+
+def awkward(frame, reading, stem):
+    """Write a frame with two decoy rows, under the same header, where a reader looks first."""
+    rows = frames.cells(frame)
+    if reading is WORKBOOK:
+        book = openpyxl.Workbook()
+        for sheet, content in ((book.active, rows[:3]), (book.create_sheet("second"), rows)):
+            for row in content:
+                sheet.append(row)
+        book.save(f"{stem}.xlsx")
+        return f"{stem}.xlsx"
+    lines = (
+        "~".join(f"{c:.3f}".replace(".", ",") if isinstance(c, float) else str(c) for c in row)
+        for row in rows[:3] + rows
+    )
+    Path(f"{stem}.txt").write_bytes("\n".join(lines).encode(reading["encoding"]))
+    return f"{stem}.txt"
+
+
+def returned_sample(reading):
+    """Draw a sample, and write it again as it might come back from the field."""
+    estimates.draw_file(estimates.SMALL)
+    rows = frames.take(needed(FRAME), estimates.drawn(estimates.SMALL).units)
+    Path("sample.design.json").rename("returned.design.json")
+    return awkward(rows, reading, "returned")
+
+
+def read_table(reading, user):
+    found = uq.read_table(awkward(needed(FRAME), reading, "list"), ["size", "y"], **reading)
+    assert found.to_dict(as_series=False) == {k: v.tolist() for k, v in needed(FRAME).items()}
+
+
+def draw(route, reading, user):
+    route(draws.SIZED, "sample.csv", user, awkward(needed(FRAME), reading, "list"), **reading)
+    units, rows = frames.built(FRAME, draws.SIZED).draw(draws.SEED).units, frames.read("sample.csv")
+    assert [row["id"] for row in rows] == FRAME["id"][units].tolist()
+    pi = formulas.probabilities(FRAME, draws.SIZED)[units]
+    assert [row["inclusion_probability"] for row in rows] == frames.close(pi)
+    # π is the same at any scale of the sizes, but a total is not.
+    opened = uq.open_sample("sample.csv", ["y"])
+    assert opened.data["y"].to_list() == FRAME["y"][units].tolist()
+
+
+def open_sample(reading, user):
+    opened = uq.open_sample(returned_sample(reading), ["y"], **reading)
+    found = uq.tabulate(opened.sample, opened.data, **estimates.given({}))
+    assert_rows(found, estimates.expected(estimates.SMALL, {}))
+
+
+def estimate(reading, user):
+    flags = estimates.given({}) | reading
+    found = user.command("estimate", returned_sample(reading), json=True, **flags).rows
+    assert_rows(found, estimates.expected(estimates.SMALL, {}))
+
+
+def estimate_in_a_pipeline(reading, user):
+    step = estimates.keys({}) | {"sample": returned_sample(reading), "reading": reading}
+    assert_rows(uq.run(user.pipeline(estimate=[step]))[0], estimates.expected(estimates.SMALL, {}))
+
+
+def joint(reading, user):
+    user.command("joint", returned_sample(reading), output="joint.csv", **reading)
+    pairs = formulas.joint(FRAME, estimates.SMALL)
+    records.assert_matrix("joint.csv", pairs, estimates.drawn(estimates.SMALL).units)
+
+
+@case
+def joint_reads_pi_by_the_decimal_mark(user):
+    """Without `id`, an edited row is found by its π, which a wrong mark makes unreadable."""
+    uq.draw_file(frames.write(FRAME), "sample.csv", seed=estimates.SEED, **estimates.SMALL)
+    sample = estimates.drawn(estimates.SMALL)
+    frames.write(
+        {"region": FRAME["region"][sample.units], "inclusion_probability": sample.pi}, "sample.csv"
+    )
+    user.command("joint", "sample.csv", output="joint.csv")
+    records.assert_matrix("joint.csv", formulas.joint(FRAME, estimates.SMALL), sample.units)
+    refused = user.command("joint", "sample.csv", output="other.csv", decimal=",", status=2)
+    assert "inclusion_probability" in refused.err
+
+
+def plan(reading, user):
+    name = awkward(needed(TINY), reading, "frame")
+    plans.by_command(*plans.PLANS["take_all"], user, name, **reading)
+
+
+def compare(reading, user):
+    name = awkward(needed(TINY), reading, "frame")
+    found = studies.command(studies.DESIGN, {}, user, name, json=True, **reading).rows
+    studies.assert_study(found, studies.expected(studies.DESIGN, {}))
+
+
+def population(reading, user):
+    source = {"file": awkward(needed(TINY), reading, "frame"), "y": "y", "reading": reading}
+    found = studies.by_pipeline(studies.DESIGN, {}, user, source)
+    studies.assert_study(found, studies.expected(studies.DESIGN, {}))
+
+
+READERS = [read_table, open_sample, estimate, estimate_in_a_pipeline, joint]
+READERS += [plan, compare, population]
+for title, reading in (("text", TEXT), ("a workbook", WORKBOOK)):
+    for reader in READERS:
+        add(f"reading {title}, {reader.__name__}", reader, reading)
+    for name, route in draws.ROUTES.items():
+        add(f"reading {title}, draw, {name}", draw, route, reading)
