@@ -260,7 +260,7 @@ def commands():
 
 
 #: The release had no choice of interval; later releases are asked for the one that it used.
-T = {}
+T = {} if __name__ == "__main__" else {"interval": "t"}
 
 
 def results(name):

@@ -8,15 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from unequal.designs.approximate import approximate_variance as approximate_variance
+    from unequal.designs.approximate import joint_bias as joint_bias
     from unequal.designs.building import design as design
-    from unequal.designs.building import stream as stream
     from unequal.designs.design import Design as Design
     from unequal.designs.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
-    from unequal.estimation.outside import approximate_variance as approximate_variance
+    from unequal.designs.stream import stream as stream
     from unequal.estimation.outside import estimate_variance as estimate_variance
     from unequal.estimation.outside import external_sample as external_sample
-    from unequal.estimation.outside import joint_bias as joint_bias
     from unequal.estimation.results import Distribution as Distribution
     from unequal.estimation.results import Estimate as Estimate
     from unequal.estimation.sample import Sample as Sample
@@ -77,12 +77,13 @@ _PUBLIC = {
     "model.probabilities": "inclusion_probabilities",
     "estimation.sample": "Sample",
     "model.sampler": "Sampler Snapshot Step",
-    "designs.stream": "Stream",
+    "designs.stream": "Stream stream",
     "model.validation": "Floats Ints",
     "registry.hooks": "hookimpl",
     "registry.lookup": "method methods register",
-    "designs.building": "design stream",
-    "estimation.outside": "approximate_variance estimate_variance external_sample joint_bias",
+    "designs.building": "design",
+    "estimation.outside": "estimate_variance external_sample",
+    "designs.approximate": "approximate_variance joint_bias",
     "designs.planning": "plan",
     "studies.results": "Study",
     "studies.running": "compare",

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.outside import approximate_variance, estimate_variance
+from unequal.designs.approximate import approximate_variance
+from unequal.estimation.outside import estimate_variance
 from unequal.model.errors import InputError
 from unequal.model.validation import (
     Values,
@@ -30,9 +31,31 @@ def approx_var_est(
     maxIter: int | None = None,
     eps: float | None = None,
 ) -> float:
-    """Estimate the variance of the total from the sampled `y`.
+    """Estimate the variance of the total from a sample.
 
-    `pik` is the sample's π; or the population's, with `sample` as a mask or positions from 0.
+    Parameters
+    ----------
+    y : array of float
+        The sampled values.
+    pik : array of float
+        The sample's inclusion probabilities; or, with `sample`, the population's.
+    method : str
+        UPSvarApprox's name for the estimator, such as "Deville1".
+    sample : array of bool or of int, default None
+        The sampled units, as a mask or as positions from 0.
+    maxIter : int, default None
+        The most iterations, for the methods that iterate; by default, ours.
+    eps : float, default None
+        Their tolerance; by default, ours.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> uq.compat.approx_var_est([1, 3], [0.5, 0.5], "Deville1")
+    8.0
     """
     name, options = _translate("estimator", method, maxIter, eps)
     pi, values = as_probabilities("pik", pik), as_floats("y", y)
@@ -47,7 +70,8 @@ def approx_var_est(
         check_length("sample", chosen, len(pi), "`pik`")
         chosen = np.flatnonzero(chosen)
     units = as_units("sample", chosen, len(pi))
-    return float(estimate_variance(values, pi[units], name, population_pi=pi, **options))
+    known: dict[str, Any] = {"population_pi": pi, "population_units": units}
+    return float(estimate_variance(values, pi[units], name, **known, **options))
 
 
 def Var_approx(
@@ -59,7 +83,32 @@ def Var_approx(
     maxIter: int | None = None,
     eps: float | None = None,
 ) -> float:
-    """Approximate the variance of the total from the whole population's `y` and `pik`."""
+    """Approximate the variance of the total from the whole population.
+
+    Parameters
+    ----------
+    y : array of float
+        The variable, for every unit.
+    pik : array of float
+        Every unit's inclusion probability.
+    n : int
+        The sample size, to which `pik` must sum.
+    method : str
+        UPSvarApprox's name for the approximation, such as "Hajek1".
+    maxIter : int, default None
+        The most iterations, for the method that iterates; by default, ours.
+    eps : float, default None
+        Its tolerance; by default, ours.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> uq.compat.Var_approx([1, 3], [0.5, 0.5], 1, "Hajek1")
+    4.0
+    """
     name, options = _translate("approximation", method, maxIter, eps)
     pi = as_probabilities("pik", pik)
     if round(pi.sum()) != as_whole("n", n):

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.rows import Rows
+from unequal.options.declaring import names_in, part
+from unequal.options.design import Drawing
 from unequal.options.pipeline import Pipeline
-from unequal.options.requests import Drawing
 from unequal.options.stored import check_version, validated
 from unequal.records import drawing, estimating, frames
-from unequal.records.opening import Recorded
 from unequal.records.record import ADDED_COLUMNS
 from unequal.studies.files import run_study, under_key
 from unequal.studies.results import Study
@@ -43,9 +43,33 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Study | list[Rows]:
-    """Run a pipeline file. Gives its study, or a table for each of its estimates.
+    """Run a pipeline file.
 
-    `force` lets a draw replace an existing sample; `scheduler` is a Dask address for a study.
+    Parameters
+    ----------
+    path : str or path
+        The TOML file. The paths in it are relative to it.
+    force : bool, default False
+        Let a draw replace an existing sample.
+    scheduler : str, default None
+        The address of a Dask cluster, for a study.
+    progress : callable, default None
+        Called with the share of a study that is done.
+
+    Returns
+    -------
+    Study, or list of tables
+        The study, or a table for each of the estimates.
+
+    Examples
+    --------
+    >>> _ = open("study.toml", "w").write('''
+    ... version = 1
+    ... study = { n = [10], replicates = 100, estimators = ["deville_1"] }
+    ... population = [{ dataset = "mu284", size = "P85", y = "RMT85" }]
+    ... ''')
+    >>> uq.run("study.toml").cases[0].n
+    10
     """
     path = Path(path)
     pipeline = read_pipeline(path)
@@ -54,16 +78,17 @@ def run(
     folder, step = path.parent, pipeline.draw
     samples = _check_survey(pipeline, path, force)
     if step:
-        request = Drawing(**{key: getattr(step, key) for key in Drawing.model_fields})
+        frame, output = folder / step.frame, folder / step.output
         with under_key(f"{path}: draw"):
-            drawing.draw(folder / step.frame, folder / step.output, request, step.seed, force)
+            drawing.draw(frame, output, part(Drawing, step), step.seed, force, folder)
     tables, contents = [], {}
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
         with under_key(f"{path}: estimate[{number}]"):
-            source = Recorded(sample, estimating.wanted(each), each.reading, None, None)
-            rows, problem = estimating.estimate(source, each)
-            if problem:
-                raise UnsupportedError(problem)
+            source = estimating.open_source(sample, each, folder)
+            found = estimating.estimate(source, each)
+            if found.refusal:
+                raise UnsupportedError(found.refusal)
+            rows = found.table
             if each.output:
                 check_outputs([folder / each.output], source.inputs)
                 contents[folder / each.output] = writing.encode_results(rows, folder / each.output)
@@ -92,13 +117,13 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     )
     for number, each in enumerate(pipeline.estimate):
         with under_key(f"{path}: estimate[{number}].methods"):
-            estimating.check_methods(each)
+            estimating.check_request(each)
         with under_key(f"{path}: estimate[{number}].output"):
             if each.output:
                 writing.check_format(folder / each.output, results=True)
                 check_outputs([folder / each.output], inputs)
                 check_outputs(outputs := [*outputs, folder / each.output], force=True)
-        for key, names in (("y", each.y), ("by", each.by), ("x", filter(None, [each.x]))):
+        for key, names in (("y", each.y), ("by", each.by), ("x", names_in(each.x))):
             with under_key(f"{path}: estimate[{number}].{key}"):
                 for name in names:
                     if head is not None and not each.sample and name not in ADDED_COLUMNS:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, expect, expect_close
-from unequal.designs.building import design, stream
+from unequal.designs.building import design
 from unequal.designs.design import Design
+from unequal.designs.stream import stream
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, as_generator
 
@@ -23,7 +24,9 @@ def _raw_draws(sampler: Sampler) -> Iterator[tuple[int, Ints]]:
     rng = as_generator(1)
     for n in (1, SAMPLE_SIZE, len(SIZE) - 1):
         population = (
-            _design(sampler, SIZE if n <= SAMPLE_SIZE else SIZE + 100, n)._strata[0].population
+            _design(sampler, SIZE if n <= SAMPLE_SIZE else SIZE + 100, n)
+            .stratification.strata[0]
+            .population
         )
         for units in [sampler.draw(population, rng), *sampler.draw_many(population, 50, rng)]:
             yield n, np.asarray(units)

@@ -1,18 +1,23 @@
 """Checks for estimators, approximations of the variance, and approximations of π_kl."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, expect, expect_close
+from unequal.designs.approximate import approximate_variance
 from unequal.designs.building import design
 from unequal.designs.design import Design
-from unequal.estimation.outside import approximate_variance
-from unequal.estimation.variance import Variance
-from unequal.model.estimator import Approximation, Estimator, JointApproximation
-from unequal.model.part import Part
+from unequal.estimation.needs import meeting_needs
+from unequal.model.estimator import (
+    Approximation,
+    Estimator,
+    JointApproximation,
+    SampleData,
+    SampledStratum,
+)
+from unequal.model.method import checked_numbers
 from unequal.model.validation import Floats, Ints, as_generator
 
 _Method: TypeAlias = Estimator | Approximation
@@ -28,10 +33,21 @@ def _variance(method: _Method, built: Design, y: Floats, units: Ints = _UNITS) -
     """Apply a method to a population's y; an estimator sees `units`, in the order given."""
     if isinstance(method, Approximation):
         return approximate_variance(y, built.pi, method)
-    stratum = built._strata[0]
     free = units[built.pi[units] < 1] if units.ndim == 1 else units
-    part = stratum.part(stratum.units.searchsorted(free))
-    return Variance(method, [part], built.sampler).of(y[..., free])
+    return _estimate(method, SampleData(y[..., free], _sampled(method, built, free)))
+
+
+def _sampled(method: Estimator, built: Design, units: Ints) -> SampledStratum:
+    """Describe uncertain units, in the order given, to an estimator that applies to the design."""
+    meeting_needs(method, built.draw(1).selection)
+    stratum = built.stratification.strata[0]
+    population, positions = stratum.population, stratum.units.searchsorted(units)
+    pi = population.pi[positions]
+    return SampledStratum(pi, population.N, population, positions, stratum.pairs, positions)
+
+
+def _estimate(method: Estimator, data: SampleData) -> Floats:
+    return checked_numbers(method, data.y.shape[:-1], method.estimate, data)
 
 
 def scaling(method: _Method) -> None:
@@ -77,11 +93,12 @@ def certainty_units(method: _Method) -> None:
 def declared_needs(method: Estimator) -> None:
     """The estimator works with no more than it declares."""
     built = _design(method)
-    part: Part = built._strata[0].part(_UNITS)
+    known = _sampled(method, built, _UNITS)
     if "population" not in method.needs:
-        part = replace(part, population=None, units=None, N=part.N if "N" in method.needs else None)
-    part = part if "joint" in method.needs else replace(part, joint=None)
-    got = Variance(method, [part], built.sampler).of(Y[_UNITS])
+        size = known.N if "N" in method.needs else None
+        known = known._replace(population=None, units=None, N=size)
+    known = known if "joint" in method.needs else known._replace(pairs=None)
+    got = _estimate(method, SampleData(Y[_UNITS], known))
     expect_close(got, _variance(method, built, Y), "with only what it needs")
 
 
@@ -91,7 +108,7 @@ def non_negative(method: _Method) -> None:
     for _ in range(20):
         built = _design(method, rng.gamma(2, size=12), 5)
         y = built.pi * (10 + rng.normal(size=(50, 12)) ** 3)
-        if built._strata[0].population.n > 1:
+        if built.stratification.strata[0].population.n > 1:
             least = np.min(_variance(method, built, y, built.draw(rng).units))
             expect(least >= -1e-9, f"a variance of {least:g}")
 
@@ -116,16 +133,17 @@ def unbiased(method: Estimator) -> None:
 
 
 def _expectation(method: Estimator, built: Design) -> float:
-    samples, probability = built.sampler.support(built._strata[0].population)
+    samples, probability = built.sampler.support(built.stratification.strata[0].population)
     return float(probability @ _variance(method, built, Y, samples))
 
 
 def running(method: Estimator) -> None:
     """The running estimates are those of y cut off after each unit."""
     built, order = _design(method), np.array([1, 2, 0])
-    variance = Variance(method, [built._strata[0].part(_UNITS)], built.sampler)
-    cut = Y[_UNITS] * (np.argsort(order) < np.arange(SAMPLE_SIZE + 1)[:, None])
-    expect_close(np.asarray(variance.running(Y[_UNITS], order)), variance.of(cut), "running", 1e-8)
+    known = _sampled(method, built, _UNITS)
+    cut = Y[_UNITS] * (np.argsort(order) <= np.arange(SAMPLE_SIZE)[:, None])
+    got = np.asarray(method.running(SampleData(Y[_UNITS], known), order))
+    expect_close(got, _estimate(method, SampleData(cut, known)), "running", 1e-8)
 
 
 def joint_matrix(method: JointApproximation) -> None:

@@ -1,1 +1,1 @@
-"""The command line. `app` declares it and imports little; the other modules do the work."""
+"""The command line: a file for each command. Nothing heavy is imported until one of them runs."""

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -10,8 +11,12 @@ from rich.progress import Progress
 from rich.table import Table
 
 from unequal.model.rows import Rows, show
+from unequal.records.estimating import Estimated
+from unequal.records.record import Record
 from unequal.studies.results import Study
 from unequal.studies.wording import COLUMNS, describe, percent
+from unequal.tables.atomic import record_path
+from unequal.tables.writing import as_json
 
 #: A rule under the headings and nothing else, in characters that any console has.
 _RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
@@ -34,7 +39,7 @@ def estimates(rows: Rows) -> None:
     shared = [key for key in ("method", "df", "n") if all(row[key] == first[key] for row in rows)]
     facts = ", ".join(f"{key} {first[key]}" for key in shared)
     print(f"{first['statistic'].capitalize()}: {facts}, {100 * first['level']:g}% intervals")
-    hidden = [*shared, "statistic", "level", "variance"]
+    hidden = [*shared, "statistic", "level", "variance", "problem"]
     if len({row["method"] for row in rows}) > 1:
         hidden.remove("variance")
     keys = sorted(
@@ -42,6 +47,43 @@ def estimates(rows: Rows) -> None:
     )
     cells = ([_cell(key, row[key]) for key in keys] for row in rows)
     table(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
+
+
+def estimated(found: Estimated) -> None:
+    """Print a table of estimates, and then any exact figures."""
+    estimates(found.rows)
+    for truth in found.exact:
+        print(
+            f"\nFrom the whole frame, {truth['variable']} has a total of {show(truth['value'])}. "
+            f"The exact variance is {show(truth['variance'])} (se {show(truth['se'])})."
+        )
+
+
+def drawn(record: Record) -> None:
+    """Print a line on a draw."""
+    strata = f" in {len(set(record.strata))} strata" if record.design.strata else ""
+    print(
+        f"Drew {record.n:,} of {record.N:,} units{strata} by {record.sampler}, "
+        f"{record.pi.count(1):,} of them certain; seed {record.seed}."
+    )
+
+
+def written(sample: Path) -> None:
+    """Name a sample file and its record."""
+    print(f"Wrote {sample} and {record_path(sample)}.")
+
+
+def result(found: Study | list[Rows], in_json: bool) -> None:
+    """Print what a study or a pipeline gave."""
+    if in_json:
+        tables = [found.table] if isinstance(found, Study) else found
+        sys.stdout.write(as_json(Rows(row for rows in tables for row in rows)))
+    elif isinstance(found, Study):
+        study(found)
+    else:
+        for rows in found:
+            estimates(rows)
+            print()
 
 
 def _cell(key: str, value: object) -> str:

@@ -1,72 +1,142 @@
-"""The flags that several commands share."""
+"""From the fields of a specification to flags, and from the flags that were given back to it."""
 
+import inspect
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
+from pydantic import BaseModel
 from typer import Argument, Option
 
+from unequal.model.errors import InputError
+from unequal.options.declaring import Choice, Flag, from_keywords, marked, names_in
+from unequal.options.reading import Reading
 
-def _flag(text: str, value: str, *names: str) -> Any:
-    return Option(*names, help=text, metavar=value, show_default=False)
+_Model = TypeVar("_Model", bound=BaseModel)
+_NUMBER = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})\s*"
+
+
+def flag(text: str, metavar: str, *names: str) -> Any:
+    """Declare a flag that is no field of a specification."""
+    return Option(*names, help=text, metavar=metavar, show_default=False)
 
 
 FrameArgument = Annotated[
     Path, Argument(metavar="FRAME", help="The list of units; - is standard input.")
 ]
 SampleArgument = Annotated[Path, Argument(metavar="SAMPLE", help="A sample file.")]
-
-Size = Annotated[str | None, _flag("The column of sizes.", "COL", "--size")]
-Strata = Annotated[str | None, _flag("The column of strata.", "COL", "--strata")]
-Sampler = Annotated[str | None, _flag("See: unequal methods.", "NAME", "--sampler")]
+Sampler = Annotated[str | None, flag("See: unequal methods.", "NAME", "--sampler")]
 Options = Annotated[
-    list[str] | None, _flag("An option of the method. Repeatable.", "KEY=VALUE", "--option")
+    list[str] | None, flag("An option of the method. Repeatable.", "KEY=VALUE", "--option")
 ]
-Allocation = Annotated[
-    str | None,
-    _flag("How one n is shared: size (default), count, equal or neyman.", "RULE", "--allocation"),
+Methods = Annotated[
+    list[str] | None, flag("A variance estimator, or all. Repeatable.", "NAME", "--method")
 ]
-Minimum = Annotated[int, Option(help="The fewest units allocated to a stratum.")]
-TakeAll = Annotated[
-    float | None, _flag("Take every unit of this size or more.", "SIZE", "--take-all")
-]
-Order = Annotated[
-    str | None, _flag("Sort by this column within strata.", "COL", "--order", "--sort")
-]
-Seed = Annotated[int | None, _flag("Made and recorded if not given.", "INT", "--seed")]
+Seed = Annotated[int | None, flag("Made and recorded if not given.", "INT", "--seed")]
 SampleOutput = Annotated[
-    Path, _flag("The sample: .csv, .tsv, .parquet or .xlsx.", "FILE", "-o", "--output")
-]
-TableOutput = Annotated[
-    Path | None,
-    _flag("Also write the table: .csv, .tsv, .json, .parquet or .xlsx.", "FILE", "-o", "--output"),
+    Path, flag("The sample: .csv, .tsv, .parquet or .xlsx.", "FILE", "-o", "--output")
 ]
 Force = Annotated[bool, Option("--force", help="Replace an existing sample.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, at full precision.")]
-Frame = Annotated[Path | None, _flag("The frame, if it has moved.", "FILE", "--frame")]
+Frame = Annotated[Path | None, flag("The frame, if it has moved.", "FILE", "--frame")]
 Record = Annotated[
-    Path | None, _flag("The design record, if not beside the sample.", "FILE", "--record")
-]
-Methods = Annotated[
-    list[str] | None, _flag("A variance estimator, or all. Repeatable.", "NAME", "--method")
-]
-Level = Annotated[float, Option(help="The confidence level.")]
-Lonely = Annotated[
-    str,
-    Option(
-        metavar="POLICY",
-        help="A stratum with one uncertain unit: error, certainty, average or adjust.",
-    ),
+    Path | None, flag("The design record, if not beside the sample.", "FILE", "--record")
 ]
 Scheduler = Annotated[
-    str | None, _flag("Run a study on this Dask cluster.", "ADDRESS", "--scheduler")
+    str | None, flag("Run a study on this Dask cluster.", "ADDRESS", "--scheduler")
 ]
 
-Encoding = Annotated[
-    str | None, _flag("The file's encoding, such as cp1250.", "NAME", "--encoding")
-]
-Delimiter = Annotated[
-    str | None, _flag("The character between cells, or tab.", "CHAR", "--delimiter")
-]
-Decimal = Annotated[str | None, _flag("The decimal mark: . or ,", "MARK", "--decimal")]
-Sheet = Annotated[str | None, _flag("The sheet of a workbook.", "NAME", "--sheet")]
-HeaderRow = Annotated[int | None, _flag("The row of column names, from 1.", "INT", "--header-row")]
+
+def flag_for(name: str) -> str:
+    """Spell an option's name as its flag."""
+    return "-n" if name == "n" else f"--{name.replace('_', '-')}"
+
+
+def as_flags(message: object) -> str:
+    """Show the arguments that a text names in backticks as their flags."""
+    return re.sub(r"`([a-z_]+)`", lambda found: flag_for(found[1]), str(message))
+
+
+def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
+    """Give typer a parameter for each flag. Their words stay text, for the fields to check."""
+    for name, mark in marked(spec, Flag).items():
+        field, several = spec.model_fields[name], mark.repeatable or mark.counts
+        text = as_flags(field.description) + " Repeatable." * mark.repeatable
+        if field.default and not field.is_required():
+            text += f"  [default: {field.default}]"
+        kind: Any = bool if mark.metavar is None else (list[str] if several else str) | None
+        option = Option(
+            *(mark.names or [flag_for(name)]), help=text, metavar=mark.metavar, show_default=False
+        )
+        yield inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=... if field.is_required() else False if kind is bool else None,
+            annotation=Annotated[kind, option],
+        )
+    if "reading" in spec.model_fields:
+        yield from parameters_of(Reading)
+
+
+def request(spec: type[_Model], flags: Mapping[str, Any], **others: Any) -> _Model:
+    """Fill a specification from its flags, and from the values of its `others` fields."""
+    given = {
+        name: counts(name, flags.get(name)) if mark.counts else flags.get(name)
+        for name, mark in marked(spec, Flag).items()
+    }
+    if "reading" in spec.model_fields:
+        given["reading"] = request(Reading, flags)
+    return from_keywords(spec, {k: v for k, v in (given | others).items() if v not in (None, [])})
+
+
+def words_for(spec: BaseModel) -> list[str]:
+    """Give the flags that would fill a specification again."""
+    words = []
+    for name in marked(type(spec), Flag):
+        value = getattr(spec, name)
+        if value is True:
+            words.append(flag_for(name))
+        elif value != type(spec).model_fields[name].default:
+            texts = names_in(value) if isinstance(value, str | list) else [_number(value)]
+            words += [word for text in texts for word in (flag_for(name), text)]
+    reading = getattr(spec, "reading", None)
+    return words + (words_for(reading) if reading else [])
+
+
+def _number(value: float) -> str:
+    return str(int(value)) if value == int(value) else repr(value)
+
+
+def choice(name: str | None, pairs: Sequence[str] | None) -> Choice:
+    """Read a method's options. A value is JSON if it can be, and else text."""
+    options = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals or key in options:
+            raise InputError(f"`option` takes KEY=VALUE, once for each key; got {pair!r}.")
+        try:
+            options[key] = json.loads(text)
+        except ValueError:
+            options[key] = text
+    return Choice(name=name or "", options=options)
+
+
+def counts(name: str, texts: Sequence[str] | None) -> int | dict[str, int] | str | None:
+    """Read one number; LABEL=NUMBER for each stratum, repeated or joined by commas; or a name."""
+    if not texts:
+        return None
+    if len(texts) == 1 and re.fullmatch(_NUMBER, texts[0]):
+        return int(texts[0].replace(",", ""))
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0]
+    pair = rf"([^=]+)=({_NUMBER})(?:,|$)"
+    pairs = [found for text in texts for found in re.findall(pair, text)]
+    whole = all(re.fullmatch(f"(?:{pair})+", text) for text in texts)
+    if not whole or len(dict(pairs)) < len(pairs):
+        raise InputError(
+            f"`{name}` takes one whole number, STRATUM=NUMBER once for each, or a column or file "
+            f"that has those; got {' '.join(texts)}."
+        )
+    return {label: int(number.replace(",", "")) for label, number in pairs}

@@ -1,24 +1,33 @@
-"""The commands methods and check."""
+"""unequal methods, and unequal check"""
 
 import itertools
-import json
 from dataclasses import asdict
-from types import SimpleNamespace
+from json import dumps
+from typing import Annotated
 
-from unequal.checks.expectations import CheckFailed
-from unequal.checks.suite import checks
-from unequal.registry.lookup import registry
+from typer import Argument
+
+from unequal.cli import flags as f
+from unequal.cli.commands import command
 
 
-def methods(flags: SimpleNamespace) -> None:
-    """List the methods, with the cause for any that is broken."""
-    found = registry().describe(flags.kind and flags.kind.removesuffix("s"))
-    if flags.json:
-        print(json.dumps([asdict(info) for info in found], indent=2))
+@command()
+def methods(
+    kind: Annotated[
+        str | None, Argument(help="A kind of method, such as sampler or estimator.")
+    ] = None,
+    json: f.Json = False,
+) -> None:
+    """List the installed methods."""
+    from unequal.registry.lookup import registry
+
+    found = registry().describe(kind and kind.removesuffix("s"))
+    if json:
+        print(dumps([asdict(info) for info in found], indent=2))
         return
     width = max(len(info.name) for info in found)
-    for kind, group in itertools.groupby(found, lambda info: info.kind):
-        print(f"{kind.replace('_', ' ').capitalize()}s")
+    for title, group in itertools.groupby(found, lambda info: info.kind):
+        print(f"{title.replace('_', ' ').capitalize()}s")
         for info in group:
             package = "" if info.package == "unequal" else f" [{info.package}]"
             summary = f"UNUSABLE. {info.error}" if info.error else info.summary + package
@@ -26,9 +35,16 @@ def methods(flags: SimpleNamespace) -> None:
         print()
 
 
-def check(flags: SimpleNamespace) -> int:
-    """Run a method's checks. The status is 1 if any fails."""
-    failed, every = 0, checks(flags.name, flags.kind)
+@command()
+def check(
+    name: Annotated[str, Argument(help="A method.")],
+    kind: Annotated[str | None, f.flag("Only the method of this kind.", "KIND", "--kind")] = None,
+) -> int:
+    """Run the conformance checks on a method."""
+    from unequal.checks.expectations import CheckFailed
+    from unequal.checks.suite import checks
+
+    failed, every = 0, checks(name, kind)
     for each in every:
         try:
             each()

@@ -1,44 +1,79 @@
 """Sharing a sample among strata."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from unequal.model.errors import InputError, listing
-from unequal.model.labels import spell
-from unequal.model.validation import Floats, Ints, as_whole
-
-Allocation: TypeAlias = Literal["size", "count", "equal", "neyman"]
+from unequal.model.sampler import Sampler
+from unequal.model.validation import Floats, Ints
 
 
-def given_sizes(argument: str, n: Mapping[Any, int], names: Sequence[str]) -> list[int]:
-    """Put the caller's sizes in the order of the strata, one for each."""
-    sizes: dict[str, int] = {}
-    for key, value in n.items():
-        name = spell(key)
-        padded = [each for each in names if each.lstrip("0") == name.lstrip("0")]
-        if name not in names and len(padded) != 1:
-            raise InputError(
-                f"`{argument}` names {name!r}, but the strata are {listing(names)}.", argument
-            )
-        name = name if name in names else padded[0]
-        if name in sizes:
-            raise InputError(f"`{argument}` gives stratum {name} twice.", argument)
-        sizes[name] = as_whole(argument, value, 0)
-    if absent := [name for name in names if name not in sizes]:
-        raise InputError(f"`{argument}` has no size for the strata {listing(absent)}.", argument)
-    return [sizes[name] for name in names]
+class OpenUnits(NamedTuple):
+    """A stratum's units that can be drawn and are not taken outright, on a common scale."""
+
+    size: Floats  #: as the caller gave it
+    chance: Floats  #: what the sampler makes π proportional to
+    proxy: Floats | None
 
 
-def shares(rule: Allocation, groups: Sequence[Floats]) -> Floats:
-    """Weigh the strata. `groups` holds their sizes, or for Neyman's rule their proxy values."""
-    largest = max(float(np.abs(group).max(initial=0)) for group in groups) or 1.0
-    if rule == "size":
-        return np.array([(group / largest).sum() for group in groups])
-    if rule == "neyman":
-        return np.array([len(g) * (g / largest).std(ddof=1) if len(g) > 1 else 0 for g in groups])
-    return np.array([len(group) if rule == "count" else 1 for group in groups], dtype=float)
+#: Gives a stratum's weight in the sharing.
+Rule: TypeAlias = Callable[[OpenUnits, Sampler], float]
+
+
+def _spread(values: Floats) -> float:
+    """N times the standard deviation."""
+    return len(values) * float(values.std(ddof=1)) if len(values) > 1 else 0.0
+
+
+def _neyman(units: OpenUnits, sampler: Sampler) -> float:
+    """The standard deviation of the total estimated from one draw, which for equal π is N S.
+
+    Without a proxy the size stands in for y. Under equal probabilities, that is; y/π would
+    otherwise not vary at all.
+    """
+    x, y, count = units.chance, units.proxy, len(units.chance)
+    if y is None:
+        return _spread(units.size)
+    if not sampler.fixed_size:
+        return float(np.sqrt(x.sum() * np.sum(y * y / x)))
+    if count < 2 or x.min() == x.max():
+        return _spread(y)
+    residual = y - x * (y.sum() / x.sum())
+    return float(np.sqrt(count / (count - 1) * x.sum() * np.sum(residual**2 / x)))
+
+
+def _by_chance(units: OpenUnits, _: Sampler) -> float:
+    return float(units.chance.sum())
+
+
+#: None is the default, which gives every stratum the same π for the same size.
+RULES: Mapping[str | None, Rule] = {
+    None: _by_chance,
+    "size": lambda units, _: float(units.size.sum()),
+    "count": lambda units, _: len(units.size),
+    "equal": lambda units, _: 1,
+    "neyman": _neyman,
+}
+#: The rules by which design records of version 1 were drawn, and so are replayed.
+RULES_OF_VERSION_1: Mapping[str | None, Rule] = {
+    **RULES,
+    "size": _by_chance,
+    "neyman": lambda units, _: _spread(units.chance if units.proxy is None else units.proxy),
+}
+
+
+def weigh(rule: Rule, strata: Sequence[OpenUnits], sampler: Sampler) -> Floats:
+    """Weigh the strata, with each column scaled so that its squares cannot overflow."""
+    largest = [
+        max(float(np.abs(own).max(initial=0)) if own is not None else 0 for own in column) or 1.0
+        for column in zip(*strata, strict=True)
+    ]
+    scaled = (
+        OpenUnits(size / largest[0], chance / largest[1], None if y is None else y / largest[2])
+        for size, chance, y in strata
+    )
+    return np.array([rule(units, sampler) for units in scaled], dtype=float)
 
 
 def allocate(n: int, weights: Floats, lower: Ints, upper: Ints) -> Ints:

@@ -1,40 +1,37 @@
 """From sizes, probabilities or odds to a `Design`: certainty units, empty units and strata."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.designs.allocation import Allocation, allocate, given_sizes, shares
+from unequal.designs.allocation import RULES, OpenUnits, Rule, allocate, weigh
 from unequal.designs.design import Design
-from unequal.designs.partition import tidy_size
-from unequal.designs.rotation import pi_from_odds
-from unequal.designs.stratum import Stratum
-from unequal.designs.stream import Stream
+from unequal.designs.stratification import Stratification, tidy_size
+from unequal.designs.stratum import Stratum, pi_from_odds
 from unequal.model import probabilities
+from unequal.model.columns import as_crossed_labels, as_sort_key
+from unequal.model.counts import counts_by_stratum
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.labels import as_labels
 from unequal.model.population import Arrivals, Population
 from unequal.model.sampler import Sampler
 from unequal.model.validation import (
     Floats,
     Ints,
     Mask,
-    Seed,
     Values,
-    as_between,
     as_finite,
     as_probabilities,
     as_sizes,
     as_whole,
-    check_choice,
     check_length,
     extremes,
     frozen,
     reject,
 )
+from unequal.options.declaring import from_keywords
+from unequal.options.design import Allocation, DesignOptions
 from unequal.registry.lookup import registry
 
 
@@ -74,21 +71,82 @@ def design(
 ) -> Design:
     """Build a design from `size` and `n`, from `pi`, or from `odds` and `n`.
 
-    With `strata`, `n` maps each label to its size, or is one number to share out by
-    `allocation` ("size", "count", "equal", or "neyman" on `proxy`), at least `minimum` each.
-    Units of size `take_all` or more are certain, and count towards `n`. `order` sorts the
-    list within strata, `prn` holds permanent random numbers, and the rest are the sampler's
-    options.
+    Each array has one value for each unit of the sampling frame, and is taken by position.
+
+    Parameters
+    ----------
+    sampler : str or Sampler, default None
+        How samples are drawn; by default, by maximum entropy. `methods("sampler")` lists them.
+    size : array of float, default None
+        π is proportional to this, and capped at 1. A unit of size 0 is never drawn.
+    n : int or mapping, default None
+        The sample size. With `strata`, a total to share out, or a size for each label.
+    pi : array of float, default None
+        The inclusion probabilities themselves.
+    odds : array of float, default None
+        The odds of a maximum-entropy design.
+    strata : array of labels, or a data frame of several, default None
+        Each stratum is sampled independently. Several columns are crossed, as "a / b".
+    allocation : {'size', 'count', 'equal', 'neyman'}, default None
+        How one `n` is shared: by the strata's total size, by their number of units, equally, or
+        so as to minimise the variance of the total of `proxy`. By default it is by size, or by
+        count if the sampler ignores sizes.
+    minimum : int, default 2
+        The fewest units that are allocated to a stratum.
+    proxy : array of float, default None
+        The variable of Neyman's allocation. Without it, that is N times the spread of `size`.
+    take_all : float, default None
+        Units of this size or more are certainty units, which count towards `n`.
+    order : array, or a data frame of several, default None
+        Sorts the list within strata: by the first column, and then by any next one.
+    prn : array of float, default None
+        Permanent random numbers in [0, 1), for the samplers that take them.
+    **options
+        The sampler's options.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> uq.design(size=[1, 1, 2, 6, 20], n=3).pi
+    array([0.25, 0.25, 0.5 , 1.  , 1.  ])
+    >>> dict(uq.design(size=[1] * 6 + [2] * 6, n=6, strata=list("aaaaaabbbbbb")).strata)
+    {'a': 2, 'b': 4}
     """
     method = registry().find(Sampler, sampler, **options)
-    basis = _basis(method, size, pi, odds, take_all)
+    settings = {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+    columns = {"size": size, "pi": pi, "odds": odds, "strata": strata}
+    columns |= {"proxy": proxy, "order": order, "prn": prn}
+    return Design(stratify(method, columns, n, from_keywords(DesignOptions, settings)))
+
+
+def stratify(
+    method: Sampler,
+    columns: Mapping[str, Values],
+    n: int | Mapping[Any, int] | None,
+    options: DesignOptions,
+    rules: Mapping[str | None, Rule] = RULES,
+) -> Stratification:
+    """Do the work of `design`. `columns` has the values of the options that are columns."""
+    strata, proxy, prn = columns.get("strata"), columns.get("proxy"), columns.get("prn")
+    basis = _basis(method, columns, options)
     count = len(basis.values)
-    groups = _groups(strata, order, basis.values)
-    if (allocation or proxy is not None) and (strata is None or isinstance(n, Mapping | None)):
+    groups = _groups(strata, columns.get("order"), basis.values)
+    sharing = strata is not None and not isinstance(n, Mapping | None) and basis.name != "pi"
+    if (options.allocation or proxy is not None) and (
+        strata is None or n is None or isinstance(n, Mapping)
+    ):
         raise InputError(
             "`allocation` and `proxy` need `strata` and one `n` to share.", "allocation"
         )
-    sizes = _sizes(basis, groups, n, allocation, minimum, proxy)
+    sizes: Sequence[int | None]
+    if sharing:
+        rule = rules[options.allocation]
+        sizes = _allocated(method, basis, groups, as_whole("n", n), proxy, options, rule)
+    else:
+        sizes = _given_sizes(basis, groups, n)
     numbers = None if prn is None else _permanent_numbers(method, prn, count)
 
     whole, built = np.empty(count if isinstance(groups[0].members, np.ndarray) else 0), []
@@ -121,18 +179,11 @@ def design(
             f"position {empty[0]}: no sample represents them."
         )
 
-    return Design(method, frozen(whole), totals, certain, built, registry(), basis.size)
+    return Stratification(method, frozen(whole), totals, certain, built, basis.size)
 
 
-def stream(sampler: str | Sampler, *, n: int, rng: Seed = None, **options: Any) -> Stream:
-    """Start a sample of `n` from sizes that are yet to arrive."""
-    return Stream(registry().find(Sampler, sampler, **options), n, rng, registry())
-
-
-def _basis(
-    sampler: Sampler, size: Values, pi: Values, odds: Values, cutoff: float | None
-) -> _Basis:
-    given = {k: v for k, v in (("size", size), ("pi", pi), ("odds", odds)) if v is not None}
+def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptions) -> _Basis:
+    given = {key: columns[key] for key in ("size", "pi", "odds") if columns.get(key) is not None}
     if len(given) != 1:
         got = " and ".join(given) or "none"
         raise InputError(f"Give exactly one of `size`, `pi` and `odds`; got {got}.", "size")
@@ -146,12 +197,13 @@ def _basis(
     taken, kept = None, values if name == "size" else None
     if kept is not None and kept.flags.writeable:
         kept = frozen(kept.copy())
-    if cutoff is not None:
+    if options.take_all is not None:
         if name != "size":
             raise InputError("`take_all` is a cut-off on `size`, which was not given.", "take_all")
-        taken = values >= as_between("take_all", cutoff, 0, math.inf)
+        taken = values >= options.take_all
     if sampler.equal_probabilities and name == "size" and (values != values[0]).any():
-        if taken is None:
+        allocates = options.allocation in ("size", "neyman") and columns.get("proxy") is None
+        if taken is None and not allocates:
             warn(f"{sampler.name} ignores `size`: the units of a stratum are equally likely.")
         values = np.ones(len(values))
     return _Basis(name, values if taken is None else np.where(taken, 0.0, values), taken, kept)
@@ -160,13 +212,12 @@ def _basis(
 def _groups(strata: Values, order: Values, values: Floats) -> list[_Group]:
     rank, count = None, len(values)
     if order is not None:
-        numeric = np.asarray(order).dtype.kind in "biuf"
-        rank = as_finite("order", order) if numeric else as_labels("order", order).codes
+        rank = as_sort_key("order", order)
         check_length("order", rank, count, "the population")
     if strata is None:
         everyone = slice(None) if rank is None else np.argsort(rank, kind="stable")
         return [_Group(None, everyone, values[everyone])]
-    labels = as_labels("strata", strata)
+    labels = as_crossed_labels("strata", strata)
     check_length("strata", labels.codes, count, "the population")
     members = labels.members()
     if rank is not None:
@@ -174,13 +225,8 @@ def _groups(strata: Values, order: Values, values: Floats) -> list[_Group]:
     return list(map(_Group, labels.names, members, map(values.take, members)))
 
 
-def _sizes(
-    basis: _Basis,
-    groups: Sequence[_Group],
-    n: int | Mapping[Any, int] | None,
-    rule: Allocation | None,
-    minimum: int,
-    proxy: Values,
+def _given_sizes(
+    basis: _Basis, groups: Sequence[_Group], n: int | Mapping[Any, int] | None
 ) -> Sequence[int | None]:
     """Give each stratum's sample size, or None where its probabilities alone decide."""
     if n is None:
@@ -191,28 +237,38 @@ def _sizes(
     if isinstance(n, Mapping):
         if not names:
             raise InputError("`n` gives a size for each stratum, but `strata` is not set.", "n")
-        return given_sizes("n", n, names)
-    total = as_whole("n", n)
+        return counts_by_stratum("n", n, names)
     if not names:
-        return [total]
-    if basis.name == "pi":
-        _check_sum(basis.values, total)
-        return [None] * len(groups)
+        return [as_whole("n", n)]
+    _check_sum(basis.values, as_whole("n", n))
+    return [None] * len(groups)
 
-    rule = rule or "size"
-    check_choice("allocation", rule, get_args(Allocation))
-    if proxy is not None and rule != "neyman":
+
+def _allocated(
+    sampler: Sampler,
+    basis: _Basis,
+    groups: Sequence[_Group],
+    total: int,
+    proxy: Values,
+    options: DesignOptions,
+    rule: Rule,
+) -> list[int]:
+    """Share a total sample size among the strata."""
+    if proxy is not None and options.allocation != "neyman":
         raise InputError("`proxy` is used only when `allocation` is neyman.", "proxy")
-    open_units = [each.values for each in groups]
-    if proxy is not None:
-        measure = as_finite("proxy", proxy)
-        check_length("proxy", measure, len(basis.values), "the population")
-        open_units = [measure[each.members] for each in groups]
-    if basis.values.min() == 0:
-        open_units = [own[each.values > 0] for own, each in zip(open_units, groups, strict=True)]
+    y = None if proxy is None else as_finite("proxy", proxy)
+    if y is not None:
+        check_length("proxy", y, len(basis.values), "the population")
+    size = basis.size if sampler.equal_probabilities else None
+    open_units, some_closed = [], basis.values.min() == 0
+    for _, members, chance in groups:
+        if some_closed:
+            members, chance = np.asarray(members)[chance > 0], chance[chance > 0]
+        own_size = chance if size is None else size[members]
+        open_units.append(OpenUnits(own_size, chance, None if y is None else y[members]))
     taken = np.array([_taken(basis, each.members) for each in groups])
-    upper = np.array([len(units) for units in open_units])
-    lower = np.minimum(as_whole("minimum", minimum), upper)
+    upper, minimum = np.array([len(units.size) for units in open_units]), options.minimum
+    lower = np.minimum(minimum, upper)
     least, most = int((taken + lower).sum()), int((taken + upper).sum())
     if total > most:
         raise InputError(f"`n` is {total}, but only {most} units have a positive size.", "n")
@@ -222,7 +278,7 @@ def _sizes(
             f"take-all units, need {least}. Raise `n`, lower `minimum` or merge strata.",
             "n",
         )
-    shared = allocate(total - int(taken.sum()), shares(rule, open_units), lower, upper)
+    shared = allocate(total - int(taken.sum()), weigh(rule, open_units, sampler), lower, upper)
     return [int(each) for each in taken + shared]
 
 

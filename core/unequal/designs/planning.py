@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from unequal.designs.approximate import approximate_design
 from unequal.designs.building import design
 from unequal.designs.design import Design
-from unequal.estimation.outside import approximate_design
-from unequal.model.errors import InputError, UnequalWarning, UnsupportedError
+from unequal.model.errors import InputError, UnequalWarning, UnsupportedError, percentage_hint
 from unequal.model.estimator import Approximation
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Values, as_between, as_finite, as_sizes, check_length
@@ -20,7 +20,23 @@ from unequal.registry.lookup import registry
 
 @dataclass(frozen=True)
 class Plan:
-    """A sample size, the coefficient of variation that it gives, and its design."""
+    """What `plan` found.
+
+    Attributes
+    ----------
+    n : int
+        The sample size.
+    cv : float
+        The coefficient of variation that it gives.
+    design : Design
+        The design of that size.
+
+    Examples
+    --------
+    >>> frame = uq.mu284()
+    >>> uq.plan(size=frame["P85"], y=frame["RMT85"], cv=0.02).design
+    Design(max_entropy, N=284, n=...)
+    """
 
     n: int
     cv: float
@@ -36,11 +52,38 @@ def plan(
     approximation: str | Approximation | None = None,
     **arguments: Any,
 ) -> Plan:
-    """Find the smallest n at which the total of a proxy `y` has at most the target `cv`.
+    """Find the smallest sample whose total reaches a target precision.
 
-    The variance is exact unless an `approximation` is named. Other arguments go to `design`.
+    Parameters
+    ----------
+    sampler : str or Sampler, default None
+        As for `design`.
+    size : array of float
+        As for `design`.
+    y : array of float
+        A proxy for the survey's variable, on the whole frame. Neyman's allocation uses it too,
+        unless `proxy` is given.
+    cv : float
+        The target coefficient of variation, as a share: 0.02 for 2%.
+    approximation : str or Approximation, default None
+        Use this in place of the exact variance.
+    **arguments
+        Any other argument of `design`, but not `n`.
+
+    Returns
+    -------
+    Plan
+        With `n`, `cv` and `design`.
+
+    Examples
+    --------
+    >>> frame = uq.mu284()
+    >>> uq.plan(size=frame["P85"], y=frame["RMT85"], cv=0.01, strata=frame["REG"]).n
+    53
     """
     target = as_between("cv", cv, 0, math.inf)
+    if target >= 1:
+        raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
     sizes, values = as_sizes("size", size), as_finite("y", y)
     check_length("y", values, len(sizes), "the population")
     total = abs(float(values.sum()))

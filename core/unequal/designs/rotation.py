@@ -1,72 +1,115 @@
-"""The bookkeeping of changing a sample: how many steps to take, and what a new size implies."""
+"""Rotating a sample: how many steps each stratum takes, and who leaves and joins."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
-from unequal.model.errors import InputError
-from unequal.model.method import checked_numbers, guarded
-from unequal.model.population import Population
-from unequal.model.probabilities import BELOW_ONE
+from unequal.estimation.sample import ChangedSample, Sample
+from unequal.model.errors import InputError, UnsupportedError, listing, warn
+from unequal.model.method import guarded
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints, as_between, as_whole
+from unequal.model.validation import Ints, as_between, as_whole, frozen
+from unequal.registry.lookup import registry
 
 # The share approaches that of a fresh draw only in the limit of many steps.
 _REACHABLE = 0.95
+# Whole numbers of steps are used as they are if every stratum then turns over this near its rate.
+_NEAR_ENOUGH = 0.15
 
 
-def steps_by_stratum(
-    strata: Sequence[Stratum], n: float, steps: int | None, share: float | None
-) -> list[int]:
-    """Fix the steps from the design alone: a rule that looked at the sample would bias it."""
+class _Steps(NamedTuple):
+    count: int
+    replaced: float  #: the units that so many steps replace on average
+
+
+def rotated(
+    listed: Stratification,
+    before: Ints,
+    steps: int | None,
+    share: float | None,
+    rng: np.random.Generator,
+    *,
+    round_at_random: bool = True,
+) -> ChangedSample:
+    """Rotate a sample. Only records of version 1 never round the steps at random."""
+    sampler = listed.sampler
+    if not sampler.rotates:
+        able = listing(registry().names(Sampler, "rotates"))
+        raise UnsupportedError(f"The sampler {sampler.name} does not rotate; {able} do.")
+    positions = listed.positions(before)
     if (steps is None) == (share is None):
         raise InputError("Give either `steps` or `share`.", "steps")
-    if steps is not None:
-        return [as_whole("steps", steps, 0)] * len(strata)
+    if share is None:
+        counts = [as_whole("steps", steps, 0)] * len(listed.strata)
+    else:
+        counts = _steps_for_share(listed, share, rng if round_at_random else None)
+    if caveat := sampler.caveat():
+        warn(caveat)
+    drawn = [
+        each.checked(guarded(sampler, sampler.rotate, each.population, held, count, rng))
+        for each, held, count in zip(listed.strata, positions, counts, strict=True)
+    ]
+    return changed(before, listed.sample(drawn), sum(counts))
+
+
+def changed(before: Ints, after: Sample, steps: int) -> ChangedSample:
+    """Add to a sample how it differs from the one that it was made from."""
+    left, joined = np.setdiff1d(before, after.units), np.setdiff1d(after.units, before)
+    return ChangedSample(
+        after.units, after.selection, after.weighting, frozen(left), frozen(joined), steps
+    )
+
+
+def _steps_for_share(
+    listed: Stratification, share: float, rng: np.random.Generator | None
+) -> list[int]:
+    """Fix the steps without looking at the sample, which would bias it."""
+    strata, n = listed.strata, listed.n
     wanted = as_between("share", share) * n
     # An independent draw replaces Σπ(1 - π) units on average, and no rotation replaces more.
     fresh = [float(each.population.pi @ (1 - each.population.pi)) for each in strata]
-    most = _REACHABLE * sum(fresh)
-    if wanted > most:
+    total = sum(fresh)
+    if wanted > _REACHABLE * total:
         raise InputError(
-            f"`share` is {share}, but at most {np.floor(1000 * most / n) / 1000} of this sample "
-            "can be replaced on average: units with a large π stay, or come back.",
+            f"`share` is {share}, but at most {np.floor(1000 * _REACHABLE * total / n) / 1000} of "
+            "this sample can be replaced on average: units with a large π stay, or come back.",
             "share",
         )
-    counts, owed = [], 0.0
-    for stratum, room in zip(strata, fresh, strict=True):
-        owed += wanted * room / sum(fresh)  # what rounding leaves over passes to the next stratum
-        aim = min(max(owed, 0), _REACHABLE * room)
-        count, replaced = guarded(
-            stratum.sampler, stratum.sampler.steps_for, stratum.population, aim
-        )
-        counts.append(count)
-        owed -= replaced
-    return counts
+    due = [wanted * room / total for room in fresh]
+    whole = _whole_steps(strata, due, fresh)
+    errors = (abs(each.replaced / aim - 1) for each, aim in zip(whole, due, strict=True))
+    if rng is None or max(errors) <= _NEAR_ENOUGH:
+        return [each.count for each in whole]
+    return [_rounded_at_random(each, aim, rng) for each, aim in zip(strata, due, strict=True)]
 
 
-def pi_from_odds(sampler: Sampler, odds: Floats, n: int) -> Floats:
-    """Ask a sampler for π. Finite odds never make a unit certain, whatever the rounding."""
-    pi = checked_numbers(sampler, odds.shape, sampler.pi_from_odds, odds, n)
-    return np.clip(pi, np.finfo(float).tiny, BELOW_ONE)
+def _nearest(stratum: Stratum, aim: float) -> _Steps:
+    sampler = stratum.sampler
+    return _Steps(*guarded(sampler, sampler.steps_for, stratum.population, aim))
 
 
-def resized(
-    stratum: Stratum, held: Ints, change: int, size: int, rng: np.random.Generator
-) -> tuple[Stratum, Ints] | None:
-    """Give the stratum and its sample at a new size, or None if it becomes a census."""
-    sampler, population = stratum.sampler, stratum.population
-    n, certain = population.n + change, size - population.n
-    if not 1 <= n <= population.N:
-        raise InputError(
-            f"`n` must be from {certain + 1} to {certain + population.N}; got {size + change}. "
-            "Certainty units stay in the sample.",
-            "n",
-        )
-    drawn = stratum.checked(guarded(sampler, sampler.resize, population, held, n, rng), (n,))
-    if n == population.N:
-        return None
-    odds = guarded(sampler, sampler.odds, population)
-    grown = Population(pi_from_odds(sampler, odds, n), odds=odds)
-    return Stratum(stratum.label, stratum.units, grown, sampler), drawn
+def _whole_steps(strata: Sequence[Stratum], due: list[float], fresh: list[float]) -> list[_Steps]:
+    """Round each stratum's steps, and pass what that leaves over to the next stratum."""
+    found, owed = [], 0.0
+    for stratum, aim, room in zip(strata, due, fresh, strict=True):
+        owed += aim
+        found.append(_nearest(stratum, min(max(owed, 0), _REACHABLE * room)))
+        owed -= found[-1].replaced
+    return found
+
+
+def _rounded_at_random(stratum: Stratum, aim: float, rng: np.random.Generator) -> int:
+    """Choose between steps on either side of the aim, so that it is met on average."""
+    near = far = _nearest(stratum, aim)
+    gap = aim - near.replaced
+    if abs(gap) <= 1e-3 * aim:
+        return near.count
+    reach = gap
+    while (aim - far.replaced) * gap > 0:  # still on the same side
+        reach *= 2
+        beyond = near.replaced + reach
+        far = _nearest(stratum, beyond) if beyond > 0 else _Steps(0, 0.0)
+    return far.count if rng.random() < gap / (far.replaced - near.replaced) else near.count

@@ -10,8 +10,8 @@ import numpy as np
 from unequal.model.errors import PluginError
 from unequal.model.method import checked_numbers, guarded
 from unequal.model.pairs import Pairs
-from unequal.model.part import Joint, Part
 from unequal.model.population import Population
+from unequal.model.probabilities import BELOW_ONE
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, extremes, frozen
 
@@ -25,6 +25,12 @@ def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: 
 
 def _has_zeros(population: Population, sampler: Sampler) -> bool:
     return guarded(sampler, sampler.has_zero_joint, population)
+
+
+def pi_from_odds(sampler: Sampler, odds: Floats, n: int) -> Floats:
+    """Ask a sampler for π. Finite odds never make a unit certain, whatever the rounding."""
+    pi = checked_numbers(sampler, odds.shape, sampler.pi_from_odds, odds, n)
+    return np.clip(pi, np.finfo(float).tiny, BELOW_ONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,9 @@ class Stratum:
         if not self.sampler.exact_joint or (limit is not None and limit < self.population.N):
             return None
         joint = partial(_exact_joint, self.population, self.sampler)
-        return Pairs(self.population.pi, joint, independent=self.sampler.independent)
+        has_zeros = partial(self.population.once, _has_zeros, self.sampler)
+        independent = self.sampler.independent
+        return Pairs(self.population.pi, joint, independent=independent, has_zeros=has_zeros)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Draw one sample, as ascending positions in the population."""
@@ -88,14 +96,6 @@ class Stratum:
         if least < 0 or most >= self.population.N:
             raise self._fault("a unit outside the population")
         return units.astype(np.int64, copy=False)
-
-    def part(self, positions: Ints, columns: Ints | slice = slice(None)) -> Part:
-        """Describe sampled positions, of one sample or of a batch, for estimation."""
-        population, pairs = self.population, self.pairs
-        has_zeros = partial(population.once, _has_zeros, self.sampler)
-        joint = Joint(pairs, positions, has_zeros) if pairs else None
-        pi = population.pi[positions]
-        return Part(self.label, columns, pi, population.N, population, positions, joint)
 
     def _fault(self, what: str) -> PluginError:
         return PluginError(f"The sampler {self.sampler.name} returned {what}.")

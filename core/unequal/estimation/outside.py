@@ -1,71 +1,110 @@
-"""Variances from bare arrays, and samples that another tool drew."""
+"""Samples that another tool drew, and variances from bare arrays."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from unequal.designs.allocation import given_sizes
-from unequal.designs.design import Design
-from unequal.estimation.sample import Sample
-from unequal.estimation.variance import Variance
-from unequal.model import limits
+from unequal.estimation.populations import SAVED_PRECISION, OutsideFrame, stage_of
+from unequal.estimation.sample import Sample, sample_of
+from unequal.estimation.selection import Selection
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.columns import as_crossed_labels, as_sort_key
+from unequal.model.counts import counts_by_stratum
+from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, warn
-from unequal.model.estimator import Approximation, Estimator, JointApproximation
-from unequal.model.labels import as_labels
-from unequal.model.method import checked_numbers
-from unequal.model.pairs import Pairs, row_blocks
-from unequal.model.part import Joint, Part
-from unequal.model.population import Population
-from unequal.model.probabilities import with_whole_sum
+from unequal.model.estimator import Estimator
+from unequal.model.labels import Labels
+from unequal.model.pairs import Pairs, independent_pairs
 from unequal.model.validation import (
     Floats,
     Ints,
     Values,
     as_finite,
     as_probabilities,
-    as_whole,
+    as_units,
     check_length,
     reject,
 )
 from unequal.registry.lookup import registry
 
-# Probabilities that were saved to six decimals still count as the same.
-_SAVED = 2e-6
 
+def external_sample(
+    pi: Values,
+    *,
+    strata: Values = None,
+    population_size: int | Mapping[Any, int] | None = None,
+    population_pi: Values = None,
+    population_strata: Values = None,
+    population_units: Values = None,
+    joint: Values = None,
+    random_size: bool = False,
+    order: Values = None,
+) -> Sample:
+    """Describe a sample that another tool drew. Only some estimators need more than `pi`.
 
-def approximate_variance(
-    y: Values, pi: Values, method: str | Approximation | None = None, **options: Any
-) -> Any:
-    """Approximate the variance of the total from the whole population's `y` and `pi`.
+    Parameters
+    ----------
+    pi : array of float
+        The sampled units' inclusion probabilities.
+    strata : array of labels, or a data frame of several, default None
+        Their strata. Several columns are crossed.
+    population_size : int or mapping, default None
+        N; with `strata`, a count for each label.
+    population_pi : array of float, default None
+        The inclusion probability of every unit in the population.
+    population_strata : array of labels, or a data frame of several, default None
+        The stratum of each of those; needed if `strata` and `population_pi` are both given.
+    population_units : array of int, default None
+        Where each sampled unit stands in `population_pi`. Without it, units are matched by their
+        π, and an estimator that can tell units of equal π apart is refused.
+    joint : array of shape (n, n), default None
+        The sampled units' joint probabilities, with `pi` on the diagonal.
+    random_size : bool, default False
+        Set this if the sample size was random. Unless `joint` is given, the units are then taken
+        to have been drawn independently (Poisson sampling). Otherwise each stratum's sample size
+        is taken to have been fixed, which for a Poisson sample gives far too small a variance.
+    order : array, or a data frame of several, default None
+        The key by which the list was sorted. By default the list is in the order of
+        `population_units`, or else the rows are taken to stand in list order.
 
-    Gives a number, or an array if `y` has leading axes.
+    Returns
+    -------
+    Sample
+        Its units are its rows, 0 to n - 1.
+
+    Examples
+    --------
+    >>> uq.external_sample([0.5, 0.5]).total([1, 3]).variance
+    8.0
+    >>> uq.external_sample([0.5, 0.5], random_size=True).total([1, 3]).variance
+    20.0
     """
-    approximation = registry().find(Approximation, method, **options)
-    values, given = as_finite("y", y, batch=True), as_probabilities("pi", pi)
-    check_length("y", values, len(given), "`pi`")
-    given = with_whole_sum("pi", given)
-    if not given.all():
-        warn("Some units have a probability of zero: no sample represents them.")
-    free = (given > 0) & (given < 1)
-    if not free.any():
-        return _unwrapped(np.zeros(values.shape[:-1]))
-    step, population = approximation.approximate, Population(given[free])
-    return _unwrapped(
-        checked_numbers(approximation, values.shape[:-1], step, values[..., free], population)
+    given = as_probabilities("pi", pi, sampled=True).copy()
+    n = len(given)
+    if not n:
+        raise InputError("`pi` is empty. Give the sampled units' probabilities.", "pi")
+    labels = None if strata is None else as_crossed_labels("strata", strata)
+    if labels:
+        check_length("strata", labels.codes, n, "the sample")
+    frames = _frames(labels, population_size, population_pi, population_strata, not random_size)
+    units = _population_units(population_units, population_pi, given)
+    rank: Ints | Floats = np.arange(n) if units is None else units
+    if order is not None:
+        rank = as_sort_key("order", order)
+        check_length("order", rank, n, "the sample")
+    pairs = independent_pairs(given) if random_size else None
+    stage = stage_of(
+        given,
+        frames,
+        units,
+        stratum=labels.codes if labels else None,
+        rank=rank,
+        pairs=pairs if joint is None else _pairs(joint, given),
+        fixed_size=not random_size,
     )
-
-
-def approximate_design(design: Design, y: Floats, method: Approximation) -> float:
-    """Sum an approximation over a design's strata."""
-    if not design.sampler.fixed_size:
-        raise UnsupportedError(f"{method.name} needs a fixed sample size.", "approximation")
-    return math.fsum(
-        checked_numbers(method, (), method.approximate, y[each.units], each.population)
-        for each in design._strata
-    )
+    return sample_of(np.arange(n), Selection((stage,)))
 
 
 def estimate_variance(
@@ -75,12 +114,44 @@ def estimate_variance(
     population_size: int | None = None,
     population_pi: Values = None,
     joint: Values = None,
+    *,
+    population_units: Values = None,
     **options: Any,
 ) -> Any:
     """Estimate the variance of the total from a sample of fixed size, given as arrays.
 
-    `joint` is the sample's own n × n matrix. Leading axes of `y`, `pi` and `joint` run over a
-    batch, and then the result is an array.
+    Without `population_units`, the units are taken to stand in list order. Leading axes of `y`,
+    `pi`, `joint` and `population_units` run over a batch.
+
+    Parameters
+    ----------
+    y : array of shape (..., n)
+        The sampled values.
+    pi : array of shape (..., n)
+        Their inclusion probabilities.
+    method : str or Estimator, default None
+        The estimator; by default, deville_1.
+    population_size : int, default None
+        N, for the estimators that need it.
+    population_pi : array of float, default None
+        The whole population's π, for the estimators that need them.
+    joint : array of shape (..., n, n), default None
+        The sample's joint probabilities, for the estimators that need them.
+    population_units : array of int, default None
+        Where each sampled unit stands in `population_pi`. Without it, units are matched by their
+        π, and an estimator that can tell units of equal π apart is refused.
+    **options
+        The estimator's options.
+
+    Returns
+    -------
+    float or ndarray
+        The variance, or one for each sample of a batch.
+
+    Examples
+    --------
+    >>> uq.estimate_variance([100, 1, 3], [1, 0.5, 0.5])
+    8.0
     """
     estimator = registry().find(Estimator, method, **options)
     values = as_finite("y", y, batch=True)
@@ -95,119 +166,84 @@ def estimate_variance(
         raise InputError(
             f"`y` has shape {values.shape}, but `pi` has {given.shape}.", "y"
         ) from None
-    known = _Known.read(n, population_size, population_pi)
-    matrix = None if joint is None else _as_joint(joint, given)
-    certain = (given == 1).sum(axis=-1)
-    if given.ndim == 1:
-        parts = known.parts(None, np.arange(n), given, matrix)
-        result = Variance(estimator, parts).of(values)
-    elif matrix is None and np.ptp(certain) == 0:
-        # Certainty units stand in different columns from row to row: move them to the end.
-        given = np.broadcast_to(given, values.shape)
-        if certain.any():
-            order = np.argsort(given == 1, axis=-1, kind="stable")
-            values, given = (np.take_along_axis(a, order, axis=-1) for a in (values, given))
-        result = Variance(estimator, known.parts(None, np.arange(n), given, None)).of(values)
-    else:
-        result = np.empty(values.shape[:-1])
-        given = np.broadcast_to(given, values.shape)
-        for row in np.ndindex(result.shape):
-            own = None if matrix is None else np.broadcast_to(matrix, (*values.shape, n))[row]
-            parts = known.parts(None, np.arange(n), given[row], own)
-            result[row] = Variance(estimator, parts).of(values[row])
+    # With one row of π, the rows of y are variables of one sample; otherwise each is a sample.
+    shape = given.shape if given.ndim == 1 else values.shape
+    units = _population_units(population_units, population_pi, given)
+    flat_pi = np.broadcast_to(given, shape).ravel()
+    rows, count = np.arange(len(flat_pi)), len(flat_pi) // n
+    # Samples with different numbers of certainty units leave different populations.
+    kinds, kind = np.unique((flat_pi == 1).reshape(count, n).sum(axis=1), return_inverse=True)
+    stage = stage_of(
+        flat_pi,
+        _frames(None, population_size, population_pi, None, True) * len(kinds),
+        None if units is None else np.broadcast_to(units, shape).ravel(),
+        stratum=np.repeat(kind, n),
+        rank=rows if units is None else np.broadcast_to(units, shape).ravel(),
+        pairs=None if joint is None else _pairs(joint, given, shape),
+        replicate=rows // n,
+        replicates=count,
+    )
+    bound = BoundEstimator(estimator, Selection((stage,)))
+    samples = Domains(rows, rows // n, count, np.arange(count))
+    for problem in bound.problems(samples).values():
+        raise UnsupportedError(problem, "lonely")
+    terms = LinearTerms(samples, values if given.ndim == 1 else values.ravel())
+    result = bound.variance(terms).reshape(values.shape[:-1])
     if (result < 0).any():
         where = f" for {(result < 0).sum()} of {result.size} samples" if result.ndim else ""
         warn(f"{estimator.name} gave a negative variance{where}.")
-    return _unwrapped(result)
-
-
-def external_sample(
-    pi: Values,
-    *,
-    strata: Values = None,
-    population_size: int | Mapping[Any, int] | None = None,
-    population_pi: Values = None,
-    population_strata: Values = None,
-    joint: Values = None,
-) -> Sample:
-    """Describe a sample of fixed size that another tool drew. Its units are its rows, 0 to n - 1.
-
-    With `strata`, `population_size` maps labels to counts, and `population_pi` comes with
-    `population_strata`. Each of these is needed only by some estimators.
-    """
-    given = as_probabilities("pi", pi, sampled=True).copy()
-    if not len(given):
-        raise InputError("`pi` is empty. Give the sampled units' probabilities.", "pi")
-    matrix = None if joint is None else _as_joint(joint, given)
-    names: Sequence[str | None] = [None]
-    members = [np.arange(len(given))]
-    sizes: Sequence[Any] = [population_size]
-    frames = [population_pi]
-    if strata is not None:
-        labels = as_labels("strata", strata)
-        check_length("strata", labels.codes, len(given), "the sample")
-        names, members = labels.names, labels.members()
-        sizes = frames = [None] * len(names)
-        if population_size is not None:
-            if not isinstance(population_size, Mapping):
-                raise InputError(
-                    "With `strata`, `population_size` is one count for each.", "strata"
-                )
-            sizes = given_sizes("population_size", population_size, labels.names)
-        if population_pi is not None:
-            frames = _split_frame(population_pi, population_strata, labels.names)
-    parts = []
-    for name, columns, size, frame in zip(names, members, sizes, frames, strict=True):
-        parts += _Known.read(len(columns), size, frame).parts(name, columns, given[columns], matrix)
-    return Sample(np.arange(len(given)), given, parts, None, registry())
-
-
-class JointBias(NamedTuple):
-    """Expectation minus truth, for the two forms of estimator that use joint probabilities."""
-
-    ht: float
-    syg: float
-
-
-def joint_bias(design: Design, y: Values, approximation: str | JointApproximation) -> JointBias:
-    """Give the exact bias that comes of approximating π_kl (Stehman and Overton, Theorem 3.3)."""
-    values = as_finite("y", y)
-    check_length("y", values, design.N, "the population")
-    ht = syg = 0.0
-    sources = zip(design._strata, design._pairs(None), design._pairs(approximation), strict=True)
-    for stratum, exact, approximate in sources:
-        pi, own = stratum.population.pi, values[stratum.units]
-        if stratum.population.n == 1:
-            raise InputError("With one uncertain unit drawn, there is no estimator to be biased.")
-        limits.refuse_above(
-            limits.PAIRWISE_UNITS, len(pi), "Units in an exact bias", "Use compare."
-        )
-        u, units = own / pi, np.arange(len(pi))
-        for rows in row_blocks(len(pi)):
-            excess = exact.joint(rows, units) / approximate.joint(rows, units) - 1
-            excess[np.arange(len(rows)), rows] = 0
-            ht -= float(own[rows] @ excess @ own)
-            syg += float(pi[rows] @ (excess * (u[rows, None] - u) ** 2) @ pi) / 2
-    return JointBias(ht, syg)
-
-
-def _unwrapped(result: Floats) -> Any:
     return result if result.ndim else float(result)
 
 
-def _split_frame(pi: Values, strata: Values, names: Sequence[str]) -> list[Any]:
+def _frames(
+    labels: Labels | None, size: Any, pi: Values, strata: Values, fixed_size: bool
+) -> list[OutsideFrame]:
+    """Split what the caller knows of the population by stratum."""
+    values = None if pi is None else as_probabilities("population_pi", pi)
+    if labels is None:
+        members = None if values is None else np.arange(len(values))
+        return [OutsideFrame.read(None, size, values, members, fixed_size)]
+    sizes: Sequence[int | None] = [None] * len(labels.names)
+    if size is not None:
+        if not isinstance(size, Mapping):
+            raise InputError("With `strata`, `population_size` is one count for each.", "strata")
+        sizes = counts_by_stratum("population_size", size, labels.names)
+    split = {} if values is None else _members_by_stratum(values, strata, labels.names, fixed_size)
+    return [
+        OutsideFrame.read(name, count, values, split.get(name), fixed_size)
+        for name, count in zip(labels.names, sizes, strict=True)
+    ]
+
+
+def _members_by_stratum(
+    pi: Floats, strata: Values, names: Sequence[str], fixed_size: bool
+) -> dict[str, Ints]:
     if strata is None:
         raise InputError("With `strata`, `population_pi` needs `population_strata`.", "strata")
-    values, labels = as_probabilities("population_pi", pi), as_labels("population_strata", strata)
-    check_length("population_strata", labels.codes, len(values), "`population_pi`")
-    frames = dict(zip(labels.names, labels.members(), strict=True))
-    sampled = {name for name, units in frames.items() if values[units].any()}
-    if odd := sampled ^ set(names):
+    labels = as_crossed_labels("population_strata", strata)
+    check_length("population_strata", labels.codes, len(pi), "`population_pi`")
+    members = dict(zip(labels.names, labels.members(), strict=True))
+    drawn_from = {name for name, units in members.items() if pi[units].any()}
+    if odd := drawn_from ^ set(names) if fixed_size else set(names) - drawn_from:
         raise InputError(f"Stratum {min(odd)} is in only one of the sample and the population.")
-    return [values[frames[name]] for name in names]
+    return members
 
 
-def _as_joint(joint: Values, pi: Floats) -> Floats:
+def _population_units(units: Values, population_pi: Values, pi: Floats) -> Ints | None:
+    if units is None:
+        return None
+    if population_pi is None:
+        raise InputError("`population_units` are positions in `population_pi`. Give that too.")
+    given = as_finite("population_units", units, batch=True)
+    if given.shape != pi.shape:
+        raise InputError("`population_units` must have the shape of `pi`.", "population_units")
+    rows = np.asarray(units).reshape(-1, pi.shape[-1])
+    read = [as_units("population_units", row, len(population_pi)) for row in rows]
+    return np.reshape(read, pi.shape)
+
+
+def _pairs(joint: Values, pi: Floats, shape: tuple[int, ...] | None = None) -> Pairs:
+    """Check the joint probabilities of a sample, or of a batch that is to have `shape`."""
     matrix, n = as_probabilities("joint", joint, sampled=True, batch=True).copy(), pi.shape[-1]
     if matrix.shape not in ((n, n), (*pi.shape, n)):
         raise InputError(
@@ -216,70 +252,15 @@ def _as_joint(joint: Values, pi: Floats) -> Floats:
         )
     remedy = "Its rows and columns follow the order of `pi`."
     diagonal = np.broadcast_to(np.diagonal(matrix, axis1=-2, axis2=-1), pi.shape)
-    reject("joint", diagonal, abs(diagonal - pi) > _SAVED, "has a diagonal that is not π", remedy)
+    wrong = abs(diagonal - pi) > SAVED_PRECISION
+    reject("joint", diagonal, wrong, "has a diagonal that is not π", remedy)
     uneven = abs(matrix - matrix.swapaxes(-1, -2)) > 1e-6 * matrix
     reject("joint", matrix, uneven, "is not symmetric", remedy)
-    return matrix
+    shape = shape or pi.shape
+    stacked = np.broadcast_to(matrix, (*shape, n)).reshape(-1, n)
+    return Pairs(np.broadcast_to(pi, shape).ravel(), partial(_cells, stacked))
 
 
-def _cells(matrix: Floats, columns: Ints, rows: Ints, others: Ints) -> Floats:
-    return matrix[np.ix_(columns[rows], columns[others])]
-
-
-class _Known(NamedTuple):
-    """What the caller knows of one stratum's population, certainty units included."""
-
-    size: int | None
-    certain: int
-    population: Population | None
-
-    @classmethod
-    def read(cls, n: int, size: int | None, pi: Values) -> "_Known":
-        count = None if size is None else as_whole("population_size", size, n)
-        if pi is None:
-            return cls(count, 0, None)
-        values = with_whole_sum("population_pi", as_probabilities("population_pi", pi))
-        if round(values.sum()) != n:
-            raise InputError(
-                f"`population_pi` sums to {values.sum():.6g}, but the sample has {n} units. "
-                "Give the whole sample, with y = 0 outside a domain.",
-                "population_pi",
-            )
-        if count is not None:
-            check_length("population_pi", values, count, "the population")
-        free = Population(values[(values > 0) & (values < 1)])
-        return cls(int(np.count_nonzero(values)), int((values == 1).sum()), free)
-
-    def parts(
-        self, label: str | None, columns: Ints, pi: Floats, joint: Floats | None
-    ) -> list[Part]:
-        """Set the certainty units aside; in a batch they stand in the same columns throughout."""
-        free = np.flatnonzero(pi.reshape(-1, pi.shape[-1])[0] < 1)
-        certain = pi.shape[-1] - len(free)
-        if self.population is not None and certain != self.certain:
-            raise InputError(
-                f"`population_pi` has {self.certain} certainty units, but the sample {certain}.",
-                "population_pi",
-            )
-        if not len(free):
-            return []
-        pi, columns = pi[..., free], columns[free]
-        size = None if self.size is None else self.size - certain
-        units = None if self.population is None else _matched(pi, self.population)
-        pairs = None if joint is None else Pairs(pi, partial(_cells, joint, columns))
-        source = Joint(pairs, np.arange(len(free))) if pairs else None
-        return [Part(label, columns, pi, size, self.population, units, source)]
-
-
-def _ascending(population: Population) -> Ints:
-    return np.argsort(population.pi)
-
-
-def _matched(pi: Floats, population: Population) -> Ints:
-    """Find a unit of the population with each π: equal π are alike to an estimator."""
-    order = population.once(_ascending)
-    ranked = population.pi[order]
-    units = order[np.searchsorted((ranked[1:] + ranked[:-1]) / 2, pi)]
-    absent = abs(population.pi[units] - pi) > _SAVED
-    reject("pi", pi, absent, "is not among `population_pi`", "Both must come from one design.")
-    return units
+def _cells(stacked: Floats, rows: Ints, columns: Ints) -> Floats:
+    """Pick from the samples' matrices, which stand one under another."""
+    return stacked[np.ix_(rows, columns % stacked.shape[1])]

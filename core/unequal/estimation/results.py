@@ -1,23 +1,14 @@
 """Results of estimation."""
 
 import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from unequal.model.errors import UnsupportedError
-from unequal.model.validation import Floats
-
-Interval: TypeAlias = Literal["t", "normal"]
-
-
-def critical_value(level: float, df: int, interval: Interval = "t") -> float:
-    """Give the multiple of the standard error on each side of an interval."""
-    from scipy import special
-
-    tail = (1 + level) / 2
-    return float(special.ndtri(tail) if interval == "normal" else special.stdtrit(df, tail))
+from unequal.model.validation import Floats, Ints, frozen
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +17,29 @@ class Estimate:
 
     Where no variance can be estimated, `value` still stands, `problem` says why, and
     reading anything that rests on the variance raises that as an error.
+
+    Attributes
+    ----------
+    statistic : str
+        What was estimated, such as "total".
+    value : float
+        The estimate.
+    method : str
+        The variance estimator.
+    df : int
+        The design's degrees of freedom.
+    level : float
+        The confidence level.
+    n : int
+        The sampled units in the domain.
+    problem : str or None
+        Why there is no variance, if there is none.
+
+    Examples
+    --------
+    >>> estimate = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3])
+    >>> estimate.value, estimate.variance, estimate.df
+    (108.0, 8.0, 1)
     """
 
     statistic: str
@@ -33,7 +47,7 @@ class Estimate:
     method: str
     df: int
     level: float
-    n: int  #: the sampled units in the domain
+    n: int
     problem: str | None = None
     _variance: float = math.nan
     _srs_variance: float = field(default=math.nan, compare=False)
@@ -67,15 +81,26 @@ class Estimate:
         return self.se**2 / self._srs_variance if self._srs_variance > 0 else self.se * math.nan
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the figures by name, with None for each that is not a finite number."""
-        figures = [math.nan] * 6
+        """Give the figures by name, as a row of a table has them.
+
+        Returns
+        -------
+        dict
+            With None for each figure that is not a finite number.
+
+        Examples
+        --------
+        >>> row = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3]).to_dict()
+        >>> row["value"], row["variance"]
+        (108.0, 8.0)
+        """
+        figures = [self.value] + [math.nan] * 6
         if not self.problem:
-            figures = [self.variance, self.se, *(self.ci or [math.nan] * 2), self.cv, self.deff]
-        names = ("variance", "se", "ci_lower", "ci_upper", "cv", "deff")
+            figures[1:] = [self.variance, self.se, *(self.ci or [math.nan] * 2), self.cv, self.deff]
+        names = ("value", "variance", "se", "ci_lower", "ci_upper", "cv", "deff")
         return {
             "statistic": self.statistic,
             "method": self.method,
-            "value": self.value,
             **{k: v if math.isfinite(v) else None for k, v in zip(names, figures, strict=True)},
             "df": self.df,
             "level": self.level,
@@ -96,7 +121,23 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution:
-    """A distribution function at `points`. The arrays mirror the attributes of `Estimate`."""
+    """A distribution function. Its arrays mirror the attributes of `Estimate`.
+
+    Attributes
+    ----------
+    points : ndarray
+        Where it was estimated.
+    value : ndarray
+        The share, or the number, of units at or below each point.
+    method, df, level, problem
+        As for an `Estimate`.
+
+    Examples
+    --------
+    >>> cdf = uq.external_sample([0.5, 0.25, 0.5]).cdf([3, 1, 2])
+    >>> cdf.points, cdf.value
+    (array([1., 2., 3.]), array([0.5 , 0.75, 1.  ]))
+    """
 
     points: Floats
     value: Floats
@@ -105,13 +146,12 @@ class Distribution:
     level: float
     problem: str | None
     _variance: Floats
-    _ceiling: float
+    _ci: tuple[Floats, Floats]
 
     @property
     def variance(self) -> Floats:
         """The estimated variance at each point."""
-        if self.problem:
-            raise UnsupportedError(self.problem, "lonely")
+        self._require_variance()
         return self._variance
 
     @property
@@ -122,11 +162,52 @@ class Distribution:
     @property
     def ci(self) -> tuple[Floats, Floats]:
         """The lower and upper ends of pointwise intervals, cut to the possible range."""
-        half = np.where(self.se == 0, 0, critical_value(self.level, self.df) * self.se)
-        return np.maximum(self.value - half, 0), np.minimum(self.value + half, self._ceiling)
+        self._require_variance()
+        return self._ci[0].copy(), self._ci[1].copy()
+
+    def _require_variance(self) -> None:
+        if self.problem:
+            raise UnsupportedError(self.problem, "lonely")
 
     def __repr__(self) -> str:
         span = (
             f" from {self.points.min():.6g} to {self.points.max():.6g}" if self.points.size else ""
         )
         return f"Distribution({len(self.points)} points{span}, df={self.df}, method={self.method})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimates:
+    """Many estimates of one statistic. A figure that does not exist is NaN."""
+
+    statistic: str
+    method: str
+    level: float
+    value: Floats
+    variance: Floats
+    lower: Floats
+    upper: Floats
+    df: Ints
+    n: Ints
+    #: Why there is no variance, for each estimate that has none.
+    problems: Mapping[int, str]
+    #: Gives the divisors of the design effects, if the statistic has them.
+    srs_variance: Callable[[], Floats] | None = None
+
+    def __iter__(self) -> Iterator[Estimate]:
+        srs = self.srs_variance() if self.srs_variance else np.full(len(self.value), np.nan)
+        arrays = (self.value, self.df, self.n, self.variance, srs, self.lower, self.upper)
+        rows = zip(*(array.tolist() for array in arrays), strict=True)
+        for index, (value, df, n, variance, srs_variance, lower, upper) in enumerate(rows):
+            head = (self.statistic, value, self.method, df, self.level, n)
+            if index in self.problems or math.isnan(value):
+                yield Estimate(*head, self.problems.get(index))
+            else:
+                ci = None if math.isnan(lower) else (lower, upper)
+                yield Estimate(*head, None, variance, srs_variance, ci)
+
+    def as_distribution(self, points: Floats, df: int) -> Distribution:
+        """Present these as the points of one distribution function."""
+        head = (frozen(points), frozen(self.value), self.method, df, self.level)
+        spread = (frozen(self.variance), (self.lower, self.upper))
+        return Distribution(*head, self.problems.get(0), *spread)

@@ -1,52 +1,78 @@
 """A sample, and the estimates that can be made from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import get_args
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.estimation.distribution import distribution, warnings_on_points
+from unequal.estimation.inference import infer, warnings_on, why_undefined
+from unequal.estimation.needs import estimator_for
 from unequal.estimation.results import Distribution, Estimate
-from unequal.estimation.statistics import Domain, Missing
-from unequal.estimation.variance import Lonely, Variance
+from unequal.estimation.selection import Selection
+from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
+from unequal.estimation.variables import numbers_in
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import Domains
 from unequal.model.errors import InputError, warn
 from unequal.model.estimator import Estimator
-from unequal.model.method import Finder
-from unequal.model.part import Part
-from unequal.model.sampler import Sampler, Step
+from unequal.model.sampler import Step
 from unequal.model.validation import (
     Floats,
     Ints,
     Values,
     as_between,
     as_finite,
-    as_floats,
     as_mask,
-    check_choice,
     check_length,
     frozen,
-    reject,
 )
+from unequal.options.declaring import fill_in, from_keywords, takes
+from unequal.options.estimate import EstimateOptions, Inference
+from unequal.weighting.weights import Weights
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+_SHARED = """\
+method : str or Estimator, default None
+    The variance estimator; by default, the sampler's own.
+domain : array of bool, default None
+    The units to estimate for; by default, all. The others still count in the variance.
+{options}"""
+
+
+def _estimating(method: _Method) -> _Method:
+    """Complete the signature and docstring of a method with what every statistic takes."""
+    method.__doc__ = fill_in(method.__doc__, "shared", _SHARED)
+    return takes(EstimateOptions)(method)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
-    """Sampled units and their inclusion probabilities. Give variables in the order of `units`.
+    """Sampled units, with how they were selected and weighted.
 
-    Every estimate takes the same keywords. `method` is the variance estimator, by default the
-    sampler's own. `domain` masks the units to estimate for. `missing` is "error", "zero", or
-    "drop" (the unit leaves the domain). `lonely` treats a stratum with one uncertain unit.
+    Give each variable as one value for each of `units`, in their order.
+
+    Attributes
+    ----------
+    units : ndarray of int
+        The sampled units, ascending and numbered from 0.
+
+    Examples
+    --------
+    >>> frame = uq.mu284()
+    >>> sample = uq.design(size=frame["P85"], n=40).draw(rng=1)
+    >>> sample.total(frame["RMT85"][sample.units])
+    Estimate(total=70601..., se=1051.1, ...)
     """
 
     units: Ints
-    pi: Floats
-    _parts: Sequence[Part]
-    _sampler: Sampler | None
-    _finder: Finder
+    selection: Selection
+    weighting: Weights
 
     def __post_init__(self) -> None:
         frozen(self.units)
-        frozen(self.pi)
 
     @property
     def n(self) -> int:
@@ -54,38 +80,75 @@ class Sample:
         return len(self.units)
 
     @property
-    def weights(self) -> Floats:
-        """The design weights, 1/π."""
-        return frozen(1 / self.pi)
+    def pi(self) -> Floats:
+        """The inclusion probabilities."""
+        return frozen(self.selection.pi)
 
+    @property
+    def weights(self) -> Floats:
+        """The weights that estimates use: 1/π."""
+        return self.weighting.final
+
+    @_estimating
     def total(
         self,
         y: Values,
         method: str | Estimator | None = None,
         domain: Values = None,
         level: float = 0.95,
-        *,
-        missing: Missing = "error",
-        lonely: Lonely = "error",
+        **options: Any,
     ) -> Estimate:
-        """Estimate the total of `y` (Horvitz-Thompson)."""
-        where, values = self._prepare({"y": y}, method, domain, level, missing, lonely)
-        return where.total(values[0])
+        """Estimate a total, by Horvitz and Thompson's Σ y/π.
 
+        Parameters
+        ----------
+        y : array of float
+            The variable.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> estimate = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3])
+        >>> estimate.value, estimate.variance
+        (108.0, 8.0)
+        """
+        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
+        return self._estimate(Total(rows, self.weighting, values), method, chosen)
+
+    @_estimating
     def mean(
         self,
         y: Values,
         method: str | Estimator | None = None,
         domain: Values = None,
         level: float = 0.95,
-        *,
-        missing: Missing = "error",
-        lonely: Lonely = "error",
+        **options: Any,
     ) -> Estimate:
-        """Estimate the mean of `y` (Hájek); that of a true-or-false `y` is a proportion."""
-        where, values = self._prepare({"y": y}, method, domain, level, missing, lonely)
-        return where.ratio(values[0], where.inside.astype(float), "mean")
+        """Estimate a mean, by Hájek's ratio of the total to the sum of the weights.
 
+        Parameters
+        ----------
+        y : array of float
+            The variable.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> uq.external_sample([0.5, 0.25, 0.5]).mean([3, 1, 5]).value
+        2.5
+        """
+        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
+        return self._estimate(Ratio("mean", rows, self.weighting, values), method, chosen)
+
+    @_estimating
     def ratio(
         self,
         y: Values,
@@ -93,14 +156,65 @@ class Sample:
         method: str | Estimator | None = None,
         domain: Values = None,
         level: float = 0.95,
-        *,
-        missing: Missing = "error",
-        lonely: Lonely = "error",
+        **options: Any,
     ) -> Estimate:
-        """Estimate the total of `y` over the total of `x`."""
-        where, values = self._prepare({"y": y, "x": x}, method, domain, level, missing, lonely)
-        return where.ratio(values[0], values[1], "ratio")
+        """Estimate the ratio of two totals.
 
+        Parameters
+        ----------
+        y : array of float
+            The numerator's variable.
+        x : array of float
+            The denominator's.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> uq.external_sample([0.5, 0.25, 0.5]).ratio([3, 1, 5], [1, 1, 2]).value
+        2.0
+        """
+        chosen, rows, values = self._read({"y": y, "x": x}, domain, level, options)
+        return self._estimate(Ratio("ratio", rows, self.weighting, *values), method, chosen)
+
+    @_estimating
+    def quantile(
+        self,
+        y: Values,
+        p: float,
+        method: str | Estimator | None = None,
+        domain: Values = None,
+        level: float = 0.95,
+        **options: Any,
+    ) -> Estimate:
+        """Estimate a quantile, with Woodruff's interval.
+
+        Parameters
+        ----------
+        y : array of float
+            The variable.
+        p : float
+            The share of the population at or below the quantile; 0.5 gives the median.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> median = uq.external_sample([0.1] * 100).quantile(np.arange(100), 0.5)
+        >>> median.value, median.ci
+        (49.0, (40.0, 59.0))
+        """
+        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
+        quantile = Quantile(rows, self.weighting, values, as_between("p", p))
+        return self._estimate(quantile, method, chosen)
+
+    @_estimating
     def cdf(
         self,
         y: Values,
@@ -110,68 +224,66 @@ class Sample:
         *,
         at: Values = None,
         counts: bool = False,
-        missing: Missing = "error",
-        lonely: Lonely = "error",
+        **options: Any,
     ) -> Distribution:
-        """Estimate the share (or number) of units at or below each observed `y`, or each `at`."""
-        where, values = self._prepare({"y": y}, method, domain, level, missing, lonely)
-        points = None if at is None else as_finite("at", np.atleast_1d(at))
-        return where.distribution(values[0], points, counts)
+        """Estimate the distribution function: the share of units at or below each point.
 
-    def quantile(
-        self,
-        y: Values,
-        p: float,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        *,
-        missing: Missing = "error",
-        lonely: Lonely = "error",
+        Parameters
+        ----------
+        y : array of float
+            The variable.
+        at : float or array of float, default None
+            The points; by default, each observed value.
+        counts : bool, default False
+            Estimate the number of units, not their share.
+        {shared}
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> uq.external_sample([0.5, 0.25, 0.5]).cdf([3, 1, 2], at=2, counts=True).value
+        array([6.])
+        """
+        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
+        points = np.unique(values) if at is None else as_finite("at", np.atleast_1d(at)).copy()
+        estimator = bind(self, method, chosen)
+        if not len(values):
+            raise InputError(
+                "`domain` has no sampled unit, so it has no distribution function.", "domain"
+            )
+        found = distribution(rows, self.weighting, values, points, estimator, chosen, counts=counts)
+        for message in [*set(found.problems.values()), *warnings_on_points(found)]:
+            warn(message)
+        return found.as_distribution(points, int(estimator.df(rows)[0]))
+
+    @cached_property
+    def _everyone(self) -> Domains:
+        return Domains.single(np.arange(self.n))
+
+    def _read(
+        self, variables: Mapping[str, Values], domain: Values, level: float, options: dict[str, Any]
+    ) -> tuple[EstimateOptions, Domains, list[Floats]]:
+        chosen, rows = from_keywords(EstimateOptions, {"level": level, **options}), self._everyone
+        if domain is not None:
+            inside = as_mask("domain", domain)
+            check_length("domain", inside, self.n, "the sample")
+            rows = rows.where(inside)
+        return chosen, *numbers_in(rows, variables, self.n, chosen.missing)
+
+    def _estimate(
+        self, statistic: Statistic, method: str | Estimator | None, options: Inference
     ) -> Estimate:
-        """Estimate the `p` quantile of `y`, with Woodruff's interval."""
-        where, values = self._prepare({"y": y}, method, domain, level, missing, lonely)
-        return where.quantile(values[0], as_between("p", p))
-
-    def _estimator(self, method: str | Estimator | None) -> Estimator:
-        if method is None and self._sampler:
-            method = self._sampler.default_estimator
-        return self._finder.find(Estimator, method)
-
-    def _prepare(
-        self,
-        variables: Mapping[str, Values],
-        method: str | Estimator | None,
-        domain: Values,
-        level: float,
-        missing: Missing,
-        lonely: Lonely,
-    ) -> tuple[Domain, list[Floats]]:
-        check_choice("missing", missing, get_args(Missing))
-        inside = np.ones(self.n, dtype=bool) if domain is None else as_mask("domain", domain)
-        check_length("domain", inside, self.n, "the sample")
-        arrays = []
-        for name, values in variables.items():
-            array = as_floats(name, values)
-            check_length(name, array, self.n, "the sample")
-            reject(name, array, np.isinf(array) & inside, "is infinite", "Give a finite number.")
-            absent = np.isnan(array) & inside
-            if missing == "error" and absent.any():
-                raise InputError(
-                    f"`{name}` is missing in {absent.sum()} of {inside.sum()} rows, first at "
-                    f"position {absent.argmax()}. Fill them in, or set `missing` to zero or drop.",
-                    name,
-                    int(absent.argmax()),
-                )
-            if missing == "drop":
-                inside = inside & ~absent
-            arrays.append(array)
-        variance = Variance(self._estimator(method), self._parts, self._sampler, lonely)
-        variance.warn()
-        if self._sampler and (caveat := self._sampler.caveat()):
-            warn(caveat)
-        where = Domain(self.weights, inside, variance, as_between("level", level))
-        return where, [np.where(inside & ~np.isnan(array), array, 0.0) for array in arrays]
+        estimator = bind(self, method, options)
+        for error in why_undefined(statistic).values():
+            raise error
+        found = infer(statistic, estimator, options)
+        for message in [*warnings_on(statistic, found).get(0, []), *found.problems.values()]:
+            warn(message)
+        (estimate,) = found
+        return estimate
 
     def __len__(self) -> int:
         return self.n
@@ -184,15 +296,54 @@ class Sample:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TracedSample(Sample):
-    """A sample with the steps that drew it, in order."""
+    """A sample with the steps that drew it.
+
+    Attributes
+    ----------
+    steps : tuple of Step
+        In the order in which they were taken.
+
+    Examples
+    --------
+    >>> len(uq.design("procedure_1", size=[1, 2, 3, 4], n=2).trace(rng=1).steps)
+    2
+    """
 
     steps: tuple[Step, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangedSample(Sample):
-    """A sample made from an earlier one, by rotating or resizing it."""
+    """A sample made from an earlier one, by rotating or resizing it.
+
+    Attributes
+    ----------
+    left, joined : ndarray of int
+        The units that only the earlier sample has, and those that only this one has.
+    steps : int
+        The steps taken, summed over the strata.
+
+    Examples
+    --------
+    >>> uq.design("procedure_2", size=[1] * 4, n=2).resize([0, 1], 4).joined
+    array([2, 3])
+    """
 
     left: Ints
     joined: Ints
-    steps: int  #: summed over the strata
+    steps: int
+
+
+def sample_of(units: Ints, selection: Selection) -> Sample:
+    """Give the sample of a selection, with its design weights."""
+    return Sample(units, selection, Weights(1 / selection.pi))
+
+
+def bind(sample: Sample, method: str | Estimator | None, options: Inference) -> BoundEstimator:
+    """Bind an estimator to a sample, and warn of anything that bears on all of its estimates."""
+    selection = sample.selection
+    estimator = BoundEstimator(estimator_for(selection, method), selection, options.lonely)
+    samplers = [stage.sampler for stage in selection.stages if stage.sampler]
+    for message in filter(None, [estimator.bias_warning(), *(each.caveat() for each in samplers)]):
+        warn(message)
+    return estimator

@@ -1,136 +1,144 @@
-"""Totals, ratios, distribution functions and quantiles, all from the variance of a total."""
+"""Statistics. Each gives its value under any weights, and its linear term, for many domains."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.results import Distribution, Estimate, critical_value
-from unequal.estimation.variance import Variance
-from unequal.model.errors import InputError, warn
-from unequal.model.pairs import row_blocks
-from unequal.model.validation import Floats, Mask, frozen
-
-Missing: TypeAlias = Literal["error", "zero", "drop"]
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.validation import Floats
+from unequal.weighting.weights import Weights
 
 
-@dataclass(frozen=True, eq=False)
-class Domain:
-    """A subset of a sample. The other units stay in, with y = 0, since its size is random."""
+class Statistic(ABC):
+    """A statistic of `y`, which has a finite value for each entry of the domains."""
 
-    weights: Floats
-    inside: Mask
-    variance: Variance
-    level: float
+    def __init__(self, name: str, domains: Domains, weights: Weights, y: Floats) -> None:
+        self.name, self.domains, self.weights, self.y = name, domains, weights, y
+        #: The final weight of each entry.
+        self.w = weights.final[domains.rows]
 
-    def total(self, y: Floats) -> Estimate:
-        """Estimate a total."""
-        return self._linearised("total", float(self.weights @ y), y)
+    @abstractmethod
+    def value_under(self, w: Floats) -> Floats:
+        """Give the value in each domain, from a weight for each entry; NaN where it has none."""
 
-    def ratio(self, y: Floats, x: Floats, statistic: str) -> Estimate:
-        """Estimate a ratio of totals, with the variance of its linear term."""
-        self._require_units(statistic)
-        denominator = float(self.weights @ x)
-        if denominator == 0:
-            raise InputError("The estimated total of `x` is 0, so the ratio is undefined.", "x")
-        ratio = float(self.weights @ y) / denominator
-        if self.inside.sum() == 1 and self.weights[self.inside][0] > 1:
-            warn(f"This {statistic} rests on one sampled unit: its standard error means nothing.")
-        return self._linearised(statistic, ratio, (y - ratio * x) / denominator)
+    @cached_property
+    def value(self) -> Floats:
+        """The value in each domain."""
+        with np.errstate(all="ignore"):
+            return self.value_under(self.w)
 
-    def distribution(self, y: Floats, at: Floats | None, counts: bool) -> Distribution:
-        """Estimate the share, or the number, of units at or below each point."""
-        self._require_units("distribution function")
-        points = np.unique(y[self.inside]) if at is None else at.copy()
-        ones = self.inside.astype(float)
-        order = np.argsort(y, kind="stable")
-        reached = np.searchsorted(y[order], points, side="right")
-        cumulative = np.append(0, np.cumsum((self.weights * ones)[order]))
-        size = 1.0 if counts else cumulative[-1]
-        value = cumulative[reached] / size
-        share = np.zeros(len(points)) if counts else value
-        variance = np.full(len(points), np.nan)
-        if self.variance.problem:
-            warn(self.variance.problem)
-        elif (up := self.variance.running(ones, order)) is not None:
-            # For a quadratic V, with a the units reached, b the rest, and F the share:
-            # V((1-F)a - Fb) = (1-F) V(a) + F V(b) - F(1-F) V(a+b).
-            down = np.asarray(self.variance.running(ones, order[::-1]))[::-1]
-            variance = (1 - share) * (up[reached] - share * up[-1]) + share * down[reached]
-            noise = 1e-14 * float(np.sum(self.weights * (self.weights - 1) * ones))
-            variance[(variance < 0) & (variance > -noise)] = 0
-        else:
-            for rows in row_blocks(len(points), len(y)):
-                below = y <= points[rows, None]
-                variance[rows] = self.variance.of((below - share[rows, None]) * ones)
-        method = self.variance.estimator.name
-        if (variance < 0).any():
-            warn(f"{method} gave a negative variance at {(variance < 0).sum()} of the points.")
-        return Distribution(
-            frozen(points),
-            frozen(value),
-            method,
-            self.variance.df,
-            self.level,
-            self.variance.problem,
-            frozen(variance / size**2),
-            math.inf if counts else 1.0,
-        )
 
-    def quantile(self, y: Floats, p: float) -> Estimate:
-        """Estimate the least y with F(y) ≥ p, and invert F's interval there (Woodruff)."""
-        self._require_units("quantile")
-        order = np.argsort(y[self.inside])
-        values, cumulative = y[self.inside][order], np.cumsum(self.weights[self.inside][order])
+class Linearised(Statistic):
+    """A smooth function of totals, which varies as the total of its linear term does."""
 
-        def invert(share: float) -> float:
-            if not 0 <= share <= 1 + 1e-12:
-                return math.copysign(math.inf, share)
-            # The slack keeps a share that is exactly p from falling short by rounding.
-            return float(values[np.searchsorted(cumulative / cumulative[-1], share - 1e-12)])
+    @abstractmethod
+    def linear_term(self) -> Floats:
+        """Give the derivative of its domain's value with respect to each entry's weight."""
 
-        value = invert(p)
-        ones = self.inside.astype(float)
-        share = self.ratio(ones * (y <= value), ones, "quantile")
-        estimate = replace(share, value=value, _srs_variance=math.nan)
-        if share.problem or share.ci is None:
-            return replace(estimate, _variance=math.nan)
-        lower, upper = invert(share.ci[0]), invert(share.ci[1])
-        if value == values[-1] and self.weights[self.inside].max() > 1:
-            # F is 1 here in every sample, so its variance of 0 says nothing about the tail.
-            lower, upper = -math.inf, math.inf
-        if math.isinf(upper - lower):
-            warn(f"The sample is too small to bound the {p:g} quantile; it has no standard error.")
-            return replace(estimate, _variance=math.nan, _ci=(lower, upper))
-        se = (upper - lower) / (2 * critical_value(self.level, share.df)) if upper > lower else 0.0
-        return replace(estimate, _variance=se**2, _ci=(lower, upper))
+    @cached_property
+    def term(self) -> Floats:
+        """The linear term; 0 in a domain that has no value."""
+        with np.errstate(all="ignore"):
+            term = self.linear_term()
+        defined = np.isfinite(self.value)
+        return term if defined.all() else np.where(defined[self.domains.codes], term, 0.0)
 
-    def _require_units(self, statistic: str) -> None:
-        if not self.inside.any():
-            raise InputError(f"`domain` has no sampled unit, so it has no {statistic}.", "domain")
+    @cached_property
+    def design_terms(self) -> LinearTerms:
+        """The linear terms under the design weights, which are what an estimator takes."""
+        return self.weights.under_design(LinearTerms(self.domains, self.term))
 
-    def _linearised(self, statistic: str, value: float, z: Floats) -> Estimate:
-        method, df, problem = self.variance.estimator.name, self.variance.df, self.variance.problem
-        if not math.isfinite(value):
-            raise InputError(f"The {statistic} overflows. Rescale `y`.", "y")
-        n = int(self.inside.sum())
-        if problem:
-            warn(problem)
-            return Estimate(statistic, value, method, df, self.level, n, problem)
-        variance, ci = float(self.variance.of(z)), None
-        if variance < 0:
-            warn(f"{method} gave a negative variance, {variance:.5g}, so there is no interval.")
-        elif variance == 0 or df:
-            half = critical_value(self.level, df) * math.sqrt(variance) if variance else 0.0
-            ci = (value - half, value + half)
-        srs = self._srs_variance(z[self.inside], self.weights[self.inside])
-        return Estimate(statistic, value, method, df, self.level, n, None, variance, srs, ci)
+    def srs_variance(self) -> Floats:
+        """Give the variance under a simple random sample of as many rows as each domain has."""
+        domains, w, term = self.domains, self.w, self.term
+        n, size = domains.sizes, domains.sum(w)
+        some_term = np.zeros(domains.count)
+        some_term[domains.codes] = term
+        varies = domains.sum(term != some_term[domains.codes]) > 0
+        with np.errstate(all="ignore"):
+            deviation = term - (domains.sum(w * term) / size)[domains.codes]
+            variance = (size - n) * domains.sum(w * deviation**2) / (n - 1)
+        return np.where(varies, variance, np.nan)
 
-    @staticmethod
-    def _srs_variance(z: Floats, weights: Floats) -> float:
-        n, size = len(z), float(weights.sum())
-        if n < 2 or z.min() == z.max():
-            return math.nan
-        spread = float(weights @ (z - weights @ z / size) ** 2) / size
-        return size * (size - n) * spread / (n - 1)
+
+class Total(Linearised):
+    """Σ w y."""
+
+    def __init__(self, domains: Domains, weights: Weights, y: Floats) -> None:
+        super().__init__("total", domains, weights, y)
+
+    def value_under(self, w: Floats) -> Floats:
+        return self.domains.sum(w * self.y)
+
+    def linear_term(self) -> Floats:
+        return self.y
+
+
+class Ratio(Linearised):
+    """Σ w y / Σ w x. Without `x` it is a mean, and that of a true-or-false y is a proportion."""
+
+    def __init__(
+        self, name: str, domains: Domains, weights: Weights, y: Floats, x: Floats | None = None
+    ) -> None:
+        super().__init__(name, domains, weights, y)
+        self.x = np.ones(len(y)) if x is None else x
+
+    def value_under(self, w: Floats) -> Floats:
+        denominator = self.domains.sum(w * self.x)
+        return self.domains.sum(w * self.y) / np.where(denominator == 0, np.nan, denominator)
+
+    @cached_property
+    def denominator(self) -> Floats:
+        """Σ w x in each domain."""
+        return self.domains.sum(self.w * self.x)
+
+    def linear_term(self) -> Floats:
+        codes = self.domains.codes
+        return (self.y - self.value[codes] * self.x) / self.denominator[codes]
+
+
+class Quantile(Statistic):
+    """The least y at which the distribution function reaches `p`."""
+
+    def __init__(self, domains: Domains, weights: Weights, y: Floats, p: float) -> None:
+        super().__init__("quantile", domains, weights, y)
+        self.p = p
+        self._order = np.lexsort((y, domains.codes))
+        self._codes = domains.codes[self._order]
+        self._first = np.cumsum(domains.sizes) - domains.sizes
+
+    def value_under(self, w: Floats) -> Floats:
+        return self._invert(self._shares(w), np.full(self.domains.count, self.p))
+
+    def at(self, share: Floats) -> Floats:
+        """Give each domain's quantile at its own share; infinite where that is outside [0, 1]."""
+        found = self._invert(self._final_shares, share)
+        return np.select([share < 0, share > 1 + 1e-12], [-np.inf, np.inf], found)
+
+    def share_where(self, counted: Floats) -> Ratio:
+        """Give the share of each domain at which a true-or-false value for each entry holds."""
+        return Ratio("quantile", self.domains, self.weights, counted.astype(float))
+
+    @cached_property
+    def _final_shares(self) -> Floats:
+        return self._shares(self.w)
+
+    def _shares(self, w: Floats) -> Floats:
+        """Give the distribution function of each domain, at its entries in ascending order."""
+        shares = (w / self.domains.sum(w)[self.domains.codes])[self._order]
+        # Taking 1 off as each domain starts keeps the running sum small, and so its digits.
+        starts = self._first[self.domains.sizes > 0]
+        steps = np.nan_to_num(shares)
+        steps[starts[1:]] -= 1
+        running = np.cumsum(steps)
+        return np.asarray(running - (running - shares)[self._first[self._codes]])
+
+    def _invert(self, shares: Floats, wanted: Floats) -> Floats:
+        sizes = self.domains.sizes
+        # The slack keeps a share that is exactly p from falling short by rounding.
+        short = np.bincount(self._codes[shares < wanted[self._codes] - 1e-12], minlength=len(sizes))
+        found, known = np.full(len(sizes), np.nan), (sizes > 0) & ~np.isnan(wanted)
+        places = self._first + np.minimum(short, sizes - 1)
+        found[known] = self.y[self._order[places[known]]]
+        return found

@@ -1,149 +1,267 @@
 """A table of estimates: several variables, by domain, under one estimator or several."""
 
-import math
-import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias, get_args
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.results import Distribution, Estimate
-from unequal.estimation.sample import Sample
-from unequal.estimation.statistics import Missing
-from unequal.estimation.variance import Lonely
-from unequal.model.errors import InputError, UnequalWarning, warn
+from unequal.estimation.distribution import distribution, warnings_on_points
+from unequal.estimation.inference import infer, warnings_on, why_undefined
+from unequal.estimation.results import Estimate
+from unequal.estimation.sample import Sample, bind
+from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
+from unequal.estimation.variables import categories_in, numbers_in, spelt
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.columns import crossed
+from unequal.model.domains import Domains
+from unequal.model.errors import InputError, listing, warn
 from unequal.model.estimator import Estimator
-from unequal.model.labels import as_labels, spell
+from unequal.model.labels import Labels
 from unequal.model.rows import Rows
-from unequal.model.validation import Floats, Mask, Values, as_floats, check_choice, check_length
+from unequal.model.validation import Values, check_length
+from unequal.options.declaring import from_keywords, takes
+from unequal.options.estimate import EstimateOptions, TableOptions
 
-Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
-_Keyed: TypeAlias = Iterator[tuple[dict[str, Any], Estimate]]
+_ALL_MISSING = "Every value is missing, so there is no estimate."
+_FIGURES = ("value", "variance", "se", "ci_lower", "ci_upper", "cv", "deff")
 
 
+@takes(EstimateOptions)
 def tabulate(
     sample: Sample,
     data: Any,
     y: str | Sequence[str],
     *,
-    stat: Statistic = "total",
+    stat: str = "total",
     by: str | Sequence[str] = (),
     x: str | None = None,
     p: float | Sequence[float] | None = None,
     method: str | Estimator | Sequence[str | Estimator] | None = None,
-    level: float = 0.95,
-    missing: Missing = "error",
-    lonely: Lonely = "error",
+    **options: Any,
 ) -> Rows:
-    """Estimate `stat` for the columns `y` of `data`, in each domain of the columns `by`.
+    """Estimate a statistic for several variables, in each domain.
 
-    `data` is a data frame or a mapping of columns, with a row for each of `sample.units`.
-    A ratio divides by `x`; quantiles are at `p`; a proportion is given for each category.
+    Parameters
+    ----------
+    sample : Sample
+        The sample.
+    data : data frame or mapping of columns
+        With a row for each of `sample.units`.
+    y : str or list of str
+        The columns of the variables.
+    stat : {'total', 'mean', 'proportion', 'ratio', 'quantile', 'cdf'}, default 'total'
+        The statistic. A proportion is given for each category of `y`.
+    by : str or list of str, default ()
+        The columns of domains, which are crossed. Unless `missing` is "error", a row with a
+        blank there is in no domain.
+    x : str, default None
+        The column by which a ratio divides.
+    p : float or list of float, default None
+        The shares at which quantiles are taken; by default, 0.5.
+    method : str, Estimator or list of them, default None
+        The variance estimators; by default, the sampler's own.
+    {options}
+
+    Returns
+    -------
+    table
+        A row for each estimate. If some lack a value or a variance, the column "problem" says why.
+
+    Examples
+    --------
+    >>> sample = uq.external_sample([0.5, 0.5, 0.25, 0.25])
+    >>> data = {"income": [1, 3, 2, 4], "region": ["north", "south", "north", "south"]}
+    >>> [(row["domain"], row["value"]) for row in uq.tabulate(sample, data, "income", by="region")]
+    [('north', 10.0), ('south', 22.0)]
     """
-    check_choice("stat", stat, get_args(Statistic))
-    if (x is not None) != (stat == "ratio"):
-        raise InputError(
-            "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
-        )
-    if p is not None and stat != "quantile":
-        raise InputError("`p` is used only when `stat` is quantile.", "p")
-    points = [0.5] if p is None else np.atleast_1d(p).tolist()
+    own = {"y": _listed(y), "stat": stat, "by": _listed(by), "x": x}
+    shares = None if p is None else np.atleast_1d(p).tolist()
+    request = from_keywords(TableOptions, {**own, "p": shares, **options})
     methods = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
-    request = _Request(sample, stat, None if x is None else _column(data, x), points)
-    domains, rows = _domains(sample, data, _names(by)), []
-    notes: dict[str, list[str]] = {}
-    for name in _names(y):
-        column = _column(data, name)
-        if missing == "error":  # counted here over all domains, before any is estimated
-            _refuse_missing(name, column, stat == "proportion")
-        for label, inside in domains:
-            keys = {"variable": name} | ({} if label is None else {"domain": label})
-            for each in methods:
-                keywords = {"method": each, "level": level, "missing": missing, "lonely": lonely}
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", UnequalWarning)
-                    try:
-                        found = list(request.estimates(column, inside, keywords))
-                    except InputError as error:
-                        where = ", ".join(keys.values())
-                        raise InputError(f"{where}: {error}", error.argument) from None
-                for note in dict.fromkeys(str(record.message) for record in caught):
-                    notes.setdefault(note, []).append(", ".join(keys.values()))
-                rows += [keys | extra | estimate.to_dict() for extra, estimate in found]
-    for note, places in notes.items():
-        everywhere = len(set(places)) == len(domains) * len(_names(y))
-        warn(note if everywhere else f"{'; '.join(dict.fromkeys(places))}: {note}")
-    return Rows(rows)
+    table = Tabulation(sample, data, request)
+    table.add([bind(sample, each, request) for each in methods])
+    for message in [*table.warnings(), *table.variance_problems()]:
+        warn(message)
+    return table.rows()
 
 
-def _names(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+class _Cell(NamedTuple):
+    """One row of the table, with what there is to say of it."""
+
+    domain: int
+    keys: dict[str, Any]
+    estimate: Estimate
+    undefined: str | None = None
+    warnings: Sequence[str] = ()
 
 
-def _column(data: Any, name: str) -> Values:
-    known = list(getattr(data, "columns", data))
-    if name not in known:
-        raise InputError(f"`data` has no column {name!r}; it has {known[:20]}.", "data")
-    return data[name]
+@dataclass
+class _Places:
+    """Messages, each with the variables and domains that it concerns."""
+
+    of: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    def add(self, message: str | None, place: str) -> None:
+        if message:
+            self.of.setdefault(message, {})[place] = None
+
+    def worded(self, everywhere: int) -> list[str]:
+        """Put the places before each message that does not concern them all."""
+        return [
+            message if len(places) == everywhere else f"{listing(places, 8, '; ')}: {message}"
+            for message, places in self.of.items()
+        ]
 
 
-def _refuse_missing(name: str, column: Values, categories: bool) -> None:
-    absent = _spelt(column) == "" if categories else np.isnan(as_floats(name, column))
-    if absent.any():
-        raise InputError(
-            f"{name} is missing in {absent.sum()} of {len(absent)} rows. Fill them in, or set "
-            "`missing` to zero or drop.",
-            "y",
-            int(absent.argmax()),
-        )
+class Tabulation:
+    """A table in the making, which keeps its warnings for the caller to voice."""
 
+    def __init__(self, sample: Sample, data: Any, request: TableOptions) -> None:
+        if (request.x is not None) != (request.stat == "ratio"):
+            raise InputError(
+                "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
+            )
+        if request.p is not None and request.stat != "quantile":
+            raise InputError("`p` is used only when `stat` is quantile.", "p")
+        self._sample, self._data, self._request = sample, data, request
+        self._domains, self._labels = self._read_domains()
+        self._rows: list[dict[str, Any]] = []
+        self._warnings, self._variance_problems = _Places(), _Places()
 
-def _spelt(column: Values) -> Any:
-    return np.array([spell(value) for value in np.asarray(column, dtype=object).tolist()])
+    def add(self, estimators: Sequence[BoundEstimator]) -> None:
+        """Add a row for each variable, domain and estimator, or add nothing if one fails."""
+        found = []
+        for name in self._request.y:
+            try:
+                cells = [cell for each in estimators for cell in self._cells(name, each)]
+            except InputError as error:
+                raise InputError(f"{name}: {error}", error.argument, error.position) from None
+            found += [(name, cell) for cell in sorted(cells, key=lambda cell: cell.domain)]
+        for name, cell in found:
+            where = {"variable": name}
+            if self._labels:
+                where["domain"] = self._labels[cell.domain]
+            place, problem = ", ".join(where.values()), cell.undefined or cell.estimate.problem
+            for message in (cell.undefined, *cell.warnings):
+                self._warnings.add(message, place)
+            self._variance_problems.add(None if cell.undefined else problem, place)
+            row = where | cell.keys | cell.estimate.to_dict() | {"problem": problem}
+            self._rows.append(row | dict.fromkeys(_FIGURES) if cell.undefined else row)
 
+    def rows(self) -> Rows:
+        """Give the table. It has the column "problem" only if some row has one."""
+        if any(row["problem"] for row in self._rows):
+            return Rows(self._rows)
+        return Rows({k: v for k, v in row.items() if k != "problem"} for row in self._rows)
 
-def _domains(sample: Sample, data: Any, by: Sequence[str]) -> list[tuple[str | None, Mask]]:
-    if not by:
-        return [(None, np.ones(sample.n, dtype=bool))]
-    labels = [as_labels("by", _column(data, name)) for name in by]
-    for each in labels:
-        check_length("by", each.codes, sample.n, "the sample")
-    cells, index = np.unique([each.codes for each in labels], axis=1, return_inverse=True)
-    names = [" / ".join(e.names[c] for e, c in zip(labels, cell, strict=True)) for cell in cells.T]
-    return [(name, index.ravel() == code) for code, name in enumerate(names)]
+    def warnings(self) -> list[str]:
+        """Give the reservations with which the rows stand."""
+        return self._warnings.worded(len(self._request.y) * self._domains.count)
 
+    def variance_problems(self) -> list[str]:
+        """Give the reasons for which rows have a value but no variance."""
+        return self._variance_problems.worded(len(self._request.y) * self._domains.count)
 
-@dataclass(frozen=True)
-class _Request:
-    sample: Sample
-    stat: Statistic
-    x: Values
-    points: list[float]
+    def _column(self, name: str) -> Values:
+        known = list(getattr(self._data, "columns", self._data))
+        if name not in known:
+            raise InputError(f"`data` has no column {name!r}; it has {known[:20]}.", "data")
+        return self._data[name]
 
-    def estimates(self, y: Values, inside: Mask, keywords: dict[str, Any]) -> _Keyed:
-        sample, keywords = self.sample, keywords | {"domain": inside}
-        if self.stat == "total":
-            yield {}, sample.total(y, **keywords)
-        elif self.stat == "mean":
-            yield {}, sample.mean(y, **keywords)
-        elif self.stat == "ratio":
-            yield {}, sample.ratio(y, self.x, **keywords)
-        elif self.stat == "quantile":
-            yield from (({"p": p}, sample.quantile(y, p, **keywords)) for p in self.points)
-        elif self.stat == "cdf":
-            yield from _pointwise(sample.cdf(y, **keywords), int(inside.sum()))
+    def _read_domains(self) -> tuple[Domains, tuple[str, ...]]:
+        size, request = self._sample.n, self._request
+        if not request.by:
+            return Domains.single(np.arange(size)), ()
+        columns = [spelt("by", self._column(name)) for name in request.by]
+        blank = np.zeros(size, dtype=bool)
+        for codes, names in columns:
+            check_length("by", codes, size, "the sample")
+            blank |= np.array([not name for name in names], dtype=bool)[codes]
+        if blank.all() or (blank.any() and request.missing == "error"):
+            raise InputError(
+                f"`by` is missing in {blank.sum()} of {size} rows, first at position "
+                f"{blank.argmax()}. Fill them in, or set `missing` to drop.",
+                "by",
+                int(blank.argmax()),
+            )
+        if blank.any() and request.missing == "zero":
+            warn(f"`by` is missing in {blank.sum()} of {size} rows, which are in no domain.")
+        rows, labels = np.flatnonzero(~blank), []
+        for codes, names in columns:
+            used, inverse = np.unique(codes[rows], return_inverse=True)
+            labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
+        both = crossed("by", labels)
+        return Domains(rows, both.codes, len(both.names)), both.names
+
+    def _cells(self, name: str, estimator: BoundEstimator) -> Iterator[_Cell]:
+        if self._request.stat == "cdf":
+            yield from self._distributions(name, estimator)
+            return
+        for keys, statistic in self._statistics(name):
+            undefined = self._undefined(statistic)
+            found = infer(statistic, estimator, self._request)
+            notes = warnings_on(statistic, found)
+            for domain, estimate in enumerate(found):
+                yield _Cell(domain, keys, estimate, undefined.get(domain), notes.get(domain, ()))
+
+    def _undefined(self, statistic: Statistic) -> dict[int, str]:
+        """Say why domains have no value. Without `by`, no other row would stand, so it is raised."""
+        errors = why_undefined(statistic)
+        empty = np.flatnonzero(statistic.domains.sizes == 0).tolist()
+        if self._labels:
+            reasons = {domain: str(error).replace("`x`", "x") for domain, error in errors.items()}
+            return reasons | dict.fromkeys(empty, _ALL_MISSING)
+        if empty and self._sample.n:
+            raise InputError(_ALL_MISSING, "y")
+        for error in errors.values():
+            raise error
+        return {}
+
+    def _numbers(self, name: str) -> tuple[Domains, list[Any]]:
+        names = {"y": name} | ({} if self._request.x is None else {"x": self._request.x})
+        variables = {role: self._column(each) for role, each in names.items()}
+        return numbers_in(self._domains, variables, self._sample.n, self._request.missing)
+
+    def _statistics(self, name: str) -> Iterator[tuple[dict[str, Any], Statistic]]:
+        request, weights = self._request, self._sample.weighting
+        if request.stat == "proportion":
+            domains, labels = categories_in(
+                self._domains, "y", self._column(name), self._sample.n, request.missing
+            )
+            if not labels.names:
+                raise InputError(_ALL_MISSING, "y")
+            for code, category in enumerate(labels.names):
+                flag = (labels.codes == code).astype(float)
+                yield {"category": category}, Ratio("proportion", domains, weights, flag)
+            return
+        domains, values = self._numbers(name)
+        if request.stat == "total":
+            yield {}, Total(domains, weights, *values)
+        elif request.stat == "quantile":
+            for p in request.p or [0.5]:
+                yield {"p": p}, Quantile(domains, weights, values[0], p)
         else:
-            spelt = _spelt(y)
-            for category in as_labels("y", spelt[spelt != ""]).names:
-                indicator: Floats = np.where(spelt == "", np.nan, spelt == category)
-                estimate = sample.mean(indicator, **keywords)
-                yield {"category": category}, replace(estimate, statistic="proportion")
+            yield {}, Ratio(request.stat, domains, weights, *values)
+
+    def _distributions(self, name: str, estimator: BoundEstimator) -> Iterator[_Cell]:
+        domains, (y,) = self._numbers(name)
+        request, weights = self._request, self._sample.weighting
+        members = np.split(np.argsort(domains.codes, kind="stable"), np.cumsum(domains.sizes)[:-1])
+        for index, entries in enumerate(members):
+            domain, points = Domains.single(domains.rows[entries]), np.unique(y[entries])
+            if not len(points):
+                if not self._labels:
+                    raise InputError(_ALL_MISSING, "y")
+                df = int(estimator.df(domain)[0])
+                blank = Estimate("cdf", np.nan, estimator.name, df, request.level, 0)
+                yield _Cell(index, {"at": None}, blank, _ALL_MISSING)
+                continue
+            found = distribution(domain, weights, y[entries], points, estimator, request)
+            notes = warnings_on_points(found)
+            for at, estimate in zip(points.tolist(), found, strict=True):
+                yield _Cell(index, {"at": at}, estimate, None, notes)
 
 
-def _pointwise(cdf: Distribution, n: int) -> _Keyed:
-    blank = np.full(len(cdf.points), math.nan)
-    spread = (blank, blank, blank) if cdf.problem else (cdf.variance, *cdf.ci)
-    for at, value, variance, *ci in np.column_stack([cdf.points, cdf.value, *spread]).tolist():
-        head = ("cdf", value, cdf.method, cdf.df, cdf.level, n, cdf.problem)
-        yield {"at": at}, Estimate(*head, variance, math.nan, (ci[0], ci[1]))
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

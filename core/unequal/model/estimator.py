@@ -2,7 +2,7 @@
 
 import weakref
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,33 +10,105 @@ from unequal.model import limits
 from unequal.model.errors import UnsupportedError
 from unequal.model.method import Method, checked_numbers
 from unequal.model.pairs import Pairs
-from unequal.model.part import Part
 from unequal.model.population import Memo, Population
 from unequal.model.validation import Floats, Ints, frozen
 
 
 class Approximation(Method, ABC):
-    """Approximates the variance of the Horvitz-Thompson total from the whole population."""
+    """Approximates the variance of the Horvitz-Thompson total from the whole population.
+
+    Attributes
+    ----------
+    name : str
+        What users call the method.
+    Options : type
+        A subclass of `Options`, if the method takes any; they are then in `self.options`.
+    non_negative, zero_when_proportional, exact_under_srs : bool, default False
+        Claims, as for an `Estimator`, which the conformance checks verify.
+
+    Examples
+    --------
+    >>> class Independent(uq.Approximation):
+    ...     name = "independent"
+    ...     def approximate(self, y, population):
+    ...         return y**2 @ (1 / population.pi - 1)
+    >>> uq.approximate_variance([1, 3], [0.5, 0.5], Independent())
+    10.0
+    """
 
     kind = "approximation"
-    #: Claims, which `unequal.testing` verifies; see `Estimator`.
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
 
     @abstractmethod
     def approximate(self, y: Floats, population: Population) -> Floats:
-        """Return the variance along the last axis of `y`, which has shape (..., N)."""
+        """Approximate the variance in one stratum.
+
+        Parameters
+        ----------
+        y : ndarray of shape (..., N)
+            The values of the stratum's units with 0 < π < 1.
+        population : Population
+            Those units.
+
+        Returns
+        -------
+        ndarray of shape (...)
+            The variance along the last axis of `y`.
+
+        Examples
+        --------
+        >>> method = uq.method("approximation", "hajek_2")
+        >>> float(method.approximate(np.array([1.0, 3.0]), uq.Population(np.full(2, 0.5))))
+        2.0
+        """
 
 
 class JointApproximation(Method, ABC):
-    """Approximates π_kl from the first-order probabilities."""
+    """Approximates π_kl from the first-order probabilities.
+
+    Attributes
+    ----------
+    name : str
+        What users call the method.
+    Options : type
+        A subclass of `Options`, if the method takes any; they are then in `self.options`.
+
+    Examples
+    --------
+    >>> class Product(uq.JointApproximation):
+    ...     name = "product"
+    ...     def joint(self, a, b, population):
+    ...         return a * b * (1 - 1 / population.n)
+    >>> float(uq.design(pi=[0.5] * 4).joint(approximation=Product())[0, 1])
+    0.125
+    """
 
     kind = "joint_approximation"
 
     @abstractmethod
     def joint(self, a: Floats, b: Floats, population: Population) -> Floats:
-        """Return π_kl for π_k = a and π_l = b, which broadcast against each other."""
+        """Approximate π_kl in one stratum.
+
+        Parameters
+        ----------
+        a, b : ndarray
+            π_k and π_l, which broadcast against each other.
+        population : Population
+            The stratum's units with 0 < π < 1.
+
+        Returns
+        -------
+        ndarray
+            π_kl, in the shape that `a` and `b` broadcast to.
+
+        Examples
+        --------
+        >>> method = uq.method("joint_approximation", "overton")
+        >>> method.joint(0.5, 0.5, uq.Population(np.full(4, 0.5)))
+        0.1666...
+        """
 
 
 def approximate_pairs(population: Population, method: JointApproximation) -> Pairs:
@@ -50,46 +122,74 @@ def approximate_pairs(population: Population, method: JointApproximation) -> Pai
     return Pairs(population.pi, joint)
 
 
-class SampleData(Memo):
-    """One stratum's sampled units with π < 1. Leading axes, if any, run over a batch.
+class SampledStratum(NamedTuple):
+    """What is known of one stratum's uncertain sampled units. Arrays have shape (..., n)."""
 
-    `y`, `pi` and `u` = y/π have shape (..., n), and are read-only. The other attributes
-    are sure to be there only if the estimator lists them in `needs`.
+    pi: Floats
+    N: int | None = None
+    population: Population | None = None
+    units: Ints | None = None  #: their positions in `population`
+    pairs: Pairs | None = None
+    pair_units: Ints | None = None  #: their positions in `pairs`
+
+
+class SampleData(Memo):
+    """One stratum's sampled units with π < 1, in list order. Leading axes run over a batch.
+
+    An estimator is handed this. Its other members are sure to be there only if the estimator
+    lists them in `needs`.
+
+    Attributes
+    ----------
+    y, pi, u : ndarray of shape (..., n)
+        The values, their inclusion probabilities, and y/π. They are read-only.
+    n : int
+        The number of units.
+
+    Examples
+    --------
+    >>> class Printing(uq.Estimator):
+    ...     name = "printing"
+    ...     def estimate(self, data):
+    ...         print(data.n, data.u)
+    ...         return data.u.var(axis=-1)
+    >>> variance = uq.estimate_variance([9, 1, 3], [1, 0.5, 0.5], Printing())
+    2 [2. 6.]
     """
 
-    def __init__(self, y: Floats, part: Part) -> None:
+    def __init__(self, y: Floats, stratum: SampledStratum) -> None:
         super().__init__()
         self.y = frozen(y.view())
-        self.pi = np.broadcast_to(part.pi, y.shape)
-        self.u = frozen(y / part.pi)
+        self.pi = np.broadcast_to(stratum.pi, y.shape)
+        self.u = frozen(y / stratum.pi)
         self.n: int = y.shape[-1]
-        self._part = part
+        self._stratum = stratum
 
     @property
     def N(self) -> int:
         """The number of units in the stratum with 0 < π < 1."""
-        if self._part.N is None:
+        if self._stratum.N is None:
             raise self._undeclared("N")
-        return self._part.N
+        return self._stratum.N
 
     @property
     def has_population(self) -> bool:
         """Whether `population` and `units` are at hand."""
-        return self._part.population is not None
+        return self._stratum.population is not None
 
     @property
     def population(self) -> Population:
         """The stratum's population; `population.once` keeps what depends on it alone."""
-        if self._part.population is None:
+        if self._stratum.population is None:
             raise self._undeclared("population")
-        return self._part.population
+        return self._stratum.population
 
     @property
     def units(self) -> Ints:
         """The sampled units' positions in `population`, with shape (..., n)."""
-        if self._part.units is None:
+        if self._stratum.units is None:
             raise self._undeclared("population")
-        return np.broadcast_to(self._part.units, self.y.shape)
+        return np.broadcast_to(self._stratum.units, self.y.shape)
 
     @property
     def joint(self) -> Floats:
@@ -102,20 +202,40 @@ class SampleData(Memo):
         return np.broadcast_to(matrices.reshape(*units.shape, self.n), (*self.y.shape, self.n))
 
     def pair_sums(self, values: Floats, approximation: JointApproximation | None = None) -> Floats:
-        """Give, for each k, the sum over l ≠ k of (π_k π_l / π_kl - 1) values_l, in blocks.
+        """Sum (π_k π_l / π_kl - 1) values_l over l ≠ k, in blocks and without a matrix.
 
-        `values` has the shape of `y`, or is a stack of such arrays.
+        Parameters
+        ----------
+        values : ndarray
+            Of the shape of `y`, or a stack of such arrays.
+        approximation : JointApproximation, default None
+            Stands in for the exact π_kl; the estimator then needs "population", not "joint".
+
+        Returns
+        -------
+        ndarray
+            The sum for each k, in the shape of `values`.
+
+        Examples
+        --------
+        >>> class Unbiased(uq.Estimator):
+        ...     name, needs = "unbiased", ("joint",)
+        ...     def estimate(self, data):
+        ...         return np.vecdot(data.u, (1 - data.pi) * data.u - data.pair_sums(data.u))
+        >>> sample = uq.design("srs", size=[1] * 4, n=2).draw(1)
+        >>> round(sample.total([1, 3], Unbiased()).variance, 9)
+        8.0
         """
         if approximation is None:
             pairs, units = self._exact_pairs()
             return pairs.sums(units, values)
         pairs = self.population.once(approximate_pairs, approximation)
-        return pairs.sums(np.asarray(self._part.units), values)
+        return pairs.sums(np.asarray(self._stratum.units), values)
 
     def _exact_pairs(self) -> tuple[Pairs, Ints]:
-        if self._part.joint is None:
+        if self._stratum.pairs is None or self._stratum.pair_units is None:
             raise self._undeclared("joint")
-        return self._part.joint.pairs, self._part.joint.units
+        return self._stratum.pairs, self._stratum.pair_units
 
     @staticmethod
     def _undeclared(need: str) -> UnsupportedError:
@@ -123,17 +243,47 @@ class SampleData(Memo):
 
 
 class Estimator(Method, ABC):
-    """Estimates the variance of the Horvitz-Thompson total from one sample."""
+    """Estimates the variance of the Horvitz-Thompson total from one sample.
+
+    Write `estimate`. The core sets the certainty units aside, sums over strata, and turns
+    means, ratios, domains and quantiles into totals.
+
+    Attributes
+    ----------
+    name : str
+        What users call the method.
+    Options : type
+        A subclass of `Options`, if the method takes any; they are then in `self.options`.
+    needs : tuple of str, default ()
+        What it uses beyond the sample's own π: "N" for `data.N`, "population" for
+        `data.population` and `data.units`, "joint" for `data.joint` and `data.pair_sums`.
+    sampler : str, default None
+        The name of the only sampler to which it applies, if there is one.
+    fixed_size : bool, default True
+        False if it also holds when the sample size is random.
+    non_negative : bool, default False
+        A claim, as are the next three, which the conformance checks verify: it is never below 0.
+    zero_when_proportional : bool, default False
+        It is 0 when y is proportional to π.
+    exact_under_srs : bool, default False
+        It is the textbook estimator under simple random sampling.
+    unbiased : bool, default False
+        It is design-unbiased when every π_kl is positive.
+
+    Examples
+    --------
+    >>> class Simple(uq.Estimator):
+    ...     name = "simple"
+    ...     def estimate(self, data):
+    ...         return data.n * data.u.var(axis=-1, ddof=1)
+    >>> uq.estimate_variance([1, 3], [0.5, 0.5], Simple())
+    16.0
+    """
 
     kind = "estimator"
-    #: Any of "N", "population" and "joint". With none, the sample's own π suffice.
     needs: ClassVar[tuple[str, ...]] = ()
-    #: The name of the only sampler to which the estimator applies, if there is one.
     sampler: ClassVar[str | None] = None
-    #: False if it is also valid when the sample size is random.
     fixed_size: ClassVar[bool] = True
-    #: Claims, which `unequal.testing` verifies: never below 0; 0 when y is proportional to π;
-    #: the textbook estimator under simple random sampling; design-unbiased when all π_kl > 0.
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
@@ -141,12 +291,53 @@ class Estimator(Method, ABC):
 
     @abstractmethod
     def estimate(self, data: SampleData) -> Floats:
-        """Return the variance along the last axis of `data.y`."""
+        """Estimate the variance in one stratum.
+
+        Parameters
+        ----------
+        data : SampleData
+            The stratum's uncertain sampled units, for one sample or a batch.
+
+        Returns
+        -------
+        ndarray of shape (...)
+            The variance along the last axis of `data.y`.
+
+        Examples
+        --------
+        The core calls it, here on a batch of two variables.
+
+        >>> uq.estimate_variance([[1, 3], [2, 6]], [0.5, 0.5], "deville_1")
+        array([ 8., 32.])
+        """
 
     def running(self, data: SampleData, order: Ints) -> Floats | None:
-        """Return n estimates for one sample: the i-th with y set to 0 outside `order[: i + 1]`.
+        """Estimate as the units of one sample join in turn. Optional, for quadratic forms in y.
 
-        Optional, and only for quadratic forms in y. With it, a distribution function
-        takes O(n log n); without it, one call of `estimate` for each value.
+        With it, a distribution function takes O(n log n); without it, one call of `estimate`
+        for each value.
+
+        Parameters
+        ----------
+        data : SampleData
+            One sample of one stratum.
+        order : ndarray of shape (n,)
+            The order in which its units join.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The i-th is the estimate with y set to 0 outside ``order[: i + 1]``.
+
+        Examples
+        --------
+        >>> class Independent(uq.Estimator):
+        ...     name = "independent"
+        ...     def estimate(self, data):
+        ...         return np.vecdot(1 - data.pi, data.u**2)
+        ...     def running(self, data, order):
+        ...         return np.cumsum(((1 - data.pi) * data.u**2)[order])
+        >>> uq.external_sample([0.5, 0.5]).cdf([7, 4], Independent(), counts=True).variance
+        array([2., 4.])
         """
         return None

@@ -1,32 +1,29 @@
 """What all methods share: a name, options, and a guard around calls into plugin code."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from unequal.model.errors import InputError, PluginError, UnequalError
+from unequal.model.errors import InputError, PluginError, UnequalError, describe_invalid
 from unequal.model.validation import Floats
 
 _Result = TypeVar("_Result")
 
 
 class Options(BaseModel):
-    """Base of a method's options: frozen, and unknown keys are refused."""
+    """Base of a method's options: a pydantic model that is frozen and refuses unknown keys.
+
+    Examples
+    --------
+    >>> class Trimming(uq.Options):
+    ...     share: float = 0.1
+    >>> Trimming(share=0.2).share
+    0.2
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-
-def describe_invalid(error: ValidationError) -> str:
-    """Word pydantic's findings briefly, each with the path of its key."""
-    findings = []
-    for found in error.errors():
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in found["loc"])
-        problem = "unknown key" if found["type"] == "extra_forbidden" else found["msg"]
-        problem = problem.removeprefix("Value error, ")
-        findings.append(f"{path.removeprefix('.')}: {problem}" if path else problem)
-    return "; ".join(findings[:10])
 
 
 class Method:
@@ -51,19 +48,6 @@ class Method:
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name}>"
-
-
-_Method = TypeVar("_Method", bound=Method)
-
-
-class Finder(Protocol):
-    """How this layer turns a name into a method. The registry supplies it."""
-
-    def find(self, interface: type[_Method], method: Any = None, /, **options: Any) -> _Method:
-        """Resolve a name, a class or an instance; None gives the default."""
-
-    def names(self, interface: type[Method], capability: str | None = None) -> list[str]:
-        """List the installed methods of a kind, or those that declare a capability."""
 
 
 def guarded(method: Method, step: Callable[..., _Result], *arguments: Any) -> _Result:

@@ -1,6 +1,7 @@
 """Sums over the pairs of a sample, in blocks, so that no n × n matrix has to exist."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -20,14 +21,23 @@ def row_blocks(count: int, width: int | None = None) -> Iterator[Ints]:
 
 
 class Pairs(Memo):
-    """The joint probabilities of some units, as a function of two lists of positions."""
+    """The joint probabilities of some units, as a function of two lists of positions.
+
+    `has_zeros()` says whether the design can never draw some two units together.
+    """
 
     def __init__(
-        self, pi: Floats, joint: Callable[[Ints, Ints], Floats], *, independent: bool = False
+        self,
+        pi: Floats,
+        joint: Callable[[Ints, Ints], Floats],
+        *,
+        independent: bool = False,
+        has_zeros: Callable[[], bool] = bool,
     ) -> None:
         super().__init__()
         self.pi = pi
         self.joint = joint
+        self.has_zeros = has_zeros
         self._independent = independent
 
     def matrix(self, units: Ints) -> Floats:
@@ -89,3 +99,12 @@ class Pairs(Memo):
                 )
             result[..., rows] = values @ weights.T
         return result
+
+
+def independent_pairs(pi: Floats) -> Pairs:
+    """Give the joint probabilities of units that are drawn independently of each other."""
+    return Pairs(pi, partial(_products, pi), independent=True)
+
+
+def _products(pi: Floats, rows: Ints, columns: Ints) -> Floats:
+    return np.outer(pi[rows], pi[columns])

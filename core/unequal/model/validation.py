@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, percentage_hint
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -44,6 +44,11 @@ def is_missing(value: object) -> bool:
     return isinstance(value, float | np.floating) and math.isnan(value)
 
 
+def marks_missing(value: object) -> bool:
+    """Recognise text that stands for no value of a variable."""
+    return isinstance(value, str) and value.strip().lower() in MISSING_TEXT
+
+
 def reject(name: str, values: NDArray[Any], bad: Mask, problem: str, remedy: str) -> None:
     """Raise an error that names the first position at which `bad` holds, if there is one."""
     if not bad.any():
@@ -77,7 +82,8 @@ def as_floats(name: str, values: Values, *, batch: bool = False) -> Floats:
     numbers = np.empty(array.size)
     for position, value in enumerate(array.ravel().tolist()):
         try:
-            numbers[position] = math.nan if is_missing(value) else float(value)
+            absent = is_missing(value) or marks_missing(value)
+            numbers[position] = math.nan if absent else float(value)
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"`{name}` is not a number at position {position}: {value!r}.", name, position
@@ -158,7 +164,8 @@ def as_between(name: str, value: object, low: float = 0, high: float = 1) -> flo
     if isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high:
         return float(value)
     span = f"above {low:g}" if high == math.inf else f"strictly between {low:g} and {high:g}"
-    raise InputError(f"`{name}` must be a number {span}; got {value!r}.", name)
+    hint = percentage_hint(value) if high == 1 else ""
+    raise InputError(f"`{name}` must be a number {span}; got {value!r}.{hint}", name)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

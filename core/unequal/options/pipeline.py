@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
-from unequal.designs.allocation import Allocation
-from unequal.estimation.results import Interval
-from unequal.estimation.variance import Lonely
-from unequal.options.requests import Drawing, Estimating, FileName, Named, Reading, Share
+from unequal.options.declaring import Column, FileName, Flag, Named, marked
+from unequal.options.design import Drawing, Framing, SampleSize
+from unequal.options.estimate import Estimating
 from unequal.options.stored import Strict
+from unequal.options.study import StudyOptions
 
 
 class Family(Strict):
@@ -18,7 +18,7 @@ class Family(Strict):
     correlations: list[Annotated[float, Field(ge=-1, le=1)]] = []
 
 
-class PopulationStep(Strict):
+class PopulationStep(Framing):
     """A population: from a file, the data set that ships with unequal, or a generator."""
 
     name: str | None = None
@@ -27,48 +27,50 @@ class PopulationStep(Strict):
     generator: Literal["linear", "inverse"] | None = None
     units: int = Field(default=100, ge=2, le=100_000_000, description="A generator's N.")
     seed: NonNegativeInt = Field(default=0, description="A generator's seed.")
-    size: str | None = None
-    y: str | None = None
-    strata: str | None = None
-    allocation: Allocation | None = None
+    y: Annotated[str | None, Flag("COL")] = Field(default=None, description="The variable.")
     exclude: dict[str, list[int | str]] = Field(default={}, description="Rows to drop, by column.")
     family: Family | None = None
-    reading: Reading = Reading()
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
-        foreign = (
-            {"size", "y", "strata", "exclude", "reading"} if self.generator else {"units", "seed"}
-        )
+        of_a_table = {*marked(Framing, Column), "id", "y", "exclude", "reading"}
+        foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")
-        if not self.generator and not (self.size and self.y):
-            raise ValueError("size and y must each name a column")
+        if not (self.generator or self.y):
+            raise ValueError("y must name a column")
+        if self.family and not (self.generator or self.size):
+            raise ValueError("size must name a column, for a family")
         return self
 
 
-class StudyStep(Strict):
+class StudyStep(StudyOptions):
     """Every population, under every sampler, at every n."""
 
-    n: list[PositiveInt] = Field(min_length=1)
+    n: list[SampleSize] = Field(default=[], description="Left out, a population's pi decides.")
     samplers: list[Named] = []
     estimators: list[Named] | None = None
     approximations: list[Named] | None = None
-    replicates: int = Field(default=10_000, ge=2)
-    seed: NonNegativeInt | None = None
-    level: Share = 0.95
-    interval: Interval = "t"
-    exact: bool = False
-    lonely: Lonely = "error"
+    seed: Annotated[NonNegativeInt | None, Flag("INT")] = Field(
+        default=None, description="Made and recorded if not given."
+    )
     size_gives: Literal["inclusion", "poisson"] = Field(
         default="inclusion", description="Which probabilities are proportional to size."
     )
-    output: FileName | None = Field(default=None, description="The tidy table.")
-    report: FileName | None = None
-    save: FileName | None = Field(default=None, description="The whole study, as JSON.")
-    checkpoint: FileName | None = None
+    output: Annotated[FileName | None, Flag("FILE", ("-o", "--output"))] = Field(
+        default=None, description="Also write the table: .csv, .tsv, .json, .parquet or .xlsx."
+    )
+    report: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="Write an HTML report."
+    )
+    save: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="Store the whole study as JSON."
+    )
+    checkpoint: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="Resume from this file."
+    )
 
 
 class DrawStep(Drawing):

@@ -1,12 +1,12 @@
 """What the stored formats share: strict keys, and a version that is checked first."""
 
 import json
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from unequal.model.errors import InputError
-from unequal.model.method import describe_invalid
+from unequal.model.errors import InputError, describe_invalid
 
 
 class Strict(BaseModel):
@@ -37,11 +37,19 @@ def check_version(content: Any, key: str, known: int, source: str) -> None:
         )
 
 
-def from_json(model: type[_Model], text: str | bytes, source: str) -> _Model:
-    """Read a JSON document of format version 1."""
+def from_json(
+    model: type[_Model],
+    text: str | bytes,
+    source: str,
+    migrations: Sequence[Callable[[dict[str, Any]], dict[str, Any]]] = (),
+) -> _Model:
+    """Read a JSON document. `migrations` take version 1 to 2, 2 to 3, and so on to the latest."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON: {error}.") from None
-    check_version(content, "format_version", 1, source)
+    check_version(content, "format_version", len(migrations) + 1, source)
+    for version, migrate in enumerate(migrations, 1):
+        if isinstance(content, dict) and content.get("format_version") == version:
+            content = migrate(content)
     return validated(model, content, source)

@@ -14,27 +14,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from unequal.designs.building import stream
-from unequal.designs.design import Design
+from unequal.designs.rotation import rotated
+from unequal.designs.stratification import Stratification
+from unequal.designs.stream import StreamedSample, stream
 from unequal.estimation.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.sampler import Sampler
-from unequal.model.validation import as_whole
-from unequal.options.requests import Choice, Drawing
+from unequal.model.validation import as_generator, as_whole
+from unequal.options.declaring import names_in, takes
+from unequal.options.design import DesignOptions, Drawing
 from unequal.options.stored import validated
 from unequal.records import frames, identifiers
+from unequal.records.counts import counts_file, read_counts
 from unequal.records.record import (
     ADDED_COLUMNS,
+    RULES_VERSION,
     FrameNote,
     Record,
     Rotation,
     StreamNote,
     Use,
-    locations,
-    read_record,
+    relative_path,
     versions,
 )
-from unequal.registry import catalogue
 from unequal.tables import reading, writing
 from unequal.tables.atomic import check_outputs, record_path, write_files
 from unequal.tables.table import Table
@@ -44,6 +46,7 @@ from unequal.tables.table import Table
 class Drawn:
     """A sample, its rows, and what its record says of the frame."""
 
+    request: Drawing  #: with the counts that a column or a file gave
     sample: Sample
     rows: Table
     strata: list[str]
@@ -63,11 +66,6 @@ def use_of(sampler: Sampler, seed: int | None) -> Use:
     )
 
 
-def sampler_used(use: Use) -> Sampler:
-    """Load a recorded sampler."""
-    return frames.sampler_of(Choice(name=use.sampler, options=use.options))
-
-
 def _refuse_clash(table: Table) -> None:
     if clash := [found for name in ADDED_COLUMNS if (found := table.find(name))]:
         raise InputError(
@@ -76,23 +74,36 @@ def _refuse_clash(table: Table) -> None:
         )
 
 
-def _selected(
-    table: Table, read: Mapping[str, Any], design: Design, sample: Sample, digests: dict[str, str]
+def selected(
+    table: Table,
+    read: Mapping[str, Any],
+    request: Drawing,
+    listed: Stratification,
+    sample: Sample,
+    digests: dict[str, str],
 ) -> Drawn:
     """Gather what is kept of a frame that is in memory."""
     labels = read.get("strata")
     strata = [labels.names[k] for k in labels.codes[sample.units]] if labels else [""] * sample.n
-    uncertain = {each.label or "": each.population.N for each in design._strata}
-    return Drawn(sample, table.take(sample.units), strata, len(table), uncertain, digests)
+    uncertain = {each.label or "": each.population.N for each in listed.strata}
+    return Drawn(request, sample, table.take(sample.units), strata, len(table), uncertain, digests)
 
 
 def in_memory(
-    path: Path, request: Drawing, sampler: Sampler, seed: int, waves: Sequence[Rotation] = ()
+    path: Path,
+    request: Drawing,
+    sampler: Sampler,
+    seed: int,
+    waves: Sequence[Rotation] = (),
+    rules_version: int = RULES_VERSION,
+    folder: Path = Path(),
 ) -> Drawn:
     """Read a frame whole, check it, draw, and make any later waves."""
     table = reading.load(path, frames.wanted(request), request.reading)
     _refuse_clash(table)
     read = frames.values(table, request)
+    n = read_counts("n", request.n, table, names_in(request.strata), folder)
+    request = request.model_copy(update={"n": n})
 
     def audit() -> dict[str, str]:
         if request.id:
@@ -101,18 +112,29 @@ def in_memory(
 
     with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
         digests = pool.submit(audit)
-        design = frames.build(read, request, sampler, len(table))
-        sample = design.draw(seed)
+        listed = frames.build(read, request, n, sampler, len(table), rules_version)
+        sample = listed.sample(listed.draw(as_generator(seed)))
     for number, wave in enumerate(waves):
-        design = frames.build(read, request, sampler_used(wave), len(table))
-        rng = _wave_seed(wave.seed, number)
-        sample = design.rotate(sample.units, wave.steps, rng, share=wave.share)
-    return _selected(table, read, design, sample, digests.result())
+        rotating = frames.sampler_used(wave)
+        listed = frames.build(read, request, n, rotating, len(table), rules_version)
+        sample = next_wave(listed, sample.units.tolist(), wave, number)
+    return selected(table, read, request, listed, sample, digests.result())
+
+
+def next_wave(
+    listed: Stratification, units: list[int], wave: Rotation, earlier_waves: int
+) -> ChangedSample:
+    """Rotate. Each wave has its own random numbers, even under the seed of the one before."""
+    rng = as_generator(np.random.SeedSequence(wave.seed, spawn_key=(earlier_waves,)))
+    before = np.array(units, dtype=np.int64)
+    return rotated(
+        listed, before, wave.steps, wave.share, rng, round_at_random=wave.round_at_random
+    )
 
 
 def can_stream(request: Drawing, sampler: Sampler) -> bool:
     """Say whether the draw can be made in one pass, without holding the frame."""
-    extras = request.model_dump(exclude={"sampler", "size", "n", "id", "reading", "minimum"})
+    extras = request.model_dump(include=set(DesignOptions.model_fields) - {"size", "minimum"})
     return (
         sampler.streams
         and bool(request.size)
@@ -137,7 +159,7 @@ def streamed(path: Path, request: Drawing, sampler: Sampler, seed: int) -> Drawn
             digest.update(frames.as_bytes(size))
             total += float(size.sum())
             flow.feed(size)
-            before, units = units, flow._snapshot().units
+            before, units = units, flow.sample().units
             kept = [each.take(before.searchsorted(units[units < start])) for each in held]
             rows = reading.joined([*kept, chunk.take(units[units >= start] - start)])
             # Selected text still points into its chunk; a copy lets the chunk be freed.
@@ -150,28 +172,36 @@ def streamed(path: Path, request: Drawing, sampler: Sampler, seed: int) -> Drawn
     frames.refuse_totals(last, name, total, flow.N)
     if len(units) < n:
         raise InputError(f"`n` is {n}, but only {len(units)} units have a positive size.", "n")
-    snapshot = flow._snapshot()
-    note = StreamNote(marks=snapshot.marks.tolist(), zero_joint=snapshot.zero_joint)
-    uncertain = {"": flow._positive - int((snapshot.pi == 1).sum())}
-    return Drawn(
-        flow.sample(), held[0], [""] * n, flow.N, uncertain, {"size": digest.hexdigest()}, note
-    )
+    sample = flow.sample()
+    assert isinstance(sample, StreamedSample)
+    note = StreamNote(marks=sample.snapshot.marks.tolist(), zero_joint=sample.snapshot.zero_joint)
+    uncertain = {"": sample.selection.stages[0].frames[0].N or 0}
+    checksums = {"size": digest.hexdigest()}
+    return Drawn(request, sample, held[0], [""] * n, flow.N, uncertain, checksums, note)
 
 
-def _write(
-    drawn: Drawn, output: Path, frame: Path, use: Use, request: Drawing, rotations: list[Rotation]
+def write(
+    drawn: Drawn,
+    output: Path,
+    frame: Path,
+    use: Use,
+    rotations: Sequence[Rotation] = (),
+    rules_version: int = RULES_VERSION,
 ) -> Record:
-    sample, rows, at = drawn.sample, drawn.rows, record_path(output)
-    source = locations(None if frame == reading.STDIN else frame, at)
+    """Write a sample and its record, both or neither."""
+    request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
+    (stage,) = sample.selection.stages
+    source = relative_path(None if frame == reading.STDIN else frame, at)
     record = Record(
         **{key: getattr(use, key) for key in Use.model_fields},
         format="unequal.design",
-        format_version=1,
+        format_version=2,
+        rules_version=rules_version,
         versions=versions(),
         design=request.model_copy(update={"sampler": None}),
-        rotations=rotations,
+        rotations=list(rotations),
         frame=FrameNote(
-            **source, columns=rows.frame.columns, checksums=drawn.checksums, style=rows.style
+            path=source, columns=rows.frame.columns, checksums=drawn.checksums, style=rows.style
         ),
         N=drawn.count,
         n=sample.n,
@@ -179,6 +209,7 @@ def _write(
         units=sample.units.tolist(),
         pi=sample.pi.tolist(),
         strata=drawn.strata,
+        rank=np.asarray(stage.rank).tolist(),
         keys=identifiers.keys(rows, request.id, rows.frame.columns),
         stream=drawn.stream,
         delimiter=writing.delimiter_for(output),
@@ -187,8 +218,7 @@ def _write(
     plain = rows.style.settle(".") == "."
     content = writing.encode(rows.frame.with_columns(added), output, points_are_decimal=plain)
     write_files({output: content, at: _layout(record).encode()})
-    fixed = sample._sampler is None or sample._sampler.fixed_size
-    if fixed and (lonely := [part.label for part in sample._parts if part.n == 1]):
+    if lonely := [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]:
         strata = "stratum" if len(lonely) == 1 else "each of the strata"
         where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
         warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
@@ -210,18 +240,26 @@ def check_sample_output(output: Path, inputs: list[Path | None], force: bool) ->
     check_outputs([output, record_path(output)], inputs, force=force)
 
 
-def draw(frame: Path, output: Path, request: Drawing, seed: int | None, force: bool) -> Record:
-    """Draw a sample, and write it with its record."""
+def draw(
+    frame: Path,
+    output: Path,
+    request: Drawing,
+    seed: int | None,
+    force: bool,
+    folder: Path = Path(),
+) -> Record:
+    """Draw a sample, and write it with its record. A file of counts is relative to `folder`."""
     sampler = frames.sampler_of(request.sampler)
     use = use_of(sampler, seed)
-    check_sample_output(output, [frame], force)
+    check_sample_output(output, [frame, counts_file(request.n, folder)], force)
     if can_stream(request, sampler):
         drawn = streamed(frame, request, sampler, use.seed)
     else:
-        drawn = in_memory(frame, request, sampler, use.seed)
-    return _write(drawn, output, frame, use, request, [])
+        drawn = in_memory(frame, request, sampler, use.seed, folder=folder)
+    return write(drawn, output, frame, use)
 
 
+@takes(Drawing)
 def draw_file(
     frame: str | os.PathLike[str],
     output: str | os.PathLike[str],
@@ -230,52 +268,25 @@ def draw_file(
     force: bool = False,
     **design: Any,
 ) -> None:
-    """Do what `unequal draw` does. The other arguments are the keys of a pipeline's [draw]."""
+    """Draw from a frame file, and write the sample with its design record, as `unequal draw` does.
+
+    Parameters
+    ----------
+    frame : str or path
+        The sampling frame.
+    output : str or path
+        The sample: .csv, .tsv, .parquet or .xlsx. Its record is written beside it.
+    seed : int, default None
+        Made and recorded if not given.
+    force : bool, default False
+        Replace an existing sample.
+    {options}
+
+    Examples
+    --------
+    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
+    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2, seed=1)
+    >>> uq.read_table("sample.csv").columns
+    ['size', 'inclusion_probability', 'design_weight', 'certainty']
+    """
     draw(Path(frame), Path(output), validated(Drawing, design, "draw_file"), seed, force)
-
-
-def rotate(
-    sample: Path,
-    output: Path,
-    choice: Choice | None,
-    *,
-    steps: int | None,
-    share: float | None,
-    seed: int | None,
-    record: Path | None,
-    frame: Path | None,
-    force: bool,
-) -> tuple[Record, ChangedSample, Table]:
-    """Write the next wave. Gives its record, who left and joined, and the frame."""
-    at = record or record_path(sample)
-    before = read_record(at)
-    latest: Use = before.rotations[-1] if before.rotations else before
-    first, sampler = sampler_used(before), sampler_used(latest)
-    if choice and choice.name:
-        sampler = frames.sampler_of(choice)
-    elif choice or not sampler.rotates:
-        name = sampler.name if sampler.rotates else str(catalogue.default("rotation"))
-        sampler = frames.sampler_of(Choice(name=name, options=choice.options if choice else {}))
-    if (
-        sampler.rotates
-        and sampler.name != first.name
-        and (not first.law or first.law != sampler.law)
-    ):
-        raise InputError(
-            f"{sampler.name} cannot rotate a sample by {first.name}: their designs differ."
-        )
-    use = use_of(sampler, seed)
-    frame = frames.require_frame(before, at, frame, "Rotation")
-    check_sample_output(output, [frame, sample, at], force)
-    table, read, design = frames.reopen(before, frame, sampler)
-    wave = design.rotate(
-        before.units, steps, _wave_seed(use.seed, len(before.rotations)), share=share
-    )
-    rotations = [*before.rotations, Rotation(**use.model_dump(), steps=steps, share=share)]
-    drawn = _selected(table, read, design, wave, before.frame.checksums)
-    return _write(drawn, output, frame, before, before.design, rotations), wave, table
-
-
-def _wave_seed(seed: int, earlier_waves: int) -> np.random.SeedSequence:
-    """Give each wave its own random numbers, even under the seed that drew the one before."""
-    return np.random.SeedSequence(seed, spawn_key=(earlier_waves,))

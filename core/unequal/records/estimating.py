@@ -1,12 +1,16 @@
 """Estimates from a sample file."""
 
-import warnings
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from unequal.estimation.tabulation import tabulate
-from unequal.estimation.variance import Variance
+from unequal.estimation.needs import estimator_for
+from unequal.estimation.sample import bind
+from unequal.estimation.tabulation import Tabulation
+from unequal.estimation.variables import missing_categories, spelt
 from unequal.model.errors import (
     InputError,
     PluginError,
@@ -17,85 +21,131 @@ from unequal.model.errors import (
 )
 from unequal.model.estimator import Estimator
 from unequal.model.rows import Rows
-from unequal.options.requests import Choice, Estimating
-from unequal.records.opening import Source
+from unequal.model.validation import Mask
+from unequal.options.declaring import names_in
+from unequal.options.estimate import Estimating, OutsideOptions
+from unequal.records.opening import RecordedSample
+from unequal.records.outside import OutsideSample
 from unequal.registry.lookup import registry
+from unequal.tables.table import Table
 
 ALL = "all"
+Source: TypeAlias = RecordedSample | OutsideSample
 
 
-class Estimates(NamedTuple):
-    """The table, and why it has no variances, if it has none."""
+class Estimated(NamedTuple):
+    """What was asked of a sample file."""
 
     rows: Rows
-    problem: str | None
+    exact: list[dict[str, Any]]  #: each variable's true total and variance, if asked for
+    refusal: str | None  #: why the rows must not be published as they are
+
+    @property
+    def table(self) -> Rows:
+        """The estimates, and then the exact figures."""
+        blank = dict.fromkeys(self.rows.columns)
+        return Rows([*self.rows, *(blank | figures for figures in self.exact)])
 
 
-def wanted(request: Estimating) -> list[str]:
-    """List the columns that a request names."""
-    return [*request.y, *request.by, *filter(None, [request.x])]
-
-
-def check_methods(request: Estimating) -> None:
-    """Refuse unknown estimators and options before any work."""
+def check_request(request: Estimating) -> None:
+    """Refuse, before any work, unknown estimators and options that do not go together."""
     for choice in request.methods:
         if choice.name != ALL:
             registry().find(Estimator, choice.name, **choice.options)
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
+    if request.pi and (request.record or request.exact):
+        raise InputError("`pi` is for a sample without a record, so not with `record` or `exact`.")
+    stray = [name for name in OutsideOptions.model_fields if getattr(request, name)]
+    if stray and not request.pi:
+        raise InputError(f"`{stray[0]}` goes with `pi`; a design record has its own.")
+    if request.exact and (request.stat != "total" or request.by):
+        raise InputError("`exact` is for totals over the whole population.")
 
 
-def _data(source: Source, request: Estimating) -> dict[str, Any]:
-    table, data = source.table, dict[str, Any]()
-    for name in [*request.y, *filter(None, [request.x])]:
+def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Source:
+    """Open a sample file. The other files that the request names are relative to `folder`."""
+    check_request(request)
+    wanted = [*request.y, *request.by, *names_in(request.x)]
+    if request.pi:
+        return OutsideSample(path, wanted, request, folder)
+    record, frame = (folder / name if name else None for name in (request.record, request.frame))
+    return RecordedSample(path, wanted, request.reading, record, frame)
+
+
+def estimate(source: Source, request: Estimating) -> Estimated:
+    """Estimate from an opened sample."""
+    table = Tabulation(source.sample, _data(source.table, request), request)
+    if [choice.name for choice in request.methods] == [ALL]:
+        _add_all(table, source, request)
+    else:
+        chosen = [registry().find(Estimator, each.name, **each.options) for each in request.methods]
+        for estimator in chosen or [estimator_for(source.sample.selection, None)]:
+            table.add([bind(source.sample, estimator, request)])
+    rows, problems = table.rows(), table.variance_problems()
+    # Once a policy for lonely strata is chosen, a domain that it cannot help is only left blank.
+    refused = problems and (request.lonely == "error" or all(row["problem"] for row in rows))
+    for message in [*table.warnings(), *([] if refused else problems)]:
+        warn(message)
+    exact = list(_exact(source, request)) if request.exact else []
+    return Estimated(rows, exact, problems[0] if refused else None)
+
+
+def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
+    """Use every estimator. Those that do not apply are passed over, with a warning."""
+    sampler = source.sample.selection.stages[0].sampler
+    skipped: dict[str, list[str]] = {}
+    for info in registry().describe("estimator"):
+        try:
+            estimator = registry().find(Estimator, info.name)
+            # One that is made for another sampler is no loss, and is not worth a warning.
+            if estimator.sampler in (None, sampler and sampler.name):
+                table.add([bind(source.sample, estimator, request)])
+        except UnequalError as error:
+            bad_input = isinstance(error, InputError) and not isinstance(error, PluginError)
+            if bad_input and source.has_frame:  # such as a frame that has changed
+                raise
+            skipped.setdefault(str(error).replace(info.name, "Each", 1), []).append(info.name)
+    for reason, names in skipped.items():
+        warn(f"Skipped {listing(names, 40)}. {reason.replace('Each', 'It', len(names) == 1)}")
+    if not table.rows():
+        raise UnsupportedError(next(iter(skipped), "There is nothing to estimate."))
+
+
+def _data(table: Table, request: Estimating) -> dict[str, Any]:
+    """Read the columns that a request names. A missing value is refused here, by its row."""
+    data: dict[str, Any] = {}
+    for name in request.by:
+        data[name] = ["" if cell == "NaN" else cell for cell in table.texts(name)]
+        if request.missing == "error":
+            _refuse_missing(table, name, np.array(data[name]) == "", "drop")
+    for name in [*request.y, *names_in(request.x)]:
         if request.stat == "proportion":
-            data[name] = ["" if cell == "NA" else cell for cell in table.texts(name)]
-            absent = np.array(data[name]) == ""
+            data[name] = table.texts(name)
+            codes, names = spelt(name, data[name])
+            absent = missing_categories(names)[codes]
         else:
             data[name] = table.numbers(name, missing=True)
             absent = np.isnan(data[name])
-        if absent.any() and request.missing == "error":
-            rows = sorted(table.row(k) for k in np.flatnonzero(absent).tolist())
-            raise InputError(
-                f"{table.source}: {name} is missing in {len(rows)} of {len(table)} rows (row "
-                f"{listing(rows)}). Fill them in, or set `missing` to zero or drop."
-            )
-    for name in request.by:
-        labels = table.labels(name)
-        data.setdefault(name, labels)
+        if request.missing == "error":
+            _refuse_missing(table, name, absent, "zero or drop")
     return data
 
 
-def estimate(source: Source, request: Estimating) -> Estimates:
-    """Estimate. Under the method "all", those that do not apply are passed over, with a warning."""
-    check_methods(request)
-    data, problem = _data(source, request), None
-    everything = [choice.name for choice in request.methods] == [ALL]
-    choices = request.methods or [Choice(name=source.alone._estimator(None).name)]
-    if everything:
-        # One that is made for another sampler is no loss, and is not worth a warning.
-        choices = [Choice(name=info.name) for info in registry().describe("estimator")]
-    rows: list[Any] = []
-    skipped: dict[str, list[str]] = {}
-    keywords = request.model_dump(include={"stat", "by", "x", "p", "level", "missing", "lonely"})
-    for choice in choices:
-        try:
-            estimator = registry().find(Estimator, choice.name, **choice.options)
-            own = source.alone._sampler
-            if everything and estimator.sampler not in (None, own and own.name):
-                continue
-            sample = source.sample_for(estimator)
-            problem = Variance(estimator, sample._parts, sample._sampler, request.lonely).problem
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Strat(um|a) .*: only one|A variance cannot")
-                rows += tabulate(sample, data, request.y, method=estimator, **keywords)
-        except UnequalError as error:
-            changed_frame = isinstance(error, InputError) and source.has_frame
-            if not everything or (changed_frame and not isinstance(error, PluginError)):
-                raise
-            skipped.setdefault(str(error).replace(choice.name, "Each", 1), []).append(choice.name)
-    for reason, names in skipped.items():
-        warn(f"Skipped {listing(names, 40)}. {reason.replace('Each', 'It', len(names) == 1)}")
-    if not rows:
-        raise UnsupportedError(next(iter(skipped), "There is nothing to estimate."))
-    return Estimates(Rows(rows), problem)
+def _refuse_missing(table: Table, name: str, absent: Mask, policies: str) -> None:
+    if absent.any():
+        rows = sorted(table.row(k) for k in np.flatnonzero(absent).tolist())
+        raise InputError(
+            f"{table.source}: {name} is missing in {len(rows)} of {len(table)} rows (row "
+            f"{listing(rows)}). Fill them in, or set `missing` to {policies}."
+        )
+
+
+def _exact(source: Source, request: Estimating) -> Iterator[dict[str, Any]]:
+    assert isinstance(source, RecordedSample)
+    frame, design = source.reopened
+    for name in request.y:
+        y = frame.numbers(name)
+        variance = design.variance(y)
+        figures = {"value": float(y.sum()), "variance": variance, "se": math.sqrt(variance)}
+        yield {"variable": name, "statistic": "total", "method": "exact", **figures}

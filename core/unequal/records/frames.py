@@ -2,26 +2,29 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from unequal.designs.building import design
-from unequal.designs.design import Design
-from unequal.model.errors import InputError, warn
+from unequal.designs.allocation import RULES, RULES_OF_VERSION_1
+from unequal.designs.building import stratify
+from unequal.designs.stratification import Stratification
+from unequal.model.columns import combined_key
+from unequal.model.errors import InputError, listing, warn
 from unequal.model.labels import Labels
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, frozen
-from unequal.options.requests import Choice, Drawing
+from unequal.options.declaring import Choice, Column, marked, names_in
+from unequal.options.design import DesignOptions, Framing
+from unequal.options.reading import Reading
 from unequal.records import identifiers
-from unequal.records.record import Record, find_frame
+from unequal.records.counts import Counts, labels_of
+from unequal.records.record import RULES_VERSION, Record, Use, find_frame
 from unequal.registry.lookup import registry
 from unequal.tables.reading import load
 from unequal.tables.table import Table
-
-_ROLES = ("size", "pi", "strata", "proxy", "order", "prn")
 
 
 def sampler_of(choice: Choice | None) -> Sampler:
@@ -29,9 +32,15 @@ def sampler_of(choice: Choice | None) -> Sampler:
     return registry().find(Sampler, choice and choice.name, **(choice.options if choice else {}))
 
 
-def wanted(request: Drawing) -> list[str]:
+def sampler_used(use: Use) -> Sampler:
+    """Load a recorded sampler."""
+    return sampler_of(Choice(name=use.sampler, options=use.options))
+
+
+def wanted(request: Framing) -> list[str]:
     """List the columns that a request names."""
-    return [name for role in (*_ROLES, "id") if (name := getattr(request, role))]
+    roles = [*marked(DesignOptions, Column), "id"]
+    return [name for role in roles for name in names_in(getattr(request, role))]
 
 
 def sizes(table: Table, name: str) -> Floats:
@@ -60,22 +69,37 @@ def refuse_totals(table: Table, name: str, total: float, count: int) -> None:
         warn(f"{table.source}: the last row's {name} {problem}. If it is a total, remove it.")
 
 
-def values(table: Table, request: Drawing) -> dict[str, Any]:
-    """Read the columns that a design uses, by their role."""
-    readers = {
-        "size": lambda name: sizes(table, name),
-        "pi": lambda name: probabilities(table, name),
-        "strata": table.labels,
-        "order": table.sort_key,
+def sort_key(table: Table, names: list[str]) -> Floats:
+    """Read the columns to sort by, as one key."""
+    return combined_key("order", [table.sort_key(name) for name in names])
+
+
+def _random_numbers(table: Table, name: str) -> Floats:
+    numbers = table.numbers(name)
+    table.refuse(name, (numbers < 0) | (numbers >= 1), "is outside [0, 1).")
+    return numbers
+
+
+#: How each kind of `Column` is read. Those of labels and of sort keys may be several.
+_READERS: dict[str, Callable[[Table, Any], Any]] = {
+    "sizes": sizes,
+    "probabilities": probabilities,
+    "numbers": Table.numbers,
+    "random numbers": _random_numbers,
+    "labels": lambda table, names: labels_of(table, names_in(names)),
+    "sort keys": lambda table, names: sort_key(table, names_in(names)),
+}
+
+
+def values(table: Table, request: DesignOptions) -> dict[str, Any]:
+    """Read the columns that a design uses, by the name of their option."""
+    read = {
+        role: _READERS[column.holds](table, names)
+        for role, column in marked(DesignOptions, Column).items()
+        if (names := getattr(request, role))
     }
-    read: dict[str, Any] = {}
-    for role in _ROLES:
-        if name := getattr(request, role):
-            read[role] = readers.get(role, table.numbers)(name)
     if request.size:
         refuse_totals(table, request.size, float(read["size"].sum()), len(table))
-    if request.prn:
-        table.refuse(request.prn, (read["prn"] < 0) | (read["prn"] >= 1), "is outside [0, 1).")
     return read
 
 
@@ -97,20 +121,34 @@ def checksums(read: Mapping[str, Any]) -> dict[str, str]:
     return digests
 
 
-def arguments(
-    read: Mapping[str, Any], request: Drawing, sampler: Sampler, count: int
-) -> dict[str, Any]:
-    """Give the arguments of `design`, but for n."""
-    if not (request.size or request.pi or sampler.equal_probabilities):
+def with_size(read: Mapping[str, Any], sampler: Sampler, count: int) -> dict[str, Any]:
+    """Give the columns of a design. A sampler that ignores sizes needs none, and gets ones."""
+    if "size" in read or "pi" in read:
+        return dict(read)
+    if not sampler.equal_probabilities:
         raise InputError("Set `size` to the column of sizes, or `pi` to that of probabilities.")
-    equal = {} if request.size or request.pi else {"size": np.ones(count)}
-    settings = request.model_dump(include={"allocation", "minimum", "take_all"})
-    return {**read, **equal, **settings}
+    return {**read, "size": np.ones(count)}
 
 
-def build(read: Mapping[str, Any], request: Drawing, sampler: Sampler, count: int) -> Design:
-    """Build the design."""
-    return design(sampler, n=request.n, **arguments(read, request, sampler, count))
+def build(
+    read: Mapping[str, Any],
+    request: DesignOptions,
+    n: Counts | str,
+    sampler: Sampler,
+    count: int,
+    rules_version: int = RULES_VERSION,
+) -> Stratification:
+    """Build the design of a frame of `count` rows, from its columns as they were read."""
+    assert not isinstance(n, str)  # a column or file of counts has been read by now
+    rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
+    return stratify(sampler, with_size(read, sampler, count), n, request, rules)
+
+
+def read_as(record: Record, given: Reading) -> Record:
+    """Let options for reading that were given now override those in a record."""
+    options = record.design.reading.model_copy(update=given.model_dump(exclude_none=True))
+    design = record.design.model_copy(update={"reading": options})
+    return record.model_copy(update={"design": design})
 
 
 def changes(record: Record, count: int, digests: Mapping[str, str]) -> list[str]:
@@ -118,7 +156,7 @@ def changes(record: Record, count: int, digests: Mapping[str, str]) -> list[str]
     if count != record.N:
         return [f"it has {count:,} rows, and had {record.N:,}"]
     return [
-        f"the values or the order of column {getattr(record.design, role)} differ"
+        f"the values or the order of column {listing(names_in(getattr(record.design, role)))} differ"
         for role, digest in digests.items()
         if digest != record.frame.checksums.get(role)
     ]
@@ -132,7 +170,9 @@ def require_frame(record: Record, at: Path, given: Path | None, purpose: str) ->
     return path
 
 
-def reopen(record: Record, path: Path, sampler: Sampler) -> tuple[Table, dict[str, Any], Design]:
+def reopen(
+    record: Record, path: Path, sampler: Sampler
+) -> tuple[Table, dict[str, Any], Stratification]:
     """Rebuild a record's design, and refuse a frame that has changed."""
     request = record.design
     table = load(path, wanted(request), request.reading)
@@ -149,4 +189,4 @@ def reopen(record: Record, path: Path, sampler: Sampler) -> tuple[Table, dict[st
             f"The frame {path} has changed since the draw: {'; '.join(found)}. Set "
             "`frame` to the original."
         )
-    return table, read, build(read, request, sampler, len(table))
+    return table, read, build(read, request, request.n, sampler, len(table), record.rules_version)

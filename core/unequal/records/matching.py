@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.validation import Ints
+from unequal.options.declaring import names_in
 from unequal.records import identifiers
 from unequal.records.record import ADDED_COLUMNS, Record
 from unequal.tables.table import Table
@@ -50,7 +52,8 @@ def match(table: Table, record: Record) -> Match:
 def _place_edited(table: Table, record: Record, rows: Ints, unknown: list[int]) -> bool:
     """Place rows whose cells have changed by their stratum and π; those placed leave `unknown`."""
     stated = table.numbers(ADDED_COLUMNS[0])
-    strata = table.texts(record.design.strata) if record.design.strata else [""] * len(table)
+    columns = [table.texts(name) for name in names_in(record.design.strata)]
+    strata = list(map(CROSSING.join, zip(*columns, strict=True))) or [""] * len(table)
     units = sorted(
         np.flatnonzero(rows < 0).tolist(), key=lambda k: (record.strata[k], record.pi[k])
     )

@@ -1,6 +1,7 @@
 """The design record, which is written beside each sample."""
 
 import os
+from collections import Counter
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,18 +9,22 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from unequal.model.errors import InputError
-from unequal.options.requests import Drawing, FileName
+from unequal.options.declaring import FileName
+from unequal.options.design import Drawing
 from unequal.options.stored import Strict, from_json
 from unequal.tables.numbers import Style
 
 ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
+#: Of the rules by which a frame is read and a sample allocated. A draw replays by its own.
+RULES_VERSION = 2
 
 
 class FrameNote(Strict):
-    """Where the frame was, and what was in it. The paths are None for standard input."""
+    """Where the frame was, and what was in it. The path is None for standard input."""
 
     path: FileName | None  #: relative to the record
-    absolute_path: FileName | None
+    #: Only version 1 has this. It is not written again, since it gives away the user's folders.
+    absolute_path: FileName | None = Field(default=None, exclude=True)
     columns: list[str]
     #: SHA-256 of the values that the design used, by their role: size, strata and so on.
     checksums: dict[str, str]
@@ -40,6 +45,7 @@ class Rotation(Use):
 
     steps: NonNegativeInt | None
     share: float | None
+    round_at_random: bool  #: whether the steps for a share may be; never under version 1
 
 
 class StreamNote(Strict):
@@ -53,7 +59,8 @@ class Record(Use):
     """All that is needed to estimate from a sample, and to draw it again."""
 
     format: Literal["unequal.design"]
-    format_version: Literal[1]
+    format_version: Literal[2]
+    rules_version: Literal[1, 2]
     versions: dict[str, str]
     design: Drawing
     rotations: list[Rotation]
@@ -62,10 +69,12 @@ class Record(Use):
     n: NonNegativeInt
     #: The number of units with 0 < π < 1, by stratum. Without strata, the label is empty.
     uncertain: dict[str, Annotated[int, Field(ge=0, lt=1 << 62)]]
-    #: The selected rows of the frame, counted from 0. The next three lists follow this one.
+    #: The selected rows of the frame, counted from 0. The next four lists follow this one.
     units: list[NonNegativeInt]
     pi: list[Annotated[float, Field(ge=1e-308, le=1)]]
     strata: list[str]
+    #: Ascends with a unit's place in its stratum's list. Version 1 did not keep it for `order`.
+    rank: list[Annotated[int, Field(ge=0, lt=1 << 62)]] | None
     #: The identifiers; without them, digests of the rows' cells.
     keys: list[str]
     stream: StreamNote | None
@@ -79,16 +88,19 @@ class Record(Use):
             self.pi,
             self.strata,
             self.keys,
+            self.pi if self.rank is None else self.rank,
             self.stream.marks if self.stream else self.pi,
         ]
         if any(len(each) != self.n for each in lists):
-            raise ValueError("units, pi, strata and keys must each have n entries")
+            raise ValueError("units, pi, strata, rank and keys must each have n entries")
+        if isinstance(self.design.n, str):
+            raise ValueError("design.n must be a number, or one for each stratum")
         if self.units != sorted(set(self.units)) or max(self.units, default=0) >= self.N:
             raise ValueError("units must ascend, and be under N")
         if self.stream and len({len(row) for row in self.stream.marks}) != 1:
             raise ValueError("stream.marks must have rows of one length")
-        for label in set(self.strata):
-            drawn = sum(s == label and pi < 1 for s, pi in zip(self.strata, self.pi, strict=True))
+        uncertain = (label for label, pi in zip(self.strata, self.pi, strict=True) if pi < 1)
+        for label, drawn in Counter(uncertain).items():
             if drawn > self.uncertain.get(label, 0):
                 raise ValueError(f"uncertain has too few units for the stratum {label!r}")
         return self
@@ -99,22 +111,34 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in ("unequal", "numpy", "polars")}
 
 
-def locations(frame: Path | None, record: Path) -> dict[str, str | None]:
-    """Give the two paths under which a record remembers its frame."""
+def relative_path(frame: Path | None, record: Path) -> str | None:
+    """Give the path by which a record remembers its frame."""
     if frame is None or not frame.is_file():
-        return {"path": None, "absolute_path": None}
-    absolute = frame.resolve()
+        return None
     try:
-        relative = Path(os.path.relpath(absolute, record.resolve().parent))
-    except ValueError:  # another drive
-        relative = absolute
-    return {"path": relative.as_posix(), "absolute_path": str(absolute)}
+        return Path(os.path.relpath(frame.resolve(), record.resolve().parent)).as_posix()
+    except ValueError:  # on another drive, only its name can be kept
+        return frame.name
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Migrate a record. What is malformed is left for validation to name."""
+    design, rotations = content.get("design"), content.get("rotations")
+    in_frame_order = isinstance(design, dict) and not design.get("order")
+    if isinstance(rotations, list) and all(isinstance(each, dict) for each in rotations):
+        rotations = [each | {"round_at_random": False} for each in rotations]
+    return content | {
+        "format_version": 2,
+        "rules_version": 1,
+        "rotations": rotations,
+        "rank": content.get("units") if in_frame_order else None,
+    }
 
 
 def read_record(path: Path) -> Record:
     """Read a record."""
     try:
-        return from_json(Record, path.read_bytes(), str(path))
+        return from_json(Record, path.read_bytes(), str(path), [_from_version_1])
     except OSError as error:
         raise InputError(
             f"Cannot read the design record {path}: {error.strerror}. Set `record` to its place; "

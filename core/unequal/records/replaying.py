@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from unequal.model.errors import InputError, listing
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.records import drawing, frames, identifiers
 from unequal.records.matching import match
 from unequal.records.record import ADDED_COLUMNS, Record, read_record, versions
@@ -73,10 +73,12 @@ def replay(
 
 
 def _redraw(record: Record, frame: Path) -> drawing.Drawn:
-    request, sampler = record.design, drawing.sampler_used(record)
+    request, sampler = record.design, frames.sampler_used(record)
     if record.stream:
         return drawing.streamed(frame, request, sampler, record.seed)
-    return drawing.in_memory(frame, request, sampler, record.seed, record.rotations)
+    return drawing.in_memory(
+        frame, request, sampler, record.seed, record.rotations, record.rules_version
+    )
 
 
 def _other_causes(record: Record) -> list[str]:
@@ -84,7 +86,7 @@ def _other_causes(record: Record) -> list[str]:
         f"The algorithm of {use.sampler} is at version {now}; the record has "
         f"{use.algorithm_version}."
         for use in (record, *record.rotations)
-        if (now := drawing.sampler_used(use).version) != use.algorithm_version
+        if (now := frames.sampler_used(use).version) != use.algorithm_version
     ]
     causes += [
         f"{name} is at version {now}; the record has {record.versions.get(name)}."

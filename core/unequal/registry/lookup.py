@@ -15,7 +15,6 @@ import pluggy
 from unequal.model.errors import InputError, PluginError, listing, warn
 from unequal.model.measure import Measure
 from unequal.model.method import Method, guarded
-from unequal.model.pydantic_plugins import settle_pydantic
 from unequal.model.validation import check_choice
 from unequal.registry import catalogue, discovery, hooks
 from unequal.registry.discovery import INTERFACES, package_of, vet
@@ -24,8 +23,6 @@ _Method = TypeVar("_Method", bound=Method)
 _Registered = TypeVar("_Registered")
 
 __all__ = ["INTERFACES", "MethodInfo", "Registry", "method", "methods", "register", "registry"]
-
-settle_pydantic()
 
 
 @dataclass(frozen=True)

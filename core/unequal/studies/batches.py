@@ -5,14 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from unequal.designs.stratum import Stratum
-from unequal.estimation.results import Interval, critical_value
-from unequal.estimation.variance import Lonely, Variance
+from unequal.designs.stratification import Batch, Stratification
+from unequal.estimation.inference import infer
+from unequal.estimation.statistics import Total
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import Domains
 from unequal.model.errors import PluginError, UnequalError
-from unequal.model.estimator import Estimator, SampleData
+from unequal.model.estimator import Estimator
 from unequal.model.measure import Measure, Replicates
-from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, as_generator
+from unequal.options.study import StudyOptions
+from unequal.weighting.weights import Weights
 
 #: A replicate's scores start with the total's error and its square. Then each estimator has its
 #: error, that squared, whether it covered, whether it was negative, and the plugins' measures.
@@ -20,24 +23,21 @@ from unequal.model.validation import Floats, Ints, as_generator
 SHARED, OWN = 2, 4
 #: Estimates are counted in bins of 1% on an inverse hyperbolic sine scale, which takes any sign.
 _BINS, _KNEE, _WIDTH = 2400, 0.02, 0.01
+_ROWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     """All that a worker needs for any batch of one case."""
 
-    strata: Sequence[Stratum]
-    sampler: Sampler
-    y: Sequence[Floats]  #: for each stratum's population
+    design: Stratification
+    y: Floats
     total: float
-    certain_total: float
     scale: float  #: the exact variance, or else a number of its order
     exact_variance: float | None
     estimators: Sequence[Estimator]
     measures: Sequence[Measure]
-    level: float
-    interval: Interval
-    lonely: Lonely
+    options: StudyOptions
     seed: tuple[int, int]  #: the study's, and the case's number
     samples: int
     #: When enumerating: each stratum's samples and their probabilities.
@@ -46,7 +46,7 @@ class Job:
     @property
     def batch_size(self) -> int:
         """It depends on the design alone, so that a seed gives one result on any executor."""
-        n = sum(stratum.population.n for stratum in self.strata)
+        n = sum(stratum.population.n for stratum in self.design.strata)
         return max(10, min(2500, 1_000_000 // max(n, 1)))
 
     @property
@@ -90,42 +90,59 @@ def run_batch(job: Job, batch: int) -> Tally:
     """Draw or enumerate one batch, and score every estimator on the same samples."""
     first = batch * job.batch_size
     count = min(job.batch_size, job.samples - first)
-    weights, failures = np.ones(count), dict[str, str]()
-    drawn: list[Ints | Sequence[Ints]] = []
+    drawn, chances = _samples(job, batch, first, count)
+    failures: dict[str, str] = {}
+    # Certainty units are rows of every sample, so a batch may have to be estimated in pieces.
+    height = max(1, int(_ROWS_AT_ONCE // job.design.n))
+    pieces = [
+        _estimate(
+            job, [each[at : at + height] for each in drawn], min(height, count - at), failures
+        )
+        for at in range(0, count, height)
+    ]
+    totals, variances, half_widths = (
+        np.concatenate(each, -1) for each in zip(*pieces, strict=True)
+    )
+    with np.errstate(all="ignore"):
+        scores = _scores(job, totals, variances, half_widths, failures)
+        return _tally(scores, chances, variances / job.scale, failures)
+
+
+def _samples(job: Job, batch: int, first: int, count: int) -> tuple[Batch, Floats]:
+    """Give a batch's samples, each with its weight: 1 if drawn, or else its probability."""
+    chances = np.ones(count)
     if job.supports is None:
         rng = as_generator(np.random.SeedSequence(job.seed[0], spawn_key=(job.seed[1], batch)))
-        drawn = [stratum.draw_many(count, rng) for stratum in job.strata]
-    else:
-        rest = np.arange(first, first + count)
-        for samples, probability in job.supports:
-            rest, which = np.divmod(rest, len(samples))
-            drawn.append(samples[which])
-            weights *= probability[which]
+        return job.design.draw_batch(count, rng), chances
+    drawn, rest = [], np.arange(first, first + count)
+    for samples, probability in job.supports:
+        rest, which = np.divmod(rest, len(samples))
+        drawn.append(samples[which])
+        chances *= probability[which]
+    return drawn, chances
 
-    totals, variances = np.empty(count), np.zeros((len(job.estimators), count))
-    critical = np.empty(count)
-    for rows in [slice(None)] if job.sampler.fixed_size else range(count):
-        held = [np.asarray(each[rows]) for each in drawn]
-        parts = [stratum.part(units) for stratum, units in zip(job.strata, held, strict=True)]
-        data = [
-            SampleData(y[units], part) for y, units, part in zip(job.y, held, parts, strict=True)
-        ]
-        totals[rows] = job.certain_total + sum(each.u.sum(axis=-1) for each in data)
-        df = sum(max(part.n - 1, 0) for part in parts)
-        critical[rows] = critical_value(job.level, df, job.interval) if data else 0
-        for index, estimator in enumerate(job.estimators):
-            try:
-                variance = Variance(estimator, parts, job.sampler, job.lonely)
-                variances[index, rows] = variance.combine(data, totals[rows].shape)
-            except UnequalError as error:
-                failures.setdefault(f"{index}", str(error))
-    with np.errstate(all="ignore"):
-        scores = _scores(job, totals, variances, critical, failures)
-        return _tally(scores, weights, variances / job.scale, failures)
+
+def _estimate(
+    job: Job, drawn: Batch, count: int, failures: dict[str, str]
+) -> tuple[Floats, Floats, Floats]:
+    """Give each sample's total, and its variance and half-width under each estimator."""
+    units, selection = job.design.samples(drawn, count)
+    replicate = np.asarray(selection.stages[0].replicate)
+    samples = Domains(np.arange(len(units)), replicate, count, np.arange(count))
+    total = Total(samples, Weights(1 / selection.pi), job.y[units])
+    variances, half_widths = np.zeros((2, len(job.estimators), count))
+    for index, estimator in enumerate(job.estimators):
+        try:
+            bound = BoundEstimator(estimator, selection, job.options.lonely)
+            found = infer(total, bound, job.options)
+            variances[index], half_widths[index] = found.variance, (found.upper - found.lower) / 2
+        except UnequalError as error:
+            failures.setdefault(f"{index}", str(error))
+    return total.value, variances, half_widths
 
 
 def _scores(
-    job: Job, totals: Floats, variances: Floats, critical: Floats, failures: dict[str, str]
+    job: Job, totals: Floats, variances: Floats, half_widths: Floats, failures: dict[str, str]
 ) -> Floats:
     scores = np.zeros((job.first_score(len(job.estimators)), len(totals)))
     error, noise = totals - job.total, 1e-12 * abs(job.total)
@@ -134,7 +151,7 @@ def _scores(
     for index, variance in enumerate(variances):
         own = scores[job.first_score(index) : job.first_score(index + 1)]
         negative = variance < -(noise * noise)
-        half = np.where(negative, np.nan, critical * np.sqrt(np.abs(variance)))
+        half = np.where((variance < 0) & ~negative, 0, half_widths[index])  # only by rounding
         own[0] = variance / job.scale - 1
         own[1], own[2], own[3] = own[0] ** 2, np.abs(error) <= half + noise, negative
         if not np.abs(own[0]).max() < 1e60:

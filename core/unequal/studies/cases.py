@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from unequal.designs.approximate import approximate_design
 from unequal.designs.design import Design
+from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
-from unequal.estimation.outside import approximate_design
-from unequal.estimation.results import Interval
-from unequal.estimation.variance import Lonely, Variance
-from unequal.model import limits
-from unequal.model.errors import InputError, UnequalError, UnsupportedError
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import Domains
+from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.measure import Measure
-from unequal.model.method import Method, guarded
+from unequal.model.method import Method
+from unequal.model.population import Population
 from unequal.model.validation import Floats
+from unequal.options.study import StudyOptions
 from unequal.studies import advice
 from unequal.studies.batches import Job, Tally
+from unequal.studies.enumeration import supports_of
 from unequal.studies.measures import Measures, Simulated
 from unequal.studies.results import CaseResult, Figure, MethodResult
 
@@ -41,11 +44,7 @@ class Settings:
     approximations: Sequence[Approximation]
     unavailable: Sequence[MethodResult]
     measures: Sequence[Measure]
-    replicates: int
-    level: float
-    interval: Interval
-    lonely: Lonely
-    exact: bool
+    options: StudyOptions
 
 
 def label(method: Method) -> str:
@@ -58,7 +57,9 @@ def label(method: Method) -> str:
 def outline(case: Case) -> CaseResult:
     """Describe the population; the figures are added later."""
     design, y = case.design, case.y
-    x = next(each for each in (case.size, design._size, design.pi) if each is not None)
+    x = next(
+        each for each in (case.size, design.stratification.size, design.pi) if each is not None
+    )
 
     def cv(values: Floats) -> float:
         return float(values.std(ddof=1) / abs(values.mean())) if len(values) > 1 else math.nan
@@ -89,18 +90,14 @@ class Prepared:
     def __init__(self, case: Case, settings: Settings, seed: tuple[int, int]) -> None:
         self._case, self._settings = case, settings
         design, y = case.design, case.y
-        strata, sampler, total = design._strata, design.sampler, float(y.sum())
-        if any(stratum.population.prn is not None for stratum in strata):
-            raise UnsupportedError("Permanent random numbers fix one sample. Leave out `prn`.")
+        listed, total = _with_fresh_numbers(design.stratification), float(y.sum())
         if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
             raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
-        supports, samples = None, settings.replicates
-        if settings.exact:
-            supports = [guarded(sampler, sampler.support, each.population) for each in strata]
+        supports, samples = None, settings.options.replicates
+        if settings.options.exact:
+            supports = supports_of(listed)
             samples = math.prod(len(probability) for _, probability in supports)
-            limits.refuse_above(limits.ENUMERATED_SAMPLES, samples, "Samples", "Simulate instead.")
-        values = [y[each.units] for each in strata]
-        rough = sum(_rough_variance(y[each.units], each) for each in strata)
+        rough = sum(_rough_variance(y[each.units], each) for each in listed.strata)
         try:
             exact = design.variance(y)
         except UnsupportedError:
@@ -110,18 +107,14 @@ class Prepared:
         self._notes: dict[int, str | None] = {}
         self._skipped: list[MethodResult] = []
         self.job = Job(
-            strata=strata,
-            sampler=sampler,
-            y=values,
+            design=listed,
+            y=y,
             total=total,
-            certain_total=float(y[design._certain].sum()),
             scale=(rough if exact is None else exact) or total**2 or 1.0,
             exact_variance=exact,
             estimators=list(self._applicable()),
             measures=settings.measures,
-            level=settings.level,
-            interval=settings.interval,
-            lonely=settings.lonely,
+            options=settings.options,
             seed=seed,
             samples=samples,
             supports=supports,
@@ -153,7 +146,10 @@ class Prepared:
             )
         words = ["The variance is 0, so there is nothing to estimate."]
         if variance.value:
-            words = [*advice.on_approximations(errors), *advice.on_estimators(scores, job.level)]
+            words = [
+                *advice.on_approximations(errors),
+                *advice.on_estimators(scores, job.options.level),
+            ]
             words += self._cautions(simulated)
         return outline(self._case).model_copy(
             update={
@@ -166,12 +162,14 @@ class Prepared:
         )
 
     def _applicable(self) -> Iterator[Estimator]:
-        design = self._case.design
-        parts = [each.part(np.arange(each.population.n)) for each in design._strata]
+        listed = self._case.design.stratification
+        # What applies to one sample of the usual size in each stratum applies to them all.
+        usual = listed.sample([np.arange(each.population.n) for each in listed.strata])
+        whole = Domains.single(np.arange(usual.n))
         for estimator in self._settings.estimators:
             try:
-                variance = Variance(estimator, parts, design.sampler, self._settings.lonely)
-                reason = variance.problem
+                bound = BoundEstimator(estimator, usual.selection, self._settings.options.lonely)
+                reason = bound.problems(whole).get(0)
             except UnsupportedError as error:
                 reason = str(error)
             if reason:
@@ -179,7 +177,7 @@ class Prepared:
                     MethodResult(kind="estimator", name=label(estimator), note=reason)
                 )
             else:
-                self._notes[len(self._notes)] = variance.reservation
+                self._notes[len(self._notes)] = bound.bias_warning()
                 yield estimator
 
     def _approximations(
@@ -208,6 +206,18 @@ class Prepared:
             )
         if self._case.y[self._case.design.pi == 0].any():
             yield "Some units with y ≠ 0 can never be drawn. Coverage is of the whole total."
+
+
+def _with_fresh_numbers(listed: Stratification) -> Stratification:
+    """Permanent random numbers fix one sample, so a study must draw others in their place."""
+    if all(stratum.population.prn is None for stratum in listed.strata):
+        return listed
+    warn("`prn` fixes one sample, so the study draws fresh random numbers for each of its own.")
+    strata = [
+        replace(each, population=Population(each.population.pi, odds=each.population.odds))
+        for each in listed.strata
+    ]
+    return replace(listed, strata=strata)
 
 
 def _rough_variance(y: Floats, stratum: Stratum) -> float:

@@ -35,20 +35,15 @@ class _Header(Strict):
 def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
     names = [label(each) for each in (*settings.estimators, *settings.approximations)]
     names += [measure.name for measure in settings.measures]
-    terms = (
-        settings.replicates,
-        settings.level,
-        settings.interval,
-        settings.lonely,
-        settings.exact,
-    )
+    options = settings.options
+    terms = (options.replicates, options.level, options.interval, options.lonely, options.exact)
     digest = hashlib.sha256(repr((names, terms)).encode())
     for case in cases:
         sampler = case.design.sampler
         digest.update(repr((case.population, label(sampler), sampler.version)).encode())
         # π is derived, and its last digits may differ between machines.
         digest.update(case.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes())
-        for stratum in case.design._strata:
+        for stratum in case.design.stratification.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
     return digest.hexdigest()
 

@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.designs.building import design
+from unequal.designs.building import stratify
+from unequal.designs.design import Design
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.extras import require
-from unequal.model.labels import Labels, spell
+from unequal.model.labels import spell
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats
+from unequal.options.declaring import Choice, names_in, part
+from unequal.options.design import SampleSize
 from unequal.options.pipeline import PopulationStep, StudyStep
-from unequal.options.requests import Choice
-from unequal.records import frames
+from unequal.options.study import StudyOptions
+from unequal.records import frames, identifiers
+from unequal.records.counts import Counts, counts_file, read_counts
 from unequal.registry.lookup import registry
 from unequal.studies import populations, report, running
 from unequal.studies.cases import Case
@@ -25,6 +29,7 @@ from unequal.tables import writing
 from unequal.tables.atomic import check_outputs, write_files
 from unequal.tables.data import MU284
 from unequal.tables.reading import load
+from unequal.tables.table import Table
 
 
 @contextmanager
@@ -39,22 +44,39 @@ def under_key(key: str | None) -> Iterator[None]:
 
 
 class _Population(NamedTuple):
+    """A population at one of a study's sample sizes."""
+
     name: str
-    x: Floats
+    columns: dict[str, Any]  #: those of its design, by the name of their option
     y: Floats
-    strata: Labels | None = None
+    n: Counts
 
 
-def _base(step: PopulationStep, folder: Path) -> Callable[[int], _Population]:
-    """Read or generate a population, as a function of n, on which one model depends."""
-    if step.generator == "inverse":
-        return lambda n: _Population(step.name or "inverse", *populations.inverse(step.units, n))
-    if step.generator:
-        return lambda _: _Population(
-            step.name or "linear", *populations.linear(step.units, step.seed)
-        )
-    path, size, y = folder / step.file if step.file else MU284, str(step.size), str(step.y)
-    table = load(path, [size, y], step.reading)
+def _generated(step: PopulationStep, sizes: Sequence[SampleSize | None]) -> Iterator[_Population]:
+    for n in sizes:
+        if not isinstance(n, int):
+            raise InputError("A generated population needs whole numbers in study.n.")
+        if step.generator == "inverse":
+            x, y = populations.inverse(step.units, n)
+        else:
+            x, y = populations.linear(step.units, step.seed)
+        yield _Population(step.name or str(step.generator), {"size": x}, y, n)
+
+
+def _read(
+    step: PopulationStep, sizes: Sequence[SampleSize | None], folder: Path
+) -> Iterator[_Population]:
+    path = folder / step.file if step.file else MU284
+    table = _without_excluded(load(path, [*frames.wanted(step), str(step.y)], step.reading), step)
+    if step.id:
+        identifiers.check_distinct(table, step.id)
+    columns, y = frames.values(table, step), table.numbers(str(step.y))
+    for n in sizes:
+        counts = read_counts("n", n, table, names_in(step.strata), folder)
+        yield _Population(step.name or path.stem, columns, y, counts)
+
+
+def _without_excluded(table: Table, step: PopulationStep) -> Table:
     for column, values in step.exclude.items():
         cells, unwanted = table.texts(column), [spell(value) for value in values]
         if absent := set(unwanted) - set(cells):
@@ -62,10 +84,7 @@ def _base(step: PopulationStep, folder: Path) -> Callable[[int], _Population]:
         table = table.take(np.flatnonzero(~np.isin(cells, unwanted)))
     if not len(table):
         raise InputError("Every row is excluded.")
-    x, strata = frames.sizes(table, size), table.labels(step.strata) if step.strata else None
-    frames.refuse_totals(table, size, float(x.sum()), len(x))
-    population = _Population(step.name or path.stem, x, table.numbers(y), strata)
-    return lambda _: population
+    return table
 
 
 def _family(base: _Population, step: PopulationStep) -> Iterator[_Population]:
@@ -75,24 +94,25 @@ def _family(base: _Population, step: PopulationStep) -> Iterator[_Population]:
     correlations: Sequence[float | None] = step.family.correlations or (None,)
     for correlation in correlations:
         for mean_x, mean_y in step.family.centroids:
-            x, y = populations.shifted(base.x, base.y, (mean_x, mean_y), correlation)
+            x, y = populations.shifted(base.columns["size"], base.y, (mean_x, mean_y), correlation)
             extra = "" if correlation is None else f", r = {correlation:g}"
-            yield _Population(f"{base.name} at ({mean_x:g}, {mean_y:g}){extra}", x, y, base.strata)
+            name = f"{base.name} at ({mean_x:g}, {mean_y:g}){extra}"
+            yield _Population(name, base.columns | {"size": x}, y, base.n)
 
 
-def _case(
-    each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler, n: int
-) -> Case:
-    basis: dict[str, Any] = {
-        "size": np.ones(len(each.x)) if sampler.equal_probabilities else each.x
-    }
+def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler) -> Case:
+    columns, x = dict(each.columns), each.columns.get("size")
+    size_has_a_use = step.take_all or step.allocation in ("size", "neyman")
+    if sampler.equal_probabilities and x is not None and not size_has_a_use:
+        del columns["size"]  # it is there for the other samplers, so it deserves no warning
     if study.size_gives == "poisson":
-        t = n * each.x / each.x.sum()
-        if each.strata or not t.max() < 1:
+        t = each.n * x / x.sum() if isinstance(each.n, int) and x is not None else None
+        if step.strata or t is None or not t.max() < 1:
             raise InputError("size_gives = poisson needs no strata, and n × size under the total.")
-        basis = {"odds": t / (1 - t)}
-    built = design(sampler, n=n, strata=each.strata, allocation=step.allocation, **basis)
-    return Case(each.name, built, each.y, each.x)
+        listed = stratify(sampler, columns | {"size": None, "odds": t / (1 - t)}, each.n, step)
+    else:
+        listed = frames.build(columns, step, each.n, sampler, len(each.y))
+    return Case(each.name, Design(listed), each.y, x)
 
 
 def _methods(interface: Any, choices: Sequence[Choice] | None) -> list[Any] | None:
@@ -132,6 +152,7 @@ def run_study(
     output, page, save, checkpoint = (folder / name if name else None for name in names)
     with key("study"):
         inputs = [pipeline, *(folder / step.file for step in steps if step.file)]
+        inputs += [counts_file(n, folder) for n in study.n]
         check_outputs([output, page, save, checkpoint], inputs)
         writing.check_format(output, results=True)
         if page:
@@ -145,19 +166,11 @@ def run_study(
     cases = []
     for number, step in enumerate(steps):
         with key(f"population[{number}]"):
-            base = _base(step, folder)
-            for n in study.n:
-                for each in _family(base(n), step):
-                    cases += [_case(each, step, study, sampler, n) for sampler in samplers]
-    chosen = running.settings(
-        estimators,
-        approximations,
-        study.replicates,
-        study.level,
-        study.interval,
-        study.lonely,
-        study.exact,
-    )
+            sizes: Sequence[SampleSize | None] = study.n or (None,)
+            for base in _generated(step, sizes) if step.generator else _read(step, sizes, folder):
+                for each in _family(base, step):
+                    cases += [_case(each, step, study, sampler) for sampler in samplers]
+    chosen = running.settings(estimators, approximations, part(StudyOptions, study))
     with _cluster(scheduler) as client:
         result = running.run_cases(cases, chosen, study.seed, client, checkpoint, progress)
     contents = {output: writing.encode_results(result.table, output)} if output else {}

@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from unequal.model.errors import InputError
-from unequal.model.pydantic_plugins import settle_pydantic
 from unequal.model.rows import Rows, show
 from unequal.options.stored import Strict, from_json
-
-settle_pydantic()  # a stored study can be read without the registry
 
 
 class Figure(Strict):

@@ -5,26 +5,23 @@ import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import numpy as np
 
 from unequal.designs.design import Design
-from unequal.estimation.results import Interval
-from unequal.estimation.variance import Lonely
-from unequal.model.errors import InputError, PluginError, UnequalError, UnsupportedError
+from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.method import Method
 from unequal.model.validation import (
     Seed,
     Values,
-    as_between,
     as_finite,
     as_generator,
-    as_whole,
-    check_choice,
     check_length,
 )
+from unequal.options.declaring import from_keywords, takes
+from unequal.options.study import StudyOptions
 from unequal.registry.lookup import registry
 from unequal.studies.cases import Case, Prepared, Settings, label, outline
 from unequal.studies.checkpoint import Progress
@@ -35,6 +32,7 @@ _Method = TypeVar("_Method", bound=Method)
 _BUILT_IN = {"relative_bias", "ratio_of_bias", "mse", "relative_rmse", "coverage", "negative_share"}
 
 
+@takes(StudyOptions)
 def compare(
     design: Design | Sequence[Design] | Mapping[str, tuple[Design | Sequence[Design], Values]],
     y: Values = None,
@@ -43,20 +41,44 @@ def compare(
     *,
     methods: Sequence[str | Estimator] | None = None,
     approximations: Sequence[str | Approximation] | None = None,
-    level: float = 0.95,
-    interval: Interval = "t",
-    exact: bool = False,
-    lonely: Lonely = "error",
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[float], object] | None = None,
+    **options: Any,
 ) -> Study:
-    """Score variance methods, by default all that are installed, on the same samples.
+    """Score variance methods on the same samples, drawn from a population whose y is known.
 
-    `design` is one design or several for the population's `y`, or maps the names of several
-    populations to pairs of designs and y. `exact` enumerates the samples instead of drawing.
-    `executor` is any from `concurrent.futures`, or a Dask client. With `checkpoint`, a study
-    resumes from that file. `progress` is called with the share that is done.
+    Parameters
+    ----------
+    design : Design, list of Design, or mapping
+        One design or several. For several populations, a mapping from each one's name to the pair
+        of its designs and its y.
+    y : array of float, default None
+        The variable, for the whole population; not with a mapping.
+    rng : int or Generator, default None
+        A seed gives the same figures on any executor. None makes one, which the study keeps.
+    methods : list of str or Estimator, default None
+        The variance estimators; by default, all that are installed.
+    approximations : list of str or Approximation, default None
+        The approximations; by default, all that are installed.
+    executor : Executor or Dask client, default None
+        Where the batches run; by default, on a thread for each core.
+    checkpoint : str or path, default None
+        A file that keeps the progress, and from which the same call resumes.
+    progress : callable, default None
+        Called with the share of the work that is done.
+    {options}
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> design = uq.design(size=[1, 2, 3, 4, 5], n=2)
+    >>> case = uq.compare(design, [2, 3, 9, 7, 8], exact=True).cases[0]
+    >>> abs(case.figure("sen_yates_grundy", "relative_bias").value) < 1e-12
+    True
     """
     if isinstance(design, Mapping) and y is not None:
         raise InputError("`y` goes with each population's designs, not beside them.", "y")
@@ -68,7 +90,8 @@ def compare(
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
             cases.append(Case(str(name), each, as_finite("y", values)))
             check_length("y", cases[-1].y, each.N, "the population")
-    chosen = settings(methods, approximations, replicates, level, interval, lonely, exact)
+    shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
+    chosen = settings(methods, approximations, shared)
     return run_cases(
         cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
     )
@@ -77,15 +100,9 @@ def compare(
 def settings(
     estimators: Sequence[str | Estimator] | None,
     approximations: Sequence[str | Approximation] | None,
-    replicates: int,
-    level: float,
-    interval: Interval,
-    lonely: Lonely,
-    exact: bool,
+    options: StudyOptions,
 ) -> Settings:
-    """Check a study's arguments, and load its methods."""
-    check_choice("interval", interval, get_args(Interval))
-    check_choice("lonely", lonely, get_args(Lonely))
+    """Load a study's methods."""
     broken: list[MethodResult] = []
     loaded = (
         list(_load(Estimator, estimators, broken)),
@@ -95,8 +112,7 @@ def settings(
     names = [*_BUILT_IN, *(measure.name for measure in measures)]
     if twice := {name for name in names if names.count(name) > 1}:
         raise PluginError(f"Two measures are named {min(twice)!r}. Rename one.")
-    count, share = as_whole("replicates", replicates, 2), as_between("level", level)
-    return Settings(*loaded, broken, measures, count, share, interval, lonely, bool(exact))
+    return Settings(*loaded, broken, measures, options)
 
 
 def run_cases(
@@ -115,42 +131,49 @@ def run_cases(
     seed = secrets.randbits(48) if rng is None else int(generator.integers(1 << 48))
     seed = int(rng) if isinstance(rng, int | np.integer) else seed
     progress = Progress(checkpoint, cases, chosen, seed, rng is not None)
+    errors: list[UnequalError] = []
     try:
         with workers(executor) as pool:
             for number in range(len(progress.state[0]), len(cases)):
-                for share in _run(cases[number], chosen, number, pool, progress):
+                for share in _run(cases[number], chosen, number, pool, progress, errors):
                     if report:
                         report((number + share) / len(cases))
     finally:
         progress.save()
     results = progress.state[0]
     if all(result.error for result in results):
-        raise UnsupportedError(str(results[0].error))
+        past_limit = errors and isinstance(errors[0], LimitError)
+        raise (LimitError if past_limit else UnsupportedError)(str(results[0].error))
     return Study(
         format="unequal.study",
         format_version=1,
         seed=progress.seed,
-        level=chosen.level,
-        interval=chosen.interval,
-        enumerated=chosen.exact,
+        level=chosen.options.level,
+        interval=chosen.options.interval,
+        enumerated=chosen.options.exact,
         cases=tuple(results),
     )
 
 
 def _run(
-    case: Case, chosen: Settings, number: int, pool: Any, progress: Progress
+    case: Case,
+    chosen: Settings,
+    number: int,
+    pool: Any,
+    progress: Progress,
+    errors: list[UnequalError],
 ) -> Iterator[float]:
     try:
         prepared = Prepared(case, chosen, (progress.seed, number))
     except UnequalError as error:
-        yield _failed(case, error, progress)
+        yield _failed(case, error, progress, errors)
         return
     with closing(tallies(pool, prepared.job, progress.state[1])) as batches:
         while True:
             try:
                 tally = next(batches, None)
             except UnequalError as error:  # the sampler's own failure; not ours, in saving
-                yield _failed(case, error, progress)
+                yield _failed(case, error, progress, errors)
                 return
             if tally is None:
                 break
@@ -160,7 +183,10 @@ def _run(
         progress.finish(prepared.result(total))
 
 
-def _failed(case: Case, error: UnequalError, progress: Progress) -> float:
+def _failed(
+    case: Case, error: UnequalError, progress: Progress, errors: list[UnequalError]
+) -> float:
+    errors.append(error)
     advice = (f"This design was not run. {error}",)
     progress.finish(outline(case).model_copy(update={"error": str(error), "advice": advice}))
     return 1.0

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError, warn
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.tables import headers
 from unequal.tables.decoding import BLOCK, declared, text_blocks
 from unequal.tables.table import Table

@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.registry.lookup import registry
 from unequal.tables import delimited, sheets, statistical, typed

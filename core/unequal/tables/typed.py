@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from unequal.model.errors import InputError, UnequalError
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.tables.columns import Kinds
 from unequal.tables.table import Table
 

@@ -146,7 +146,7 @@ def test_a_full_disk_or_ctrl_c_leaves_no_partial_output(cli, monkeypatch, step, 
         real(*arguments)
 
     monkeypatch.setattr(os, step, second_fails)
-    cli(f"{DRAW} --force --seed 2", 2 if isinstance(fault, OSError) else 130)
+    cli(f"{DRAW} --force".replace("--seed 1", "--seed 2"), 2 if isinstance(fault, OSError) else 130)
     assert {p: p.read_bytes() for p in Path().iterdir()} == before
 
 

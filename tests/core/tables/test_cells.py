@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import unequal as uq
 from unequal.model.labels import as_labels, spell
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.tables import reading, writing
 
 OUTPUTS = ["csv", "tsv", "parquet", "xlsx"]

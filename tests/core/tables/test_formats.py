@@ -19,7 +19,7 @@ import pyreadstat
 import pytest
 
 import unequal as uq
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.tables import reading, writing
 
 HERE = Path(__file__).parent / "data"

@@ -12,7 +12,7 @@ import pytest
 
 import unequal as uq
 from unequal.model.ordering import sort_key
-from unequal.options.requests import Reading
+from unequal.options.reading import Reading
 from unequal.tables import reading
 
 DAYS = [date(2025, 10, 15), date(2025, 2, 3), date(2024, 12, 1), date(2025, 2, 3), date(2025, 1, 9)]

@@ -1,0 +1,88 @@
+"""What all commands share: flags made from specifications, and how mistakes are shown."""
+
+import functools
+import inspect
+import re
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection
+from typing import Any
+
+import typer
+from pydantic import BaseModel
+from typer.core import TyperCommand
+
+from unequal.cli.flags import as_flags, parameters_of
+from unequal.model.errors import UnequalError, UnequalWarning
+
+_Command = Callable[..., int | None]
+
+
+class NoRepeats(TyperCommand):
+    """Refuses a flag that is given twice and takes one value, where the last would silently win."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        seen = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        for parameter, count in seen.items():
+            if count > 1 and not (parameter.multiple or getattr(parameter, "is_flag", False)):
+                ctx.fail(f"{parameter.opts[-1]} is given {count} times, and takes one value.")
+        return super().parse_args(ctx, args)
+
+
+def command(
+    *specs: type[BaseModel], omit: Collection[str] = (), names_keys: bool = False
+) -> Callable[[_Command], Callable[..., None]]:
+    """Make a command of a function, whose `**flags` receives the flags of `specs`.
+
+    Warnings and a user's mistakes become short lines on standard error. In them an argument in
+    backticks is shown as its flag, unless the command `names_keys` of a file.
+    """
+
+    def decorate(function: _Command) -> Callable[..., None]:
+        word = _force_as_flag if names_keys else as_flags
+
+        @functools.wraps(function)
+        def run(**given: Any) -> None:
+            raise typer.Exit(_reporting(functools.partial(function, **given), word))
+
+        own = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for each in inspect.signature(function).parameters.values()
+            if each.kind != each.VAR_KEYWORD
+        ]
+        taken = {*omit, *(each.name for each in own)}
+        added = [each for spec in specs for each in parameters_of(spec) if each.name not in taken]
+        vars(run)["__signature__"] = inspect.Signature([*own, *added])
+        run.__annotations__ = {each.name: each.annotation for each in [*own, *added]}
+        del vars(run)["__wrapped__"]
+        return run
+
+    return decorate
+
+
+def _force_as_flag(message: object) -> str:
+    return re.sub("`force`", "--force", str(message))
+
+
+def _reporting(work: Callable[[], int | None], word: Callable[[object], str]) -> int:
+    """Do the work, and give the exit status."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {word(message)}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UnequalWarning)
+        warnings.showwarning = show
+        try:
+            status = work()
+            sys.stdout.flush()
+        except BrokenPipeError:
+            raise
+        except (UnequalError, OSError, MemoryError) as error:
+            print(f"error: {word(error) or 'Out of memory.'}", file=sys.stderr)
+            status = 2
+    return status or 0

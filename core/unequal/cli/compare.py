@@ -1,0 +1,69 @@
+"""unequal compare"""
+
+from typing import Annotated, Any
+
+from unequal.cli import flags as f
+from unequal.cli.commands import command
+from unequal.model.errors import InputError
+from unequal.options.declaring import Choice
+from unequal.options.pipeline import PopulationStep, StudyStep
+
+_Sizes = Annotated[
+    list[str] | None,
+    f.flag(
+        "A sample size, or a column or file of one for each stratum. Repeatable. Or STRATUM=N for "
+        "each stratum of one design.",
+        "N",
+        "-n",
+    ),
+]
+
+
+@command(PopulationStep, StudyStep)
+def compare(
+    frame: f.FrameArgument,
+    y: Annotated[str, f.flag("The variable.", "COL", "--y")],
+    n: _Sizes = None,
+    sampler: Annotated[list[str] | None, f.flag("A sampler. Repeatable.", "NAME")] = None,
+    option: Annotated[
+        list[str] | None, f.flag("An option of the samplers. Repeatable.", "KEY=VALUE", "--option")
+    ] = None,
+    method: f.Methods = None,
+    approximation: Annotated[
+        list[str] | None, f.flag("An approximation. Repeatable.", "NAME")
+    ] = None,
+    scheduler: f.Scheduler = None,
+    json: f.Json = False,
+    **flags: Any,
+) -> None:
+    """Find which variance methods to trust on a frame."""
+    from unequal.cli import display
+    from unequal.studies.files import run_study
+
+    by_stratum = any("=" in text for text in n or ())
+    study = f.request(
+        StudyStep,
+        flags,
+        n=[f.counts("n", n)] if by_stratum else [f.counts("n", [text]) for text in n or ()],
+        samplers=_samplers(sampler, f.choice(None, option).options),
+        estimators=method,
+        approximations=approximation,
+    )
+    population = f.request(PopulationStep, flags, file=str(frame), y=y)
+    with display.progress_bar() as progress:
+        result = run_study(study, [population], None, scheduler, progress)
+    display.result(result, json)
+
+
+def _samplers(names: list[str] | None, options: dict[str, Any]) -> list[Choice]:
+    """Give each sampler those of the options that it has."""
+    from unequal.registry import catalogue
+    from unequal.registry.lookup import registry
+
+    choices = []
+    for name in names or [str(catalogue.default("sampler"))]:
+        own = registry().load("sampler", name).Options.model_fields
+        choices.append(Choice(name=name, options={k: v for k, v in options.items() if k in own}))
+    if unused := options.keys() - {key for each in choices for key in each.options}:
+        raise InputError(f"`option` {min(unused)} belongs to none of the samplers.")
+    return choices

@@ -1,0 +1,30 @@
+"""unequal draw"""
+
+from typing import Any
+
+from unequal.cli import flags as f
+from unequal.cli.commands import command
+from unequal.options.design import Drawing
+
+
+@command(Drawing)
+def draw(
+    frame: f.FrameArgument,
+    output: f.SampleOutput,
+    seed: f.Seed = None,
+    sampler: f.Sampler = None,
+    option: f.Options = None,
+    force: f.Force = False,
+    **flags: Any,
+) -> None:
+    """Draw a sample, and write it with its design record."""
+    from unequal.cli import display
+    from unequal.records import drawing, frames
+    from unequal.registry import catalogue
+
+    chosen = f.choice(sampler or catalogue.default("sampler"), option)
+    record = drawing.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
+    display.drawn(record)
+    if not frames.sampler_used(record).exact_pi:
+        print(f"{record.sampler} meets the inclusion probabilities only approximately.")
+    display.written(output)

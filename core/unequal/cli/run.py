@@ -1,0 +1,37 @@
+"""unequal run"""
+
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from unequal.cli import flags as f
+from unequal.cli.commands import command
+from unequal.model.errors import InputError
+from unequal.options.pipeline import Pipeline
+
+
+@command(names_keys=True)
+def run(
+    pipeline: Annotated[Path | None, Argument(metavar="PIPELINE", help="A TOML file.")] = None,
+    schema: Annotated[bool, Option("--schema", help="Print the JSON Schema of pipelines.")] = False,
+    force: f.Force = False,
+    scheduler: f.Scheduler = None,
+    json: f.Json = False,
+) -> None:
+    """Run a pipeline file: a study, or a draw and estimates."""
+    if schema:
+        dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+        print(dumps(dialect | Pipeline.model_json_schema(), indent=2))
+        return
+    if pipeline is None:
+        raise InputError("Name a pipeline file, or ask for --schema.")
+    from unequal import pipelines
+    from unequal.cli import display
+
+    with display.progress_bar() as progress:
+        result = pipelines.run(pipeline, force=force, scheduler=scheduler, progress=progress)
+    if not (result or json):
+        print("Wrote the sample and its record.")
+    display.result(result, json)

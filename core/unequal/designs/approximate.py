@@ -1,0 +1,133 @@
+"""Approximations from the whole population: of the variance, and their bias where π_kl is one."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unequal.designs.design import Design
+from unequal.model import limits
+from unequal.model.errors import InputError, UnsupportedError, warn
+from unequal.model.estimator import Approximation, JointApproximation
+from unequal.model.method import checked_numbers
+from unequal.model.pairs import row_blocks
+from unequal.model.population import Population
+from unequal.model.probabilities import with_whole_sum
+from unequal.model.validation import Floats, Values, as_finite, as_probabilities, check_length
+from unequal.registry.lookup import registry
+
+
+def approximate_variance(
+    y: Values, pi: Values, method: str | Approximation | None = None, **options: Any
+) -> Any:
+    """Approximate the variance of the total from the whole population.
+
+    Parameters
+    ----------
+    y : array of shape (..., N)
+        The variable. Leading axes hold further variables.
+    pi : array of float
+        Every unit's inclusion probability.
+    method : str or Approximation, default None
+        The approximation; by default, fixed_point.
+    **options
+        The approximation's options.
+
+    Returns
+    -------
+    float or ndarray
+        The variance, or one for each variable.
+
+    Examples
+    --------
+    >>> uq.approximate_variance([1, 3], [0.5, 0.5], "hajek_1")
+    4.0
+    """
+    approximation = registry().find(Approximation, method, **options)
+    values, given = as_finite("y", y, batch=True), as_probabilities("pi", pi)
+    check_length("y", values, len(given), "`pi`")
+    given = with_whole_sum("pi", given)
+    if not given.all():
+        warn("Some units have a probability of zero: no sample represents them.")
+    free = (given > 0) & (given < 1)
+    if not free.any():
+        return _unwrapped(np.zeros(values.shape[:-1]))
+    step, population = approximation.approximate, Population(given[free])
+    return _unwrapped(
+        checked_numbers(approximation, values.shape[:-1], step, values[..., free], population)
+    )
+
+
+def approximate_design(design: Design, y: Floats, method: Approximation) -> float:
+    """Sum an approximation over a design's strata."""
+    if not design.sampler.fixed_size:
+        raise UnsupportedError(f"{method.name} needs a fixed sample size.", "approximation")
+    return math.fsum(
+        checked_numbers(method, (), method.approximate, y[each.units], each.population)
+        for each in design.stratification.strata
+    )
+
+
+class JointBias(NamedTuple):
+    """Expectation minus truth, for the two forms of estimator that use joint probabilities.
+
+    Attributes
+    ----------
+    ht, syg : float
+        The bias of Horvitz and Thompson's form, and of Sen, Yates and Grundy's.
+
+    Examples
+    --------
+    >>> uq.joint_bias(uq.design(size=[1, 2, 3, 4], n=2), [2, 3, 9, 7], "overton")._fields
+    ('ht', 'syg')
+    """
+
+    ht: float
+    syg: float
+
+
+def joint_bias(design: Design, y: Values, approximation: str | JointApproximation) -> JointBias:
+    """Give the exact bias that comes of approximating π_kl (Stehman and Overton, Theorem 3.3).
+
+    Parameters
+    ----------
+    design : Design
+        A design with exact joint probabilities.
+    y : array of float
+        The variable, for the whole population.
+    approximation : str or JointApproximation
+        What stands in for them.
+
+    Returns
+    -------
+    named tuple
+        `ht` and `syg`: expectation less truth, for the two forms of variance estimator.
+
+    Examples
+    --------
+    >>> round(uq.joint_bias(uq.design(size=[1, 2, 3, 4], n=2), [2, 3, 9, 7], "overton").syg, 2)
+    ROUND
+    """
+    values = as_finite("y", y)
+    check_length("y", values, design.N, "the population")
+    ht = syg = 0.0
+    listed = design.stratification
+    sources = zip(listed.strata, listed.pairs(), listed.pairs(approximation), strict=True)
+    for stratum, exact, approximate in sources:
+        pi, own = stratum.population.pi, values[stratum.units]
+        if stratum.population.n == 1:
+            raise InputError("With one uncertain unit drawn, there is no estimator to be biased.")
+        limits.refuse_above(
+            limits.PAIRWISE_UNITS, len(pi), "Units in an exact bias", "Use compare."
+        )
+        u, units = own / pi, np.arange(len(pi))
+        for rows in row_blocks(len(pi)):
+            excess = exact.joint(rows, units) / approximate.joint(rows, units) - 1
+            excess[np.arange(len(rows)), rows] = 0
+            ht -= float(own[rows] @ excess @ own)
+            syg += float(pi[rows] @ (excess * (u[rows, None] - u) ** 2) @ pi) / 2
+    return JointBias(ht, syg)
+
+
+def _unwrapped(result: Floats) -> Any:
+    return result if result.ndim else float(result)

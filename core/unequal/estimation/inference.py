@@ -1,0 +1,79 @@
+"""The one path from a statistic to its interval, for a sample, a table and a study alike."""
+
+import numpy as np
+
+from unequal.estimation.intervals import critical_value, symmetric
+from unequal.estimation.results import Estimates
+from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic
+from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.woodruff import woodruff
+from unequal.model.errors import InputError
+from unequal.options.estimate import Inference
+
+
+def infer(statistic: Statistic, estimator: BoundEstimator, options: Inference) -> Estimates:
+    """Estimate a statistic in each of its domains."""
+    if np.isinf(statistic.value).any():
+        raise InputError(f"The {statistic.name} overflows. Rescale `y`.", "y")
+    df = estimator.df(statistic.domains)
+    critical = critical_value(options.level, df, options.interval)
+    if isinstance(statistic, Quantile):
+        terms, variance, lower, upper = woodruff(statistic, estimator, options.level, critical)
+        srs_variance = None
+    else:
+        assert isinstance(statistic, Linearised)
+        terms, srs_variance = statistic.design_terms, statistic.srs_variance
+        variance = estimator.variance(terms)
+        lower, upper = symmetric(statistic.value, variance, critical)
+    return Estimates(
+        statistic=statistic.name,
+        method=estimator.name,
+        level=options.level,
+        value=statistic.value,
+        variance=variance,
+        lower=lower,
+        upper=upper,
+        df=df,
+        n=statistic.domains.sizes,
+        problems=estimator.problems(terms.domains),
+        srs_variance=srs_variance,
+    )
+
+
+def why_undefined(statistic: Statistic) -> dict[int, InputError]:
+    """Say why a domain has no value, for each that has none."""
+    empty = InputError(f"`domain` has no sampled unit, so it has no {statistic.name}.", "domain")
+    no_divisor = InputError("The estimated total of `x` is 0, so the ratio is undefined.", "x")
+    return {
+        domain: no_divisor if statistic.domains.sizes[domain] else empty
+        for domain in np.flatnonzero(np.isnan(statistic.value)).tolist()
+    }
+
+
+def warnings_on(statistic: Statistic, found: Estimates) -> dict[int, list[str]]:
+    """Word the reservations with which each domain's estimate stands."""
+    name, domains = statistic.name, statistic.domains
+    defined = ~np.isnan(found.value)
+    usable = defined & ~np.isin(np.arange(domains.count), list(found.problems))
+    notes: dict[int, list[str]] = {}
+
+    def note(where: np.ndarray, message: str) -> None:
+        for domain in np.flatnonzero(where).tolist():
+            notes.setdefault(domain, []).append(message.format(found.variance[domain]))
+
+    if isinstance(statistic, Ratio | Quantile):
+        alone = (domains.sizes == 1) & (domains.sum(statistic.w) > 1) & defined
+        note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
+    if isinstance(statistic, Quantile):
+        note(
+            usable & (np.isinf(found.lower) | np.isinf(found.upper)),
+            f"The sample is too small to bound the {statistic.p:g} quantile; it has no standard "
+            "error.",
+        )
+        note(usable & np.isnan(found.lower), f"{found.method} gives this quantile no interval.")
+    else:
+        note(
+            usable & (found.variance < 0),
+            f"{found.method} gave a negative variance, {{:.5g}}, so there is no interval.",
+        )
+    return notes

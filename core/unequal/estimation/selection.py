@@ -1,0 +1,141 @@
+"""How a sample was selected. A draw, a stream, a record and an outside sample all make this.
+
+A batch of samples, as in a study, is one selection: its units stand end to end, and each is
+marked with its replicate.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from unequal.model.estimator import Estimator, SampledStratum
+from unequal.model.grouping import ascending, places_in_runs, runs
+from unequal.model.pairs import Pairs
+from unequal.model.population import Population
+from unequal.model.sampler import Sampler
+from unequal.model.validation import Floats, Ints, Mask
+
+#: What a selection may lack. No frame makes up for the wrong design.
+Lacking = Literal["design", "N", "population", "joint", "order", "units"]
+
+
+class StratumFrame(NamedTuple):
+    """What is known of the units with 0 < π < 1 from which a stratum's sample was drawn."""
+
+    label: str | None
+    N: int | None = None
+    population: Population | None = None
+    pairs: Pairs | None = None  #: by position in `population`
+
+
+class Groups(NamedTuple):
+    """A stage's uncertain units in groups: one for each stratum of each replicate.
+
+    Groups of one stratum and one size stand together, so that an estimator can take them at once.
+    """
+
+    units: Ints  #: all uncertain units, each group's together and in list order
+    start: Ints  #: for each group, where it starts in `units`
+    size: Ints
+    stratum: Ints
+    replicate: Ints
+    of_unit: Ints  #: for each unit of the stage, its group; -1 for a certainty unit
+    place: Ints  #: and its place in that group
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One stage of selection. Each array has a value for each sampled unit."""
+
+    pi: Floats
+    frames: Sequence[StratumFrame]
+    #: An index into `frames`, which is not read for a certainty unit. None if there is one stratum.
+    stratum: Ints | None = None
+    #: Ascends with a unit's place in its stratum's list. None if the order is not known.
+    rank: Ints | Floats | None = None
+    #: A unit's position in its stratum's population, where that is known.
+    position: Ints | None = None
+    #: Set if `position` rests on matching π: other positions that would match as well.
+    other_position: Ints | None = None
+    #: The joint probabilities among these units themselves, where the frames have none.
+    pairs: Pairs | None = None
+    sampler: Sampler | None = None
+    fixed_size: bool = True
+    #: In a batch: the sample that each unit belongs to, and the number of samples.
+    replicate: Ints | None = None
+    replicates: int = 1
+
+    @cached_property
+    def groups(self) -> Groups:
+        """The uncertain units, grouped as estimators take them."""
+        units = np.flatnonzero(self.pi < 1)
+        key = np.zeros(len(self.pi), dtype=np.int64)
+        if self.stratum is not None:
+            key += self.stratum
+            key *= self.replicates
+        if self.replicate is not None:
+            key += self.replicate
+        units = units[ascending(key[units])]
+        start, size = runs(key[units])
+        group, place = np.repeat(np.arange(len(start)), size), places_in_runs(start, size)
+        if self.rank is not None and (np.diff(self.rank[units]) < 0)[place[1:] > 0].any():
+            units = units[np.lexsort((self.rank[units], group))]
+
+        stratum, replicate = np.divmod(key[units[start]], self.replicates)
+        order = np.lexsort((size, stratum))
+        of_unit, place_of_unit = np.full(len(key), -1), np.zeros(len(key), dtype=np.int64)
+        of_unit[units], place_of_unit[units] = np.argsort(order)[group], place
+        columns = (start[order], size[order], stratum[order], replicate[order])
+        return Groups(units, *columns, of_unit, place_of_unit)
+
+    @cached_property
+    def lonely(self) -> Mask:
+        """Which groups have too few units for a variance.
+
+        With a random size, one unit is as informative about the variance as any other number.
+        """
+        return np.asarray((self.groups.size == 1) & self.fixed_size)
+
+    @cached_property
+    def sampled_frames(self) -> list[StratumFrame]:
+        """The frames of the strata that have an uncertain sampled unit."""
+        return [self.frames[index] for index in np.unique(self.groups.stratum).tolist()]
+
+    def members(self, group: int | Ints) -> Ints:
+        """Give a group's units in list order, or a row of them for each of equal groups."""
+        start, size = self.groups.start[group], np.ravel(self.groups.size[group])[0]
+        return np.asarray(self.groups.units[np.add.outer(start, np.arange(size))])
+
+    def describe(self, stratum: int, units: Ints) -> SampledStratum:
+        """Gather what an estimator may know of some units of one stratum."""
+        frame = self.frames[stratum]
+        position = None if self.position is None else self.position[units]
+        pairs, pair_units = (frame.pairs, position) if frame.pairs else (self.pairs, units)
+        return SampledStratum(
+            self.pi[units], frame.N, frame.population, position, pairs, pair_units
+        )
+
+
+class Need(NamedTuple):
+    """Something that an estimator needs and a selection lacks."""
+
+    what: Lacking
+    estimator: Estimator
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The stages by which a sample's rows were selected."""
+
+    stages: tuple[Stage, ...]
+    #: For a sample in a file: opens the frame to meet a need, or raises the reason that it cannot.
+    with_frame: Callable[[Need], "Selection"] | None = None
+
+    @property
+    def pi(self) -> Floats:
+        """Each row's inclusion probability."""
+        return self.stages[0].pi

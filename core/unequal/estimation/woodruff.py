@@ -1,0 +1,67 @@
+"""Woodruff's interval for a quantile: that of the distribution function there, inverted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.estimation.intervals import critical_value, symmetric
+from unequal.estimation.statistics import Quantile
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import LinearTerms
+from unequal.model.validation import Floats
+
+
+class Inverted(NamedTuple):
+    """The terms of the distribution function, and the quantile's figures that follow."""
+
+    terms: LinearTerms
+    variance: Floats
+    lower: Floats
+    upper: Floats
+
+
+def woodruff(
+    quantile: Quantile, estimator: BoundEstimator, level: float, critical: Floats
+) -> Inverted:
+    """Invert at `critical` standard errors. The variance is the one that the t interval implies."""
+    domains, p = quantile.domains, quantile.p
+    value = quantile.value[domains.codes]
+    reached = quantile.share_where(quantile.y <= value)
+    variance = estimator.variance(reached.design_terms)
+    t = critical_value(level, estimator.df(domains))
+
+    uncertain = domains.sum(quantile.w > 1) > 0
+    top = uncertain & (domains.sum(quantile.y > value) == 0)
+    tied = uncertain & (domains.sum(quantile.y == value) > 1)
+    # Where ties carry F far past p, its interval there says nothing of p. The ends are then the
+    # values at which F, give or take its error just under or at the quantile, can still be p.
+    plateau = tied & (symmetric(reached.value, variance, t)[0] > p + 1e-12)
+    centre, variance_under, variance_over = reached.value, variance, variance
+    if plateau.any():
+        under = quantile.share_where(quantile.y < value)
+        binomial = _binomial_variance(quantile)
+        below = np.where(under.value > 0, estimator.variance(under.design_terms), binomial)
+        centre = np.where(plateau, p, centre)
+        variance_under = np.where(plateau, below, variance)
+        variance_over = np.where(plateau & top, binomial, variance)
+    # At an untied largest value F is 1 in every sample, and its variance of 0 bounds nothing.
+    unbounded = top & ~plateau
+
+    def ends(multiple: Floats) -> tuple[Floats, Floats]:
+        lower = quantile.at(symmetric(centre, variance_under, multiple)[0])
+        upper = quantile.at(symmetric(centre, variance_over, multiple)[1])
+        known = ~(np.isnan(lower) | np.isnan(upper))
+        lower, upper = np.where(known, lower, np.nan), np.where(known, upper, np.nan)
+        return np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
+
+    lower, upper = ends(t)
+    with np.errstate(invalid="ignore"):
+        se = np.where(upper == lower, 0, (upper - lower) / (2 * t))
+    return Inverted(reached.design_terms, np.where(np.isinf(se), np.nan, se**2), *ends(critical))
+
+
+def _binomial_variance(quantile: Quantile) -> Floats:
+    """Give the variance of a share p, for where the sample shows no spread to estimate it by."""
+    domains, w, p = quantile.domains, quantile.w, quantile.p
+    with np.errstate(all="ignore"):
+        return p * (1 - p) * domains.sum(w * np.maximum(w - 1, 0)) / domains.sum(w) ** 2

@@ -1,0 +1,172 @@
+"""How an option is declared, and how a Python function takes the options of a specification.
+
+An option is one field of a pydantic model, with its type, default and description. From that
+field come its flag, its key in a pipeline, its entry in a docstring and its validation.
+"""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
+from pydantic.fields import FieldInfo
+
+from unequal.model.errors import InputError, percentage_hint
+from unequal.options.stored import Strict
+
+_Model = TypeVar("_Model", bound=BaseModel)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Marks a field that the command line offers. By default its flag is its name."""
+
+    metavar: str | None = None
+    names: tuple[str, ...] = ()
+    repeatable: bool = False
+    #: The flag's words are one number, LABEL=NUMBER for each stratum, or a column or file of them.
+    counts: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    """Marks a field that names a column of a table, and says how its cells are read."""
+
+    holds: Literal["sizes", "probabilities", "numbers", "random numbers", "labels", "sort keys"]
+
+
+def _one_or_several(names: str | list[str]) -> str | list[str]:
+    if not names or (isinstance(names, list) and len(set(names)) < len(names)):
+        raise ValueError("give at least one column, and each once")
+    return names[0] if isinstance(names, list) and len(names) == 1 else names
+
+
+def _not_a_number(text: str) -> str:
+    if text.strip().isdigit():
+        raise ValueError("a number is written without quotes")
+    return text
+
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+#: A file's name. No system accepts a NUL in one.
+FileName = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00]*$")]
+#: One column, or several.
+Columns = Annotated[str | list[str], AfterValidator(_one_or_several)]
+#: The name of a column or of a file that has a count for each stratum.
+CountsSource = Annotated[FileName, AfterValidator(_not_a_number)]
+
+
+class Choice(Strict):
+    """A method and its options."""
+
+    name: str
+    options: dict[str, Any] = {}
+
+
+#: A bare name stands for a choice without options.
+Named = Annotated[
+    Choice,
+    BeforeValidator(
+        lambda value: {"name": value} if isinstance(value, str) else value,
+        json_schema_input_type=str | Choice,
+    ),
+]
+
+
+def names_in(columns: str | list[str] | None) -> list[str]:
+    """List the names that a field of one column, of several, or of none holds."""
+    return [columns] if isinstance(columns, str) else list(columns or ())
+
+
+def marked(spec: type[BaseModel], mark: type[Any]) -> dict[str, Any]:
+    """Give the fields that carry a mark, such as `Flag` or `Column`, each with its mark."""
+    return {
+        name: item
+        for name, field in spec.model_fields.items()
+        for item in field.metadata
+        if isinstance(item, mark)
+    }
+
+
+def part(spec: type[_Model], whole: BaseModel) -> _Model:
+    """Give the options of `spec` out of a larger specification that includes them."""
+    return spec.model_construct(**{name: getattr(whole, name) for name in spec.model_fields})
+
+
+def from_keywords(spec: type[_Model], given: Mapping[str, Any]) -> _Model:
+    """Check options that a caller gave by name. An error names the first one at fault."""
+    try:
+        return spec(**given)
+    except ValidationError as error:
+        found = error.errors()[0]
+        name, value = str(next(iter(found["loc"]), "")), found["input"]
+        if found["type"] == "extra_forbidden":
+            raise TypeError(f"got an unexpected keyword argument {name!r}") from None
+        problem = found["msg"].removeprefix("Value error, ")
+        if not name:
+            raise InputError(f"{problem[0].upper()}{problem[1:]}.") from None
+        verb = "" if problem.startswith("Input should") else ":"
+        problem = problem.replace("Input should", "must")
+        hint = percentage_hint(value) if found.get("ctx") == {"lt": 1} else ""
+        raise InputError(f"`{name}`{verb} {problem}; got {value!r}.{hint}", name) from None
+
+
+def takes(*specs: type[BaseModel], omit: tuple[str, ...] = ()) -> Callable[[_Function], _Function]:
+    """Show a function's `**options` as the fields of `specs`, in its signature and docstring.
+
+    In the docstring, a line that reads {options} becomes an entry for each field.
+    """
+    fields = {
+        name: field
+        for spec in specs
+        for name, field in spec.model_fields.items()
+        if name not in omit
+    }
+
+    def complete(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_default(field))
+            for name, field in fields.items()
+            if name not in signature.parameters
+        ]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+        entries = "\n".join(_entry(name, field) for name, field in fields.items())
+        function.__doc__ = fill_in(function.__doc__, "options", entries)
+        return function
+
+    return complete
+
+
+def fill_in(docstring: str | None, key: str, text: str) -> str | None:
+    """Replace the line that reads {key}, keeping its indentation."""
+    return docstring and re.sub(
+        rf"(?m)^( *)\{{{key}\}}$", lambda line: textwrap.indent(text, line[1]), docstring
+    )
+
+
+def _default(field: FieldInfo) -> Any:
+    """Give a default as a caller would write it: a nested specification's is an empty dict."""
+    return {} if isinstance(field.default, BaseModel) else field.default
+
+
+def _entry(name: str, field: FieldInfo) -> str:
+    description = textwrap.indent(textwrap.fill(str(field.description), 84), "    ")
+    return f"{name} : {_kind(field.annotation)}, default {_default(field)!r}\n{description}"
+
+
+def _kind(annotation: Any) -> str:
+    """Word a type as numpy's docstrings do."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return "{" + ", ".join(map(repr, arguments)) + "}"
+    if origin is Annotated:
+        return _kind(arguments[0])
+    if origin in (None, list, dict):
+        return "dict" if hasattr(annotation, "model_fields") else (origin or annotation).__name__
+    return " or ".join(dict.fromkeys(_kind(each) for each in arguments if each is not type(None)))

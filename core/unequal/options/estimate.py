@@ -1,0 +1,101 @@
+"""The options of an estimate."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
+from unequal.options.reading import Reading
+from unequal.options.stored import Strict
+
+Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
+
+
+class Inference(Strict):
+    """From a statistic to its interval. Estimates and studies share these."""
+
+    level: Annotated[Share, Flag("SHARE")] = Field(
+        default=0.95, description="The confidence level."
+    )
+    interval: Annotated[Literal["t", "normal"], Flag("NAME")] = Field(
+        default="t", description="The kind of confidence interval: t or normal."
+    )
+    lonely: Annotated[Literal["error", "certainty", "average", "adjust"], Flag("POLICY")] = Field(
+        default="error",
+        description="For a stratum with one uncertain unit: error gives no variance; under "
+        "certainty it adds nothing, under average the other strata's mean variance, and under "
+        "adjust its distance from the whole sample's mean.",
+    )
+
+
+class EstimateOptions(Inference):
+    """What every statistic takes."""
+
+    missing: Annotated[Literal["error", "zero", "drop"], Flag("POLICY")] = Field(
+        default="error",
+        description="For a missing value: error, zero (it counts as 0) or drop (its unit leaves "
+        "the domain).",
+    )
+
+
+class TableOptions(EstimateOptions):
+    """A table of estimates, in terms of a sample's columns."""
+
+    y: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
+        min_length=1, description="A variable."
+    )
+    stat: Annotated[Statistic, Flag("NAME")] = Field(
+        default="total", description="total, mean, proportion, ratio, quantile or cdf."
+    )
+    by: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
+        default=[], description="A column of domains. Several are crossed."
+    )
+    x: Annotated[str | None, Flag("COL")] = Field(
+        default=None, description="The denominator of a ratio."
+    )
+    p: Annotated[list[Share] | None, Flag("SHARE", repeatable=True)] = Field(
+        default=None, description="The share below a quantile; 0.5 if not given."
+    )
+
+
+class OutsideOptions(Strict):
+    """The design of a sample that has no record."""
+
+    pi: Annotated[str | None, Flag("COL")] = Field(
+        default=None,
+        description="The inclusion probabilities, if another tool drew the sample. Each stratum's "
+        "sample size is taken to have been fixed, unless `random_size` is set.",
+    )
+    random_size: Annotated[bool, Flag()] = Field(
+        default=False,
+        description="With `pi`: units were drawn independently (Poisson sampling), so the sample "
+        "size was random.",
+    )
+    strata: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None, description="With `pi`: the strata. Several are crossed."
+    )
+    order: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None, description="With `pi`: the column by which the list was sorted."
+    )
+    population_size: Annotated[
+        PositiveInt | dict[str, NonNegativeInt] | CountsSource | None, Flag("N", counts=True)
+    ] = Field(
+        default=None,
+        description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
+    )
+
+
+class Estimating(OutsideOptions, TableOptions):
+    """A table of estimates from a sample file."""
+
+    methods: list[Named] = []
+    exact: Annotated[bool, Flag()] = Field(
+        default=False, description="Add the exact variance of the total, from the frame's y."
+    )
+    frame: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="The frame, if it has moved."
+    )
+    record: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="The design record, if it is not beside the sample."
+    )
+    reading: Reading = Reading()

@@ -1,0 +1,28 @@
+"""The options for reading a table."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt
+
+from unequal.options.declaring import Flag
+from unequal.options.stored import Strict
+
+
+class Reading(Strict):
+    """How to read a table, where the file itself leaves that open."""
+
+    encoding: Annotated[str | None, Flag("NAME")] = Field(
+        default=None, description="The file's encoding, such as cp1250."
+    )
+    delimiter: Annotated[str | None, Flag("CHAR")] = Field(
+        default=None, description="The character between cells, or tab."
+    )
+    decimal: Annotated[Literal[".", ","] | None, Flag("MARK")] = Field(
+        default=None, description="The decimal mark: a point or a comma."
+    )
+    sheet: Annotated[str | None, Flag("NAME")] = Field(
+        default=None, description="The sheet of a workbook."
+    )
+    header_row: Annotated[PositiveInt | None, Flag("INT")] = Field(
+        default=None, description="The row of column names, from 1."
+    )

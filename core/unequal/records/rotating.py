@@ -1,0 +1,69 @@
+"""The next wave of a sample in a file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from unequal.estimation.sample import ChangedSample
+from unequal.model.errors import InputError
+from unequal.model.sampler import Sampler
+from unequal.options.declaring import Choice
+from unequal.options.reading import Reading
+from unequal.records import drawing, frames
+from unequal.records.record import Record, Rotation, Use, read_record
+from unequal.registry import catalogue
+from unequal.tables.atomic import record_path
+from unequal.tables.table import Table
+
+
+class Wave(NamedTuple):
+    """A wave's record, who left and joined, and the frame."""
+
+    record: Record
+    sample: ChangedSample
+    frame: Table
+
+
+def rotate(
+    sample: Path,
+    output: Path,
+    choice: Choice | None,
+    *,
+    steps: int | None,
+    share: float | None,
+    seed: int | None,
+    record: Path | None,
+    frame: Path | None,
+    reading: Reading,
+    force: bool,
+) -> Wave:
+    """Write the next wave. `reading` is for a frame that is no longer saved as it was."""
+    at = record or record_path(sample)
+    before = frames.read_as(read_record(at), reading)
+    sampler = _rotating_sampler(before, choice)
+    use = drawing.use_of(sampler, seed)
+    frame = frames.require_frame(before, at, frame, "Rotation")
+    drawing.check_sample_output(output, [frame, sample, at], force)
+    table, read, listed = frames.reopen(before, frame, sampler)
+    rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
+    wave = drawing.next_wave(listed, before.units, rotation, len(before.rotations))
+    drawn = drawing.selected(table, read, before.design, listed, wave, before.frame.checksums)
+    rotations = [*before.rotations, rotation]
+    written = drawing.write(drawn, output, frame, before, rotations, before.rules_version)
+    return Wave(written, wave, table)
+
+
+def _rotating_sampler(before: Record, choice: Choice | None) -> Sampler:
+    """Choose the sampler that was named, or the last one used, or else the default that rotates."""
+    latest: Use = before.rotations[-1] if before.rotations else before
+    first, sampler = frames.sampler_used(before), frames.sampler_used(latest)
+    if choice and choice.name:
+        sampler = frames.sampler_of(choice)
+    elif choice or not sampler.rotates:
+        name = sampler.name if sampler.rotates else str(catalogue.default("rotation"))
+        sampler = frames.sampler_of(Choice(name=name, options=choice.options if choice else {}))
+    same_design = sampler.name == first.name or (first.law and first.law == sampler.law)
+    if sampler.rotates and not same_design:
+        raise InputError(
+            f"{sampler.name} cannot rotate a sample by {first.name}: their designs differ."
+        )
+    return sampler

@@ -1,0 +1,1 @@
+"""Weighting: the design weights, and the steps applied to them since."""
