@@ -63,7 +63,9 @@ def reached_from(thing):
 
 
 def fields(cls):
-    return [name for name in inspect.get_annotations(cls) if not name.startswith("_")]
+    """The public fields: one that the class does not document is the library's own."""
+    documented = entries(sections(cls).get("Attributes", ""))
+    return [name for name in inspect.get_annotations(cls) if name in documented]
 
 
 def public_objects():

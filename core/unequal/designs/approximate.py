@@ -30,7 +30,7 @@ def approximate_variance(
         Every unit's inclusion probability.
     method : str or Approximation, default None
         The approximation; by default, fixed_point.
-    **options
+    **options : dict
         The approximation's options.
 
     Returns
@@ -106,7 +106,7 @@ def joint_bias(design: Design, y: Values, approximation: str | JointApproximatio
     Examples
     --------
     >>> round(uq.joint_bias(uq.design(size=[1, 2, 3, 4], n=2), [2, 3, 9, 7], "overton").syg, 2)
-    ROUND
+    -1.56
     """
     values = as_finite("y", y)
     check_length("y", values, design.N, "the population")

@@ -101,7 +101,7 @@ def design(
         Sorts the list within strata: by the first column, and then by any next one.
     prn : array of float, default None
         Permanent random numbers in [0, 1), for the samplers that take them.
-    **options
+    **options : dict
         The sampler's options.
 
     Returns

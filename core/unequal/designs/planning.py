@@ -67,7 +67,7 @@ def plan(
         The target coefficient of variation, as a share: 0.02 for 2%.
     approximation : str or Approximation, default None
         Use this in place of the exact variance.
-    **arguments
+    **arguments : dict
         Any other argument of `design`, but not `n`.
 
     Returns

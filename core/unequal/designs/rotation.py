@@ -21,7 +21,7 @@ _NEAR_ENOUGH = 0.15
 
 
 class _Steps(NamedTuple):
-    count: int
+    steps: int
     replaced: float  #: the units that so many steps replace on average
 
 
@@ -82,7 +82,7 @@ def _steps_for_share(
     whole = _whole_steps(strata, due, fresh)
     errors = (abs(each.replaced / aim - 1) for each, aim in zip(whole, due, strict=True))
     if rng is None or max(errors) <= _NEAR_ENOUGH:
-        return [each.count for each in whole]
+        return [each.steps for each in whole]
     return [_rounded_at_random(each, aim, rng) for each, aim in zip(strata, due, strict=True)]
 
 
@@ -106,10 +106,10 @@ def _rounded_at_random(stratum: Stratum, aim: float, rng: np.random.Generator) -
     near = far = _nearest(stratum, aim)
     gap = aim - near.replaced
     if abs(gap) <= 1e-3 * aim:
-        return near.count
+        return near.steps
     reach = gap
     while (aim - far.replaced) * gap > 0:  # still on the same side
         reach *= 2
         beyond = near.replaced + reach
         far = _nearest(stratum, beyond) if beyond > 0 else _Steps(0, 0.0)
-    return far.count if rng.random() < gap / (far.replaced - near.replaced) else near.count
+    return far.steps if rng.random() < gap / (far.replaced - near.replaced) else near.steps

@@ -157,7 +157,7 @@ def stream(sampler: str | Sampler, *, n: int, rng: Seed = None, **options: Any) 
         The sample size.
     rng : int or Generator, default None
         A seed, or None for fresh entropy.
-    **options
+    **options : dict
         The sampler's options.
 
     Returns

@@ -12,7 +12,7 @@ from unequal.estimation.selection import Stage
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.estimator import SampleData
 from unequal.model.grouping import ascending, runs, sum_by
-from unequal.model.validation import Floats
+from unequal.model.validation import Floats, Mask
 
 _VALUES_AT_ONCE = 1 << 20  # 8 MB for each array that an estimator works with
 _VALUES_KEPT = 1 << 21
@@ -39,7 +39,7 @@ class Cells:
         self._first_slot = np.append(0, np.cumsum(groups.size[self.group]))
         self._slot = self._first_slot[self.of_entry] + groups.place[domains.rows[self.entries]]
 
-    def by_domain(self, values: Floats) -> Floats:
+    def by_domain(self, values: Floats | Mask) -> Floats:
         """Sum a value for each cell, by domain."""
         return sum_by(self.domain, values, self._count)
 

@@ -140,7 +140,7 @@ def estimate_variance(
     population_units : array of int, default None
         Where each sampled unit stands in `population_pi`. Without it, units are matched by their
         π, and an estimator that can tell units of equal π apart is refused.
-    **options
+    **options : dict
         The estimator's options.
 
     Returns
@@ -263,4 +263,4 @@ def _pairs(joint: Values, pi: Floats, shape: tuple[int, ...] | None = None) -> P
 
 def _cells(stacked: Floats, rows: Ints, columns: Ints) -> Floats:
     """Pick from the samples' matrices, which stand one under another."""
-    return stacked[np.ix_(rows, columns % stacked.shape[1])]
+    return np.asarray(stacked[np.ix_(rows, columns % stacked.shape[1])])

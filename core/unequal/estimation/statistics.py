@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.validation import Floats
+from unequal.model.validation import Floats, Mask
 from unequal.weighting.weights import Weights
 
 
@@ -116,7 +116,7 @@ class Quantile(Statistic):
         found = self._invert(self._final_shares, share)
         return np.select([share < 0, share > 1 + 1e-12], [-np.inf, np.inf], found)
 
-    def share_where(self, counted: Floats) -> Ratio:
+    def share_where(self, counted: Mask) -> Ratio:
         """Give the share of each domain at which a true-or-false value for each entry holds."""
         return Ratio("quantile", self.domains, self.weights, counted.astype(float))
 

@@ -206,7 +206,7 @@ class Tabulation:
                 yield _Cell(domain, keys, estimate, undefined.get(domain), notes.get(domain, ()))
 
     def _undefined(self, statistic: Statistic) -> dict[int, str]:
-        """Say why domains have no value. Without `by`, no other row would stand, so it is raised."""
+        """Say why domains have no value. Without `by` no row would stand, so that is raised."""
         errors = why_undefined(statistic)
         empty = np.flatnonzero(statistic.domains.sizes == 0).tolist()
         if self._labels:

@@ -12,7 +12,7 @@ from unequal.model.errors import listing
 from unequal.model.estimator import Estimator
 from unequal.model.grouping import sum_by
 from unequal.model.method import checked_numbers
-from unequal.model.validation import Floats, Ints
+from unequal.model.validation import Floats, Ints, Mask
 
 
 class BoundEstimator:
@@ -116,7 +116,7 @@ class BoundEstimator:
     def _cells(self, domains: Domains) -> Cells:
         return domains.once(Cells, self._stage)
 
-    def _by_sample(self, values: Ints, domains: Domains) -> Floats:
+    def _by_sample(self, values: Ints | Mask, domains: Domains) -> Floats:
         """Sum a value for each group over the sample in which each domain lies."""
         stage = self._stage
         return sum_by(stage.groups.replicate, values, stage.replicates)[domains.replicate]

@@ -155,11 +155,12 @@ def changes(record: Record, count: int, digests: Mapping[str, str]) -> list[str]
     """Say how a frame differs from the recorded one."""
     if count != record.N:
         return [f"it has {count:,} rows, and had {record.N:,}"]
-    return [
-        f"the values or the order of column {listing(names_in(getattr(record.design, role)))} differ"
+    changed = [
+        listing(names_in(getattr(record.design, role)))
         for role, digest in digests.items()
         if digest != record.frame.checksums.get(role)
     ]
+    return [f"the values or the order of column {names} differ" for names in changed]
 
 
 def require_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:

@@ -60,7 +60,7 @@ class Record(Use):
 
     format: Literal["unequal.design"]
     format_version: Literal[2]
-    rules_version: Literal[1, 2]
+    rules_version: int = Field(ge=1, le=RULES_VERSION)
     versions: dict[str, str]
     design: Drawing
     rotations: list[Rotation]
