@@ -54,7 +54,8 @@ def reached_from(thing):
     """Yield a class's members, and the classes that a caller gets from a function or a field."""
     if inspect.isclass(thing):
         yield from members(thing)
-        own = {name for base in thing.__mro__ if is_ours(base) for name in fields(base)}
+        # A field that the class does not document is the library's own.
+        own = entries(sections(thing).get("Attributes", ""))
         annotations = [hint for name, hint in hints(thing).items() if name in own]
     else:
         annotations = [hints(getter(thing) or thing).get("return")]
@@ -63,9 +64,7 @@ def reached_from(thing):
 
 
 def fields(cls):
-    """The public fields: one that the class does not document is the library's own."""
-    documented = entries(sections(cls).get("Attributes", ""))
-    return [name for name in inspect.get_annotations(cls) if name in documented]
+    return [name for name in inspect.get_annotations(cls) if not name.startswith("_")]
 
 
 def public_objects():
@@ -84,9 +83,6 @@ def public_objects():
     return [pytest.param(thing, id=name) for (name, _), thing in found.items()]
 
 
-PUBLIC = public_objects()
-
-
 def sections(thing):
     """Split a docstring at its underlined headings."""
     _, *parts = re.split(r"^(\w[\w ]*)\n-{3,}$", inspect.cleandoc(thing.__doc__ or ""), flags=re.M)
@@ -97,6 +93,9 @@ def entries(section):
     """Map each name in lines such as `a, b : int, default 1` to the words after the colon."""
     lines = re.findall(r"^(\S.*?) : (.+)$", section.replace("\\\n", ""), re.M)
     return {name.strip("\\* "): kind for names, kind in lines for name in names.split(",")}
+
+
+PUBLIC = public_objects()
 
 
 def states(text, default):

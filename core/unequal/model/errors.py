@@ -135,6 +135,10 @@ def describe_invalid(error: "ValidationError") -> str:
 
 def percentage_hint(value: object) -> str:
     """Ask whether a share was given as a percentage; empty if it cannot have been."""
-    if isinstance(value, int | float) and not isinstance(value, bool) and 1 <= value < 100:
-        return f" Did you mean {value / 100:g}, which is {value:g}%?"
+    try:
+        number = float(str(value))
+    except ValueError:
+        return ""
+    if 1 <= number < 100:
+        return f" Did you mean {number / 100:g}, which is {number:g}%?"
     return ""
