@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize, stats
 
-from options.frames import crossed, listed
+from options.frames import counts_in, crossed, listed
 
 # Designs
 
@@ -65,6 +65,8 @@ def probabilities(frame, design):
     size = frame[design["size"]] if "size" in design else pi.copy()
     taken = size >= design.get("take_all", np.inf)
     rest = [units[~taken[units]] for units in strata.values()]
+    if isinstance(design["n"], str):
+        design = design | {"n": counts_in(frame, design)}
     if isinstance(design["n"], dict):
         sizes = [design["n"][label] - taken[units].sum() for label, units in strata.items()]
     else:
@@ -346,5 +348,10 @@ class Domain:
 
         share = self.ratio(y <= inverse(p), np.ones(len(y)))
         lower, upper = inverse(share["ci_lower"]), inverse(share["ci_upper"])
-        variance = ((upper - lower) / (2 * self.critical)) ** 2
+        # The standard error is the one that the t interval implies, whichever is asked for.
+        t = critical_value(self.level, self.drawn.df, "t")
+        width = inverse(share["value"] + t * share["se"]) - inverse(
+            share["value"] - t * share["se"]
+        )
+        variance = (width / (2 * t)) ** 2
         return {"p": p} | self.row(inverse(p), variance, lower, upper, None)

@@ -34,6 +34,8 @@ def made(counts, seed):
         "proxy": (rng.uniform(1, 9, count) * np.where(region == "b", 6, 1)).round(3),
         "rank": rng.permutation(count),
         "prn": rng.uniform(size=count).round(6),
+        "quota": np.select([region == "a", region == "b"], [7, 5], 3),
+        "count": np.array([np.sum(region == each) for each in region]),
         "chance": np.resize([0.125, 0.375, 0.25, 0.25], count),
     }
 
@@ -58,6 +60,12 @@ def crossed(frame, names):
     return np.array([" / ".join(cell) for cell in zip(*columns, strict=True)])
 
 
+def counts_in(frame, design):
+    """Give each stratum's n, from the column that the design names."""
+    labels = crossed(frame, design["strata"]).tolist()
+    return dict(zip(labels, frame[design["n"]].tolist(), strict=True))
+
+
 def keywords(frame, design):
     """Turn a design in terms of columns into the keywords of `uq.design`."""
     given = {k: v for k, v in design.items() if k not in ("id", "options")}
@@ -66,7 +74,9 @@ def keywords(frame, design):
             given[key] = pl.DataFrame({name: frame[name] for name in given[key]})
         elif key in given:
             given[key] = frame[given[key]]
-    if design.get("sampler") == "srs" and "take_all" not in design:
+    if isinstance(design.get("n"), str):
+        given["n"] = counts_in(frame, design)
+    if design.get("sampler") == "srs" and "size" not in design:
         given["size"] = np.ones(len(frame["id"]))
     return given | design.get("options", {})
 

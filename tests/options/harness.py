@@ -14,9 +14,11 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial, wraps
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
+from typer.testing import CliRunner
 
 import unequal as uq
 from options import surfaces
@@ -46,13 +48,21 @@ def perform(case, cli, folder, withheld=None):
     """Run a case in a new folder, and give the options that it set to other than the default."""
     if case.own_process:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(perform, Case(case.run, False), None, folder, withheld).result()
+            inside = Case(case.run, False)
+            return pool.submit(perform, inside, cli_without_pytest, folder, withheld).result()
     user = User(cli, withheld)
     with contextlib.chdir(tempfile.mkdtemp(dir=folder)), pytest.MonkeyPatch.context() as patch:
         for title, (owner, name) in surfaces.functions().items():
             patch.setattr(owner, name, user.watching(title, getattr(owner, name)))
         case.run(user)
     return user.passed
+
+
+def cli_without_pytest(words, status):
+    """Stand in for the `cli` fixture, which cannot be sent to another process."""
+    done = CliRunner().invoke(surfaces.app, words, catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return SimpleNamespace(out=done.stdout, err=done.stderr)
 
 
 def is_default(value, default):
@@ -91,6 +101,10 @@ class User:
                 value = [f"{label}={toml(each)}" for label, each in value.items()]
             for each in value if isinstance(value, list) else [value]:
                 words += [flag] if each is True else [flag, str(each)]
+        return self.words(words, status, warns)
+
+    def words(self, words, status=0, warns=False):
+        """Run a command as it stands. Its flags are not noted."""
         with self._product():
             done = self._cli(words, status)
         assert ("warning:" in done.err) == warns, done.err

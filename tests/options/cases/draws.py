@@ -31,6 +31,12 @@ DESIGNS = {
         "proxy": "y",
         "minimum": 3,
     },
+    "neyman on proxy over size": STRATIFIED
+    | {"allocation": "neyman", "proxy": "proxy", "n": 24, "take_all": 100.0},
+    "neyman on size under srs": STRATIFIED | {"sampler": "srs", "allocation": "neyman", "n": 20},
+    "crossed strata": STRATIFIED | {"strata": ["region", "half"], "n": 24},
+    "two sort keys": SIZED | {"sampler": "systematic", "order": ["half", "rank"]},
+    "n from a column": STRATIFIED | {"n": "quota"},
     "options": SIZED | {"sampler": "pivotal", "options": {"shuffle": True}},
     "streamed": SIZED | {"sampler": "chao"},
 }
@@ -115,6 +121,12 @@ def to_file(design, route, output, user):
     assert_drawn(design, output)
 
 
+def sizes_in_a_file(route, user):
+    Path("sizes.csv").write_text("region,n\nc,3\na,7\nb,5\n")
+    route(STRATIFIED | {"n": "sizes.csv"}, "sample.csv", user, frames.write(FRAME))
+    assert_drawn(STRATIFIED | {"n": {"a": 7, "b": 5, "c": 3}}, "sample.csv")
+
+
 def over_a_sample(route, user):
     Path("sample.csv").write_text("an earlier sample")
     route(SIZED, "sample.csv", user, frames.write(FRAME), force=True)
@@ -138,6 +150,7 @@ for title, design in DESIGNS.items():
         add(f"draw, {title}, {name}", to_file, design, route, "sample.csv")
 for name, route in ROUTES.items():
     add(f"draw, id, {name}", with_identifiers, route)
+    add(f"draw, n from a file, {name}", sizes_in_a_file, route)
     for suffix in ("tsv", "parquet", "xlsx"):
         add(f"draw, to {suffix}, {name}", to_file, STRATIFIED, route, f"sample.{suffix}")
 for name, route in (ROUTES | {"run": by_run_command}).items():

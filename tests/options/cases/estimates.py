@@ -37,7 +37,13 @@ STATISTICS = {
     "cdf": {"stat": "cdf"},
 }
 #: Tried together on every statistic.
-TOGETHER = {"by": ["half"], "level": 0.8, "method": ["with_replacement"], "missing": "drop"}
+TOGETHER = {
+    "by": ["half"],
+    "level": 0.8,
+    "method": ["with_replacement"],
+    "missing": "drop",
+    "interval": "normal",
+}
 
 ESTIMATES = {
     "two of each": (DESIGN, {"y": ["y", "x"], "by": ["region", "half"]}),
@@ -55,8 +61,6 @@ for stat, ask in STATISTICS.items():
     ESTIMATES[f"{stat} with options"] = (DESIGN, ask | TOGETHER | gappy)
     ESTIMATES[f"{stat} with a lonely stratum"] = (LONELY, ask | {"lonely": "average", "level": 0.5})
 
-ESTIMATES["cdf with options"][1]["missing"] = "zero"
-
 
 def drawn(design):
     return formulas.Drawn(FRAME, design, frames.built(FRAME, design).draw(SEED).units)
@@ -67,7 +71,7 @@ def expected(design, ask):
 
 
 def given(ask):
-    return {k: v for k, v in (BASE | ask).items() if k != "interval"}
+    return BASE | ask
 
 
 @cache
@@ -118,16 +122,25 @@ def by_external_sample(design, ask, user):
     return uq.tabulate(outside, data, **given(ask))
 
 
-def by_command_with_pi(design, ask, user):
-    sample, known = drawn(design), {}
+def outside_file(design, ask):
+    """Write the sample without a record. Give its name, and the options that describe it."""
+    sample, known = drawn(design), {"pi": "p", "strata": "region"}
     whole = FRAME | {"p": sample.all_pi}
     if ask.get("method") == ["naive"]:
-        known = {"population_size": {"a": 16, "b": 20, "c": 24}}
+        known["population_size"] = ask.get("population_size", {"a": 16, "b": 20, "c": 24})
     if ask.get("method") == ["berger"]:
-        known = {"frame": frames.write(whole)}
-    name = frames.write(frames.take(whole, sample.units), "outside.csv")
-    flags = given(ask) | known
-    return user.command("estimate", name, pi="p", strata="region", json=True, **flags).rows
+        known["frame"] = frames.write(whole)
+    return frames.write(frames.take(whole, sample.units), "outside.csv"), known
+
+
+def by_command_with_pi(design, ask, user):
+    name, known = outside_file(design, ask)
+    return user.command("estimate", name, json=True, **given(ask) | known).rows
+
+
+def by_pipeline_with_pi(design, ask, user):
+    name, known = outside_file(design, ask)
+    return uq.run(user.pipeline(estimate=[keys(ask) | known | {"sample": name}]))[0]
 
 
 ROUTES = {
@@ -136,6 +149,7 @@ ROUTES = {
     "pipeline": by_pipeline,
     "external_sample": by_external_sample,
     "command with pi": by_command_with_pi,
+    "pipeline with pi": by_pipeline_with_pi,
 }
 
 
@@ -203,13 +217,16 @@ def on_screen(design, ask, user):
 for title, (design, ask) in ESTIMATES.items():
     add(f"estimate, {title}, methods", by_methods, design, ask)
     for name, route in ROUTES.items():
-        if (title, name) != ("needs joint", "command with pi"):  # no flag gives a matrix
+        if title != "needs joint" or not name.endswith("with pi"):  # no option gives a matrix
             add(f"estimate, {title}, {name}", table, route, design, ask)
 for stat in STATISTICS:
     design, ask = ESTIMATES[f"{stat} with options"]
     add(f"estimate, {stat}, on screen", on_screen, design, ask)
     for suffix in ("csv", "tsv", "json", "parquet", "xlsx"):
         add(f"estimate, {stat}, to {suffix}", to_file, suffix, ask)
+for name in ("command with pi", "pipeline with pi"):
+    ask = {"method": ["naive"], "population_size": "count"}
+    add(f"estimate, N from a column, {name}", table, ROUTES[name], DESIGN, ask)
 add("estimate, two methods, on screen", on_screen, *ESTIMATES["two methods"])
 for suffix in ("csv", "xlsx"):
     add(f"estimate, to {suffix}, pipeline", to_file_by_pipeline, suffix)
@@ -218,8 +235,7 @@ for suffix in ("csv", "xlsx"):
 @case
 def cdf_of_counts(user):
     sample, ask = frames.built(FRAME, DESIGN).draw(SEED), {"at": [25, 40], "counts": True}
-    interval = {k: v for k, v in given({}).items() if k == "interval"}
-    found = sample.cdf(FRAME["y"][sample.units], **ask, **interval)
+    found = sample.cdf(FRAME["y"][sample.units], interval=BASE["interval"], **ask)
     rows = expected(DESIGN, ask | {"stat": "cdf"})
     figures = {"value": found.value, "se": found.se, "ci_lower": found.ci[0]}
     for name, values in (figures | {"ci_upper": found.ci[1]}).items():
@@ -235,6 +251,7 @@ def exact_row(user):
     flags = given({}) | {"exact": True, "output": "table.csv"}
     assert_rows(user.command("estimate", draw_file(SMALL), json=True, **flags).rows, [row, exact])
     assert_rows(frames.read("table.csv"), [row, exact])
+    assert_rows(by_pipeline(SMALL, {"exact": True}, user), [row, exact])
     sentence = user.command("estimate", "sample.csv", **flags).out.splitlines()[-1]
     numbers = re.findall(r"\d[\d,]*(?:\.\d+)?", sentence)
     assert [float(each.replace(",", "")) for each in numbers] == close(
@@ -252,6 +269,22 @@ def an_estimator_gets_its_options(user):
     step = keys({"method": [{"name": "fixed_point", "options": options}], "sample": "sample.csv"})
     with pytest.raises(uq.ConvergenceError, match="in 1 iterations"):
         uq.run(user.pipeline(estimate=[step]))
+
+
+def random_size(route, user):
+    """Under Poisson sampling the variance is Σ(1 - π)(y/π)²."""
+    if route is by_external_sample:
+        sample = uq.external_sample(drawn(DESIGN).pi, random_size=True)
+        (row,) = uq.tabulate(sample, frames.take(FRAME, drawn(DESIGN).units), **BASE)
+    else:
+        (row,) = route(DESIGN, {"random_size": True}, user)
+    pi, y = drawn(DESIGN).pi, FRAME["y"][drawn(DESIGN).units]
+    assert row["method"] == "horvitz_thompson"
+    assert [row["value"], row["variance"]] == close([np.sum(y / pi), (1 - pi) @ (y / pi) ** 2])
+
+
+for name in ("external_sample", "command with pi", "pipeline with pi"):
+    add(f"estimate, random size, {name}", random_size, ROUTES[name])
 
 
 @case

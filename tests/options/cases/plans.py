@@ -2,11 +2,13 @@
 
 import math
 import re
+import shlex
 
 import pytest
 
 import unequal as uq
 from options import formulas, frames
+from options.cases import draws
 from options.frames import TINY, close
 from options.harness import add, case
 
@@ -18,6 +20,11 @@ PLANS = {
     "allocation": (STRATIFIED | {"allocation": "count"}, {"cv": 0.06}),
     "minimum": (STRATIFIED | {"minimum": 4}, {"cv": 0.5}),
     "take_all": (DESIGN | {"take_all": 15.0}, {"cv": 0.06}),
+    "proxy": (
+        STRATIFIED | {"allocation": "neyman", "proxy": "proxy", "take_all": 100.0},
+        {"cv": 0.03},
+    ),
+    "prn": (DESIGN | {"sampler": "pareto", "prn": "prn"}, {"cv": 0.08, "approximation": "hajek_1"}),
     "order": (DESIGN | {"sampler": "systematic", "order": "rank"}, {"cv": 0.06}),
 }
 
@@ -49,12 +56,40 @@ def in_python(design, ask, user):
 def by_command(design, ask, user, frame=None, **reading):
     flags = ask | frames.flags(design) | reading
     found = user.command("plan", frame or frames.write(TINY), y="y", json=True, **flags).rows
+    line = found.pop("command")
     assert found == expected(design, ask)
+    return line
+
+
+def by_command_then_draw(design, ask, user):
+    """The command that a plan prints draws its design."""
+    words = shlex.split(by_command(design, ask, user))[1:]
+    design = design | {"n": expected(design, ask)["n"]}
+    sample = formulas.Drawn(TINY, design, [])
+    lonely = any(round(sample.all_pi[units].sum()) == 1 for units in sample.strata)
+    user.words([*words, "--seed", str(draws.SEED)], warns=lonely)
+    draws.assert_drawn(design, "sample.csv", TINY)
 
 
 for title, (design, ask) in PLANS.items():
     add(f"plan, {title}, Python", in_python, design, ask)
-    add(f"plan, {title}, command", by_command, design, ask)
+    add(f"plan, {title}, command", by_command_then_draw, design, ask)
+
+
+@case
+def a_plan_scales_probabilities_as_sizes(user):
+    ask = {"cv": 0.08, "sampler": "sampford"}
+    found = user.command("plan", frames.write(TINY), y="y", pi="prn", json=True, **ask).rows
+    del found["command"]
+    assert found == expected(DESIGN | {"size": "prn"}, ask)
+
+
+@case
+def a_plan_checks_identifiers(user):
+    design, ask = PLANS["plain"]
+    assert " --id id " in by_command(design | {"id": "id"}, ask, user)
+    refused = user.command("plan", "frame.csv", y="y", id="region", status=2, **design, **ask)
+    assert "region" in refused.err
 
 
 @case

@@ -98,6 +98,16 @@ def joint_reads_pi_by_the_decimal_mark(user):
     assert "inclusion_probability" in refused.err
 
 
+def rotate(reading, user):
+    """The options are for the frame, which has been saved again in another form."""
+    before, frame = records.first_wave(), awkward(needed(FRAME), reading, "list")
+    user.command("rotate", "sample.csv", output="wave.csv", steps=6, seed=7, frame=frame, **reading)
+    units, rows = records.next_wave(before, steps=6), frames.read("wave.csv")
+    assert [row["id"] for row in rows] == FRAME["id"][units].tolist()
+    pi = formulas.probabilities(FRAME, records.ROTATED)[units]
+    assert [row["inclusion_probability"] for row in rows] == frames.close(pi)
+
+
 def plan(reading, user):
     name = awkward(needed(TINY), reading, "frame")
     plans.by_command(*plans.PLANS["take_all"], user, name, **reading)
@@ -116,7 +126,7 @@ def population(reading, user):
 
 
 READERS = [read_table, open_sample, estimate, estimate_in_a_pipeline, joint]
-READERS += [plan, compare, population]
+READERS += [rotate, plan, compare, population]
 for title, reading in (("text", TEXT), ("a workbook", WORKBOOK)):
     for reader in READERS:
         add(f"reading {title}, {reader.__name__}", reader, reading)

@@ -32,6 +32,8 @@ def estimate_after_a_move(user):
     ask = {"method": ["berger"]}
     found = user.command("estimate", moved_sample(), json=True, **estimates.given(ask), **MOVED)
     assert_rows(found.rows, estimates.expected(SMALL, ask))
+    step = estimates.keys(ask) | MOVED | {"sample": "sample.csv"}
+    assert_rows(uq.run(user.pipeline(estimate=[step]))[0], estimates.expected(SMALL, ask))
 
 
 @case
@@ -86,12 +88,16 @@ def first_wave():
     return frames.built(FRAME, ROTATED).draw(1).units
 
 
-def assert_wave(before, sampler="rotation_1", **amount):
+def next_wave(before, sampler="rotation_1", **amount):
     """The first rotation's random numbers are the first child of its seed."""
     design = frames.built(FRAME, ROTATED | {"sampler": sampler})
     wave = design.rotate(before, rng=np.random.SeedSequence(7, spawn_key=(0,)), **amount)
     assert 0 < len(np.setdiff1d(before, wave.units)) <= wave.steps
-    draws.assert_sample_file("wave.csv", FRAME, wave.units, formulas.probabilities(FRAME, ROTATED))
+    return wave.units
+
+
+def assert_wave(units):
+    draws.assert_sample_file("wave.csv", FRAME, units, formulas.probabilities(FRAME, ROTATED))
 
 
 @case
@@ -101,7 +107,7 @@ def rotate_after_a_move(user):
     Path("wave.csv").write_text("an earlier wave")
     flags = {"steps": 6, "sampler": "rotation_2", "seed": 7, "force": True}
     user.command("rotate", "sample.csv", output="wave.csv", **flags, **MOVED)
-    assert_wave(before, "rotation_2", steps=6)
+    assert_wave(next_wave(before, "rotation_2", steps=6))
 
 
 @case
@@ -111,7 +117,7 @@ def rotate_a_share(user):
     user.command("rotate", "sample.csv", output="wave.csv", share=0.4, seed=7)
     units = [int(row["id"][1:]) for row in frames.read("wave.csv")]
     assert abs(len(np.setdiff1d(before, units)) - 8) <= 4
-    draws.assert_sample_file("wave.csv", FRAME, units, formulas.probabilities(FRAME, ROTATED))
+    assert_wave(units)
 
 
 @case
@@ -120,7 +126,7 @@ def rotate_with_options(user):
     flags = {"steps": 6, "seed": 7, "option": options}
     user.command("rotate", "sample.csv", output="wave.csv", warns=True, **flags)
     with pytest.warns(uq.UnequalWarning, match="alters the design"):
-        assert_wave(before, uq.method("sampler", "rotation_1", **options), steps=6)
+        assert_wave(next_wave(before, uq.method("sampler", "rotation_1", **options), steps=6))
 
 
 @case

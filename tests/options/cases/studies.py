@@ -1,8 +1,10 @@
 """A study by each route, and every cell of its table."""
 
+import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,11 @@ STUDIES = {
     "allocation": (STRATIFIED | {"allocation": "count"}, {}),
     # The largest unit is certain, and leaves its stratum one more to draw.
     "lonely": (STRATIFIED | {"allocation": "equal", "n": 4}, {"lonely": "average"}),
+    "pi": ({"sampler": "sampford", "pi": "chance"}, {}),
+    "minimum": (STRATIFIED | {"minimum": 3, "n": 6}, {}),
+    "proxy": (STRATIFIED | {"allocation": "neyman", "proxy": "proxy", "take_all": 100.0}, {}),
+    "take_all": (DESIGN | {"take_all": 22.0, "n": 6}, {}),
+    "order": (DESIGN | {"sampler": "systematic", "order": "rank"}, {}),
     "simulated": (DESIGN, SIMULATED),
 }
 
@@ -64,7 +71,17 @@ def measures(frame, design, ask, method):
     }
 
 
-def expected(design, ask, frame=TINY, name="frame"):
+def expected(design, ask, name="frame"):
+    """Give the table of a study of TINY. Many cases ask for the same one, so it is kept."""
+    return [dict(row) for row in kept_table(json.dumps([design, ask, name]))]
+
+
+@cache
+def kept_table(arguments):
+    return expected_of(TINY, *json.loads(arguments))
+
+
+def expected_of(frame, design, ask, name):
     ask, y = BASE | ask, frame["y"]
     truth = formulas.exact_variance(frame, design, y)
     rows = [("population", None, *item, 0, None) for item in description(frame, design).items()]
@@ -253,6 +270,29 @@ def methods_with_options(user):
         row["sampler"] = "max_entropy(max_iterations=900)"
         row["method"] = row["method"] and "fixed_point(max_iterations=500)"
     assert_study(found, wanted)
+    without_estimators = [row for row in wanted if row["method"] is None]
+    assert_study(
+        [row for row in by_command(design, {}, user) if row["method"] is None], without_estimators
+    )
+
+
+@case
+def a_study_checks_identifiers(user):
+    assert_study(by_command(DESIGN | {"id": "id"}, {}, user), expected(DESIGN, {}))
+    assert "region" in command(DESIGN | {"id": "region"}, {}, user, status=2).err
+    with pytest.raises(uq.InputError, match="region"):
+        by_pipeline(DESIGN | {"id": "region"}, {}, user)
+
+
+@case
+def a_study_sets_permanent_numbers_aside(user):
+    """They fix one sample, so the study warns, and is the one that it would be without them."""
+    design = DESIGN | {"sampler": "pareto"}
+    wanted = in_python(design, SIMULATED, user).to_dicts()
+    design |= {"prn": "prn"}
+    assert_rows(command(design, SIMULATED, user, json=True, warns=True).rows, wanted)
+    with pytest.warns(uq.UnequalWarning, match="fresh random numbers"):
+        assert_rows(by_pipeline(design, SIMULATED, user), wanted)
 
 
 def population_of(x, y):
@@ -301,7 +341,7 @@ SOURCES = {
 def from_source(source, population, name, user):
     design = {"sampler": "sampford", "n": 3}
     found = by_pipeline(design, {}, user, source)
-    assert_study(found, expected(design | {"size": "size"}, {}, population(), name))
+    assert_study(found, expected_of(population(), design | {"size": "size"}, {}, name))
 
 
 @case
@@ -311,7 +351,7 @@ def size_gives_poisson_probabilities(user):
     member, chance = formulas.conditional_law(poisson / (1 - poisson), 3)
     found = by_pipeline(design, {"size_gives": "poisson"}, user, LINEAR)
     design = {"sampler": "max_entropy", "size": "size", "pi": "pi"}
-    assert_study(found, expected(design, {}, frame | {"pi": chance @ member}, "linear"))
+    assert_study(found, expected_of(frame | {"pi": chance @ member}, design, {}, "linear"))
 
 
 for name, route in ROUTES.items():
