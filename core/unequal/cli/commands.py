@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import typer
@@ -15,6 +15,7 @@ from typer.core import TyperCommand
 
 from unequal.cli.flags import as_flags, parameters_of
 from unequal.model.errors import UnequalError, UnequalWarning
+from unequal.options.reading import Reading
 
 _Command = Callable[..., int | None]
 
@@ -31,7 +32,7 @@ class NoRepeats(TyperCommand):
 
 
 def command(
-    *specs: type[BaseModel], omit: Collection[str] = (), names_keys: bool = False
+    *specs: type[BaseModel], names_keys: bool = False
 ) -> Callable[[_Command], Callable[..., None]]:
     """Make a command of a function, whose `**flags` receives the flags of `specs`.
 
@@ -51,14 +52,20 @@ def command(
             for each in inspect.signature(function).parameters.values()
             if each.kind != each.VAR_KEYWORD
         ]
-        taken = {*omit, *(each.name for each in own)}
+        taken = {each.name for each in own}
         added = [each for spec in specs for each in parameters_of(spec) if each.name not in taken]
-        vars(run)["__signature__"] = inspect.Signature([*own, *added])
-        run.__annotations__ = {each.name: each.annotation for each in [*own, *added]}
+        shown = sorted([*added, *own], key=_place_in_help)
+        vars(run)["__signature__"] = inspect.Signature(shown)
+        run.__annotations__ = {each.name: each.annotation for each in shown}
         del vars(run)["__wrapped__"]
         return run
 
     return decorate
+
+
+def _place_in_help(parameter: inspect.Parameter) -> tuple[bool, bool]:
+    """What is required comes first, and the flags for reading last."""
+    return parameter.default not in (..., parameter.empty), parameter.name in Reading.model_fields
 
 
 def _force_as_flag(message: object) -> str:

@@ -115,17 +115,12 @@ def from_keywords(spec: type[_Model], given: Mapping[str, Any]) -> _Model:
         raise InputError(f"`{name}`{verb} {problem}; got {value!r}.{hint}", name) from None
 
 
-def takes(*specs: type[BaseModel], omit: tuple[str, ...] = ()) -> Callable[[_Function], _Function]:
+def takes(*specs: type[BaseModel]) -> Callable[[_Function], _Function]:
     """Show a function's `**options` as the fields of `specs`, in its signature and docstring.
 
     In the docstring, a line that reads {options} becomes an entry for each field.
     """
-    fields = {
-        name: field
-        for spec in specs
-        for name, field in spec.model_fields.items()
-        if name not in omit
-    }
+    fields = {name: field for spec in specs for name, field in spec.model_fields.items()}
 
     def complete(function: _Function) -> _Function:
         signature = inspect.signature(function)
