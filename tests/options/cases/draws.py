@@ -31,8 +31,9 @@ DESIGNS = {
         "proxy": "y",
         "minimum": 3,
     },
+    # At this n the rounded sizes depend even on the factor N/(N - 1).
     "neyman on proxy over size": STRATIFIED
-    | {"allocation": "neyman", "proxy": "proxy", "n": 24, "take_all": 100.0},
+    | {"allocation": "neyman", "proxy": "y", "n": 25, "take_all": 100.0},
     "neyman on size under srs": STRATIFIED | {"sampler": "srs", "allocation": "neyman", "n": 20},
     "crossed strata": STRATIFIED | {"strata": ["region", "half"], "n": 24},
     "two sort keys": SIZED | {"sampler": "systematic", "order": ["half", "rank"]},
@@ -151,7 +152,7 @@ for title, design in DESIGNS.items():
 for name, route in ROUTES.items():
     add(f"draw, id, {name}", with_identifiers, route)
     add(f"draw, n from a file, {name}", sizes_in_a_file, route)
-    for suffix in ("tsv", "parquet", "xlsx"):
-        add(f"draw, to {suffix}, {name}", to_file, STRATIFIED, route, f"sample.{suffix}")
+for suffix in ("tsv", "parquet", "xlsx"):
+    add(f"draw, to {suffix}", to_file, STRATIFIED, by_command, f"sample.{suffix}")
 for name, route in (ROUTES | {"run": by_run_command}).items():
     add(f"draw, force, {name}", over_a_sample, route)

@@ -153,6 +153,15 @@ ROUTES = {
 }
 
 
+#: A sample without a record is tried on what its description can affect.
+DESCRIBED = ("total with options", "lonely adjust", "needs N", "needs the population")
+OUTSIDE = {
+    "external_sample": ESTIMATES,
+    "command with pi": DESCRIBED,
+    "pipeline with pi": DESCRIBED,
+}
+
+
 def table(route, design, ask, user):
     assert_rows(route(design, ask, user), expected(design, ask))
 
@@ -217,7 +226,7 @@ def on_screen(design, ask, user):
 for title, (design, ask) in ESTIMATES.items():
     add(f"estimate, {title}, methods", by_methods, design, ask)
     for name, route in ROUTES.items():
-        if title != "needs joint" or not name.endswith("with pi"):  # no option gives a matrix
+        if name in ("tabulate", "command", "pipeline") or title in OUTSIDE[name]:
             add(f"estimate, {title}, {name}", table, route, design, ask)
 for stat in STATISTICS:
     design, ask = ESTIMATES[f"{stat} with options"]
