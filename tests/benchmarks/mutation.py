@@ -8,7 +8,6 @@ survivor, so the score errs low. It needs pytest-cov and pytest-xdist.
 import argparse
 import ast
 import copy
-import json
 import os
 import queue
 import random
@@ -24,6 +23,9 @@ from xml.etree import ElementTree
 import coverage
 
 ROOT = Path(__file__).parents[2]
+#: Slow tests that are aimed at other code.
+LEFT_OUT = [f"--ignore=tests/{name}" for name in ("core/tables", "core/studies/test_execution.py")]
+LEFT_OUT += ["-k", "not dask and not fuzzed and not never_short and not reference_laws"]
 SWAPS = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,
@@ -111,12 +113,12 @@ def pytest_in(tree, *arguments, timeout=None):
 def survey_tests(tree, folders):
     """Run every test once, for the lines that it reaches and the time that it takes."""
     covered = [f"--cov={folder}" for folder in folders]
-    done = pytest_in(tree, "-n2", *covered, "--cov-context=test", "--junitxml=times.xml")
-    assert done.returncode == 0, done.stdout.decode()[-3000:]
+    pytest_in(tree, "-n2", *covered, "--cov-context=test", "--junitxml=times.xml", *LEFT_OUT)
     cases = ElementTree.parse(tree / "times.xml").iter("testcase")
     times = {
         f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}": float(case.get("time"))
         for case in cases
+        if not len(case)  # one that fails as it is, or is skipped, can show nothing
     }
     data = coverage.CoverageData(tree / ".coverage")
     data.read()
@@ -124,13 +126,13 @@ def survey_tests(tree, folders):
         str(Path(name).relative_to(tree)): data.contexts_by_lineno(name)
         for name in data.measured_files()
     }
-    return json.loads(json.dumps({"times": times, "reached": reached}))
+    return {"times": times, "reached": reached}
 
 
 def tests_for(known, path, lines, budget):
     """Choose quick tests first, and one case of each test before its others."""
     by_line = known["reached"].get(str(path), {})
-    contexts = by_line.get(str(lines[1])) or by_line.get(str(lines[0]), [])
+    contexts = by_line.get(lines[1]) or by_line.get(lines[0], [])
     names = {each.rpartition("|")[0] for each in contexts} & known["times"].keys()
     seen, ranked = Counter(), []
     for name in sorted(sorted(names), key=known["times"].get):

@@ -185,3 +185,8 @@ def test_too_many_samples_to_enumerate_are_refused_before_any_is_listed(monkeypa
     design = uq.design("systematic", size=np.ones(4400), n=400, strata=np.arange(4400) // 22)
     with pytest.raises(uq.LimitError, match="Simulate"):
         uq.compare(design, np.arange(4400), exact=True)
+
+
+def test_a_plan_too_small_for_a_variance_says_so():
+    with pytest.warns(uq.UnequalWarning, match="At n = 1, one drawn unit is not certain"):
+        assert uq.plan(size=[1, 2, 3], y=[1, 2, 3.1], cv=0.1).n == 1
