@@ -76,10 +76,13 @@ def _name_over_figures(rows: Grid) -> int | None:
 
 
 def _subheading(header: Sequence[str], body: Grid) -> int | None:
-    """Find a cell under a merged heading, in a first row that alone has no first cell."""
+    """Find a subheading, or a dash for "no unit", in a first row that alone has no first cell."""
     first, *others = body
     if not header[0].strip() or first[0].strip() or not all(row[0].strip() for row in others):
         return None
+    filled = [k for k, cell in enumerate(first) if cell.strip()]
+    if filled and not any(character.isalnum() for character in "".join(first)):
+        return filled[0]
     pairs = enumerate(zip(header, first, strict=False))
     return next((k for k, (name, cell) in pairs if cell.strip() and not name.strip()), None)
 
@@ -92,7 +95,7 @@ def refuse_second_header(rows: Grid, source: str, header_row: int) -> None:
         return
     column, problem = _name_over_figures(body), "is not a number, unlike the cells below it"
     if column is None:
-        column, problem = _subheading(header, body), "has no name above it"
+        column, problem = _subheading(header, body), "seems to be part of a heading"
     if column is not None:
         second, name = header_row + filled[0], header[column].strip() or column + 1
         raise InputError(

@@ -147,6 +147,7 @@ def test_decimal_commas_do_not_part_cells(text, expected):
     "top",
     [
         [["region", "id", "size", "y"], ["", "", "(kEUR)", "persons"]],
+        [["region", "id", "size", "y"], ["", "", "-", "%"]],
         [["where", "who", "money", "staff"], ["region", "id", "size", "y"]],
         [["region", "id", "sales", ""], ["", "", 2024, 2025]],
     ],
