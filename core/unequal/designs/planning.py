@@ -136,7 +136,5 @@ def plan(
     found = build(high)
     if chosen.fixed_size and any(each.population.n == 1 for each in found.stratification.strata):
         where = " in some stratum" if found.strata else ""
-        warn(
-            f"At n = {high}, one drawn unit{where} is not certain: too few to estimate a variance."
-        )
+        warn(f"At n = {high}, one drawn unit{where} is not certain: too few for a variance.")
     return Plan(high, reached(high), found)

@@ -6,9 +6,10 @@ import numpy as np
 
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
-from unequal.model.labels import Labels, spell
+from unequal.model.labels import Labels, coded, spell
 from unequal.model.validation import (
     Floats,
+    Ints,
     Mask,
     Values,
     as_floats,
@@ -50,17 +51,10 @@ def refuse_missing(name: str, absent: Mask, rows: int) -> None:
         )
 
 
-def spelt(name: str, values: Values) -> tuple[np.ndarray, list[str]]:
+def spelt(name: str, values: Values) -> tuple[Ints, list[str]]:
     """Give a code for each value, and the spelling of each code; a blank's is empty."""
-    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
-    if array.ndim != 1:
-        raise InputError(f"`{name}` must be one column of labels, one a unit.", name)
-    if array.dtype.kind in "biufM":
-        distinct, codes = np.unique(array, return_inverse=True)
-        return codes, [spell(value) for value in distinct.tolist()]
-    index: dict[str, int] = {}
-    found = [index.setdefault(spell(value), len(index)) for value in array.tolist()]
-    return np.array(found, dtype=np.int64), list(index)
+    codes, distinct = coded(name, values)
+    return codes, [spell(value) for value in distinct]
 
 
 def missing_categories(names: list[str]) -> Mask:

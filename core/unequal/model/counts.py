@@ -16,8 +16,8 @@ def label_of(key: object) -> str:
 
 
 def _loosely(label: str) -> str:
-    """Reduce a label so that 1 stands for 01, and a/b for a / b."""
-    return "/".join(piece.strip().lstrip("0") for piece in label.split("/"))
+    """Reduce a label so that 1 stands for 01, true for True, and a/b for a / b."""
+    return "/".join(piece.strip().lstrip("0") for piece in label.casefold().split("/"))
 
 
 def counts_by_stratum(argument: str, given: Mapping[Any, int], names: Sequence[str]) -> list[int]:

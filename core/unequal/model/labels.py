@@ -69,19 +69,24 @@ class Labels:
         return np.split(order, self.codes.searchsorted(later, sorter=order))
 
 
-def as_labels(argument: str, values: Values) -> Labels:
-    """Read one label for each unit."""
-    if isinstance(values, Labels):
-        return values
+def coded(argument: str, values: Values) -> tuple[Ints, list[object]]:
+    """Give a code for each unit's value, and the value of each code."""
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.ndim != 1:
         raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
     if array.dtype.kind in "biufM":
         distinct, codes = np.unique(array, return_inverse=True)
-        return Labels.merge(argument, codes, list(distinct))
+        return codes, list(distinct)
     index: dict[object, int] = {}
     try:
         found = [index.setdefault(value, len(index)) for value in array.tolist()]
     except TypeError:
         raise InputError(f"`{argument}` must hold numbers or text.", argument) from None
-    return Labels.merge(argument, np.array(found, dtype=np.int64), list(index))
+    return np.array(found, dtype=np.int64), list(index)
+
+
+def as_labels(argument: str, values: Values) -> Labels:
+    """Read one label for each unit."""
+    return (
+        values if isinstance(values, Labels) else Labels.merge(argument, *coded(argument, values))
+    )

@@ -1,6 +1,7 @@
 """Turn what callers pass into checked arrays, whole numbers and random generators."""
 
 import math
+import re
 from collections.abc import Collection
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
@@ -19,6 +20,8 @@ Values: TypeAlias = Any
 
 #: Text that stands for no value of a variable, in any letter case and with any spaces around it.
 MISSING_TEXT = ("", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>")
+#: So do SAS's and Stata's codes .a to .z, and ._
+LETTERED_MISSING = r"^\.[a-zA-Z_]$"
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -46,7 +49,9 @@ def is_missing(value: object) -> bool:
 
 def marks_missing(value: object) -> bool:
     """Recognise text that stands for no value of a variable."""
-    return isinstance(value, str) and value.strip().lower() in MISSING_TEXT
+    if not isinstance(value, str):
+        return False
+    return value.strip().lower() in MISSING_TEXT or bool(re.match(LETTERED_MISSING, value.strip()))
 
 
 def reject(name: str, values: NDArray[Any], bad: Mask, problem: str, remedy: str) -> None:

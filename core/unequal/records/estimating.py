@@ -116,12 +116,12 @@ def _data(table: Table, request: Estimating) -> dict[str, Any]:
     """Read the columns that a request names. A missing value is refused here, by its row."""
     data: dict[str, Any] = {}
     for name in request.by:
-        data[name] = ["" if cell == "NaN" else cell for cell in table.texts(name)]
+        data[name] = table.answers(name)
         if request.missing == "error":
-            _refuse_missing(table, name, np.array(data[name]) == "", "drop")
+            _refuse_missing(table, name, (data[name] == "").to_numpy(), "drop")
     for name in [*request.y, *names_in(request.x)]:
         if request.stat == "proportion":
-            data[name] = table.texts(name)
+            data[name] = table.answers(name)
             codes, names = spelt(name, data[name])
             absent = missing_categories(names)[codes]
         else:

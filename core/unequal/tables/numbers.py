@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from unequal.model.validation import MISSING_TEXT
+from unequal.model.validation import LETTERED_MISSING, MISSING_TEXT
 from unequal.options.stored import Strict
 
 Mark: TypeAlias = Literal[".", ","]
@@ -16,8 +16,6 @@ _CURRENCY = (
     r"(?:(?:us|ca?|au?|nz|hk|mx|sg?|r)?\p{Sc}|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk"
     r"|pln|czk|huf|brl|mxn|zar|kr\.?|zł|kč)"
 )
-#: The missing values .a to .z of Stata and SAS, and SAS's ._
-LETTERED_MISSING = r"^\.[a-zA-Z_]$"
 
 
 class Style(Strict):

@@ -17,12 +17,12 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError
+from unequal.model.validation import LETTERED_MISSING
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.registry.lookup import registry
 from unequal.tables import delimited, sheets, statistical, typed
 from unequal.tables.columns import text_cells, whole_where_possible
-from unequal.tables.numbers import LETTERED_MISSING
 from unequal.tables.table import Table
 
 STDIN = Path("-")

@@ -11,7 +11,7 @@ import polars as pl
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.labels import Labels, spell
 from unequal.model.ordering import label_ranks
-from unequal.model.validation import Floats, Ints, Mask
+from unequal.model.validation import LETTERED_MISSING, Floats, Ints, Mask
 from unequal.tables import columns, numbers, version_1
 from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded
@@ -155,12 +155,18 @@ class Table:
 
     def missing(self, name: str) -> Mask:
         """Say which cells hold no answer: empty ones, markers such as NA, and missing codes."""
-        text = numbers.without_codes(numbers.tidy(columns.spelt(self.column(name))))
-        absent: Mask = text.is_null().to_numpy()
-        figure = text.cast(pl.Float64, strict=False).to_numpy()
+        marked: Mask = numbers.tidy(self.answers(name)).is_null().to_numpy()
+        return marked
+
+    def answers(self, name: str) -> pl.Series:
+        """Read a column of categories or domains, with a blank for each of its missing codes."""
+        spelling = version_1.label_texts if self.version == 1 else columns.spelt
+        text = spelling(self.column(name)).str.strip_chars()
+        absent = text.str.contains(LETTERED_MISSING) | (text == "NaN")
+        figure = text.cast(pl.Float64, strict=False)
         for low, high in self.style_of(text.name).missing_codes.get(text.name, ()):
-            absent = absent | ((low <= figure) & (figure <= high))
-        return absent
+            absent |= figure.is_between(low, high).fill_null(False)
+        return text.set(absent.fill_null(True), "")
 
     def texts(self, name: str) -> list[str]:
         """Read a column in the one spelling of labels; an empty cell is empty text."""

@@ -190,3 +190,9 @@ def test_too_many_samples_to_enumerate_are_refused_before_any_is_listed(monkeypa
 def test_a_plan_too_small_for_a_variance_says_so():
     with pytest.warns(uq.UnequalWarning, match="At n = 1, one drawn unit is not certain"):
         assert uq.plan(size=[1, 2, 3], y=[1, 2, 3.1], cv=0.1).n == 1
+
+
+def test_a_true_or_false_stratum_is_named_in_any_case(cli):
+    pl.DataFrame({"h": [True] * 9 + [False] * 9}).write_parquet("t.parquet")
+    cli("draw t.parquet --sampler srs --strata h -n true=5 -n FALSE=2 -o s.parquet")
+    assert pl.read_parquet("s.parquet")["h"].to_list() == [True] * 5 + [False] * 2

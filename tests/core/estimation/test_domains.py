@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyreadstat
 import pytest
 
 import unequal as uq
@@ -86,6 +88,7 @@ def test_a_ratio_with_nothing_to_divide_by():
     ("cells", "missing", "wanted"),
     [
         ("1|1|0|0|.|N/A", "drop", {"0": 0.5, "1": 0.5}),
+        ("1|1|0|0|.a|.B", "drop", {"0": 0.5, "1": 0.5}),
         ("1|1|0|0|None|null", "drop", {"0": 0.5, "1": 0.5}),
         ("1|1|0|0|", "zero", {"0": 0.6, "1": 0.4}),
         ("1|2|2|na", "zero", {"0": 0.25, "1": 0.25, "2": 0.5}),
@@ -168,3 +171,11 @@ def test_estimates_follow_the_weights_and_their_steps():
     total, mean = scaled.total(y), sample.mean(y)
     assert (total.value, total.se) == pytest.approx((284 * mean.value, 284 * mean.se))
     assert scaled.cdf(y, counts=True).se == pytest.approx(284 * sample.cdf(y).se, abs=1e-6)
+
+
+def test_declared_missing_codes_are_no_category_and_no_domain(cli):
+    rows = pd.DataFrame({"p": 0.5, "q": [1, 1, 0, 8, 9, 1], "g": [1, 1, 1, 1, 1, 9]})
+    pyreadstat.write_sav(rows, "t.sav", missing_ranges={"q": [8, 9], "g": [9]})
+    line = "estimate t.sav --pi p --y q --by g --stat proportion --missing drop --json"
+    found = {(row["domain"], row["category"]): row["value"] for row in cli(line).rows}
+    assert found == pytest.approx({("1", "0"): 1 / 3, ("1", "1"): 2 / 3})
