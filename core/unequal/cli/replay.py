@@ -1,24 +1,30 @@
 """unequal replay"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
+from unequal.options.reading import Reading
 
 
-@command()
+@command(Reading)
 def replay(
     sample: Annotated[Path, Argument(metavar="SAMPLE", help="A sample, or its design record.")],
     frame: f.Frame = None,
     record: f.Record = None,
+    **flags: Any,
 ) -> int:
-    """Draw again from the record, and confirm the units."""
+    """Draw again from the record, and confirm the units.
+
+    The flags for reading apply to the sample, and to a frame that is no longer saved as it was.
+    """
     from unequal.records import replaying
 
-    outcome = replaying.replay(sample, record=record, frame=frame)
+    options = f.request(Reading, flags).model_dump()
+    outcome = replaying.replay(sample, record=record, frame=frame, **options)
     confirmed = f"Confirmed: the record gives the same {outcome.n:,} units."
     print("\n".join(outcome.differences) or confirmed)
     return int(not outcome)

@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,18 +11,15 @@ from unequal.designs.allocation import RULES, RULES_OF_VERSION_1
 from unequal.designs.building import stratify
 from unequal.designs.stratification import Stratification
 from unequal.model.columns import combined_key
-from unequal.model.errors import InputError, listing, warn
+from unequal.model.errors import InputError, warn
 from unequal.model.labels import Labels
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, frozen
 from unequal.options.declaring import Choice, Column, marked, names_in
 from unequal.options.design import DesignOptions, Framing
-from unequal.options.reading import Reading
-from unequal.records import identifiers
 from unequal.records.counts import Counts, labels_of
-from unequal.records.record import RULES_VERSION, Record, Use, find_frame
+from unequal.records.record import RULES_VERSION, Use
 from unequal.registry.lookup import registry
-from unequal.tables.reading import load
 from unequal.tables.table import Table
 
 
@@ -142,52 +138,3 @@ def build(
     assert not isinstance(n, str)  # a column or file of counts has been read by now
     rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
     return stratify(sampler, with_size(read, sampler, count), n, request, rules)
-
-
-def read_as(record: Record, given: Reading) -> Record:
-    """Let options for reading that were given now override those in a record."""
-    options = record.design.reading.model_copy(update=given.model_dump(exclude_none=True))
-    design = record.design.model_copy(update={"reading": options})
-    return record.model_copy(update={"design": design})
-
-
-def changes(record: Record, count: int, digests: Mapping[str, str]) -> list[str]:
-    """Say how a frame differs from the recorded one."""
-    if count != record.N:
-        return [f"it has {count:,} rows, and had {record.N:,}"]
-    changed = [
-        listing(names_in(getattr(record.design, role)))
-        for role, digest in digests.items()
-        if digest != record.frame.checksums.get(role)
-    ]
-    return [f"the values or the order of column {names} differ" for names in changed]
-
-
-def require_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
-    """Find the frame, or say how to supply it."""
-    if (path := find_frame(record, at, given)) is None:
-        where = f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
-        raise InputError(f"{purpose} needs the frame, which {where}. Set `frame` to its place.")
-    return path
-
-
-def reopen(
-    record: Record, path: Path, sampler: Sampler
-) -> tuple[Table, dict[str, Any], Stratification]:
-    """Rebuild a record's design, and refuse a frame that has changed."""
-    request = record.design
-    table = load(path, wanted(request), request.reading)
-    read = values(table, request)
-    found = changes(record, len(table), checksums(read))
-    if (
-        not found
-        and request.id
-        and identifiers.keys(table.take(np.array(record.units, int)), request.id, ()) != record.keys
-    ):
-        found = [f"the sampled rows have other identifiers in column {request.id}"]
-    if found:
-        raise InputError(
-            f"The frame {path} has changed since the draw: {'; '.join(found)}. Set "
-            "`frame` to the original."
-        )
-    return table, read, build(read, request, request.n, sampler, len(table), record.rules_version)

@@ -1,7 +1,5 @@
-"""Telling rows apart: by an identifier, or else by a digest of their cells."""
+"""Checking that a frame's identifiers tell its rows apart."""
 
-import hashlib
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -64,17 +62,3 @@ class Ledger:
                     "identifier in "
                     f"row {first}. Each must be unique."
                 )
-
-
-def keys(table: Table, identifier: str | None, columns: Sequence[str]) -> list[str]:
-    """Give each row's identifier, or else a digest of its cells in the frame's `columns`."""
-    if identifier:
-        return table.texts(identifier)
-    found = [table.find(name) for name in columns]
-    plain = [name for name in found if name and _is_plain(table.frame.get_column(name))]
-    cells = zip(*(table.texts(name) for name in plain), strict=True) if plain else [()] * len(table)
-    return [hashlib.sha256("\x1f".join(row).encode()).hexdigest()[:16] for row in cells]
-
-
-def _is_plain(column: pl.Series) -> bool:
-    return column.dtype.is_numeric() or column.dtype == pl.String

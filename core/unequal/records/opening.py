@@ -20,9 +20,9 @@ from unequal.model.sampler import Snapshot
 from unequal.options.declaring import takes
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
-from unequal.records import frames
-from unequal.records.matching import match
-from unequal.records.record import ADDED_COLUMNS, find_frame, read_record
+from unequal.records import digests, frames, matching, reopening
+from unequal.records.record import Record, find_frame, read_record
+from unequal.records.returned import Returned, read_sample
 from unequal.tables import reading
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
@@ -41,13 +41,11 @@ class RecordedSample:
     ) -> None:
         self._at, self._given = record or record_path(path), frame
         self.record = note = read_record(self._at)
-        names = [*wanted, note.design.id or ADDED_COLUMNS[0]]
-        table = reading.joined(list(reading.chunks(path, names, options, whole=True)))
-        if table.style.delimiter == note.delimiter:  # the frame's cells are as we copied them
-            own = filter(None, map(table.find, note.frame.columns))
-            table = replace(table, inherited=dict.fromkeys(own, note.frame.style))
-        self.rows, self._rows_known = match(table, note)
-        self.table = table.take(self.rows)
+        self._options = options
+        returned = read_sample(path, list(wanted), note, options, shared=frame is not None)
+        _warn_of_changes(returned, note)
+        self.rows, self._rows_known = returned.match.rows, returned.match.exact
+        self.table = returned.table.take(self.rows)
         self._sampler = frames.sampler_used(note)
         for rotation in note.rotations:
             if caveat := frames.sampler_used(rotation).caveat():
@@ -60,9 +58,10 @@ class RecordedSample:
     @cached_property
     def reopened(self) -> tuple[Table, Design]:
         """The frame and its design."""
-        path = frames.require_frame(self.record, self._at, self._given, "This")
-        table, _, listed = frames.reopen(self.record, path, self._sampler)
-        return table, Design(listed)
+        path = reopening.require_frame(self.record, self._at, self._given, "This")
+        candidates = reopening.readings(self.record, path, self._options, shared=True)
+        found = reopening.reopen(self.record, path, self._sampler, candidates)
+        return found.table, Design(found.listed)
 
     def with_frame(self) -> Selection:
         """Give the selection with all that the frame adds to the record."""
@@ -79,7 +78,7 @@ class RecordedSample:
             self.require_joint_probabilities()
         if need.what == "order" and not self._rows_known:
             raise _rows_unknown(f"{need.estimator.name} depends")
-        frames.require_frame(self.record, self._at, self._given, need.estimator.name)
+        reopening.require_frame(self.record, self._at, self._given, need.estimator.name)
         return self.with_frame()
 
     def _recorded_stage(self) -> Stage:
@@ -102,6 +101,19 @@ class RecordedSample:
         if self._rows_known:
             return stage
         return replace(stage, rank=None, pairs=stage.pairs if sampler.order_free else None)
+
+
+def _warn_of_changes(returned: Returned, record: Record) -> None:
+    table, found, edits = returned
+    if found.by_pi:
+        warn(matching.doubt(table, found, digests.compare(table, record)))
+    if found.respelt:
+        warn(
+            f"{table.source}: the identifiers in {record.design.id} are spelt otherwise than they "
+            "were drawn, as when a spreadsheet saves them. Each still fits just one unit."
+        )
+    for edit in edits:
+        warn(f"{edit} The record's values are used.")
 
 
 def _rows_unknown(subject: str) -> UnsupportedError:

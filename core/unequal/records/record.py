@@ -77,9 +77,18 @@ class Record(Use):
     rank: list[Annotated[int, Field(ge=0, lt=1 << 62)]] | None
     #: The identifiers; without them, digests of the rows' cells.
     keys: list[str]
+    #: Without identifiers, the digests that each column may have. Version 1 did not keep them.
+    column_digests: dict[str, list[str]] | None
+    #: For the columns whose missing codes or decimal mark the sample file cannot show.
+    styles: dict[str, Style]
     stream: StreamNote | None
     #: The delimiter of the sample file as it was written.
     delimiter: str | None
+
+    @property
+    def sample_version(self) -> int:
+        """The version under which the sample was written. A wave's can be later than its rules."""
+        return 1 if self.column_digests is None else 2
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -131,6 +140,8 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
         "format_version": 2,
         "rules_version": 1,
         "rotations": rotations,
+        "column_digests": None,
+        "styles": {},
         "rank": content.get("units") if in_frame_order else None,
     }
 

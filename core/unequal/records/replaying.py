@@ -3,21 +3,42 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from unequal.model.errors import InputError, listing
+from unequal.options.declaring import takes
 from unequal.options.reading import Reading
-from unequal.records import drawing, frames, identifiers
-from unequal.records.matching import match
-from unequal.records.record import ADDED_COLUMNS, Record, read_record, versions
-from unequal.tables import reading
+from unequal.options.stored import validated
+from unequal.records import digests, frames, matching, reopening
+from unequal.records.record import Record, read_record, versions
+from unequal.records.returned import MismatchError, read_sample
+from unequal.records.selecting import Drawn, in_memory
+from unequal.records.streaming import streamed
 from unequal.tables.atomic import record_path
+from unequal.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The outcome of a replay. It is true if nothing differs."""
+    """The outcome of a replay. It is true if nothing differs.
+
+    Attributes
+    ----------
+    n : int
+        The number of recorded units.
+    differences : tuple of str
+        What has changed in the frame, the record or the sample.
+
+    Examples
+    --------
+    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
+    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2)
+    >>> uq.replay("sample.csv")
+    Replay(n=2, differences=())
+    """
 
     n: int
     differences: tuple[str, ...]
@@ -26,58 +47,149 @@ class Replay:
         return not self.differences
 
 
+@takes(Reading)
 def replay(
     path: str | os.PathLike[str],
     *,
     record: str | os.PathLike[str] | None = None,
     frame: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Replay:
-    """Draw again from a record. `path` is the record, or the sample, which is then checked too."""
-    sample = Path(path)
+    """Draw again from a design record, and compare the frame, the record and the sample.
+
+    The options for reading apply to the sample, and to the frame if the recorded ones no longer
+    give its recorded values.
+
+    Parameters
+    ----------
+    path : str or path
+        The sample file; or its record, to leave the sample unchecked.
+    record : str or path, default None
+        The design record, if it is not beside the sample.
+    frame : str or path, default None
+        The frame, if it has moved.
+    {options}
+
+    Returns
+    -------
+    Replay
+        True if it has no `differences`. In the sample, added or dropped columns, another order of
+        rows and rounded probabilities are none.
+
+    Examples
+    --------
+    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
+    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2, seed=1)
+    >>> bool(uq.replay("sample.csv"))
+    True
+    >>> _ = open("frame.csv", "a").write("5\\n")
+    >>> uq.replay("sample.csv").differences[0]
+    'The frame changed: it has 5 rows, and had 4.'
+    """
+    sample, given = Path(path), validated(Reading, options, "replay")
     at = Path(record or (sample if sample.suffix == ".json" else record_path(sample)))
     note = read_record(at)
-    source = frames.require_frame(note, at, Path(frame) if frame else None, "A replay")
-    drawn = _redraw(note, source)
-    found = [
-        f"The frame changed: {each}." for each in frames.changes(note, drawn.count, drawn.checksums)
-    ]
-    if drawn.sample.units.tolist() != note.units:
-        gone, new = (
-            np.setdiff1d(note.units, drawn.sample.units),
-            np.setdiff1d(drawn.sample.units, note.units),
-        )
-        causes = [] if found else _other_causes(note)
-        found += [
+    source = reopening.require_frame(note, at, Path(frame) if frame else None, "A replay")
+    candidates = reopening.readings(note, source, given, shared=sample != at)
+    drawn, changes = reopening.first_unchanged(note, candidates, lambda each: _redraw(each, source))
+    found = [f"The frame changed: {each}." for each in changes]
+    units = drawn.sample.units
+    if units.tolist() != note.units:
+        gone, new = np.setdiff1d(note.units, units), np.setdiff1d(units, note.units)
+        found.append(
             f"The units differ. Recorded but not drawn: {listing(gone) or 'none'}. "
-            f"Drawn but not recorded: {listing(new) or 'none'}.",
-            *causes,
-        ]
-    elif not found:
-        if (
-            not np.allclose(drawn.sample.pi, note.pi, rtol=1e-9, atol=0)
-            or drawn.strata != note.strata
-        ):
-            found.append("The record's probabilities or strata are not those of the design.")
-        if note.design.id and identifiers.keys(drawn.rows, note.design.id, ()) != note.keys:
-            found.append(
-                f"The frame changed: the drawn rows have other values of {note.design.id}."
-            )
+            f"Drawn but not recorded: {listing(new) or 'none'}."
+        )
+        found += [] if changes else _other_causes(note)
+    elif not changes:
+        found += _record_differences(note, drawn)
     if sample != at:
-        pieces = reading.chunks(sample, [note.design.id or ADDED_COLUMNS[0]], Reading(), whole=True)
-        table = reading.joined(list(pieces))
-        try:
-            match(table, note)
-        except InputError as error:
-            found.append(str(error))
+        found += _sample_differences(sample, given, note, None if found else drawn.rows)
     return Replay(note.n, tuple(found))
 
 
-def _redraw(record: Record, frame: Path) -> drawing.Drawn:
-    request, sampler = record.design, frames.sampler_used(record)
+def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
+    """Draw again, and say how the frame has changed."""
+    request, sampler, rules = record.design, frames.sampler_used(record), record.rules_version
     if record.stream:
-        return drawing.streamed(frame, request, sampler, record.seed)
-    return drawing.in_memory(
-        frame, request, sampler, record.seed, record.rotations, record.rules_version
+        drawn = streamed(frame, request, sampler, record.seed, rules)
+    else:
+        drawn = in_memory(frame, request, sampler, record.seed, record.rotations, rules)
+    changes = reopening.changes(record, drawn.count, drawn.checksums)
+    if not changes and drawn.sample.units.tolist() == record.units:
+        changes += reopening.changed_identifiers(record, drawn.rows)
+        changes += reopening.changed_cells(record, drawn.rows)
+    return drawn, changes
+
+
+def _record_differences(record: Record, drawn: Drawn) -> list[str]:
+    """Compare what estimates take from a record with what the design gives."""
+    (stage,) = drawn.sample.selection.stages
+
+    def close(given: ArrayLike, kept: ArrayLike) -> bool:
+        return np.shape(given) == np.shape(kept) and np.allclose(given, kept, rtol=1e-9, atol=0)
+
+    def list_order(rank: ArrayLike | None) -> list[int]:
+        order = np.lexsort((np.asarray(rank), record.strata)).tolist()
+        return [unit for unit in order if record.pi[unit] < 1]  # a certain unit is in no list
+
+    agrees = {
+        "probabilities": close(drawn.sample.pi, record.pi),
+        "strata": drawn.strata == record.strata,
+        "counts of uncertain units": drawn.uncertain == record.uncertain,
+    }
+    if record.rank is not None:
+        agrees["ranks in the list"] = list_order(record.rank) == list_order(stage.rank)
+    if record.stream and drawn.stream:
+        agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
+    return [
+        f"The record's {what} are not those of the design."
+        for what, same in agrees.items()
+        if not same
+    ]
+
+
+def _sample_differences(
+    path: Path, options: Reading, record: Record, drawn: Table | None
+) -> list[str]:
+    """Check a sample file. `drawn` has the frame's rows, if the draw itself was confirmed."""
+    try:
+        table, found, edits = read_sample(path, [], record, options, shared=True)
+    except MismatchError as error:
+        return [str(error)]
+    if not found.by_pi:
+        return edits
+    if drawn is not None and _frame_can_vouch(drawn, record):
+        remaining = digests.present(table, record.frame.columns)
+        if digests.shuffled(table, drawn, remaining):
+            return [f"{table.source}: cells have moved between rows. Was a column sorted alone?"]
+        record = _with_digests_of(drawn, remaining, record)
+        if len(set(record.keys)) == record.n:
+            try:
+                found = matching.match(table, record)
+            except InputError as error:
+                return [str(error)]
+            edits = matching.edits(table, record, found)
+    compared = digests.compare(table, record)
+    unchanged = record.column_digests is not None and not compared.changed
+    if unchanged and (compared.same_units or found.exact):
+        return edits
+    return [matching.doubt(table, found, compared), *edits]
+
+
+def _frame_can_vouch(drawn: Table, record: Record) -> bool:
+    """Say whether the frame's rows are still, cell for cell, those that were drawn."""
+    return digests.keys(drawn, record) == record.keys
+
+
+def _with_digests_of(drawn: Table, names: list[str], record: Record) -> Record:
+    """Give the record that a frame with only the named columns would have had."""
+    return record.model_copy(
+        update={
+            "frame": record.frame.model_copy(update={"columns": names}),
+            "keys": digests.of_rows(drawn, names),
+            "column_digests": digests.of_columns(drawn, names),
+        }
     )
 
 

@@ -8,7 +8,7 @@ from unequal.model.errors import InputError
 from unequal.model.sampler import Sampler
 from unequal.options.declaring import Choice
 from unequal.options.reading import Reading
-from unequal.records import drawing, frames
+from unequal.records import drawing, frames, reopening, saving, selecting
 from unequal.records.record import Record, Rotation, Use, read_record
 from unequal.registry import catalogue
 from unequal.tables.atomic import record_path
@@ -38,17 +38,18 @@ def rotate(
 ) -> Wave:
     """Write the next wave. `reading` is for a frame that is no longer saved as it was."""
     at = record or record_path(sample)
-    before = frames.read_as(read_record(at), reading)
+    before = read_record(at)
     sampler = _rotating_sampler(before, choice)
     use = drawing.use_of(sampler, seed)
-    frame = frames.require_frame(before, at, frame, "Rotation")
+    frame = reopening.require_frame(before, at, frame, "Rotation")
     drawing.check_sample_output(output, [frame, sample, at], force)
-    table, read, listed = frames.reopen(before, frame, sampler)
+    candidates = reopening.readings(before, frame, reading, shared=False)
+    before, table, read, listed = reopening.reopen(before, frame, sampler, candidates)
     rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
-    wave = drawing.next_wave(listed, before.units, rotation, len(before.rotations))
-    drawn = drawing.selected(table, read, before.design, listed, wave, before.frame.checksums)
+    wave = selecting.next_wave(listed, before.units, rotation, len(before.rotations))
+    drawn = selecting.selected(table, read, before.design, listed, wave, before.frame.checksums)
     rotations = [*before.rotations, rotation]
-    written = drawing.write(drawn, output, frame, before, rotations, before.rules_version)
+    written = saving.write(drawn, output, frame, before, rotations, before.rules_version)
     return Wave(written, wave, table)
 
 

@@ -78,6 +78,11 @@ def estimate_in_a_pipeline(reading, user):
     assert_rows(uq.run(user.pipeline(estimate=[step]))[0], estimates.expected(estimates.SMALL, {}))
 
 
+def replay(reading, user):
+    assert uq.replay(returned := returned_sample(reading), **reading)
+    assert "same 10 units" in user.command("replay", returned, **reading).out
+
+
 def joint(reading, user):
     user.command("joint", returned_sample(reading), output="joint.csv", **reading)
     pairs = formulas.joint(FRAME, estimates.SMALL)
@@ -92,7 +97,7 @@ def joint_reads_pi_by_the_decimal_mark(user):
     frames.write(
         {"region": FRAME["region"][sample.units], "inclusion_probability": sample.pi}, "sample.csv"
     )
-    user.command("joint", "sample.csv", output="joint.csv")
+    user.command("joint", "sample.csv", output="joint.csv", warns=True)
     records.assert_matrix("joint.csv", formulas.joint(FRAME, estimates.SMALL), sample.units)
     refused = user.command("joint", "sample.csv", output="other.csv", decimal=",", status=2)
     assert "inclusion_probability" in refused.err
@@ -126,7 +131,7 @@ def population(reading, user):
 
 
 READERS = [read_table, open_sample, estimate, estimate_in_a_pipeline, joint]
-READERS += [rotate, plan, compare, population]
+READERS += [replay, rotate, plan, compare, population]
 for title, reading in (("text", TEXT), ("a workbook", WORKBOOK)):
     for reader in READERS:
         add(f"reading {title}, {reader.__name__}", reader, reading)

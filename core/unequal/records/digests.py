@@ -1,0 +1,92 @@
+"""What a record keeps of a sample's cells, when no identifier tells its rows apart.
+
+A row's digest finds the row again. A column's digest says whether the column is as it was drawn,
+in any order of rows. No single cell has one, since that would give its value away.
+"""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from unequal.options.declaring import names_in
+from unequal.records import cells
+from unequal.records.record import Record
+from unequal.tables import columns, version_1
+from unequal.tables.table import Table
+
+
+def _digest(texts: Iterable[str]) -> str:
+    return hashlib.sha256("\x1f".join(texts).encode()).hexdigest()[:16]
+
+
+def _by_row(found: list[list[str]], count: int) -> list[str]:
+    return list(map(_digest, zip(*found, strict=True))) if found else [_digest(())] * count
+
+
+def present(table: Table, names: Iterable[str]) -> list[str]:
+    """List the named columns that a table has, and whose cells have a spelling."""
+    return [
+        name for name in names if (own := table.find(name)) and columns.is_plain(table.frame[own])
+    ]
+
+
+def of_rows(table: Table, names: Iterable[str]) -> list[str]:
+    """Digest each row's cells in the named columns."""
+    values = (cells.column_readings(table, name)[0] for name in present(table, names))
+    return _by_row([list(map(cells.short_fraction, each)) for each in values], len(table))
+
+
+def _of_rows_in_version_1(table: Table, names: Sequence[str]) -> list[str]:
+    """Digest each row's text and numbers, as they are spelt."""
+    found = map(table.column, present(table, names))
+    kept = [each for each in found if each.dtype.is_numeric() or each.dtype == pl.String]
+    return _by_row(list(map(version_1.texts, kept)), len(table))
+
+
+def keys(table: Table, record: Record) -> list[str]:
+    """Digest each row as a record has digested those that were drawn."""
+    digest = _of_rows_in_version_1 if record.sample_version == 1 else of_rows
+    return digest(table, record.frame.columns)
+
+
+def shuffled(table: Table, drawn: Table, names: Sequence[str]) -> bool:
+    """Say whether columns have the very cells that were drawn, but no longer in the same rows."""
+
+    def unordered(rows: Table, columns: Sequence[str]) -> list[str]:
+        return sorted(of_rows(rows, columns))
+
+    same = [name for name in names if unordered(table, [name]) == unordered(drawn, [name])]
+    return unordered(table, same) != unordered(drawn, same)
+
+
+def of_columns(table: Table, names: Iterable[str]) -> dict[str, list[str]]:
+    """Digest each column as it is, and as spreadsheets would save it again."""
+    digests = {}
+    for name in present(table, names):
+        forms = map(cells.as_saved_again, cells.column_readings(table, name))
+        digests[name] = sorted({_digest(sorted(values)) for each in forms for values in each})
+    return digests
+
+
+class Comparison(NamedTuple):
+    """How the frame's columns in some rows compare with those that were drawn."""
+
+    changed: list[str]
+    #: Whether the unchanged columns tell most rows apart, and so show that these are the units.
+    same_units: bool
+
+
+def compare(table: Table, record: Record) -> Comparison:
+    """Compare the columns that are still there. A record of version 1 cannot say."""
+    recorded, changed, unchanged = record.column_digests or {}, [], []
+    for name in present(table, recorded):
+        found = cells.column_readings(table, name)
+        if not any(_digest(sorted(values)) in recorded[name] for values in found):
+            changed.append(name)
+        else:
+            unchanged.append(name)
+    strata = {table.find(name) for name in names_in(record.design.strata)}  # alike in any sample
+    telling = [name for name in unchanged if table.find(name) not in strata]
+    return Comparison(changed, bool(telling) and 2 * len(set(of_rows(table, telling))) > len(table))

@@ -1,0 +1,80 @@
+"""Writing a sample with its design record."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from unequal.model.errors import listing, warn
+from unequal.options.declaring import names_in
+from unequal.records import digests
+from unequal.records.record import (
+    ADDED_COLUMNS,
+    RULES_VERSION,
+    FrameNote,
+    Record,
+    Rotation,
+    Use,
+    relative_path,
+    versions,
+)
+from unequal.records.selecting import Drawn
+from unequal.tables import reading, writing
+from unequal.tables.atomic import record_path, write_files
+
+
+def write(
+    drawn: Drawn,
+    output: Path,
+    frame: Path,
+    use: Use,
+    rotations: Sequence[Rotation] = (),
+    rules_version: int = RULES_VERSION,
+) -> Record:
+    """Write a sample and its record, both or neither."""
+    request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
+    (stage,) = sample.selection.stages
+    source = relative_path(None if frame == reading.STDIN else frame, at)
+    added = map(pl.Series, ADDED_COLUMNS, (sample.pi, sample.weights, sample.pi == 1))
+    labels = [*names_in(request.id), *names_in(request.strata)]
+    content, stored = writing.encode_sample(rows, added, output, labels=labels)
+    copied = rows.frame.columns
+    record = Record(
+        **{key: getattr(use, key) for key in Use.model_fields},
+        format="unequal.design",
+        format_version=2,
+        rules_version=rules_version,
+        versions=versions(),
+        design=request.model_copy(update={"sampler": None}),
+        rotations=list(rotations),
+        frame=FrameNote(path=source, columns=copied, checksums=drawn.checksums, style=rows.style),
+        N=drawn.count,
+        n=sample.n,
+        uncertain=drawn.uncertain,
+        units=sample.units.tolist(),
+        pi=sample.pi.tolist(),
+        strata=drawn.strata,
+        rank=np.asarray(stage.rank).tolist(),
+        keys=stored.texts(request.id) if request.id else digests.of_rows(stored, copied),
+        column_digests={} if request.id else digests.of_columns(stored, copied),
+        styles=dict(stored.inherited),
+        stream=drawn.stream,
+        delimiter=writing.delimiter_for(output),
+    )
+    write_files({output: content, at: _layout(record).encode()})
+    if lonely := [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]:
+        strata = "stratum" if len(lonely) == 1 else "each of the strata"
+        where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
+        warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
+    return record
+
+
+def _layout(record: Record) -> str:
+    """Write one key to a line, with the format first and the long lists last."""
+    content = record.model_dump(mode="json")
+    content["design"] = record.design.model_dump(mode="json", exclude_none=True)
+    order = dict.fromkeys(["format", "format_version", "versions", *content])
+    lines = (f'  "{key}": {json.dumps(content[key], ensure_ascii=False)}' for key in order)
+    return "{\n" + ",\n".join(lines) + "\n}\n"
