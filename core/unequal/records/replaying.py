@@ -130,7 +130,7 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
         return np.shape(given) == np.shape(kept) and np.allclose(given, kept, rtol=1e-9, atol=0)
 
     def list_order(rank: ArrayLike | None) -> list[int]:
-        order = np.lexsort((np.asarray(rank), record.strata)).tolist()
+        order = np.lexsort((np.asarray(rank), np.array(record.strata))).tolist()
         return [unit for unit in order if record.pi[unit] < 1]  # a certain unit is in no list
 
     agrees = {

@@ -83,6 +83,13 @@ def replay(reading, user):
     assert "same 10 units" in user.command("replay", returned, **reading).out
 
 
+def replay_a_frame(reading, user):
+    records.first_wave()
+    frame = awkward(needed(FRAME), reading, "list")
+    assert uq.replay("sample.design.json", frame=frame, **reading)
+    assert "same 20" in user.command("replay", "sample.design.json", frame=frame, **reading).out
+
+
 def joint(reading, user):
     user.command("joint", returned_sample(reading), output="joint.csv", **reading)
     pairs = formulas.joint(FRAME, estimates.SMALL)
@@ -131,7 +138,7 @@ def population(reading, user):
 
 
 READERS = [read_table, open_sample, estimate, estimate_in_a_pipeline, joint]
-READERS += [replay, rotate, plan, compare, population]
+READERS += [replay, replay_a_frame, rotate, plan, compare, population]
 for title, reading in (("text", TEXT), ("a workbook", WORKBOOK)):
     for reader in READERS:
         add(f"reading {title}, {reader.__name__}", reader, reading)
