@@ -1,31 +1,36 @@
 """How many faults do the tests catch? python tests/benchmarks/mutation.py [FOLDER ...]
 
-Makes one small random change at a time to a copy of the source, and runs the tests that reach
-that line, the quickest first. A mutant that no test has failed on within the budget counts as a
-survivor, so the score errs low. It needs pytest-cov and pytest-xdist.
+Makes one small random change at a time to a function, in a forked process, and runs the tests that
+reach its line, the quickest first. A mutant that no test has failed on within the budget counts as
+a survivor, so the score errs low. It needs an editable install with the dev extra, on Linux.
 """
 
 import argparse
 import ast
 import copy
+import gc
 import os
-import queue
+import pkgutil
 import random
-import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import types
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import coverage
+import pytest
+from _pytest.runner import runtestprotocol
 
-ROOT = Path(__file__).parents[2]
-#: Slow tests that are aimed at other code.
+ROOT = Path(__file__).resolve().parents[2]
+#: Slow tests that are aimed at other code, or that run other tests.
 LEFT_OUT = [f"--ignore=tests/{name}" for name in ("core/tables", "core/studies/test_execution.py")]
-LEFT_OUT += ["-k", "not dask and not fuzzed and not never_short and not reference_laws"]
+LEFT_OUT += ["-k", "not (dask or fuzzed or never_short or reference_laws or option_is_ignored)"]
 SWAPS = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,
@@ -87,82 +92,117 @@ def nodes_in(node, statement=None):
                 yield from nodes_in(child, own)
 
 
+class Mutant(NamedTuple):
+    path: Path
+    tree: ast.Module
+    node: ast.AST
+    lines: tuple[int, int]
+
+    def __str__(self):
+        old, new = (ast.unparse(each)[:90] for each in (self.node, changed(self.node)))
+        return f"{self.path.relative_to(ROOT)}:{self.node.lineno}: {old} -> {new}"
+
+    def apply(self):
+        """Swap the code of the file's live functions for that of the changed source."""
+        target = self.node
+
+        class Swap(ast.NodeTransformer):
+            def visit(self, node):
+                if node is target:
+                    return ast.copy_location(changed(node), node)
+                return self.generic_visit(node)
+
+        tree = ast.fix_missing_locations(Swap().visit(self.tree))
+        waiting, codes = [compile(tree, str(self.path), "exec")], {}
+        for code in waiting:
+            codes[code.co_filename, code.co_qualname, code.co_firstlineno] = code
+            waiting += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+        for function in gc.get_objects():
+            if type(function) is types.FunctionType:
+                old = function.__code__
+                new = codes.get((old.co_filename, old.co_qualname, old.co_firstlineno), old)
+                if new.co_freevars == old.co_freevars:
+                    function.__code__ = new
+
+
 def mutants_of(path):
-    source = path.read_bytes()
-    starts = [0]
-    for line in source.splitlines(keepends=True):
-        starts.append(starts[-1] + len(line))
-    for node, lines in nodes_in(ast.parse(source)):
-        first = starts[node.lineno - 1] + node.col_offset
-        last = starts[node.end_lineno - 1] + node.end_col_offset
-        new = ast.unparse(changed(node))
-        new = new if isinstance(node, ast.stmt) else f"({new})"
-        note = f"{path.relative_to(ROOT)}:{node.lineno}: {ast.unparse(node)[:90]} -> {new[:90]}"
-        yield path.relative_to(ROOT), lines, (first, last, new.encode()), note
+    tree = ast.parse(path.read_bytes())
+    return [Mutant(path, tree, node, lines) for node, lines in nodes_in(tree)]
 
 
-def pytest_in(tree, *arguments, timeout=None):
-    paths = os.pathsep.join(str(tree / name) for name in ("core", "plugins"))
-    environment = os.environ | {"PYTHONPATH": paths, "POLARS_MAX_THREADS": "1"}
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments]
-    return subprocess.run(
-        command, cwd=tree, env=environment, capture_output=True, timeout=timeout, check=False
-    )
-
-
-def survey_tests(tree, folders):
+def survey_tests(folders, kept):
     """Run every test once, for the lines that it reaches and the time that it takes."""
-    covered = [f"--cov={folder}" for folder in folders]
-    pytest_in(tree, "-n2", *covered, "--cov-context=test", "--junitxml=times.xml", *LEFT_OUT)
-    cases = ElementTree.parse(tree / "times.xml").iter("testcase")
+    if not (kept / "times.xml").exists():
+        command = [sys.executable, "-m", "pytest", "-q", "-n2", "--cov-context=test", *LEFT_OUT]
+        command += [f"--junitxml={kept}/times.xml", *(f"--cov={folder}" for folder in folders)]
+        environment = os.environ | {"COVERAGE_FILE": str(kept / "coverage")}
+        subprocess.run(command, env=environment, capture_output=True, check=False)
     times = {
         f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}": float(case.get("time"))
-        for case in cases
+        for case in ElementTree.parse(kept / "times.xml").iter("testcase")
         if not len(case)  # one that fails as it is, or is skipped, can show nothing
     }
-    data = coverage.CoverageData(tree / ".coverage")
-    data.read()
-    reached = {
-        str(Path(name).relative_to(tree)): data.contexts_by_lineno(name)
-        for name in data.measured_files()
-    }
-    return {"times": times, "reached": reached}
+    reached = coverage.CoverageData(kept / "coverage")
+    reached.read()
+    return times, {name: reached.contexts_by_lineno(name) for name in reached.measured_files()}
 
 
-def tests_for(known, path, lines, budget):
+def tests_for(mutant, times, reached, budget):
     """Choose quick tests first, and one case of each test before its others."""
-    by_line = known["reached"].get(str(path), {})
-    contexts = by_line.get(lines[1]) or by_line.get(lines[0], [])
-    names = {each.rpartition("|")[0] for each in contexts} & known["times"].keys()
+    by_line = reached.get(str(mutant.path), {})
+    contexts = by_line.get(mutant.lines[1]) or by_line.get(mutant.lines[0], [])
+    names = {each.rpartition("|")[0] for each in contexts} & times.keys()
     seen, ranked = Counter(), []
-    for name in sorted(sorted(names), key=known["times"].get):
+    for name in sorted(sorted(names), key=times.get):
         seen[name.partition("[")[0]] += 1
-        ranked.append(((known["times"][name] + 0.03) * seen[name.partition("[")[0]], name))
+        ranked.append(((times[name] + 0.01) * seen[name.partition("[")[0]] ** 0.5, name))
     chosen, spent = [], 0
     for _, name in sorted(ranked):
         if spent < budget:
             chosen.append(name)
-            spent += known["times"][name] + 0.01
+            spent += times[name]
     return chosen
 
 
-def is_caught(mutant, trees, known, budget):
-    path, lines, (first, last, new), _ = mutant
-    tests, tree = tests_for(known, path, lines, budget), trees.get()
-    source = (tree / path).read_bytes()
-    (tree / path).write_bytes(source[:first] + new + source[last:] + b"\n")
-    try:
-        for some in filter(None, (tests[:12], tests[12:])):  # collecting them all takes longer
-            (tree / "chosen").write_text("\n".join(some))
-            status = pytest_in(tree, "-x", "--tb=no", "@chosen", timeout=60 + 3 * budget).returncode
-            if status:
-                return True
-        return False
-    except subprocess.TimeoutExpired:
+class Runner:
+    """A pytest plugin that runs each mutant's tests in a fork of the collected session."""
+
+    def __init__(self, jobs, budget):
+        self.jobs, self.budget, self.survivors = jobs, budget, []
+
+    def pytest_runtestloop(self, session):
+        items, running = {item.nodeid: item for item in session.items}, {}
+        for module in pkgutil.walk_packages([ROOT / "core" / "unequal"], "unequal."):
+            if module.name != "unequal.__main__":
+                import_module(module.name)
+        for number, mutant, names in self.jobs:
+            if not (child := os.fork()):
+                self.run(mutant, [items[name] for name in names if name in items])
+            running[child] = number, mutant
+            while len(running) > 1:
+                self.collect(running)
+        while running:
+            self.collect(running)
         return True
-    finally:
-        (tree / path).write_bytes(source)
-        trees.put(tree)
+
+    def run(self, mutant, items):
+        signal.alarm(int(30 + 3 * self.budget))  # a mutant that never ends has been caught
+        status = 1
+        try:
+            mutant and mutant.apply()
+            reports = (runtestprotocol(item, log=False) for item in items)
+            status = int(any(report.failed for each in reports for report in each))
+        finally:
+            os._exit(status)
+
+    def collect(self, running):
+        child, status = os.wait()
+        number, mutant = running.pop(child)
+        if mutant is None and status:
+            pytest.exit("The tests fail in a fork even without a mutant.")
+        if mutant and not status:
+            self.survivors.append(number)
+            print(f"{number}: survived {mutant}", flush=True)
 
 
 def main():
@@ -171,22 +211,26 @@ def main():
     parser.add_argument("folders", nargs="*", default=usual)
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--budget", type=float, default=25, help="seconds of tests for a mutant")
+    parser.add_argument("--budget", type=float, default=15, help="seconds of tests for a mutant")
+    parser.add_argument("--keep", type=Path, help="a folder for the tests' coverage, to reuse it")
+    parser.add_argument("--only", type=int, nargs="+", help="the numbers of mutants to try again")
     options = parser.parse_args()
+    os.chdir(ROOT)
     paths = sorted(path for folder in options.folders for path in (ROOT / folder).rglob("*.py"))
     every = [mutant for path in paths for mutant in mutants_of(path)]
-    chosen = random.Random(options.seed).sample(every, options.count)
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
-        trees, ignore = queue.Queue(), shutil.ignore_patterns(".*", "__pycache__")
-        for name in "ab":
-            trees.put(Path(shutil.copytree(ROOT, Path(folder, name), ignore=ignore)))
-        known, caught = survey_tests(Path(folder, "a"), options.folders), 0
-        results = pool.map(lambda each: is_caught(each, trees, known, options.budget), chosen)
-        for number, (mutant, result) in enumerate(zip(chosen, results, strict=True), 1):
-            caught += result
-            if not result:
-                print(f"{number}: survived {mutant[-1]}", flush=True)
-    print(f"{caught} of {len(chosen)} caught, out of {len(every)} possible.")
+    chosen = dict(enumerate(random.Random(options.seed).sample(every, options.count), 1))
+    with tempfile.TemporaryDirectory() as folder:
+        times, reached = survey_tests(options.folders, options.keep or Path(folder))
+    jobs = [
+        (number, chosen[number], tests_for(chosen[number], times, reached, options.budget))
+        for number in options.only or chosen
+    ]
+    control = (0, None, max((names for _, _, names in jobs), key=len))
+    runner = Runner([control, *jobs], options.budget)
+    if pytest.main(["-q", "-s", "-p", "no:cacheprovider", *LEFT_OUT], [runner]) == 0:
+        print(
+            f"{len(jobs) - len(runner.survivors)} of {len(jobs)} caught, of {len(every)} possible."
+        )
 
 
 if __name__ == "__main__":
