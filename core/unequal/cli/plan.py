@@ -58,6 +58,9 @@ def plan(
     print(f"n = {found.n} gives the total of {y} a coefficient of variation of {found.cv:.4g}.")
     if strata:
         display.table(["Stratum", "n"], ([label, show(n)] for label, n in strata.items()))
+    if method.fixed_size and any(e.population.n == 1 for e in found.design.stratification.strata):
+        where = " in some stratum" if strata else ""
+        print(f"Only one drawn unit{where} is not certain, which is too few for a variance.")
     print(f"To draw it:\n{line}")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from unequal.designs.approximate import approximate_design
 from unequal.designs.building import design
 from unequal.designs.design import Design
-from unequal.model.errors import InputError, UnequalWarning, UnsupportedError, percentage_hint, warn
+from unequal.model.errors import InputError, UnequalWarning, UnsupportedError, percentage_hint
 from unequal.model.estimator import Approximation
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Values, as_between, as_finite, as_sizes, check_length
@@ -133,8 +133,4 @@ def plan(
         while n >= 1 and (high - n <= patience or not regular):
             high = n if reached(n) <= target else high
             n -= 1
-    found = build(high)
-    if chosen.fixed_size and any(each.population.n == 1 for each in found.stratification.strata):
-        where = " in some stratum" if found.strata else ""
-        warn(f"At n = {high}, one drawn unit{where} is not certain: too few for a variance.")
-    return Plan(high, reached(high), found)
+    return Plan(high, reached(high), build(high))

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,25 @@ def refuse_totals(table: Table, name: str, total: float, count: int) -> None:
     """Refuse a last row that only sums up the others: it would be drawn as a giant unit."""
     last = table.take(np.array([len(table) - 1]))
     if count > 3 and total > 0 and abs(2 * last.numbers(name)[0] - total) <= 1e-6 * total:
-        cells = " ".join(str(cell) for cell in last.frame.row(0))
         problem = "is the sum of the rows above"
-        if re.search(r"(?i)\b(tota|sum|gesamt|all\b)", cells):
+        if _labelled_as_total(table):
             last.refuse(name, np.array([True]), f"{problem}. Remove this row of totals.")
         warn(f"{table.source}: the last row's {name} {problem}. If it is a total, remove it.")
+
+
+def _labelled_as_total(table: Table) -> bool:
+    cells = " ".join(str(cell) for cell in table.frame.row(-1))
+    return bool(re.search(r"(?i)\b(tota|sum|gesamt|all\b)", cells))
+
+
+def _refuse_totals_of_any_column(table: Table) -> None:
+    """Without a column of sizes, any column of numbers can give a row of totals away."""
+    for name in table.frame.columns:
+        try:
+            numbers = replace(table, warns=False).numbers(name)
+        except InputError:
+            continue
+        refuse_totals(table, name, float(numbers.sum()), len(table))
 
 
 def sort_key(table: Table, names: list[str]) -> Floats:
@@ -96,6 +111,8 @@ def values(table: Table, request: DesignOptions) -> dict[str, Any]:
     }
     if request.size:
         refuse_totals(table, request.size, float(read["size"].sum()), len(table))
+    elif table.version > 1 and _labelled_as_total(table):
+        _refuse_totals_of_any_column(table)
     return read
 
 

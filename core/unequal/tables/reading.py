@@ -1,7 +1,7 @@
 """Opening a table in any format. The path "-" is standard input.
 
-The frame and the sample of a design record of version 1 are to be read with `version=1`, under
-which checksums and digests come out as that record has them.
+The frame of a design record of version 1 is to be read with `version=1`, under which its
+checksums come out as that record has them.
 """
 
 import gzip
@@ -18,6 +18,7 @@ import polars as pl
 
 from unequal.model.errors import InputError
 from unequal.model.validation import LETTERED_MISSING
+from unequal.options.declaring import takes
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.registry.lookup import registry
@@ -121,6 +122,7 @@ def with_numbers(table: Table, names: Sequence[str]) -> pl.DataFrame:
     return frame
 
 
+@takes(Reading)
 def read_table(
     path: str | os.PathLike[str], numbers: Sequence[str] = (), **options: Any
 ) -> pl.DataFrame:

@@ -187,9 +187,10 @@ def test_too_many_samples_to_enumerate_are_refused_before_any_is_listed(monkeypa
         uq.compare(design, np.arange(4400), exact=True)
 
 
-def test_a_plan_too_small_for_a_variance_says_so():
-    with pytest.warns(uq.UnequalWarning, match="At n = 1, one drawn unit is not certain"):
-        assert uq.plan(size=[1, 2, 3], y=[1, 2, 3.1], cv=0.1).n == 1
+def test_a_plan_too_small_for_a_variance_says_so(cli):
+    line = "plan frame.csv --size P85 --y RMT85 --cv"
+    assert "Only one drawn unit is not certain" in cli(f"{line} 0.9").out
+    assert "Only one" not in cli(f"{line} 0.02").out
 
 
 def test_a_true_or_false_stratum_is_named_in_any_case(cli):

@@ -188,3 +188,17 @@ def test_fuzzed_records(cli, name, data):
         assert sample.total(rows["RMT85"]).value > 0
     with suppress(uq.UnequalError):
         assert uq.replay(path, record="r.json", frame="frame.csv").n == record["n"]
+
+
+def test_points_taken_for_thousands_on_another_columns_word_are_announced(cli):
+    Path("t.tsv").write_text("y\tnote\n123.125\t3,5\n124.125\t4,5\n")
+    assert "points in y are read as thousands" in cli("draw t.tsv --sampler srs -n 2 -o s.csv").err
+    assert not cli("draw t.tsv --sampler srs -n 2 -o u.csv --decimal .").err
+    assert cli("estimate u.csv --y y --json").rows[0]["value"] == 247.25
+
+
+def test_a_row_of_totals_is_refused_without_a_size_too(cli):
+    Path("t.csv").write_text("name,y\na,1\nb,2\nc,4\nTotal,7\n")
+    assert "row of totals" in cli("draw t.csv --sampler srs -n 2 -o s.csv", 2).err
+    Path("t.csv").write_text("name,y\na,1\nb,2\nc,4\nTotal Oil,8\n")
+    cli("draw t.csv --sampler srs -n 2 -o s.csv")
