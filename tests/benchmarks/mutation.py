@@ -1,4 +1,4 @@
-"""How many faults do the tests catch? python tests/benchmarks/mutation.py [FOLDER ...]
+"""How many faults do the tests catch? python tests/benchmarks/mutation.py [SOURCE ...]
 
 Makes one small random change at a time to a function, in a forked process, and runs the tests that
 reach its line, the quickest first. A mutant that no test has failed on within the budget counts as
@@ -25,7 +25,6 @@ from xml.etree import ElementTree
 
 import coverage
 import pytest
-from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).resolve().parents[2]
 #: Slow tests that are aimed at other code, or that run other tests.
@@ -69,7 +68,7 @@ def changed(node):
     elif isinstance(node, ast.Constant) and isinstance(node.value, int | float):
         node.value = not node.value if isinstance(node.value, bool) else node.value + 1
     elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-        return ast.Pass()
+        return ast.Expr(ast.BoolOp(ast.And(), [ast.Constant(False), node.value]))
     else:
         return None
     return node
@@ -130,11 +129,11 @@ def mutants_of(path):
     return [Mutant(path, tree, node, lines) for node, lines in nodes_in(tree)]
 
 
-def survey_tests(folders, kept):
+def survey_tests(tests, kept):
     """Run every test once, for the lines that it reaches and the time that it takes."""
     if not (kept / "times.xml").exists():
-        command = [sys.executable, "-m", "pytest", "-q", "-n2", "--cov-context=test", *LEFT_OUT]
-        command += [f"--junitxml={kept}/times.xml", *(f"--cov={folder}" for folder in folders)]
+        command = [sys.executable, "-m", "pytest", "-q", "-n2", "--cov-context=test", *tests]
+        command += [f"--junitxml={kept}/times.xml", "--cov=core/unequal"]
         environment = os.environ | {"COVERAGE_FILE": str(kept / "coverage")}
         subprocess.run(command, env=environment, capture_output=True, check=False)
     times = {
@@ -186,12 +185,18 @@ class Runner:
         return True
 
     def run(self, mutant, items):
-        signal.alarm(int(30 + 3 * self.budget))  # a mutant that never ends has been caught
+        """In the fork: exit with 1 at the first failure. A mutant that never ends is caught too."""
+        signal.alarm(int(30 + 3 * self.budget))
         status = 1
         try:
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
             mutant and mutant.apply()
-            reports = (runtestprotocol(item, log=False) for item in items)
-            status = int(any(report.failed for each in reports for report in each))
+            for item in items:
+                item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
+                if item.session.testsfailed:
+                    return
+            status = 0
         finally:
             os._exit(status)
 
@@ -208,26 +213,31 @@ class Runner:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     usual = [f"core/unequal/{name}" for name in ("estimation", "weighting", "designs", "records")]
-    parser.add_argument("folders", nargs="*", default=usual)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("sources", nargs="*", default=usual, help="folders or files")
+    parser.add_argument("--tests", nargs="+", default=[], help="only these tests")
+    parser.add_argument("--count", type=int, default=200, help="0 tries every mutant")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--budget", type=float, default=15, help="seconds of tests for a mutant")
     parser.add_argument("--keep", type=Path, help="a folder for the tests' coverage, to reuse it")
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of mutants to try again")
     options = parser.parse_args()
     os.chdir(ROOT)
-    paths = sorted(path for folder in options.folders for path in (ROOT / folder).rglob("*.py"))
+    tests, sources = [*options.tests, *LEFT_OUT], [ROOT / name for name in options.sources]
+    paths = sorted(path for each in sources for path in list(each.rglob("*.py")) or [each])
     every = [mutant for path in paths for mutant in mutants_of(path)]
-    chosen = dict(enumerate(random.Random(options.seed).sample(every, options.count), 1))
+    chosen = dict(
+        enumerate(random.Random(options.seed).sample(every, options.count or len(every)), 1)
+    )
     with tempfile.TemporaryDirectory() as folder:
-        times, reached = survey_tests(options.folders, options.keep or Path(folder))
+        times, reached = survey_tests(tests, options.keep or Path(folder))
     jobs = [
         (number, chosen[number], tests_for(chosen[number], times, reached, options.budget))
         for number in options.only or chosen
     ]
     control = (0, None, max((names for _, _, names in jobs), key=len))
     runner = Runner([control, *jobs], options.budget)
-    if pytest.main(["-q", "-s", "-p", "no:cacheprovider", *LEFT_OUT], [runner]) == 0:
+    gc.disable()  # a collection in each fork would copy every page
+    if pytest.main(["-q", "-s", "-p", "no:cacheprovider", *tests], [runner]) == 0:
         print(
             f"{len(jobs) - len(runner.survivors)} of {len(jobs)} caught, of {len(every)} possible."
         )
