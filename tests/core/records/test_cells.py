@@ -1,0 +1,72 @@
+"""Cells compared by value, and the digests that are made of them."""
+
+import hashlib
+from types import SimpleNamespace as Stub
+
+import polars as pl
+import pytest
+
+from unequal.records import cells, digests
+from unequal.tables.table import Table
+
+
+def table(**columns):
+    return Table(pl.DataFrame(columns), "s.csv", 2)
+
+
+def test_values():
+    spelt = {"00012": "12", "-0.0": "0", "1.50E2": "150", "TRUE": "1", "false": "0", "NA": ""}
+    spelt |= {"Oslo": "Oslo", "1-x": "1-x"}
+    assert {text: cells.value_of(text) for text in spelt} == spelt
+    assert cells.readings(["01", "x"]) == [["1", "x"]]
+    early, middle, late = map(cells.value_of, ["2025-01-02", "2025-01-15", "2025-02-01"])
+    assert len({early, middle, late}) == 3
+    assert cells.readings(["15/1/2025"]) == [[middle]]
+    assert cells.readings(["1/2/2025"]) == [[early], [late]]
+
+
+def test_columns_by_value():
+    texts = ["9007199254740993", "1e20", "1e-7", "-0", "2.0", ""]
+    values = ["9007199254740993", "1" + "0" * 20, "0.0000001", "0", "2", ""]
+    assert cells.column_readings(table(x=texts), "x") == [values]
+    assert cells.column_readings(table(x=["a", "02"]), "x") == [["a", "2"]]
+    assert cells.column_readings(table(x=["1,5", ""]), "x") == [["1.5", ""]]
+
+
+def test_only_long_fractions_are_shortened():
+    assert cells.short_fraction("0.30000000000000004") == "0.3"
+    assert cells.short_fraction("1.234567890123456") == "1.23456789012346"
+    for kept in ("12345678901234567", "a long name with a dot.", "1.0000000000000"):
+        assert cells.short_fraction(kept) == kept
+
+
+def test_as_saved_again():
+    assert list(cells.as_saved_again(["12345678901", "x" * 12])) == [["12345678901", "x" * 12]]
+    assert list(cells.as_saved_again(["123456789012"]))[-1] == ["123457000000"]
+    assert list(cells.as_saved_again(["0.1234567891"]))[-1] == ["0.1234567891"]
+    ways = [["12345678901234" + end] for end in ("5678", "5680", "5700", "6000", "5000")]
+    assert list(cells.as_saved_again(ways[0])) == [*ways, ["123457" + "0" * 12]]
+
+
+def test_digests_of_rows():
+    rows = table(a=["01"], b=["x"], nested=[[1]])
+    assert digests.present(rows, ["a", "gone", "nested"]) == ["a"]
+    assert digests.of_rows(rows, ["a", "b"]) == [hashlib.sha256(b"1\x1fx").hexdigest()[:16]]
+    assert digests.of_rows(rows, []) == [hashlib.sha256().hexdigest()[:16]]
+
+
+@pytest.mark.parametrize(
+    ("b", "moved"), [([3, 4], False), ([4, 3], True), ([5, 3], False)], ids=str
+)
+def test_shuffled(b, moved):
+    assert digests.shuffled(table(a=[1, 2], b=b), table(a=[1, 2], b=[3, 4]), "ab") is moved
+
+
+@pytest.mark.parametrize(
+    ("a", "strata", "same"),
+    [("wxyy", None, True), ("xxy", None, True), ("xxyy", None, False), ("wxyz", "a", False)],
+)
+def test_unchanged_columns_must_tell_most_rows_apart(a, strata, same):
+    kept = digests.of_columns(table(a=list(a), b=[1] * len(a)), "ab")
+    record = Stub(column_digests=kept, design=Stub(strata=strata))
+    assert digests.compare(table(a=list(a[::-1]), b=[2] * len(a)), record) == (["b"], same)
