@@ -241,3 +241,35 @@ def test_a_blank_row_keeps_its_counts():
 def test_an_empty_poisson_sample_estimates_nothing_as_zero():
     sample = uq.design("poisson", pi=[0.1] * 3).sample([])
     assert uq.tabulate(sample, {"y": []}, "y")[0]["value"] == sample.total([]).value == 0
+
+
+@pytest.mark.parametrize(("given", "wanted"), [(-1e-9, -1e-9), (-1e-12, 0), (1e-12, 1e-12)])
+@quietly
+def test_a_variance_of_a_count_that_is_negative_by_rounding_alone_is_0(given, wanted):
+    class Constant(uq.Estimator):
+        name = "constant"
+
+        def estimate(self, data):
+            raise NotImplementedError
+
+        def running(self, data, order):
+            return np.full(data.n, given)
+
+    cdf = uq.external_sample([0.1] * 4).cdf([1, 2, 3, 4], Constant(), counts=True, interval="t")
+    assert cdf.variance[1] == wanted
+
+
+def test_a_design_effect_against_the_textbook():
+    y = np.array([1.0, 4, 2, 9, 5])
+    assert uq.external_sample([0.25] * 5).total(y).deff == pytest.approx(1)
+    assert uq.external_sample([0.25] * 5).total(y, "with_replacement").deff == pytest.approx(4 / 3)
+    assert math.isnan(uq.external_sample([0.3, 0.7, 0.11]).total([0.1] * 3).deff)
+
+
+@quietly
+def test_a_share_that_is_exactly_p_in_each_of_many_domains():
+    count = 30_000
+    data = {"y": np.tile([1, 2, 3], count), "g": np.repeat(np.arange(count), 3)}
+    sample = uq.external_sample(np.ones(3 * count))
+    table = uq.tabulate(sample, data, "y", stat="quantile", p=2 / 3, by="g")
+    assert {row["value"] for row in table} == {2}
