@@ -1,5 +1,6 @@
 """The columns of a frame: counts, sizes, probabilities, identifiers and rows of totals."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import unequal as uq
 from unequal.model.errors import InputError
+from unequal.options.design import DesignOptions
 from unequal.records import counts, frames, identifiers
 from unequal.tables.table import Table
 
@@ -83,11 +85,15 @@ def test_a_row_of_totals():
 @pytest.mark.parametrize(
     ("rows", "design", "message"),
     [
-        ("a,1 b,2 c,3 Total,6", {"size": "x"}, "row 5.*row of totals"),
+        ("a,1 b,2 c,3 Total,6", {"size": "x", "sampler": "systematic"}, "row 5.*row of totals"),
         ("a,1 b,2 c,3 Total,6", {"size": "x", "sampler": "chao"}, "row 5.*row of totals"),
         ("a,1 b,2 c,3 Total,6", {"sampler": "srs"}, "row 5.*row of totals"),
         ("a,1 b,2 c,3", {}, "Set `size`"),
-        ("a,1 b,2 a,3", {"size": "x", "id": "name"}, "row 4.*identifier in row 2"),
+        (
+            "a,1 b,2 a,3",
+            {"size": "x", "id": "name", "sampler": "systematic"},
+            "row 4.*identifier in row 2",
+        ),
         ("a,1 b,2 a,3", {"size": "x", "id": "name", "sampler": "chao"}, "row 4.*in row 2"),
         ("a,1", {"size": "x", "sampler": "chao"}, "`n` is 2, but only 1 units"),
         ("", {"size": "x", "sampler": "chao"}, "header but no rows"),
@@ -130,3 +136,10 @@ def test_identifiers_across_chunks(tmp_path, start, row):
     ledger.add(table(start, k=[500, 7]))
     with pytest.raises(InputError, match=f"f.csv, row {row}, column k: .* in row 9\\."):
         ledger.check("f.csv")
+
+
+def test_version_1_looked_for_totals_only_among_sizes():
+    rows = table(name=["a", "b", "c", "Total"], x=[1, 2, 3, 6])
+    assert frames.values(replace(rows, version=1), DesignOptions()) == {}
+    with pytest.raises(InputError, match="row of totals"):
+        frames.values(rows, DesignOptions())

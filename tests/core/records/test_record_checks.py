@@ -1,5 +1,6 @@
 """What is checked when a record is written, read, replayed and estimated from."""
 
+import hashlib
 import json
 from pathlib import Path
 from types import SimpleNamespace as Stub
@@ -9,9 +10,11 @@ import pytest
 
 import unequal as uq
 from unequal.model.errors import InputError, UnsupportedError
+from unequal.options.declaring import Choice
 from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
-from unequal.records import estimating, record, reopening
+from unequal.records import estimating, record, reopening, rotating
+from unequal.tables.table import Table
 
 AT = Path("s.design.json")
 FRAME = "k,h,x,y\n" + "".join(f"0{k},{'ab'[k % 2]},{k + 10},{k}\n" for k in range(8))
@@ -73,6 +76,7 @@ def test_replay_names_what_differs():
         AT.write_text(json.dumps(kept | {"seed": 2} | change))
         units, why = uq.replay(AT).differences
         assert units.startswith("The units differ.")
+        assert "none" not in units
         assert cause in why
 
 
@@ -89,6 +93,11 @@ def test_a_changed_frame():
         assert message in uq.replay("s.csv").differences[0]
         with pytest.raises(InputError, match=message):
             uq.open_sample("s.csv", frame=True)
+
+
+def test_every_method_with_a_changed_or_lost_frame():
+    draw(id="k")
+    Path("f.csv").write_text(FRAME + "9,a,9,9\n")
     with pytest.raises(InputError, match="has changed"):
         estimate(method="all")
     Path("f.csv").unlink()
@@ -219,3 +228,85 @@ def test_a_sample_of_another_tool():
     pl.DataFrame({"p": [0.0, 0.5], "y": [1, 2]}).write_csv("o.csv")
     with pytest.raises(InputError, match=r"row 2.*cannot be an inclusion"):
         source()
+
+
+def rotate(sample, output, name=None, force=False):
+    unset = dict.fromkeys(["share", "record", "frame"])
+    choice = name and Choice(name=name)
+    return rotating.rotate(
+        Path(sample), Path(output), choice, steps=1, seed=3, reading=Reading(), force=force, **unset
+    )
+
+
+def test_waves():
+    draw(id="k")
+    first = rotate("s.csv", "w1.csv").record
+    second = rotate("w1.csv", "w2.csv").record
+    assert second.rotations == first.rotations * 2
+    assert first.rotations[0].round_at_random
+    assert uq.replay("w2.csv")
+    with pytest.raises(InputError, match="force"):
+        rotate("s.csv", "w1.csv")
+    with pytest.raises(InputError, match=r"f\.csv"):
+        rotate("s.csv", "f.csv", force=True)
+    assert Path("f.csv").read_text() == FRAME
+    draw(sampler="systematic", force=True)
+    with pytest.raises(InputError, match="by systematic: their designs differ"):
+        rotate("s.csv", "w3.csv", first.rotations[0].sampler)
+
+
+def test_the_output_is_checked_before_the_frame_is_read():
+    with pytest.raises(InputError, match=r"s\.docx"):
+        uq.draw_file("gone.csv", "s.docx", size="x", n=2)
+
+
+def test_strata_are_kept_with_their_labels_and_places():
+    kept = draw(strata="h")
+    codes = b"\0\0\0\0\1\0\0\0" * 4
+    assert kept["frame"]["checksums"]["strata"] == hashlib.sha256(b"a\x1fb" + codes).hexdigest()
+    (stage,) = uq.open_sample("s.csv").sample.selection.stages
+    assert [(each.label, each.N) for each in stage.frames] == [("a", 4), ("b", 4)]
+
+
+@pytest.mark.parametrize(("n", "uncertain"), [(4, 8), (8, 0)])
+def test_uncertain_units_of_a_stream(n, uncertain):
+    kept = draw(sampler="chao", n=n)
+    assert kept["stream"]
+    assert kept["uncertain"] == {"": uncertain}
+
+
+def test_a_stream_remembers_identifiers_of_earlier_chunks(monkeypatch):
+    pieces = [
+        Table(pl.DataFrame({"k": ["a", k], "x": [1, 1]}), "f.csv", row)
+        for k, row in [("b", 2), ("c", 4)]
+    ]
+    monkeypatch.setattr("unequal.tables.reading.chunks", lambda *_, **__: iter(pieces))
+    with pytest.raises(InputError, match=r"row 4, column k: .* in row 2"):
+        draw(sampler="chao", n=2, id="k")
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_the_order_of_the_list_needs_known_rows(known):
+    if not known:
+        Path("f.csv").write_text("x,y\n" + "1,1\n" * 8)
+    draw(sampler="systematic")
+    source = estimating.open_source(Path("s.csv"), Estimating(y=["y"]))
+    need = Stub(what="order", estimator=Stub(name="e", needs=[]))
+    if known:
+        assert source._meet(need).stages[0].rank is not None
+    else:
+        with pytest.raises(UnsupportedError, match="e depends on each row's place"):
+            source._meet(need)
+
+
+def test_options_for_the_sample_need_not_fit_the_frame():
+    Path("f.csv").write_text(FRAME.replace(",", ";"))
+    draw(id="k", reading={"delimiter": ";"})
+    assert uq.open_sample("s.csv", frame=True, delimiter=",").data.height == 4
+    assert uq.replay("s.csv", delimiter=",")
+
+
+def test_a_header_row_that_only_the_sample_has():
+    draw(id="k")
+    Path("s.csv").write_text("a title\n" + Path("s.csv").read_text())
+    assert uq.open_sample("s.csv", frame=True, header_row=2).data.height == 4
