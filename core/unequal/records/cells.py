@@ -49,7 +49,7 @@ def value_of(text: str, *, day_first: bool = False) -> str:
     if _LIKE_A_DATE.search(text):
         for order in (day_first, not day_first):
             if (when := moment(text, day_first=order)) is not None:
-                return as_text(when)
+                return f"{when.total_seconds():.6f} s"  # since 1970, or since midnight
     return _BOOLEANS.get(lower, text)
 
 

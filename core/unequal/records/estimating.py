@@ -107,7 +107,8 @@ def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
                 raise
             skipped.setdefault(str(error).replace(info.name, "Each", 1), []).append(info.name)
     for reason, names in skipped.items():
-        warn(f"Skipped {listing(names, 40)}. {reason.replace('Each', 'It', len(names) == 1)}")
+        worded = reason if len(names) > 1 else reason.replace("Each", "It", 1)
+        warn(f"Skipped {listing(names, 40)}. {worded}")
     if not table.rows():
         raise UnsupportedError(next(iter(skipped), "There is nothing to estimate."))
 
