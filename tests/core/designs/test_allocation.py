@@ -87,3 +87,10 @@ def test_a_design_is_shared_by_its_rule(sampler, more, sizes):
     frame = {"size": [0.1, 0.2] * 4 + [0.3, 0.6] * 4, "strata": [1] * 8 + [2] * 8}
     design = uq.design(sampler, **{"n": 8, "minimum": 1, **frame, **more})
     assert list(design.strata.values()) == sizes
+
+
+@pytest.mark.parametrize("more", [{"allocation": "size"}, {"proxy": [900, 0, 1, 2, 0, 10, 20]}])
+def test_units_taken_outright_do_not_weigh(more):
+    frame = {"size": [900, 1, 1, 1, 5, 5, 5], "strata": list("aaaabbb"), "take_all": 900}
+    design = uq.design("srs", n=5, minimum=1, **frame, **{"allocation": "neyman", **more})
+    assert design.strata == {"a": 2, "b": 3}

@@ -175,3 +175,28 @@ def test_impossible_sizes(frame, n, message):
     design = uq.design("procedure_2", **frame)
     with pytest.raises(uq.InputError, match=re.escape(message)):
         design.resize(design.draw(1).units, n)
+
+
+def test_the_largest_share_is_rounded_down():
+    with pytest.raises(uq.InputError, match=r"at most 0\.712 of"):  # 0.95 * 0.75
+        uq.design(Shift(), pi=[0.25] * 4).rotate([0], share=0.8)
+
+
+@pytest.mark.parametrize(
+    ("aim", "uniform", "steps"), [(0.25, 0.749, 0), (0.25, 0.75, 1), (0.5, 0.499, 0), (0.5, 0.5, 1)]
+)
+def test_no_step_is_the_other_side_of_a_sampler_that_always_takes_one(
+    monkeypatch, aim, uniform, steps
+):
+    def steps_for(self, population, replaced):
+        self.aims.append(replaced)
+        return 1, 1.0
+
+    monkeypatch.setattr(Shift, "steps_for", steps_for)
+    sampler = rotate(aim, uniform)
+    assert (sampler.aims, sampler.counts) == ([aim, aim], [steps])
+
+
+def test_just_near_enough(monkeypatch):
+    monkeypatch.setattr("unequal.designs.rotation._NEAR_ENOUGH", 0.25)
+    assert rotate(4, 0, rate=5).counts == [1]

@@ -2,6 +2,7 @@
 
 import re
 from math import sqrt
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -56,8 +57,6 @@ def test_the_search_doubles_then_halves_then_looks_below(search):
         ([3], {"sampler": "systematic", "approximation": "hajek_1"}, 60),
         ([53], {"strata": np.arange(84) % 2}, 53),
         ([52], {"strata": np.arange(84) % 2}, 60),
-        ([35], {"strata": np.arange(84) % 21, "minimum": 1}, 35),
-        ([34], {"strata": np.arange(84) % 21, "minimum": 1}, 60),
     ],
 )
 def test_a_smaller_sample_that_happens_to_be_precise(search, lucky, more, n):
@@ -147,3 +146,15 @@ def test_the_bias_of_approximate_joint_probabilities(monkeypatch):
     monkeypatch.setattr(limits, "PAIRWISE_UNITS", 2)
     with pytest.raises(uq.LimitError, match="exact bias: 3 is past"):
         uq.joint_bias(design, y, Product())
+
+
+@pytest.mark.parametrize(("lucky", "found"), [(35, 35), (34, 60)])
+def test_many_strata_look_25_below(monkeypatch, lucky, found):
+    sampler = uq.method("sampler", "srs")
+
+    def design(_, n, size):
+        variance = 0 if n == lucky or n >= 60 else 84**2
+        return SimpleNamespace(n=n, sampler=sampler, strata=range(21), variance=lambda _: variance)
+
+    monkeypatch.setattr("unequal.designs.planning.design", design)
+    assert uq.plan(size=[1] * 84, y=[1] * 84, cv=0.5).n == found

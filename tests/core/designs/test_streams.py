@@ -1,6 +1,7 @@
 """Streams: the numbering of records, and what is refused."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,6 +35,8 @@ def test_a_bad_chunk_is_refused_whole(bad):
     with pytest.raises(uq.InputError, match=f"`size` is {bad} in record 3 ") as caught:
         flow.feed([0, 0.5, bad, -1])
     assert (caught.value.argument, caught.value.position, flow.N) == ("size", 3, 1)
+    with pytest.raises(uq.InputError, match=f"`size` is {bad} in record 1 "):
+        flow.feed(bad)
     assert flow.sample().units.tolist() == [0]
 
 
@@ -46,3 +49,12 @@ def test_equal_sizes_give_a_simple_random_sample():
 def test_not_every_sampler_streams():
     with pytest.raises(uq.UnsupportedError, match=r"pareto does not stream\. Use .*chao"):
         uq.stream("pareto", n=2)
+
+
+def test_feeding_positive_sizes_does_not_pay_for_a_snapshot(monkeypatch):
+    sampler, fed = uq.method("sampler", "chao"), []
+    monkeypatch.setattr(sampler, "reservoir", lambda *_: SimpleNamespace(feed=fed.extend))
+    flow = uq.stream(sampler, n=2)
+    flow.feed([1, 2])
+    flow.feed(3)
+    assert fed == [1, 2, 3]
