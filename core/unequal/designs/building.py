@@ -304,10 +304,8 @@ def _probabilities(sampler: Sampler, basis: _Basis, group: _Group, n: int | None
     if n - taken < int(values.any()):
         beside = f", {taken} units are at or above `take_all`," if taken else ","
         raise InputError(f"`n` is {n}{beside} and every unit needs a chance. Raise `n`.", "n")
-    if taken or n == 0:
-        probabilities.check_room(
-            n, values + (basis.taken[members] if basis.taken is not None else 0)
-        )
+    if basis.taken is not None:
+        probabilities.check_room(n, values + basis.taken[members])
     if n == taken:
         pi = np.zeros(len(values))
     elif basis.name == "size":

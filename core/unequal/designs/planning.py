@@ -133,4 +133,5 @@ def plan(
         while n >= 1 and (high - n <= patience or not regular):
             high = n if reached(n) <= target else high
             n -= 1
-    return Plan(high, reached(high), build(high))
+        achieved = reached(high)
+    return Plan(high, achieved, build(high))

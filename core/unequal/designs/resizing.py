@@ -25,14 +25,12 @@ def resized(
     asked: dict[str | None, int] = (
         {label_of(key): size for key, size in n.items()} if isinstance(n, Mapping) else {None: n}
     )
-    sizes, pi = dict(listed.sample_sizes), listed.pi.copy()
+    sizes, pi = listed.sample_sizes, listed.pi.copy()
     strata, drawn, certain, steps = [], [], [listed.certain], 0
     for stratum, held in zip(listed.strata, listed.positions(before), strict=True):
         size = int(listed.n if stratum.label is None else sizes[stratum.label])
         wanted = as_whole("n", asked.pop(stratum.label, size))
         steps += abs(wanted - size)
-        if stratum.label is not None:
-            sizes[stratum.label] = wanted
         new, held = _resized_stratum(stratum, held, size, wanted, rng)
         if new is None:
             pi[stratum.units] = 1
@@ -44,7 +42,7 @@ def resized(
     if asked:
         raise InputError(f"`n` has no uncertain units to resize in: {listing(asked)}.", "n")
     everyone = np.sort(np.concatenate(certain))
-    after = Stratification(listed.sampler, frozen(pi), sizes, everyone, strata)
+    after = Stratification(listed.sampler, frozen(pi), {}, everyone, strata)
     return changed(before, after.sample(drawn), steps)
 
 
