@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from unequal.model.estimator import Estimator as Estimator
     from unequal.model.estimator import JointApproximation as JointApproximation
     from unequal.model.estimator import SampleData as SampleData
+    from unequal.model.interval import Interval as Interval
+    from unequal.model.interval import IntervalData as IntervalData
     from unequal.model.measure import Measure as Measure
     from unequal.model.measure import Replicates as Replicates
     from unequal.model.method import Options as Options
@@ -71,6 +73,7 @@ _PUBLIC = {
     ),
     "estimation.results": "Distribution Estimate",
     "model.estimator": "Approximation Estimator JointApproximation SampleData",
+    "model.interval": "Interval IntervalData",
     "model.measure": "Measure Replicates",
     "model.method": "Options",
     "model.population": "Population",

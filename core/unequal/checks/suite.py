@@ -5,14 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from unequal.checks import samplers, variances
+from unequal.checks import intervals, samplers, variances
 from unequal.checks.expectations import CheckFailed
 from unequal.model.errors import InputError, listing
 from unequal.model.extras import require
 from unequal.model.method import Method
-from unequal.model.sampler import Sampler
 from unequal.model.validation import check_choice
 from unequal.registry.lookup import INTERFACES, registry
+
+_SUITES: dict[str, Callable[[Any], list[Callable[[Any], None]]]] = {
+    **dict.fromkeys(("approximation", "estimator", "joint_approximation"), variances.applicable),
+    "sampler": samplers.applicable,
+    "interval": intervals.applicable,
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,7 +26,7 @@ class Check:
 
     Attributes
     ----------
-    method : Sampler, Approximation, Estimator or JointApproximation
+    method : object
         The method that is checked.
 
     Examples
@@ -64,7 +69,7 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
     ----------
     method : str, class or instance
         The method. A name that several kinds share gives the checks of each.
-    kind : {"sampler", "approximation", "estimator", "joint_approximation"}, default None
+    kind : {"sampler", "approximation", "estimator", "joint_approximation", "interval"}, default None
         Check only the method of this kind.
 
     Returns
@@ -90,13 +95,7 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
             hint = f"Did you mean {listing(close)}?" if close else "Is its package installed?"
             raise InputError(f"There is no method named {method!r}. {hint}", "method")
     found: list[Any] = [registry().find(INTERFACES[each], method) for each in kinds]
-    return [
-        Check(each, run)
-        for each in found
-        for run in (samplers.applicable if isinstance(each, Sampler) else variances.applicable)(
-            each
-        )
-    ]
+    return [Check(each, run) for each in found for run in _SUITES[each.kind](each)]
 
 
 def parametrize(*methods: str | Method | type[Method]) -> Any:

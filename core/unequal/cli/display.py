@@ -38,8 +38,10 @@ def estimates(rows: Rows) -> None:
     first = rows[0]
     shared = [key for key in ("method", "df", "n") if all(row[key] == first[key] for row in rows)]
     facts = ", ".join(f"{key} {first[key]}" for key in shared)
-    print(f"{first['statistic'].capitalize()}: {facts}, {100 * first['level']:g}% intervals")
-    hidden = [*shared, "statistic", "level", "variance", "problem"]
+    print(
+        f"{first['statistic'].capitalize()}: {facts}, {100 * first['level']:g}% {first['interval']} intervals"
+    )
+    hidden = [*shared, "statistic", "level", "interval", "variance", "problem"]
     if len({row["method"] for row in rows}) > 1:
         hidden.remove("variance")
     keys = sorted(

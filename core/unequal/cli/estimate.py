@@ -45,5 +45,7 @@ def estimate(
         sys.stdout.write(writing.as_json(found.table))
     else:
         display.estimated(found)
+    for note in found.notes:
+        print(f"note: {f.as_flags(note)}", file=sys.stderr)
     if found.refusal:  # the values stand, so they are printed first
         raise UnsupportedError(found.refusal)

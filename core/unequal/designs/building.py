@@ -65,6 +65,7 @@ def design(
     minimum: int = 2,
     proxy: Values = None,
     take_all: float | None = None,
+    skip_negative: bool = False,
     order: Values = None,
     prn: Values = None,
     **options: Any,
@@ -97,6 +98,8 @@ def design(
         The variable of Neyman's allocation. Without it, that is N times the spread of `size`.
     take_all : float, default None
         Units of this size or more are certainty units, which count towards `n`.
+    skip_negative : bool, default False
+        Set aside the units of negative size, such as a ledger's credits: they get π = 0.
     order : array, or a data frame of several, default None
         Sorts the list within strata: by the first column, and then by any next one.
     prn : array of float, default None
@@ -116,7 +119,8 @@ def design(
     {'a': 2, 'b': 4}
     """
     method = registry().find(Sampler, sampler, **options)
-    settings = {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+    settings: dict[str, Any] = {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+    settings["skip_negative"] = skip_negative
     columns = {"size": size, "pi": pi, "odds": odds, "strata": strata}
     columns |= {"proxy": proxy, "order": order, "prn": prn}
     return Design(stratify(method, columns, n, from_keywords(DesignOptions, settings)))
@@ -188,6 +192,8 @@ def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptio
         got = " and ".join(given) or "none"
         raise InputError(f"Give exactly one of `size`, `pi` and `odds`; got {got}.", "size")
     name, raw = given.popitem()
+    if options.skip_negative and name == "size":
+        raw = without_negative(raw)
     values = as_probabilities(name, raw) if name == "pi" else as_sizes(name, raw)
     if name == "odds" and not sampler.takes_odds:
         able = listing(registry().names(Sampler, "takes_odds"))
@@ -207,6 +213,17 @@ def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptio
             warn(f"{sampler.name} ignores `size`: the units of a stratum are equally likely.")
         values = np.ones(len(values))
     return _Basis(name, values if taken is None else np.where(taken, 0.0, values), taken, kept)
+
+
+def without_negative(size: Values) -> Floats:
+    """Give the units of negative size a size of 0, and say what has been set aside."""
+    values = as_finite("size", size)
+    if (negative := values < 0).any():
+        warn(
+            f"{negative.sum():,} of the units have a negative size, {values[negative].sum():,.2f} in "
+            "all. They are set aside: no estimate covers them."
+        )
+    return np.maximum(values, 0)
 
 
 def _groups(strata: Values, order: Values, values: Floats) -> list[_Group]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from unequal.designs.approximate import approximate_design
-from unequal.designs.building import design
+from unequal.designs.building import design, without_negative
 from unequal.designs.design import Design
 from unequal.model.errors import InputError, UnequalWarning, UnsupportedError, percentage_hint
 from unequal.model.estimator import Approximation
@@ -84,6 +84,8 @@ def plan(
     target = as_between("cv", cv, 0, math.inf)
     if target >= 1:
         raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
+    if arguments.pop("skip_negative", False):
+        size = without_negative(size)
     sizes, values = as_sizes("size", size), as_finite("y", y)
     check_length("y", values, len(sizes), "the population")
     total = abs(float(values.sum()))

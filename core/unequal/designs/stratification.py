@@ -141,6 +141,7 @@ class Stratification:
             stratum,
             rank=position,
             position=position,
+            size=None if self.size is None else self.size[units],
             sampler=self.sampler,
             fixed_size=self.sampler.fixed_size,
             replicate=replicate,

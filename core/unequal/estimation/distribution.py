@@ -1,70 +1,106 @@
 """The distribution function: a proportion, or a count, at each of many points."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from unequal.estimation.intervals import critical_value, symmetric
+from unequal.estimation.inference import infer
+from unequal.estimation.interval_data import EstimatesData
+from unequal.estimation.intervals import ends, false_certainty
 from unequal.estimation.results import Estimates
+from unequal.estimation.statistics import Ratio, Total
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
+from unequal.model.interval import Interval
 from unequal.model.pairs import row_blocks
 from unequal.model.validation import Floats
-from unequal.options.estimate import Inference
 from unequal.weighting.weights import Weights
 
 
-def distribution(
-    domain: Domains,
-    weights: Weights,
-    y: Floats,
-    points: Floats,
-    estimator: BoundEstimator,
-    options: Inference,
-    *,
-    counts: bool = False,
-) -> Estimates:
-    """Estimate the share, or the number, of one domain's units at or below each point."""
-    w, order = weights.final[domain.rows], np.argsort(y, kind="stable")
-    reached = np.searchsorted(y[order], points, side="right")
-    cumulative = np.append(0, np.cumsum(w[order]))
-    size = 1.0 if counts else cumulative[-1]
-    value = cumulative[reached] / size
-    share = np.zeros(len(points)) if counts else value
+@dataclass(frozen=True, eq=False)
+class DistributionFunction:
+    """The share, or with `counts` the number, of one domain's units at or below each point."""
 
-    problem = estimator.problems(weights.under_design(LinearTerms(domain, y)).domains).get(0)
-    up = None if problem or weights.steps else estimator.running(domain, order)
-    variance = np.full(len(points), np.nan)
-    if up is not None:
+    domain: Domains
+    weights: Weights
+    y: Floats
+    points: Floats
+    counts: bool = False
+
+    @property
+    def name(self) -> str:
+        """The kind of statistic at each point."""
+        return "total" if self.counts else "cdf"
+
+    def infer(self, estimator: BoundEstimator, interval: Interval, level: float) -> Estimates:
+        """Estimate at every point."""
+        domain, weights, count = self.domain, self.weights, len(self.points)
+        order = np.argsort(self.y, kind="stable")
+        reached = np.searchsorted(self.y[order], self.points, side="right")
+        cumulative = np.append(0, np.cumsum(weights.final[domain.rows][order]))
+        size = 1.0 if self.counts else cumulative[-1]
+        value = cumulative[reached] / size
+        problem = estimator.problems_under(weights, LinearTerms(domain, self.y)).get(0)
+        variance, lower, upper = np.full((3, count), np.nan)
+        if not problem and "terms" in interval.needs:
+            for rows in row_blocks(count, 4 * len(weights.final)):
+                found = infer(self._at(self.points[rows]), estimator, interval, level)
+                variance[rows], lower[rows], upper[rows] = found.variance, found.lower, found.upper
+        elif not problem:
+            share = np.zeros(count) if self.counts else value
+            variance = self._variance(estimator, order, reached, share) / size**2
+            figures = (self.name, level, value, variance, domain, weights, estimator)
+            lower, upper = ends(interval, EstimatesData(*figures, np.zeros(count, dtype=np.int64)))
+        return Estimates(
+            statistic="cdf",
+            method=estimator.name,
+            interval=interval.name,
+            level=level,
+            value=value,
+            variance=variance,
+            lower=np.maximum(lower, 0),
+            upper=upper if self.counts else np.minimum(upper, 1),
+            df=np.repeat(estimator.df(domain), count),
+            n=np.full(count, len(self.y)),
+            problems=dict.fromkeys(range(count), problem) if problem else {},
+        )
+
+    def warnings(self, estimator: BoundEstimator, found: Estimates) -> list[str]:
+        """Word the reservations with which the estimates stand."""
+        notes = []
+        if negative := int((found.variance < 0).sum()):
+            notes.append(f"{found.method} gave a negative variance at {negative} of the points.")
+        uncertain = self.weights.is_random(estimator.selection.pi)[self.domain.rows].any()
+        if uncertain and (narrow := int(found.without_width.sum())):
+            notes.append(f"At {narrow} of the points: {false_certainty(self.name, found.interval)}")
+        return notes
+
+    def _at(self, points: Floats) -> Ratio | Total:
+        """Give the statistic at some points, each with a copy of the domain."""
+        rows, count = self.domain.rows, len(points)
+        copies = Domains(np.tile(rows, count), np.repeat(np.arange(count), len(rows)), count)
+        below = (self.y <= points[:, None]).ravel().astype(float)
+        if self.counts:
+            return Total(copies, self.weights, below)
+        return Ratio(self.name, copies, self.weights, below)
+
+    def _variance(
+        self, estimator: BoundEstimator, order: np.ndarray, reached: np.ndarray, share: Floats
+    ) -> Floats:
+        """Give the variance of the total of (y ≤ point) - share, at each point."""
+        domain, weights = self.domain, self.weights
+        up = None if weights.steps else estimator.running(domain, order)
+        if up is None:
+            variance = np.empty(len(share))
+            for rows in row_blocks(len(share), len(weights.final)):
+                terms = LinearTerms(domain, (self.y <= self.points[rows, None]) - share[rows, None])
+                variance[rows] = estimator.variance_under(weights, terms)[:, 0]
+            return variance
         # For a quadratic V, with a the units reached, b the rest, and F the share:
         # V((1-F)a - Fb) = (1-F) V(a) + F V(b) - F(1-F) V(a+b).
         down = np.asarray(estimator.running(domain, order[::-1]))[::-1]
         variance = (1 - share) * (up[reached] - share * up[-1]) + share * down[reached]
+        w = weights.final[domain.rows]
         noise = 1e-14 * float(w @ (w - 1))
         variance[(variance < 0) & (variance > -noise)] = 0
-    elif not problem:
-        for rows in row_blocks(len(points), len(weights.final)):
-            terms = LinearTerms(domain, (y <= points[rows, None]) - share[rows, None])
-            variance[rows] = estimator.variance(weights.under_design(terms))[:, 0]
-    variance /= size**2
-
-    df = np.repeat(estimator.df(domain), len(points))
-    lower, upper = symmetric(value, variance, critical_value(options.level, df, options.interval))
-    return Estimates(
-        statistic="cdf",
-        method=estimator.name,
-        level=options.level,
-        value=value,
-        variance=variance,
-        lower=np.maximum(lower, 0),
-        upper=upper if counts else np.minimum(upper, 1),
-        df=df,
-        n=np.full(len(points), len(y)),
-        problems=dict.fromkeys(range(len(points)), problem) if problem else {},
-    )
-
-
-def warnings_on_points(found: Estimates) -> list[str]:
-    """Word the reservations with which a distribution function stands."""
-    negative = int((found.variance < 0).sum())
-    return [f"{found.method} gave a negative variance at {negative} of the points."] * bool(
-        negative
-    )
+        return variance

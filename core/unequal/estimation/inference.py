@@ -2,40 +2,45 @@
 
 import numpy as np
 
-from unequal.estimation.intervals import critical_value, symmetric
+from unequal.estimation.interval_data import TermsData
+from unequal.estimation.intervals import ends, false_certainty
 from unequal.estimation.results import Estimates
 from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic
 from unequal.estimation.variance import BoundEstimator
 from unequal.estimation.woodruff import woodruff
 from unequal.model.errors import InputError
-from unequal.options.estimate import Inference
+from unequal.model.interval import Interval
+from unequal.model.validation import Mask
 
 
-def infer(statistic: Statistic, estimator: BoundEstimator, options: Inference) -> Estimates:
+def infer(
+    statistic: Statistic, estimator: BoundEstimator, interval: Interval, level: float
+) -> Estimates:
     """Estimate a statistic in each of its domains."""
     if np.isinf(statistic.value).any():
         raise InputError(f"The {statistic.name} overflows. Rescale `y`.", "y")
-    df = estimator.df(statistic.domains)
-    critical = critical_value(options.level, df, options.interval)
     if isinstance(statistic, Quantile):
-        terms, variance, lower, upper = woodruff(statistic, estimator, options.level, critical)
+        terms, variance, lower, upper = woodruff(statistic, estimator, interval, level)
         srs_variance = None
     else:
         assert isinstance(statistic, Linearised)
-        terms, srs_variance = statistic.design_terms, statistic.srs_variance
-        variance = estimator.variance(terms)
-        lower, upper = symmetric(statistic.value, variance, critical)
+        terms, srs_variance = statistic.terms, statistic.srs_variance
+        variance = estimator.variance_under(statistic.weights, terms)
+        lower, upper = ends(
+            interval, TermsData(statistic, level, statistic.value, variance, estimator)
+        )
     return Estimates(
         statistic=statistic.name,
         method=estimator.name,
-        level=options.level,
+        interval=interval.name,
+        level=level,
         value=statistic.value,
         variance=variance,
         lower=lower,
         upper=upper,
-        df=df,
+        df=estimator.df(statistic.domains),
         n=statistic.domains.sizes,
-        problems=estimator.problems(terms.domains),
+        problems=estimator.problems_under(statistic.weights, terms),
         srs_variance=srs_variance,
     )
 
@@ -50,20 +55,23 @@ def why_undefined(statistic: Statistic) -> dict[int, InputError]:
     }
 
 
-def warnings_on(statistic: Statistic, found: Estimates) -> dict[int, list[str]]:
+def warnings_on(
+    statistic: Statistic, estimator: BoundEstimator, found: Estimates
+) -> dict[int, list[str]]:
     """Word the reservations with which each domain's estimate stands."""
     name, domains = statistic.name, statistic.domains
     defined = ~np.isnan(found.value)
     usable = defined & ~np.isin(np.arange(domains.count), list(found.problems))
+    random = statistic.weights.is_random(estimator.selection.pi)
+    uncertain = np.where(domains.sizes > 0, domains.sum(random[domains.rows]) > 0, random.any())
     notes: dict[int, list[str]] = {}
 
-    def note(where: np.ndarray, message: str) -> None:
+    def note(where: Mask, message: str) -> None:
         for domain in np.flatnonzero(where).tolist():
             notes.setdefault(domain, []).append(message.format(found.variance[domain]))
 
-    if isinstance(statistic, Ratio | Quantile):
-        alone = (domains.sizes == 1) & (domains.sum(statistic.w) > 1) & defined
-        note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
+    alone = (domains.sizes == 1) & uncertain & defined & isinstance(statistic, Ratio | Quantile)
+    note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
     if isinstance(statistic, Quantile):
         note(
             usable & (np.isinf(found.lower) | np.isinf(found.upper)),
@@ -76,4 +84,5 @@ def warnings_on(statistic: Statistic, found: Estimates) -> dict[int, list[str]]:
             usable & (found.variance < 0),
             f"{found.method} gave a negative variance, {{:.5g}}, so there is no interval.",
         )
+        note(usable & uncertain & found.without_width, false_certainty(name, found.interval))
     return notes

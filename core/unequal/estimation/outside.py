@@ -23,6 +23,7 @@ from unequal.model.validation import (
     Values,
     as_finite,
     as_probabilities,
+    as_sizes,
     as_units,
     check_length,
     reject,
@@ -41,6 +42,7 @@ def external_sample(
     joint: Values = None,
     random_size: bool = False,
     order: Values = None,
+    size: Values = None,
 ) -> Sample:
     """Describe a sample that another tool drew. Only some estimators need more than `pi`.
 
@@ -68,6 +70,8 @@ def external_sample(
     order : array, or a data frame of several, default None
         The key by which the list was sorted. By default the list is in the order of
         `population_units`, or else the rows are taken to stand in list order.
+    size : array of float, default None
+        The sizes to which `pi` is proportional, for an interval that needs them.
 
     Returns
     -------
@@ -94,6 +98,9 @@ def external_sample(
     if order is not None:
         rank = as_sort_key("order", order)
         check_length("order", rank, n, "the sample")
+    sizes = None if size is None else as_sizes("size", size).copy()
+    if sizes is not None:
+        check_length("size", sizes, n, "the sample")
     pairs = independent_pairs(given) if random_size else None
     stage = stage_of(
         given,
@@ -102,6 +109,7 @@ def external_sample(
         stratum=labels.codes if labels else None,
         rank=rank,
         pairs=pairs if joint is None else _pairs(joint, given),
+        size=sizes,
         fixed_size=not random_size,
     )
     return sample_of(np.arange(n), Selection((stage,)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from unequal.model.errors import UnsupportedError
-from unequal.model.validation import Floats, Ints, frozen
+from unequal.model.validation import Floats, Ints, Mask, frozen
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +26,8 @@ class Estimate:
         The estimate.
     method : str
         The variance estimator.
+    interval : str
+        The kind of confidence interval.
     df : int
         The design's degrees of freedom.
     level : float
@@ -45,6 +47,7 @@ class Estimate:
     statistic: str
     value: float
     method: str
+    interval: str
     df: int
     level: float
     n: int
@@ -102,6 +105,7 @@ class Estimate:
             "statistic": self.statistic,
             "method": self.method,
             **{k: v if math.isfinite(v) else None for k, v in zip(names, figures, strict=True)},
+            "interval": self.interval,
             "df": self.df,
             "level": self.level,
             "n": self.n,
@@ -116,7 +120,7 @@ class Estimate:
             spread = (
                 f"se={self.se:.5g}, {self.level * 100:g}% ci=({self.ci[0]:.7g}, {self.ci[1]:.7g})"
             )
-        return f"{head}, {spread}, df={self.df}, method={self.method})"
+        return f"{head}, {spread}, df={self.df}, method={self.method}, interval={self.interval})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +133,7 @@ class Distribution:
         Where it was estimated.
     value : ndarray
         The share, or the number, of units at or below each point.
-    method, df, level, problem
+    method, interval, df, level, problem
         As for an `Estimate`.
 
     Examples
@@ -142,6 +146,7 @@ class Distribution:
     points: Floats
     value: Floats
     method: str
+    interval: str
     df: int
     level: float
     problem: str | None
@@ -182,6 +187,7 @@ class Estimates:
 
     statistic: str
     method: str
+    interval: str
     level: float
     value: Floats
     variance: Floats
@@ -194,12 +200,17 @@ class Estimates:
     #: Gives the divisors of the design effects, if the statistic has them.
     srs_variance: Callable[[], Floats] | None = None
 
+    @property
+    def without_width(self) -> Mask:
+        """Which intervals have no width, but for rounding."""
+        return self.upper - self.lower <= 1e-13 * np.abs(self.value)
+
     def __iter__(self) -> Iterator[Estimate]:
         srs = self.srs_variance() if self.srs_variance else np.full(len(self.value), np.nan)
         arrays = (self.value, self.df, self.n, self.variance, srs, self.lower, self.upper)
         rows = zip(*(array.tolist() for array in arrays), strict=True)
         for index, (value, df, n, variance, srs_variance, lower, upper) in enumerate(rows):
-            head = (self.statistic, value, self.method, df, self.level, n)
+            head = (self.statistic, value, self.method, self.interval, df, self.level, n)
             if index in self.problems or math.isnan(value):
                 yield Estimate(*head, self.problems.get(index))
             else:
@@ -208,6 +219,6 @@ class Estimates:
 
     def as_distribution(self, points: Floats, df: int) -> Distribution:
         """Present these as the points of one distribution function."""
-        head = (frozen(points), frozen(self.value), self.method, df, self.level)
+        head = (frozen(points), frozen(self.value), self.method, self.interval, df, self.level)
         spread = (frozen(self.variance), (self.lower, self.upper))
         return Distribution(*head, self.problems.get(0), *spread)

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from unequal.estimation.distribution import distribution, warnings_on_points
+from unequal.estimation.distribution import DistributionFunction
 from unequal.estimation.inference import infer, warnings_on, why_undefined
+from unequal.estimation.intervals import interval_for
 from unequal.estimation.needs import estimator_for
 from unequal.estimation.results import Distribution, Estimate
 from unequal.estimation.selection import Selection
@@ -25,9 +26,11 @@ from unequal.model.validation import (
     Values,
     as_between,
     as_finite,
+    as_floats,
     as_mask,
     check_length,
     frozen,
+    reject,
 )
 from unequal.options.declaring import fill_in, from_keywords, takes
 from unequal.options.estimate import EstimateOptions, Inference
@@ -117,7 +120,7 @@ class Sample:
         (108.0, 8.0)
         """
         chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        return self._estimate(Total(rows, self.weighting, values), method, chosen)
+        return self._estimate(Total(rows, self.weighting, values), method, chosen, domain)
 
     @_estimating
     def mean(
@@ -146,7 +149,41 @@ class Sample:
         2.5
         """
         chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        return self._estimate(Ratio("mean", rows, self.weighting, values), method, chosen)
+        return self._estimate(Ratio("mean", rows, self.weighting, values), method, chosen, domain)
+
+    @_estimating
+    def proportion(
+        self,
+        flag: Values,
+        method: str | Estimator | None = None,
+        domain: Values = None,
+        level: float = 0.95,
+        **options: Any,
+    ) -> Estimate:
+        """Estimate the share of units for which something is true.
+
+        Parameters
+        ----------
+        flag : array of bool
+            True or false, or 1 or 0, for each unit.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> none_seen = uq.external_sample([0.01] * 150).proportion([False] * 150)
+        >>> none_seen.value, none_seen.ci, none_seen.interval
+        (0.0, (0.0, 0.0242...), 'korn_graubard')
+        """
+        given = as_floats("flag", flag)
+        other = (given != 0) & (given != 1) & ~np.isnan(given)
+        reject("flag", given, other, "is neither true nor false", "For other numbers, use mean.")
+        chosen, rows, (values,) = self._read({"flag": given}, domain, level, options)
+        share = Ratio("proportion", rows, self.weighting, values)
+        return self._estimate(share, method, chosen, domain)
 
     @_estimating
     def ratio(
@@ -178,7 +215,7 @@ class Sample:
         2.0
         """
         chosen, rows, values = self._read({"y": y, "x": x}, domain, level, options)
-        return self._estimate(Ratio("ratio", rows, self.weighting, *values), method, chosen)
+        return self._estimate(Ratio("ratio", rows, self.weighting, *values), method, chosen, domain)
 
     @_estimating
     def quantile(
@@ -212,7 +249,7 @@ class Sample:
         """
         chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
         quantile = Quantile(rows, self.weighting, values, as_between("p", p))
-        return self._estimate(quantile, method, chosen)
+        return self._estimate(quantile, method, chosen, domain)
 
     @_estimating
     def cdf(
@@ -254,8 +291,10 @@ class Sample:
             raise InputError(
                 "`domain` has no sampled unit, so it has no distribution function.", "domain"
             )
-        found = distribution(rows, self.weighting, values, points, estimator, chosen, counts=counts)
-        for message in [*set(found.problems.values()), *warnings_on_points(found)]:
+        function = DistributionFunction(rows, self.weighting, values, points, counts)
+        interval = interval_for(chosen.interval, function.name, domain is not None)
+        found = function.infer(estimator, interval, chosen.level)
+        for message in [*set(found.problems.values()), *function.warnings(estimator, found)]:
             warn(message)
         return found.as_distribution(points, int(estimator.df(rows)[0]))
 
@@ -274,13 +313,21 @@ class Sample:
         return chosen, *numbers_in(rows, variables, self.n, chosen.missing)
 
     def _estimate(
-        self, statistic: Statistic, method: str | Estimator | None, options: Inference
+        self,
+        statistic: Statistic,
+        method: str | Estimator | None,
+        options: Inference,
+        domain: Values,
     ) -> Estimate:
+        interval = interval_for(options.interval, statistic.name, domain is not None)
         estimator = bind(self, method, options)
         for error in why_undefined(statistic).values():
             raise error
-        found = infer(statistic, estimator, options)
-        for message in [*warnings_on(statistic, found).get(0, []), *found.problems.values()]:
+        found = infer(statistic, estimator, interval, options.level)
+        for message in [
+            *warnings_on(statistic, estimator, found).get(0, []),
+            *found.problems.values(),
+        ]:
             warn(message)
         (estimate,) = found
         return estimate

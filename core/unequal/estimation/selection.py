@@ -62,6 +62,8 @@ class Stage:
     other_position: Ints | None = None
     #: The joint probabilities among these units themselves, where the frames have none.
     pairs: Pairs | None = None
+    #: The sizes to which π is proportional, if it was derived from any.
+    size: Floats | None = None
     sampler: Sampler | None = None
     fixed_size: bool = True
     #: In a batch: the sample that each unit belongs to, and the number of samples.
@@ -139,3 +141,8 @@ class Selection:
     def pi(self) -> Floats:
         """Each row's inclusion probability."""
         return self.stages[0].pi
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether the rows themselves were selected, in one stage."""
+        return len(self.stages) == 1

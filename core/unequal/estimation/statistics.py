@@ -45,9 +45,9 @@ class Linearised(Statistic):
         return term if defined.all() else np.where(defined[self.domains.codes], term, 0.0)
 
     @cached_property
-    def design_terms(self) -> LinearTerms:
-        """The linear terms under the design weights, which are what an estimator takes."""
-        return self.weights.under_design(LinearTerms(self.domains, self.term))
+    def terms(self) -> LinearTerms:
+        """The linear terms, with their domains."""
+        return LinearTerms(self.domains, self.term)
 
     def srs_variance(self) -> Floats:
         """Give the variance under a simple random sample of as many rows as each domain has."""

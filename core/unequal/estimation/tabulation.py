@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.distribution import distribution, warnings_on_points
+from unequal.estimation.distribution import DistributionFunction
 from unequal.estimation.inference import infer, warnings_on, why_undefined
-from unequal.estimation.results import Estimate
+from unequal.estimation.interval_data import TermsData
+from unequal.estimation.intervals import ends, interval_for, usual_interval
+from unequal.estimation.results import Estimate, Estimates
 from unequal.estimation.sample import Sample, bind
-from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
+from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic, Total
 from unequal.estimation.variables import categories_in, numbers_in, spelt
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.columns import crossed
@@ -18,12 +20,13 @@ from unequal.model.domains import Domains
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.estimator import Estimator
 from unequal.model.labels import Labels
-from unequal.model.rows import Rows
+from unequal.model.rows import Rows, show
 from unequal.model.validation import Values, check_length
 from unequal.options.declaring import from_keywords, takes
-from unequal.options.estimate import EstimateOptions, TableOptions
+from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
 
 _ALL_MISSING = "Every value is missing, so there is no estimate."
+_MUCH_WIDER = 1.2
 _FIGURES = ("value", "variance", "se", "ci_lower", "ci_upper", "cv", "deff")
 
 
@@ -117,7 +120,9 @@ class _Places:
 class Tabulation:
     """A table in the making, which keeps its warnings for the caller to voice."""
 
-    def __init__(self, sample: Sample, data: Any, request: TableOptions) -> None:
+    def __init__(
+        self, sample: Sample, data: Any, request: TableOptions, *, advising: bool = False
+    ) -> None:
         if (request.x is not None) != (request.stat == "ratio"):
             raise InputError(
                 "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
@@ -125,6 +130,10 @@ class Tabulation:
         if request.p is not None and request.stat != "quantile":
             raise InputError("`p` is used only when `stat` is quantile.", "p")
         self._sample, self._data, self._request = sample, data, request
+        self._interval = interval_for(request.interval, request.stat, bool(request.by))
+        self._advising = advising and request.interval == AUTO and not request.by
+        #: For a user who left the interval to us: where another would differ much.
+        self.notes: dict[str, str] = {}
         self._domains, self._labels = self._read_domains()
         self._rows: list[dict[str, Any]] = []
         self._warnings, self._variance_problems = _Places(), _Places()
@@ -200,10 +209,27 @@ class Tabulation:
             return
         for keys, statistic in self._statistics(name):
             undefined = self._undefined(statistic)
-            found = infer(statistic, estimator, self._request)
-            notes = warnings_on(statistic, found)
+            found = infer(statistic, estimator, self._interval, self._request.level)
+            notes = warnings_on(statistic, estimator, found)
+            self._compare_with_skew(name, statistic, estimator, found)
             for domain, estimate in enumerate(found):
                 yield _Cell(domain, keys, estimate, undefined.get(domain), notes.get(domain, ()))
+
+    def _compare_with_skew(
+        self, name: str, statistic: Statistic, estimator: BoundEstimator, found: Estimates
+    ) -> None:
+        wanted = self._advising and statistic.name in ("total", "mean", "ratio")
+        if not wanted or name in self.notes or found.problems or found.without_width[0]:
+            return
+        assert isinstance(statistic, Linearised)
+        skew = interval_for(usual_interval("total", in_domain=True), statistic.name, False)
+        data = TermsData(statistic, found.level, found.value, found.variance, estimator)
+        (lower,), (upper,) = ends(skew, data)
+        if upper - lower > _MUCH_WIDER * (found.upper[0] - found.lower[0]):
+            self.notes[name] = (
+                f"{name} is skewed: `interval` {skew.name} gives {show(float(lower))} to "
+                f"{show(float(upper))}, and covers more often."
+            )
 
     def _undefined(self, statistic: Statistic) -> dict[int, str]:
         """Say why domains have no value. Without `by` no row would stand, so that is raised."""
@@ -254,11 +280,14 @@ class Tabulation:
                 if not self._labels:
                     raise InputError(_ALL_MISSING, "y")
                 df = int(estimator.df(domain)[0])
-                blank = Estimate("cdf", np.nan, estimator.name, df, request.level, 0)
+                blank = Estimate(
+                    "cdf", np.nan, estimator.name, self._interval.name, df, request.level, 0
+                )
                 yield _Cell(index, {"at": None}, blank, _ALL_MISSING)
                 continue
-            found = distribution(domain, weights, y[entries], points, estimator, request)
-            notes = warnings_on_points(found)
+            function = DistributionFunction(domain, weights, y[entries], points)
+            found = function.infer(estimator, self._interval, request.level)
+            notes = function.warnings(estimator, found)
             for at, estimate in zip(points.tolist(), found, strict=True):
                 yield _Cell(index, {"at": at}, estimate, None, notes)
 

@@ -1,11 +1,13 @@
 """The work around an estimator: the sum over strata, and strata with one uncertain unit."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from unequal.estimation.cells import Cells
 from unequal.estimation.needs import meeting_needs
+from unequal.estimation.primary import PrimaryUnits
 from unequal.estimation.selection import Selection
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import listing
@@ -13,6 +15,7 @@ from unequal.model.estimator import Estimator
 from unequal.model.grouping import sum_by
 from unequal.model.method import checked_numbers
 from unequal.model.validation import Floats, Ints, Mask
+from unequal.weighting.weights import Weights
 
 
 class BoundEstimator:
@@ -65,6 +68,21 @@ class BoundEstimator:
             for domain, own in labels.items()
         }
         return {domain: problem for domain, problem in found.items() if problem}
+
+    def problems_under(self, weights: Weights, terms: LinearTerms) -> dict[int, str]:
+        """Say so for the domains that linear terms reach, once they are under the design weights."""
+        return self.problems(weights.under_design(terms).domains)
+
+    def variance_under(self, weights: Weights, terms: LinearTerms) -> Floats:
+        """Estimate the variance for each domain, from linear terms under the final weights."""
+        return self.variance(weights.under_design(terms))
+
+    def third_moment(
+        self, weights: Weights, terms: LinearTerms, coefficient: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Give `IntervalData.third_moment`, from linear terms under the final weights."""
+        terms = weights.under_design(terms)
+        return terms.domains.once(PrimaryUnits, self.selection).third_moment(terms, coefficient)
 
     def variance(self, terms: LinearTerms) -> Floats:
         """Estimate the variance for each domain. That of one with a problem means nothing."""

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.intervals import critical_value, symmetric
+from unequal.estimation.interval_data import TermsData
+from unequal.estimation.intervals import ends
 from unequal.estimation.statistics import Quantile
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import LinearTerms
+from unequal.model.interval import Interval, t_quantile
 from unequal.model.validation import Floats
 
 
@@ -21,43 +23,52 @@ class Inverted(NamedTuple):
 
 
 def woodruff(
-    quantile: Quantile, estimator: BoundEstimator, level: float, critical: Floats
+    quantile: Quantile, estimator: BoundEstimator, interval: Interval, level: float
 ) -> Inverted:
-    """Invert at `critical` standard errors. The variance is the one that the t interval implies."""
+    """Invert an interval. The variance is always the one that the t interval implies."""
     domains, p = quantile.domains, quantile.p
     value = quantile.value[domains.codes]
     reached = quantile.share_where(quantile.y <= value)
-    variance = estimator.variance(reached.design_terms)
-    t = critical_value(level, estimator.df(domains))
+    variance = estimator.variance_under(quantile.weights, reached.terms)
+    t = t_quantile((1 + level) / 2, estimator.df(domains))
 
     uncertain = domains.sum(quantile.w > 1) > 0
     top = uncertain & (domains.sum(quantile.y > value) == 0)
     tied = uncertain & (domains.sum(quantile.y == value) > 1)
     # Where ties carry F far past p, its interval there says nothing of p. The ends are then the
     # values at which F, give or take its error just under or at the quantile, can still be p.
-    plateau = tied & (symmetric(reached.value, variance, t)[0] > p + 1e-12)
+    plateau = tied & (reached.value - _reach(variance, t) > p + 1e-12)
     centre, variance_under, variance_over = reached.value, variance, variance
     if plateau.any():
         under = quantile.share_where(quantile.y < value)
         binomial = _binomial_variance(quantile)
-        below = np.where(under.value > 0, estimator.variance(under.design_terms), binomial)
+        below = estimator.variance_under(quantile.weights, under.terms)
+        below = np.where(under.value > 0, below, binomial)
         centre = np.where(plateau, p, centre)
         variance_under = np.where(plateau, below, variance)
         variance_over = np.where(plateau & top, binomial, variance)
     # At an untied largest value F is 1 in every sample, and its variance of 0 bounds nothing.
     unbounded = top & ~plateau
 
-    def ends(multiple: Floats) -> tuple[Floats, Floats]:
-        lower = quantile.at(symmetric(centre, variance_under, multiple)[0])
-        upper = quantile.at(symmetric(centre, variance_over, multiple)[1])
+    def invert(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        lower, upper = quantile.at(low), quantile.at(high)
         known = ~(np.isnan(lower) | np.isnan(upper))
         lower, upper = np.where(known, lower, np.nan), np.where(known, upper, np.nan)
         return np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
 
-    lower, upper = ends(t)
+    def of_share(variance: Floats) -> tuple[Floats, Floats]:
+        return ends(interval, TermsData(reached, level, centre, variance, estimator))
+
+    lower, upper = invert(centre - _reach(variance_under, t), centre + _reach(variance_over, t))
     with np.errstate(invalid="ignore"):
         se = np.where(upper == lower, 0, (upper - lower) / (2 * t))
-    return Inverted(reached.design_terms, np.where(np.isinf(se), np.nan, se**2), *ends(critical))
+    lower, upper = invert(of_share(variance_under)[0], of_share(variance_over)[1])
+    return Inverted(reached.terms, np.where(np.isinf(se), np.nan, se**2), lower, upper)
+
+
+def _reach(variance: Floats, t: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.where(variance == 0, 0, t * np.sqrt(variance))
 
 
 def _binomial_variance(quantile: Quantile) -> Floats:

@@ -113,7 +113,10 @@ def as_sizes(name: str, values: Values) -> Floats:
         bad = ~((array >= 0) & (array < math.inf))
         first = array[bad.argmax()]
         problem = "missing" if math.isnan(first) else "negative" if first < 0 else "infinite"
-        reject(name, array, bad, f"is {problem}", "Each must be a finite number, 0 or more.")
+        remedy = "Each must be a finite number, 0 or more."
+        if first < 0 and name == "size":
+            remedy += " A design sets negative ones aside under `skip_negative`."
+        reject(name, array, bad, f"is {problem}", remedy)
     return array
 
 

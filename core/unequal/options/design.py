@@ -38,6 +38,9 @@ class DesignOptions(Strict):
     take_all: Annotated[PositiveFloat | None, Flag("SIZE")] = Field(
         default=None, description="Take every unit of this size or more."
     )
+    skip_negative: Annotated[bool, Flag()] = Field(
+        default=False, description="Set aside the units of negative size, such as credits."
+    )
     order: Annotated[
         Columns | None, Column("sort keys"), Flag("COL", ("--order", "--sort"), repeatable=True)
     ] = Field(default=None, description="Sort within strata by this column, then by any next one.")

@@ -1,14 +1,21 @@
 """The options of an estimate."""
 
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt, WrapValidator
 
 from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
 Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
+AUTO = "auto"
+
+
+def _name_or_interval(value: Any, as_name: Callable[[Any], str]) -> Any:
+    """In Python, an interval itself may stand for its name."""
+    return value if getattr(value, "kind", None) == "interval" else as_name(value)
 
 
 class Inference(Strict):
@@ -17,8 +24,11 @@ class Inference(Strict):
     level: Annotated[Share, Flag("SHARE")] = Field(
         default=0.95, description="The confidence level."
     )
-    interval: Annotated[Literal["t", "normal"], Flag("NAME")] = Field(
-        default="t", description="The kind of confidence interval: t or normal."
+    interval: Annotated[str, WrapValidator(_name_or_interval), Flag("NAME")] = Field(
+        default=AUTO,
+        description="The kind of confidence interval. auto picks by the statistic: korn_graubard "
+        "for a proportion, small_domain for a domain's mean or ratio, skew for a domain's total, "
+        "and else t.",
     )
     lonely: Annotated[Literal["error", "certainty", "average", "adjust"], Flag("POLICY")] = Field(
         default="error",
@@ -76,6 +86,9 @@ class OutsideOptions(Strict):
     )
     order: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None, description="With `pi`: the column by which the list was sorted."
+    )
+    size: Annotated[str | None, Flag("COL")] = Field(
+        default=None, description="With `pi`: the sizes, for an interval that needs them."
     )
     population_size: Annotated[
         PositiveInt | dict[str, NonNegativeInt] | CountsSource | None, Flag("N", counts=True)

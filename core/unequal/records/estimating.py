@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from unequal.estimation.intervals import interval_for
 from unequal.estimation.needs import estimator_for
 from unequal.estimation.sample import bind
 from unequal.estimation.tabulation import Tabulation
@@ -39,6 +40,7 @@ class Estimated(NamedTuple):
     rows: Rows
     exact: list[dict[str, Any]]  #: each variable's true total and variance, if asked for
     refusal: str | None  #: why the rows must not be published as they are
+    notes: list[str]
 
     @property
     def table(self) -> Rows:
@@ -54,6 +56,7 @@ def check_request(request: Estimating) -> None:
             registry().find(Estimator, choice.name, **choice.options)
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
+    interval_for(request.interval, request.stat, bool(request.by))
     if request.pi and (request.record or request.exact):
         raise InputError("`pi` is for a sample without a record, so not with `record` or `exact`.")
     stray = [name for name in OutsideOptions.model_fields if getattr(request, name)]
@@ -75,7 +78,7 @@ def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Sourc
 
 def estimate(source: Source, request: Estimating) -> Estimated:
     """Estimate from an opened sample."""
-    table = Tabulation(source.sample, _data(source.table, request), request)
+    table = Tabulation(source.sample, _data(source.table, request), request, advising=True)
     if [choice.name for choice in request.methods] == [ALL]:
         _add_all(table, source, request)
     else:
@@ -88,7 +91,7 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     for message in [*table.warnings(), *([] if refused else problems)]:
         warn(message)
     exact = list(_exact(source, request)) if request.exact else []
-    return Estimated(rows, exact, problems[0] if refused else None)
+    return Estimated(rows, exact, problems[0] if refused else None, list(table.notes.values()))
 
 
 def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:

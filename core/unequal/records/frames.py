@@ -23,6 +23,11 @@ from unequal.records.record import RULES_VERSION, Use
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 
+_NEGATIVE = (
+    "is negative, and a size is 0 or more. To set such units aside, as with credits, set "
+    "`skip_negative`."
+)
+
 
 def sampler_of(choice: Choice | None) -> Sampler:
     """Load the chosen sampler, or the default."""
@@ -43,7 +48,7 @@ def wanted(request: Framing) -> list[str]:
 def sizes(table: Table, name: str) -> Floats:
     """Read a column of sizes."""
     values = table.numbers(name)
-    table.refuse(name, values < 0, "is negative. A size is 0 or more.")
+    table.refuse(name, values < 0, _NEGATIVE)
     return frozen(values)  # a design then needs no copy of its own
 
 
@@ -104,8 +109,9 @@ _READERS: dict[str, Callable[[Table, Any], Any]] = {
 
 def values(table: Table, request: DesignOptions) -> dict[str, Any]:
     """Read the columns that a design uses, by the name of their option."""
+    readers = _READERS | ({"sizes": Table.numbers} if request.skip_negative else {})
     read = {
-        role: _READERS[column.holds](table, names)
+        role: readers[column.holds](table, names)
         for role, column in marked(DesignOptions, Column).items()
         if (names := getattr(request, role))
     }

@@ -98,6 +98,7 @@ class RecordedSample:
                 sampler=sampler,
                 fixed_size=sampler.fixed_size,
             )
+        stage = replace(stage, size=None if note.size is None else np.array(note.size))
         if self._rows_known:
             return stage
         return replace(stage, rank=None, pairs=stage.pairs if sampler.order_free else None)

@@ -32,6 +32,7 @@ class OutsideSample:
             "pi": frames.probabilities(table, self._pi, sampled=True),
             "strata": labels_of(table, self._strata) if self._strata else None,
             "population_size": read_counts("population_size", sizes, table, self._strata, folder),
+            "size": frames.sizes(table, request.size) if request.size else None,
             "random_size": request.random_size,
             "order": frames.sort_key(table, names_in(order)) if order else None,
         }

@@ -69,12 +69,14 @@ class Record(Use):
     n: NonNegativeInt
     #: The number of units with 0 < π < 1, by stratum. Without strata, the label is empty.
     uncertain: dict[str, Annotated[int, Field(ge=0, lt=1 << 62)]]
-    #: The selected rows of the frame, counted from 0. The next four lists follow this one.
+    #: The selected rows of the frame, counted from 0. The next five lists follow this one.
     units: list[NonNegativeInt]
     pi: list[Annotated[float, Field(ge=1e-308, le=1)]]
     strata: list[str]
     #: Ascends with a unit's place in its stratum's list. Version 1 did not keep it for `order`.
     rank: list[Annotated[int, Field(ge=0, lt=1 << 62)]] | None
+    #: The sizes to which π is proportional, if there were any. Version 1 did not keep them.
+    size: list[Annotated[float, Field(ge=0)]] | None = None
     #: The identifiers; without them, digests of the rows' cells.
     keys: list[str]
     #: Without identifiers, the digests that each column may have. Version 1 did not keep them.
@@ -97,6 +99,7 @@ class Record(Use):
             self.pi,
             self.strata,
             self.keys,
+            self.pi if self.size is None else self.size,
             self.pi if self.rank is None else self.rank,
             self.stream.marks if self.stream else self.pi,
         ]

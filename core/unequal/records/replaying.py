@@ -140,6 +140,8 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
     }
     if record.rank is not None:
         agrees["ranks in the list"] = list_order(record.rank) == list_order(stage.rank)
+    if record.size is not None:
+        agrees["sizes"] = stage.size is not None and close(stage.size, record.size)
     if record.stream and drawn.stream:
         agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
     return [

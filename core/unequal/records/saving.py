@@ -57,6 +57,7 @@ def write(
         pi=sample.pi.tolist(),
         strata=drawn.strata,
         rank=np.asarray(stage.rank).tolist(),
+        size=None if stage.size is None else stage.size.tolist(),
         keys=stored.texts(request.id) if request.id else digests.of_rows(stored, copied),
         column_digests={} if request.id else digests.of_columns(stored, copied),
         styles=dict(stored.inherited),

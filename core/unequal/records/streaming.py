@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from unequal.designs.stream import StreamedSample, stream
+from unequal.estimation.selection import Selection
 from unequal.model.errors import InputError
 from unequal.model.sampler import Sampler
 from unequal.model.validation import as_whole
@@ -72,5 +73,8 @@ def streamed(
     assert isinstance(sample, StreamedSample)
     note = StreamNote(marks=sample.snapshot.marks.tolist(), zero_joint=sample.snapshot.zero_joint)
     uncertain = {"": sample.selection.stages[0].frames[0].N or 0}
+    (stage,) = sample.selection.stages
+    sized = Selection((replace(stage, size=frames.sizes(held[0], name)),))
+    sample = replace(sample, selection=sized)
     checksums = {"size": digest.hexdigest()}
     return Drawn(request, sample, held[0], [""] * n, flow.N, uncertain, checksums, note)

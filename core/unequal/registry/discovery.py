@@ -8,12 +8,13 @@ from typing import Any
 
 from unequal.model.errors import PluginError, listing, warn
 from unequal.model.estimator import Approximation, Estimator, JointApproximation
+from unequal.model.interval import STATISTICS, Interval
 from unequal.model.method import Method
 from unequal.model.sampler import Sampler
 
 INTERFACES: dict[str, type[Method]] = {
     interface.kind: interface
-    for interface in (Sampler, Approximation, Estimator, JointApproximation)
+    for interface in (Sampler, Approximation, Estimator, JointApproximation, Interval)
 }
 
 #: What reading a package's metadata raises if a line is malformed, or the file is not UTF-8.
@@ -63,9 +64,15 @@ def vet(candidate: Any) -> type[Method]:
     if inspect.isabstract(candidate):
         lacking = listing(sorted(vars(candidate)["__abstractmethods__"]))
         raise PluginError(f"{candidate.__name__} does not define {lacking}.")
-    needs = getattr(candidate, "needs", ())
-    if isinstance(needs, str) or not set(needs) <= {"N", "population", "joint"}:
-        raise PluginError(f"{candidate.name}: needs must be a tuple of N, population and joint.")
+    declarations: dict[str, tuple[str, ...]] = {"needs": ("N", "population", "joint")}
+    if issubclass(candidate, Interval):
+        declarations = {"needs": ("terms", "size"), "statistics": STATISTICS}
+    for attribute, offered in declarations.items():
+        declared = getattr(candidate, attribute, ())
+        if isinstance(declared, str) or not set(declared) <= set(offered):
+            raise PluginError(
+                f"{candidate.name}: {attribute} must be a tuple out of {listing(offered)}."
+            )
     vetted: type[Method] = candidate
     return vetted
 

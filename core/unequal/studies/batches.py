@@ -7,6 +7,7 @@ import numpy as np
 
 from unequal.designs.stratification import Batch, Stratification
 from unequal.estimation.inference import infer
+from unequal.estimation.intervals import interval_for
 from unequal.estimation.statistics import Total
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains
@@ -130,11 +131,12 @@ def _estimate(
     replicate = np.asarray(selection.stages[0].replicate)
     samples = Domains(np.arange(len(units)), replicate, count, np.arange(count))
     total = Total(samples, Weights(1 / selection.pi), job.y[units])
+    interval = interval_for(job.options.interval, "total", in_domain=False)
     variances, half_widths = np.zeros((2, len(job.estimators), count))
     for index, estimator in enumerate(job.estimators):
         try:
             bound = BoundEstimator(estimator, selection, job.options.lonely)
-            found = infer(total, bound, job.options)
+            found = infer(total, bound, interval, job.options.level)
             variances[index], half_widths[index] = found.variance, (found.upper - found.lower) / 2
         except UnequalError as error:
             failures.setdefault(f"{index}", str(error))

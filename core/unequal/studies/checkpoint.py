@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from unequal.estimation.intervals import interval_for
 from unequal.model.errors import InputError
 from unequal.options.stored import Strict, from_json
 from unequal.studies.batches import Tally
@@ -36,7 +37,8 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
     names = [label(each) for each in (*settings.estimators, *settings.approximations)]
     names += [measure.name for measure in settings.measures]
     options = settings.options
-    terms = (options.replicates, options.level, options.interval, options.lonely, options.exact)
+    interval = interval_for(options.interval, "total", in_domain=False).name
+    terms = (options.replicates, options.level, interval, options.lonely, options.exact)
     digest = hashlib.sha256(repr((names, terms)).encode())
     for case in cases:
         sampler = case.design.sampler

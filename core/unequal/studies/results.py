@@ -191,7 +191,7 @@ class Study(Strict):
     format_version: Literal[1]
     seed: int
     level: float
-    interval: Literal["t", "normal"]
+    interval: str
     enumerated: bool
     cases: tuple[CaseResult, ...]
 

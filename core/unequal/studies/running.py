@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unequal.designs.design import Design
+from unequal.estimation.intervals import interval_for
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.method import Method
@@ -149,7 +150,7 @@ def run_cases(
         format_version=1,
         seed=progress.seed,
         level=chosen.options.level,
-        interval=chosen.options.interval,
+        interval=interval_for(chosen.options.interval, "total", in_domain=False).name,
         enumerated=chosen.options.exact,
         cases=tuple(results),
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Protocol
 
 from unequal.model.domains import LinearTerms
-from unequal.model.validation import Floats, frozen
+from unequal.model.validation import Floats, Mask, frozen
 
 
 class WeightingStep(Protocol):
@@ -33,6 +33,10 @@ class Weights:
         for step in self.steps:
             weights = weights * step.factor
         return frozen(weights)
+
+    def is_random(self, pi: Floats) -> Mask:
+        """Say which rows' part in an estimate is a matter of chance."""
+        return pi < 1
 
     def under_design(self, terms: LinearTerms) -> LinearTerms:
         """Take linear terms back through the steps, last to first, to the design weights."""

@@ -1,0 +1,57 @@
+"""Intervals that reach as far on each side of the estimate."""
+
+import numpy as np
+from scipy import special
+
+import unequal as uq
+
+
+def around(
+    data: uq.IntervalData, multiple: uq.Floats, se: uq.Floats
+) -> tuple[uq.Floats, uq.Floats]:
+    """Give the ends at a multiple of the error. With no error, the multiple need not exist."""
+    half = np.where(se == 0, 0, multiple * se)
+    return data.value - half, data.value + half
+
+
+class Student(uq.Interval):
+    """The estimate ± c s."""
+
+    name = "t"
+
+    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        return around(data, data.t(), data.se)
+
+
+class Normal(uq.Interval):
+    """The estimate ± z s. It is shorter than t, and covers less."""
+
+    name = "normal"
+
+    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        return around(data, special.ndtri((1 + data.level) / 2), data.se)
+
+
+class SmallDomain(uq.Interval):
+    """For a mean or ratio that rests on few units, or on a few heavy ones.
+
+    A unit with a share h of Σ w x pulls the estimate towards itself, so its linear term is divided
+    by √(1 - h). The degrees of freedom are (Σqh)²/Σ(qh)² - 1, from 1 up to the design's.
+    """
+
+    name = "small_domain"
+    statistics = ("mean", "ratio", "proportion")
+    needs = ("terms",)
+
+    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        mass, q = np.abs(data.weight * data.x), 1 - data.pi
+        share = np.nan_to_num(mass / data.sum(mass)[data.index])
+        h = data.unit_sum(share)
+        alone = (q > 0) & (h > 1 - 1e-12)
+        divisor = np.where((q > 0) & ~alone, np.sqrt(1 - h), 1)
+        variance = data.variance_of(data.term / divisor)
+        df = data.sum(q * share) ** 2 / data.sum(q * q * share * h) - 1
+        df = np.maximum(np.fmin(df, data.df), 1)
+        lower, upper = around(data, data.t(df), np.sqrt(variance))
+        unbounded = data.sum(alone.astype(float)) > 0  # one unit says nothing of the spread
+        return np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
