@@ -69,8 +69,8 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
     ----------
     method : str, class or instance
         The method. A name that several kinds share gives the checks of each.
-    kind : {"sampler", "approximation", "estimator", "joint_approximation", "interval"}, default None
-        Check only the method of this kind.
+    kind : str, default None
+        Check only the method of this kind, such as "estimator".
 
     Returns
     -------
