@@ -14,7 +14,7 @@ from unequal.model.rows import Rows, show
 from unequal.records.estimating import Estimated
 from unequal.records.record import Record
 from unequal.studies.results import Study
-from unequal.studies.wording import COLUMNS, describe, percent
+from unequal.studies.wording import COLUMNS, describe, interval_table, notes, percent
 from unequal.tables.atomic import record_path
 from unequal.tables.writing import as_json
 
@@ -38,9 +38,8 @@ def estimates(rows: Rows) -> None:
     first = rows[0]
     shared = [key for key in ("method", "df", "n") if all(row[key] == first[key] for row in rows)]
     facts = ", ".join(f"{key} {first[key]}" for key in shared)
-    print(
-        f"{first['statistic'].capitalize()}: {facts}, {100 * first['level']:g}% {first['interval']} intervals"
-    )
+    kind = f"{100 * first['level']:g}% {first['interval']} intervals"
+    print(f"{first['statistic'].capitalize()}: {facts}, {kind}")
     hidden = [*shared, "statistic", "level", "interval", "variance", "problem"]
     if len({row["method"] for row in rows}) > 1:
         hidden.remove("variance")
@@ -122,9 +121,12 @@ def study(result: Study) -> None:
             )
             seed = "" if result.enumerated else f" ± Monte Carlo standard error; seed {result.seed}"
             print(f"Percentages{seed}.\n")
-        for each in case.methods:
-            if each.note:
-                print(f"{'Note on' if each.measures else 'Not run:'} {each.name}. {each.note}")
+        headings, rows = interval_table(case)
+        if rows:
+            table(headings, rows, 1 + ("Domain" in headings))
+            print()
+        for line in notes(case):
+            print(line)
         print(*case.advice, sep="\n", end="\n\n")
 
 

@@ -220,8 +220,8 @@ def without_negative(size: Values) -> Floats:
     values = as_finite("size", size)
     if (negative := values < 0).any():
         warn(
-            f"{negative.sum():,} of the units have a negative size, {values[negative].sum():,.2f} in "
-            "all. They are set aside: no estimate covers them."
+            f"{negative.sum():,} of the units have a negative size, {values[negative].sum():,.2f} "
+            "in all. They are set aside: no estimate covers them."
         )
     return np.maximum(values, 0)
 

@@ -103,4 +103,4 @@ class DistributionFunction:
         w = weights.final[domain.rows]
         noise = 1e-14 * float(w @ (w - 1))
         variance[(variance < 0) & (variance > -noise)] = 0
-        return variance
+        return np.asarray(variance)

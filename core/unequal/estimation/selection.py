@@ -143,6 +143,12 @@ class Selection:
         return self.stages[0].pi
 
     @property
+    def replicate(self) -> Ints:
+        """The sample of a batch that each row belongs to."""
+        replicate = self.stages[0].replicate
+        return np.zeros(len(self.pi), dtype=np.int64) if replicate is None else replicate
+
+    @property
     def is_simple(self) -> bool:
         """Whether the rows themselves were selected, in one stage."""
         return len(self.stages) == 1

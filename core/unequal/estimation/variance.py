@@ -70,7 +70,7 @@ class BoundEstimator:
         return {domain: problem for domain, problem in found.items() if problem}
 
     def problems_under(self, weights: Weights, terms: LinearTerms) -> dict[int, str]:
-        """Say so for the domains that linear terms reach, once they are under the design weights."""
+        """Say so for the rows that linear terms reach, once under the design weights."""
         return self.problems(weights.under_design(terms).domains)
 
     def variance_under(self, weights: Weights, terms: LinearTerms) -> Floats:

@@ -17,8 +17,8 @@ def t_quantile(share: float, df: Floats | Ints) -> Floats:
     """Give Student's quantile for each df; NaN where that is 0."""
     from scipy import special
 
-    distinct, which = np.unique(df, return_inverse=True)
-    return np.asarray(special.stdtrit(distinct, share)[which])
+    distinct, which = np.unique(np.asarray(df, dtype=np.float64), return_inverse=True)
+    return np.asarray(special.stdtrit(distinct, share)[which], dtype=np.float64)
 
 
 class IntervalData(ABC):
@@ -277,6 +277,7 @@ class Interval(Method, ABC):
         The core calls it, here for two domains at once.
 
         >>> sample, data = uq.external_sample([0.5] * 4), {"y": [1, 3, 2, 6], "g": list("aabb")}
-        >>> [round(r["ci_upper"]) for r in uq.tabulate(sample, data, "y", by="g", interval="normal")]
+        >>> table = uq.tabulate(sample, data, "y", by="g", interval="normal")
+        >>> [round(row["ci_upper"]) for row in table]
         [16, 32]
         """

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
-from unequal.options.declaring import Column, FileName, Flag, Named, marked
+from unequal.options.declaring import Column, Columns, FileName, Flag, Named, marked
 from unequal.options.design import Drawing, Framing, SampleSize
 from unequal.options.estimate import Estimating
 from unequal.options.stored import Strict
@@ -28,6 +28,12 @@ class PopulationStep(Framing):
     units: int = Field(default=100, ge=2, le=100_000_000, description="A generator's N.")
     seed: NonNegativeInt = Field(default=0, description="A generator's seed.")
     y: Annotated[str | None, Flag("COL")] = Field(default=None, description="The variable.")
+    x: Annotated[str | None, Flag("COL")] = Field(
+        default=None, description="The denominator of a ratio."
+    )
+    by: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None, description="Score the intervals in these domains. Several are crossed."
+    )
     exclude: dict[str, list[int | str]] = Field(default={}, description="Rows to drop, by column.")
     family: Family | None = None
 
@@ -35,7 +41,7 @@ class PopulationStep(Framing):
     def _one_source(self) -> Self:
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
-        of_a_table = {*marked(Framing, Column), "id", "y", "exclude", "reading"}
+        of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading"}
         foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")

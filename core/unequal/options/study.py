@@ -1,10 +1,10 @@
 """The options of a comparison study."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from unequal.options.declaring import Flag
+from unequal.options.declaring import Flag, Share
 from unequal.options.estimate import Inference
 
 
@@ -16,4 +16,10 @@ class StudyOptions(Inference):
     )
     exact: Annotated[bool, Flag()] = Field(
         default=False, description="Enumerate every sample instead of drawing."
+    )
+    stat: Annotated[Literal["total", "mean", "proportion", "ratio", "quantile"], Flag("NAME")] = (
+        Field(default="total", description="total, mean, proportion, ratio or quantile.")
+    )
+    p: Annotated[Share | None, Flag("SHARE")] = Field(
+        default=None, description="The share below a quantile; 0.5 if not given."
     )

@@ -60,9 +60,8 @@ def on_estimators(scores: _Scores, level: float) -> Iterator[str]:
     most = max((own["coverage"] for own in scores.values()), key=lambda coverage: coverage.value)
     if undercovers(most):
         yield (
-            f"Even the best interval undercovers: it reaches {most.value:.1%}, not "
-            f"{level * 100:g}%. Changing the estimator will not mend that; a larger sample, "
-            "strata or a better size measure may."
+            f"Even the best estimator's interval undercovers: it reaches {most.value:.1%}, not "
+            f"{level * 100:g}%. Changing the estimator will not mend that."
         )
     elif best is not None and undercovers(own := scores[best]["coverage"]):
         yield f"The interval of {best} undercovers: {own.value:.1%}, not {level * 100:g}%."

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from unequal.designs.stratification import Batch, Stratification
 from unequal.estimation.inference import infer
-from unequal.estimation.intervals import interval_for
-from unequal.estimation.statistics import Total
+from unequal.estimation.selection import Selection
 from unequal.estimation.variance import BoundEstimator
-from unequal.model.domains import Domains
-from unequal.model.errors import PluginError, UnequalError
+from unequal.model.errors import PluginError, UnequalError, UnsupportedError
 from unequal.model.estimator import Estimator
+from unequal.model.interval import Interval
 from unequal.model.measure import Measure, Replicates
 from unequal.model.validation import Floats, Ints, as_generator
 from unequal.options.study import StudyOptions
+from unequal.studies import coverage
+from unequal.studies.targets import Target
 from unequal.weighting.weights import Weights
 
 #: A replicate's scores start with the total's error and its square. Then each estimator has its
@@ -32,13 +34,16 @@ class Job:
     """All that a worker needs for any batch of one case."""
 
     design: Stratification
-    y: Floats
-    total: float
+    target: Target
     scale: float  #: the exact variance, or else a number of its order
     exact_variance: float | None
     estimators: Sequence[Estimator]
     measures: Sequence[Measure]
     options: StudyOptions
+    interval: Interval  #: the one by which estimators are scored
+    #: The intervals to score, and the estimator whose variances they get.
+    intervals: Sequence[Interval]
+    main_estimator: Estimator | None
     seed: tuple[int, int]  #: the study's, and the case's number
     samples: int
     #: When enumerating: each stratum's samples and their probabilities.
@@ -68,6 +73,8 @@ class Tally:
     mean: Floats
     comoment: Floats
     histogram: Floats
+    #: The sums of `coverage.SUMS`, by interval and domain.
+    intervals: Floats
     failures: dict[str, str] = field(default_factory=dict)
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -76,7 +83,14 @@ class Tally:
         with np.errstate(all="ignore"):
             comoment = self.comoment + other.comoment + np.outer(gap, gap) * (self.weight * share)
         histogram, failures = self.histogram + other.histogram, other.failures | self.failures
-        return Tally(weight, self.mean + gap * share, comoment, histogram, failures)
+        return Tally(
+            weight,
+            self.mean + gap * share,
+            comoment,
+            histogram,
+            self.intervals + other.intervals,
+            failures,
+        )
 
     def percentiles(self, estimator: int) -> Floats:
         """Give the 5th, 25th, 50th, 75th and 95th percentiles of estimate over scale."""
@@ -94,19 +108,19 @@ def run_batch(job: Job, batch: int) -> Tally:
     drawn, chances = _samples(job, batch, first, count)
     failures: dict[str, str] = {}
     # Certainty units are rows of every sample, so a batch may have to be estimated in pieces.
-    height = max(1, int(_ROWS_AT_ONCE // job.design.n))
-    pieces = [
-        _estimate(
-            job, [each[at : at + height] for each in drawn], min(height, count - at), failures
-        )
-        for at in range(0, count, height)
-    ]
-    totals, variances, half_widths = (
-        np.concatenate(each, -1) for each in zip(*pieces, strict=True)
+    height = max(1, int(_ROWS_AT_ONCE // max(job.design.n, len(job.target.domains))))
+    pieces = []
+    for at in range(0, count, height):
+        own = chances[at : at + height]
+        units, selection = job.design.samples([each[at : at + height] for each in drawn], len(own))
+        pieces.append(_estimate(job, units, selection, own, failures))
+    values, variances, lower, upper = (
+        np.concatenate(each, -1) for each in list(zip(*pieces, strict=True))[:4]
     )
     with np.errstate(all="ignore"):
-        scores = _scores(job, totals, variances, half_widths, failures)
-        return _tally(scores, chances, variances / job.scale, failures)
+        scores = _scores(job, values, variances, (lower, upper), failures)
+        intervals = np.sum([piece.intervals for piece in pieces], axis=0)
+        return _tally(scores, chances, variances / job.scale, intervals, failures)
 
 
 def _samples(job: Job, batch: int, first: int, count: int) -> tuple[Batch, Floats]:
@@ -123,43 +137,72 @@ def _samples(job: Job, batch: int, first: int, count: int) -> tuple[Batch, Float
     return drawn, chances
 
 
+class _Estimated(NamedTuple):
+    """Each sample's value; its variance and ends under each estimator; and the intervals' sums."""
+
+    values: Floats
+    variances: Floats
+    lower: Floats
+    upper: Floats
+    intervals: Floats
+
+
 def _estimate(
-    job: Job, drawn: Batch, count: int, failures: dict[str, str]
-) -> tuple[Floats, Floats, Floats]:
-    """Give each sample's total, and its variance and half-width under each estimator."""
-    units, selection = job.design.samples(drawn, count)
-    replicate = np.asarray(selection.stages[0].replicate)
-    samples = Domains(np.arange(len(units)), replicate, count, np.arange(count))
-    total = Total(samples, Weights(1 / selection.pi), job.y[units])
-    interval = interval_for(job.options.interval, "total", in_domain=False)
-    variances, half_widths = np.zeros((2, len(job.estimators), count))
+    job: Job, units: Ints, selection: Selection, chances: Floats, failures: dict[str, str]
+) -> _Estimated:
+    target, options, count = job.target, job.options, len(chances)
+    samples = (units, selection.replicate, count, Weights(1 / selection.pi))
+    whole = target.in_samples(*samples, by_domain=False)
+    if np.isnan(whole.value).any():
+        raise UnsupportedError(f"Some samples of this design give no {target.stat}.")
+    figures = np.zeros((3, len(job.estimators), count))
     for index, estimator in enumerate(job.estimators):
         try:
-            bound = BoundEstimator(estimator, selection, job.options.lonely)
-            found = infer(total, bound, interval, job.options.level)
-            variances[index], half_widths[index] = found.variance, (found.upper - found.lower) / 2
+            bound = BoundEstimator(estimator, selection, options.lonely)
+            found = infer(whole, bound, job.interval, options.level)
+            if np.isnan(found.variance).any():
+                raise UnsupportedError("It has no variance in some samples, which are too small.")
+            figures[:, index] = found.variance, found.lower, found.upper
         except UnequalError as error:
             failures.setdefault(f"{index}", str(error))
-    return total.value, variances, half_widths
+
+    sums = np.zeros((len(job.intervals), len(coverage.SUMS), len(target.domains)))
+    statistic = target.in_samples(*samples, by_domain=True) if target.by else whole
+    for index, interval in enumerate(job.intervals):
+        try:
+            assert job.main_estimator
+            bound = BoundEstimator(job.main_estimator, selection, options.lonely)
+            found = infer(statistic, bound, interval, options.level)
+            sums[index] = coverage.sums_of(found, target.truth, chances)
+        except UnequalError as error:
+            failures.setdefault(f"interval {index}", str(error))
+    return _Estimated(whole.value, figures[0], figures[1], figures[2], sums)
 
 
 def _scores(
-    job: Job, totals: Floats, variances: Floats, half_widths: Floats, failures: dict[str, str]
+    job: Job,
+    totals: Floats,
+    variances: Floats,
+    ends: tuple[Floats, Floats],
+    failures: dict[str, str],
 ) -> Floats:
+    truth = job.target.whole_truth
     scores = np.zeros((job.first_score(len(job.estimators)), len(totals)))
-    error, noise = totals - job.total, 1e-12 * abs(job.total)
+    error, noise = totals - truth, 1e-12 * abs(truth)
     scores[0] = error / np.sqrt(job.scale)
     scores[1] = scores[0] ** 2
     for index, variance in enumerate(variances):
         own = scores[job.first_score(index) : job.first_score(index + 1)]
         negative = variance < -(noise * noise)
-        half = np.where((variance < 0) & ~negative, 0, half_widths[index])  # only by rounding
+        by_rounding = (variance < 0) & ~negative
+        lower, upper = (np.where(by_rounding, totals, each[index]) for each in ends)
+        covered, half = (lower - noise <= truth) & (truth <= upper + noise), (upper - lower) / 2
         own[0] = variance / job.scale - 1
-        own[1], own[2], own[3] = own[0] ** 2, np.abs(error) <= half + noise, negative
+        own[1], own[2], own[3] = own[0] ** 2, covered, negative
         if not np.abs(own[0]).max() < 1e60:
             failures.setdefault(f"{index}", "Its estimates are too large to summarise.")
             own[:] = 0
-        replicates = Replicates(totals, variance, half, job.total, job.exact_variance)
+        replicates = Replicates(totals, variance, half, truth, job.exact_variance)
         for row, measure in zip(own[OWN:], job.measures, strict=True):
             try:
                 row[:] = measure.score(replicates)
@@ -172,11 +215,13 @@ def _scores(
     return scores
 
 
-def _tally(scores: Floats, weights: Floats, ratios: Floats, failures: dict[str, str]) -> Tally:
+def _tally(
+    scores: Floats, weights: Floats, ratios: Floats, intervals: Floats, failures: dict[str, str]
+) -> Tally:
     weight = float(weights.sum())
     mean = scores @ weights / (weight or 1)
     scores -= mean[:, None]
     scores *= np.sqrt(weights)
     bins = np.clip(np.arcsinh(ratios / _KNEE) / _WIDTH + _BINS / 2, 0, _BINS - 1).astype(np.int64)
     histogram = np.array([np.bincount(row, weights, _BINS) for row in bins])
-    return Tally(weight, mean, scores @ scores.T, histogram, failures)
+    return Tally(weight, mean, scores @ scores.T, histogram, intervals, failures)

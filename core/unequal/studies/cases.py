@@ -10,29 +10,34 @@ from unequal.designs.approximate import approximate_design
 from unequal.designs.design import Design
 from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
+from unequal.estimation.intervals import interval_for
+from unequal.estimation.needs import estimator_for
+from unequal.estimation.sample import Sample
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator
+from unequal.model.interval import Interval
 from unequal.model.measure import Measure
 from unequal.model.method import Method
 from unequal.model.population import Population
 from unequal.model.validation import Floats
 from unequal.options.study import StudyOptions
-from unequal.studies import advice
+from unequal.studies import advice, coverage
 from unequal.studies.batches import Job, Tally
 from unequal.studies.enumeration import supports_of
 from unequal.studies.measures import Measures, Simulated
-from unequal.studies.results import CaseResult, Figure, MethodResult
+from unequal.studies.results import CaseResult, Figure, IntervalResult, MethodResult
+from unequal.studies.targets import Target
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A named population's y, and a design on it."""
+    """A named population's statistic, and a design on it."""
 
     population: str
     design: Design
-    y: Floats
+    target: Target
     size: Floats | None = None  #: to describe, if the design was not built from sizes
 
 
@@ -45,6 +50,8 @@ class Settings:
     unavailable: Sequence[MethodResult]
     measures: Sequence[Measure]
     options: StudyOptions
+    interval: Interval  #: the one by which estimators are scored
+    intervals: Sequence[Interval]  #: those that are scored themselves
 
 
 def label(method: Method) -> str:
@@ -56,7 +63,7 @@ def label(method: Method) -> str:
 
 def outline(case: Case) -> CaseResult:
     """Describe the population; the figures are added later."""
-    design, y = case.design, case.y
+    design, y = case.design, case.target.y
     x = next(
         each for each in (case.size, design.stratification.size, design.pi) if each is not None
     )
@@ -89,8 +96,8 @@ class Prepared:
 
     def __init__(self, case: Case, settings: Settings, seed: tuple[int, int]) -> None:
         self._case, self._settings = case, settings
-        design, y = case.design, case.y
-        listed, total = _with_fresh_numbers(design.stratification), float(y.sum())
+        design, y, total = case.design, case.target.linear_term(), case.target.whole_truth
+        listed = _with_fresh_numbers(design.stratification)
         if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
             raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
         supports, samples = None, settings.options.replicates
@@ -99,20 +106,26 @@ class Prepared:
             samples = math.prod(len(probability) for _, probability in supports)
         rough = sum(_rough_variance(y[each.units], each) for each in listed.strata)
         try:
-            exact = design.variance(y)
+            exact = design.variance(y) if case.target.stat == "total" else None
         except UnsupportedError:
             exact = None
         if (rough if exact is None else exact) <= (1e-13 * total) ** 2:
             exact = 0.0  # y is proportional to π, and the rest is rounding
         self._notes: dict[int, str | None] = {}
         self._skipped: list[MethodResult] = []
+        estimators, main = list(self._applicable()), None
+        if estimators:
+            usual = estimator_for(_usual_sample(listed).selection, None)
+            main = next((each for each in estimators if each.name == usual.name), estimators[0])
         self.job = Job(
             design=listed,
-            y=y,
-            total=total,
+            target=case.target,
             scale=(rough if exact is None else exact) or total**2 or 1.0,
             exact_variance=exact,
-            estimators=list(self._applicable()),
+            estimators=estimators,
+            interval=settings.interval,
+            intervals=settings.intervals if main else (),
+            main_estimator=main,
             measures=settings.measures,
             options=settings.options,
             seed=seed,
@@ -144,12 +157,17 @@ class Prepared:
                     kind="estimator", name=name, measures=figures, note=note, spread=tuple(ratios)
                 )
             )
+        intervals = tuple(self._intervals(tally))
         words = ["The variance is 0, so there is nothing to estimate."]
         if variance.value:
             words = [
                 *advice.on_approximations(errors),
                 *advice.on_estimators(scores, job.options.level),
             ]
+            if main := job.main_estimator:
+                usual = interval_for(job.options.interval, job.target.stat, bool(job.target.by))
+                level = job.options.level
+                words += coverage.advice_on(intervals, level, label(usual), label(main))
             words += self._cautions(simulated)
         return outline(self._case).model_copy(
             update={
@@ -157,14 +175,23 @@ class Prepared:
                 "variance_source": "simulated" if known is None and not job.supports else "exact",
                 "samples": job.samples,
                 "methods": (*methods, *self._skipped, *self._settings.unavailable),
+                "intervals": intervals,
                 "advice": tuple(words),
             }
         )
 
+    def _intervals(self, tally: Tally) -> Iterator[IntervalResult]:
+        job = self.job
+        for index, interval in enumerate(job.intervals):
+            name, sums = label(interval), tally.intervals[index]
+            if failure := tally.failures.get(f"interval {index}"):
+                yield IntervalResult(name=name, note=failure)
+            else:
+                simulated = job.supports is None
+                yield from coverage.results_of(interval, name, sums, job.target.domains, simulated)
+
     def _applicable(self) -> Iterator[Estimator]:
-        listed = self._case.design.stratification
-        # What applies to one sample of the usual size in each stratum applies to them all.
-        usual = listed.sample([np.arange(each.population.n) for each in listed.strata])
+        usual = _usual_sample(self._case.design.stratification)
         whole = Domains.single(np.arange(usual.n))
         for estimator in self._settings.estimators:
             try:
@@ -184,10 +211,10 @@ class Prepared:
         self, measures: Measures
     ) -> tuple[list[MethodResult], dict[str, Simulated]]:
         results, errors = [], {}
-        for method in self._settings.approximations:
+        for method in self._settings.approximations if self.job.target.stat == "total" else ():
             name = label(method)
             try:
-                value = approximate_design(self._case.design, self._case.y, method)
+                value = approximate_design(self._case.design, self._case.target.y, method)
             except UnequalError as error:
                 results.append(MethodResult(kind="approximation", name=name, note=str(error)))
                 continue
@@ -204,8 +231,13 @@ class Prepared:
                 f"With {job.samples:,} replicates, a few samples decide these figures, and their "
                 "standard errors may be too small. Run more."
             )
-        if self._case.y[self._case.design.pi == 0].any():
+        if self._case.target.y[self._case.design.pi == 0].any():
             yield "Some units with y ≠ 0 can never be drawn. Coverage is of the whole total."
+
+
+def _usual_sample(listed: Stratification) -> Sample:
+    """What applies to one sample of the usual size in each stratum applies to them all."""
+    return listed.sample([np.arange(each.population.n) for each in listed.strata])
 
 
 def _with_fresh_numbers(listed: Stratification) -> Stratification:

@@ -7,24 +7,26 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from unequal.estimation.intervals import interval_for
 from unequal.model.errors import InputError
 from unequal.options.stored import Strict, from_json
 from unequal.studies.batches import Tally
 from unequal.studies.cases import Case, Settings, label
+from unequal.studies.coverage import SUMS
 from unequal.studies.results import CaseResult
 from unequal.tables.atomic import check_outputs, write_files
 
-_ARRAYS = ("mean", "comoment", "histogram")
+_ARRAYS = ("mean", "comoment", "histogram", "intervals")
 
 
 class _Header(Strict):
     format: Literal["unequal.checkpoint"]
-    format_version: Literal[1]
+    format_version: Literal[2]
+    #: A study that was started under version 1 goes on as it began, without scoring intervals.
+    scores_intervals: bool
     fingerprint: str
     seed: int
     finished: list[CaseResult]
@@ -33,18 +35,31 @@ class _Header(Strict):
     failures: dict[str, str]
 
 
-def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"format_version": 2, "scores_intervals": False}
+
+
+def _fingerprint(cases: Sequence[Case], settings: Settings, scores_intervals: bool) -> str:
     names = [label(each) for each in (*settings.estimators, *settings.approximations)]
     names += [measure.name for measure in settings.measures]
     options = settings.options
-    interval = interval_for(options.interval, "total", in_domain=False).name
+    interval = label(settings.interval)
     terms = (options.replicates, options.level, interval, options.lonely, options.exact)
+    if scores_intervals:
+        names += map(label, settings.intervals)
     digest = hashlib.sha256(repr((names, terms)).encode())
     for case in cases:
         sampler = case.design.sampler
         digest.update(repr((case.population, label(sampler), sampler.version)).encode())
         # π is derived, and its last digits may differ between machines.
-        digest.update(case.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes())
+        digest.update(
+            case.target.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes()
+        )
+        target = case.target
+        if target.stat != "total" or target.by:
+            digest.update(repr((target.stat, target.p, target.domains)).encode())
+            for column in (target.x, target.by.codes if target.by else None):
+                digest.update(b"" if column is None else column.astype("<f8").tobytes())
         for stratum in case.design.stratification.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
     return digest.hexdigest()
@@ -60,10 +75,11 @@ class Progress:
         self.seed, self._path, self._saved = seed, path, time.monotonic()
         # One tuple, replaced whole, so that Ctrl-C cannot catch the parts out of step.
         self.state: tuple[list[CaseResult], int, Tally | None] = ([], 0, None)
-        self._fingerprint = _fingerprint(cases, settings) if path else ""
+        self.scores_intervals = True
+        self._fingerprint = _fingerprint(cases, settings, True) if path else ""
         check_outputs([path])
         if path and path.exists():
-            self._resume(path, chosen)
+            self._resume(path, chosen, cases, settings)
 
     def add(self, tally: Tally) -> None:
         """Count the next batch."""
@@ -83,7 +99,8 @@ class Progress:
         finished, batches, tally = self.state
         header = _Header(
             format="unequal.checkpoint",
-            format_version=1,
+            format_version=2,
+            scores_intervals=self.scores_intervals,
             fingerprint=self._fingerprint,
             seed=self.seed,
             finished=finished,
@@ -97,7 +114,7 @@ class Progress:
         write_files({self._path: buffer.getvalue()})
         self._saved = time.monotonic()
 
-    def _resume(self, path: Path, chosen: bool) -> None:
+    def _resume(self, path: Path, chosen: bool, cases: Sequence[Case], settings: Settings) -> None:
         try:
             with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
                 text, arrays = (
@@ -108,14 +125,18 @@ class Progress:
             raise InputError(
                 f"{path} is not a checkpoint. Name another file.", "checkpoint"
             ) from None
-        header = from_json(_Header, text, str(path))
+        header = from_json(_Header, text, str(path), [_from_version_1])
+        self.scores_intervals = header.scores_intervals
+        if not header.scores_intervals:
+            self._fingerprint = _fingerprint(cases, settings, False)
+            arrays = arrays and [*arrays[:3], np.zeros((0, len(SUMS), 1))]
         if header.fingerprint != self._fingerprint or (chosen and header.seed != self.seed):
             raise InputError(
                 f"{path} belongs to a study with other data, settings or seed. Name another file.",
                 "checkpoint",
             )
         tally = (
-            Tally(header.weight, arrays[0], arrays[1], arrays[2], header.failures)
+            Tally(header.weight, arrays[0], arrays[1], arrays[2], arrays[3], header.failures)
             if arrays
             else None
         )

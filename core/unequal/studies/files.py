@@ -12,7 +12,7 @@ from unequal.designs.design import Design
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.extras import require
-from unequal.model.labels import spell
+from unequal.model.labels import Labels, spell
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats
 from unequal.options.declaring import Choice, names_in, part
@@ -20,11 +20,12 @@ from unequal.options.design import SampleSize
 from unequal.options.pipeline import PopulationStep, StudyStep
 from unequal.options.study import StudyOptions
 from unequal.records import frames, identifiers
-from unequal.records.counts import Counts, counts_file, read_counts
+from unequal.records.counts import Counts, counts_file, labels_of, read_counts
 from unequal.registry.lookup import registry
 from unequal.studies import populations, report, running
 from unequal.studies.cases import Case
 from unequal.studies.results import Study
+from unequal.studies.targets import Target
 from unequal.tables import writing
 from unequal.tables.atomic import check_outputs, write_files
 from unequal.tables.data import MU284
@@ -50,6 +51,8 @@ class _Population(NamedTuple):
     columns: dict[str, Any]  #: those of its design, by the name of their option
     y: Floats
     n: Counts
+    x: Floats | None = None
+    by: Labels | None = None
 
 
 def _generated(step: PopulationStep, sizes: Sequence[SampleSize | None]) -> Iterator[_Population]:
@@ -67,13 +70,22 @@ def _read(
     step: PopulationStep, sizes: Sequence[SampleSize | None], folder: Path
 ) -> Iterator[_Population]:
     path = folder / step.file if step.file else MU284
-    table = _without_excluded(load(path, [*frames.wanted(step), str(step.y)], step.reading), step)
+    table = _without_excluded(
+        load(
+            path,
+            [*frames.wanted(step), str(step.y), *names_in(step.x), *names_in(step.by)],
+            step.reading,
+        ),
+        step,
+    )
     if step.id:
         identifiers.check_distinct(table, step.id)
     columns, y = frames.values(table, step), table.numbers(str(step.y))
+    x = table.numbers(step.x) if step.x else None
+    by = labels_of(table, names_in(step.by), "by") if step.by else None
     for n in sizes:
         counts = read_counts("n", n, table, names_in(step.strata), folder)
-        yield _Population(step.name or path.stem, columns, y, counts)
+        yield _Population(step.name or path.stem, columns, y, counts, x, by)
 
 
 def _without_excluded(table: Table, step: PopulationStep) -> Table:
@@ -97,7 +109,7 @@ def _family(base: _Population, step: PopulationStep) -> Iterator[_Population]:
             x, y = populations.shifted(base.columns["size"], base.y, (mean_x, mean_y), correlation)
             extra = "" if correlation is None else f", r = {correlation:g}"
             name = f"{base.name} at ({mean_x:g}, {mean_y:g}){extra}"
-            yield _Population(name, base.columns | {"size": x}, y, base.n)
+            yield base._replace(name=name, columns=base.columns | {"size": x}, y=y)
 
 
 def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler) -> Case:
@@ -112,7 +124,7 @@ def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sa
         listed = stratify(sampler, columns | {"size": None, "odds": t / (1 - t)}, each.n, step)
     else:
         listed = frames.build(columns, step, each.n, sampler, len(each.y))
-    return Case(each.name, Design(listed), each.y, x)
+    return Case(each.name, Design(listed), Target.of(study, each.y, each.x, each.by), x)
 
 
 def _methods(interface: Any, choices: Sequence[Choice] | None) -> list[Any] | None:

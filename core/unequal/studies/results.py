@@ -59,6 +59,35 @@ class MethodResult(Strict):
     spread: tuple[float, ...] = ()
 
 
+class IntervalResult(Strict):
+    """How one kind of interval did, in the whole population or in one domain.
+
+    Attributes
+    ----------
+    name : str
+        The interval.
+    domain : str or None
+        The domain, if the study has any.
+    measures : dict of Figure
+        coverage; miss_below and miss_above, the shares in which the truth lies below and above
+        the interval; the mean width; and no_interval, the share of samples that gave no bounded
+        interval, which the other measures leave out.
+    note : str or None
+        A remark; without measures, why it was not scored.
+
+    Examples
+    --------
+    >>> design = uq.design(size=[1, 2, 3, 4, 5], n=3)
+    >>> uq.compare(design, [2, 3, 9, 7, 8], 100, rng=1).cases[0].intervals[0].name
+    't'
+    """
+
+    name: str
+    domain: str | None = None
+    measures: dict[str, Figure] = {}
+    note: str | None = None
+
+
 class CaseResult(Strict):
     """What a study found for one population under one design.
 
@@ -78,6 +107,8 @@ class CaseResult(Strict):
     samples : int
         The number of samples drawn or enumerated.
     methods : tuple of MethodResult
+    intervals : tuple of IntervalResult
+        Each interval that applies to the statistic, in each domain.
     advice : tuple of str
         The conclusions, a line each.
     error : str or None
@@ -100,6 +131,7 @@ class CaseResult(Strict):
     variance_source: Literal["exact", "simulated"] | None = None
     samples: int = 0
     methods: tuple[MethodResult, ...] = ()
+    intervals: tuple[IntervalResult, ...] = ()
     advice: tuple[str, ...] = ()
     error: str | None = None
 
@@ -139,8 +171,8 @@ class CaseResult(Strict):
         measure : str
             For an estimator: "relative_bias", "ratio_of_bias", "mse", "relative_rmse",
             "coverage", "negative_share" or a plugin's measure. For an approximation:
-            "variance" or "relative_bias".
-        kind : {"approximation", "estimator"}, default "estimator"
+            "variance" or "relative_bias". For an interval: those of `IntervalResult`.
+        kind : {"approximation", "estimator", "interval"}, default "estimator"
             The method's kind.
 
         Returns
@@ -154,6 +186,9 @@ class CaseResult(Strict):
         >>> round(study.cases[0].figure("deville_1", "relative_bias").value, 3)
         -0.001
         """
+        for scored in self.intervals if kind == "interval" else ():
+            if scored.name == method and scored.domain is None and measure in scored.measures:
+                return scored.measures[measure]
         for each in self.methods:
             if (each.kind, each.name) == (kind, method) and measure in each.measures:
                 return each.measures[measure]
@@ -173,6 +208,8 @@ class Study(Strict):
         The confidence level of the intervals.
     interval : str
         The method of the intervals.
+    statistic : str
+        What was estimated.
     enumerated : bool
         True if every possible sample was scored, and none drawn.
     format, format_version : str and int
@@ -188,11 +225,12 @@ class Study(Strict):
     """
 
     format: Literal["unequal.study"]
-    format_version: Literal[1]
+    format_version: Literal[2]
     seed: int
     level: float
     interval: str
     enumerated: bool
+    statistic: str
     cases: tuple[CaseResult, ...]
 
     @property
@@ -245,7 +283,7 @@ class Study(Strict):
         >>> uq.Study.from_json(study.to_json()) == study
         True
         """
-        return from_json(cls, text, "The study")
+        return from_json(cls, text, "The study", [_from_version_1])
 
     def __repr__(self) -> str:
         blocks = []
@@ -258,6 +296,10 @@ class Study(Strict):
         return "\n\n".join(blocks)
 
     __str__ = __repr__
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"format_version": 2, "statistic": "total"}
 
 
 def _rows(case: CaseResult) -> Iterator[tuple[Any, ...]]:
@@ -279,3 +321,9 @@ def _rows(case: CaseResult) -> Iterator[tuple[Any, ...]]:
             yield method.kind, method.name, name, figure.value, figure.se, method.note
         if not method.measures:
             yield method.kind, method.name, None, None, None, method.note
+    for each in case.intervals:
+        name = each.name if each.domain is None else f"{each.name} in {each.domain}"
+        for measure, figure in each.measures.items():
+            yield "interval", name, measure, figure.value, figure.se, each.note
+        if not each.measures:
+            yield "interval", name, None, None, None, each.note

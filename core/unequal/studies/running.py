@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,8 +12,10 @@ import numpy as np
 
 from unequal.designs.design import Design
 from unequal.estimation.intervals import interval_for
+from unequal.model.columns import as_crossed_labels
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.estimator import Approximation, Estimator
+from unequal.model.interval import Interval
 from unequal.model.method import Method
 from unequal.model.validation import (
     Seed,
@@ -22,12 +25,14 @@ from unequal.model.validation import (
     check_length,
 )
 from unequal.options.declaring import from_keywords, takes
+from unequal.options.estimate import AUTO
 from unequal.options.study import StudyOptions
 from unequal.registry.lookup import registry
 from unequal.studies.cases import Case, Prepared, Settings, label, outline
 from unequal.studies.checkpoint import Progress
 from unequal.studies.execution import tallies, workers
 from unequal.studies.results import MethodResult, Study
+from unequal.studies.targets import Target
 
 _Method = TypeVar("_Method", bound=Method)
 _BUILT_IN = {"relative_bias", "ratio_of_bias", "mse", "relative_rmse", "coverage", "negative_share"}
@@ -40,6 +45,8 @@ def compare(
     replicates: int = 10_000,
     rng: Seed = None,
     *,
+    x: Values = None,
+    by: Values = None,
     methods: Sequence[str | Estimator] | None = None,
     approximations: Sequence[str | Approximation] | None = None,
     executor: Any = None,
@@ -47,7 +54,7 @@ def compare(
     progress: Callable[[float], object] | None = None,
     **options: Any,
 ) -> Study:
-    """Score variance methods on the same samples, drawn from a population whose y is known.
+    """Score variance methods and intervals on the same samples from a known population.
 
     Parameters
     ----------
@@ -58,6 +65,10 @@ def compare(
         The variable, for the whole population; not with a mapping.
     rng : int or Generator, default None
         A seed gives the same figures on any executor. None makes one, which the study keeps.
+    x : array of float, default None
+        The denominator of a ratio, for the whole population.
+    by : array of labels, or a data frame of several, default None
+        Domains, in each of which the intervals are scored. Estimators are scored on the whole.
     methods : list of str or Estimator, default None
         The variance estimators; by default, all that are installed.
     approximations : list of str or Approximation, default None
@@ -84,14 +95,17 @@ def compare(
     if isinstance(design, Mapping) and y is not None:
         raise InputError("`y` goes with each population's designs, not beside them.", "y")
     populations = design if isinstance(design, Mapping) else {"population": (design, y)}
+    shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
+    divisor = None if x is None else as_finite("x", x)
+    domains = None if by is None else as_crossed_labels("by", by)
     cases = []
     for name, (designs, values) in populations.items():
         for each in designs if isinstance(designs, Sequence) else [designs]:
             if not isinstance(each, Design):
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
-            cases.append(Case(str(name), each, as_finite("y", values)))
-            check_length("y", cases[-1].y, each.N, "the population")
-    shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
+            variable = as_finite("y", values)
+            check_length("y", variable, each.N, "the population")
+            cases.append(Case(str(name), each, Target.of(shared, variable, divisor, domains)))
     chosen = settings(methods, approximations, shared)
     return run_cases(
         cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
@@ -113,7 +127,15 @@ def settings(
     names = [*_BUILT_IN, *(measure.name for measure in measures)]
     if twice := {name for name in names if names.count(name) > 1}:
         raise PluginError(f"Two measures are named {min(twice)!r}. Rename one.")
-    return Settings(*loaded, broken, measures, options)
+    named = (
+        [] if options.interval == AUTO else [interval_for(options.interval, options.stat, False)]
+    )
+    # One-sided bounds answer another question, so one is scored only if it is named.
+    others = (registry().find(Interval, name) for name in registry().names(Interval))
+    suitable = [each for each in others if options.stat in each.statistics and not each.one_sided]
+    intervals = {label(each): each for each in [*suitable, *named]}
+    interval = interval_for(options.interval, options.stat, in_domain=False)
+    return Settings(*loaded, broken, measures, options, interval, list(intervals.values()))
 
 
 def run_cases(
@@ -132,6 +154,8 @@ def run_cases(
     seed = secrets.randbits(48) if rng is None else int(generator.integers(1 << 48))
     seed = int(rng) if isinstance(rng, int | np.integer) else seed
     progress = Progress(checkpoint, cases, chosen, seed, rng is not None)
+    if not progress.scores_intervals:
+        chosen = replace(chosen, intervals=())
     errors: list[UnequalError] = []
     try:
         with workers(executor) as pool:
@@ -147,10 +171,11 @@ def run_cases(
         raise (LimitError if past_limit else UnsupportedError)(str(results[0].error))
     return Study(
         format="unequal.study",
-        format_version=1,
+        format_version=2,
         seed=progress.seed,
         level=chosen.options.level,
-        interval=interval_for(chosen.options.interval, "total", in_domain=False).name,
+        interval=label(chosen.interval),
+        statistic=chosen.options.stat,
         enumerated=chosen.options.exact,
         cases=tuple(results),
     )

@@ -42,3 +42,38 @@ def describe(case: CaseResult) -> list[str]:
             f"{source} variance {show(case.variance.value)}{error}; {case.samples:,} samples."
         )
     return lines
+
+
+INTERVAL_COLUMNS = {
+    "coverage": "Coverage",
+    "miss_below": "Truth below",
+    "miss_above": "Truth above",
+    "no_interval": "No interval",
+}
+
+
+def interval_table(case: CaseResult) -> tuple[list[str], list[list[str]]]:
+    """Give the headings and the rows of the table of intervals."""
+    scored = [each for each in case.intervals if each.measures]
+    by_domain = any(each.domain is not None for each in scored)
+    rows = [
+        [
+            each.name,
+            *[str(each.domain)] * by_domain,
+            *(percent(each.measures[key]) for key in INTERVAL_COLUMNS),
+            show(each.measures["width"].value) or "-",
+        ]
+        for each in scored
+    ]
+    return ["Interval", *["Domain"] * by_domain, *INTERVAL_COLUMNS.values(), "Mean width"], rows
+
+
+def notes(case: CaseResult) -> list[str]:
+    """Give each remark on a method once, and the reason for each that was not run."""
+    noted = [(each.name, bool(each.measures), each.note) for each in case.methods]
+    noted += [(each.name, bool(each.measures), each.note) for each in case.intervals]
+    return [
+        f"{'Note on' if ran else 'Not run:'} {name}. {note}"
+        for name, ran, note in dict.fromkeys(noted)
+        if note
+    ]

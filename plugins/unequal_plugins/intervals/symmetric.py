@@ -7,7 +7,7 @@ import unequal as uq
 
 
 def around(
-    data: uq.IntervalData, multiple: uq.Floats, se: uq.Floats
+    data: uq.IntervalData, multiple: uq.Floats | float, se: uq.Floats
 ) -> tuple[uq.Floats, uq.Floats]:
     """Give the ends at a multiple of the error. With no error, the multiple need not exist."""
     half = np.where(se == 0, 0, multiple * se)

@@ -115,7 +115,7 @@ def test_stored_formats_of_version_1(tmp_path):
         [r["value"] for r in stored.table], 1e-8
     )
     with pytest.raises(uq.InputError, match="Upgrade"):
-        uq.Study.from_json('{"format_version": 2}')
+        uq.Study.from_json('{"format_version": 3}')
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
