@@ -112,6 +112,11 @@ def _faults(scores: _Scores, level: float, z: float) -> dict[str, _Fault]:
     return {name: fault for name, fault in found.items() if fault is not None}
 
 
+def is_faulty(own: Mapping[str, Simulated]) -> bool:
+    """Say whether an estimator is clearly biased, or often negative."""
+    return _own_fault(own, 3) is not None
+
+
 def _own_fault(own: Mapping[str, Simulated], z: float) -> _Fault | None:
     bias, negative = own["relative_bias"], own["negative_share"]
     if negative.value - z * negative.se > 0.001:

@@ -164,7 +164,10 @@ class Prepared:
                 *advice.on_approximations(errors),
                 *advice.on_estimators(scores, job.options.level),
             ]
-            if main := job.main_estimator:
+            main = job.main_estimator
+            if main and (label(main) not in scores or advice.is_faulty(scores[label(main)])):
+                words.append("No interval is recommended, since its variance would be at fault.")
+            elif main:
                 usual = interval_for(job.options.interval, job.target.stat, bool(job.target.by))
                 level = job.options.level
                 words += coverage.advice_on(intervals, level, label(usual), label(main))

@@ -63,7 +63,9 @@ def test_an_estimator_that_is_often_negative_is_no_yardstick():
 
 def test_an_estimator_to_avoid_is_not_called_the_best():
     last = advise(wide=scores(0.5, coverage=0.9), plain=scores(coverage=0.85))[-1]
-    assert last.startswith("Even the best interval undercovers: it reaches 90.0%, not 95%.")
+    assert last.startswith(
+        "Even the best estimator's interval undercovers: it reaches 90.0%, not 95%."
+    )
 
 
 def test_an_approximation_that_is_far_off_is_not_called_close():

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -102,6 +103,7 @@ def expected_of(frame, design, ask, name):
 
 def assert_study(found, wanted):
     """A simulated figure is within four of its standard errors, which are right to a tenth."""
+    found = [row for row in found if row["kind"] != "interval"]  # see `intervals_by_domain`
     for row, cells in zip(found, wanted, strict=True):
         row, cells = dict(row), dict(cells)
         if cells["se"]:
@@ -364,3 +366,58 @@ for suffix in ("csv", "tsv", "json", "parquet", "xlsx"):
 add("study, to csv, pipeline", to_files, by_pipeline, "csv")
 for title, row in SOURCES.items():
     add(f"study, {title} population", from_source, *row)
+
+
+def interval_rows(ask):
+    """Score the t interval of a statistic in each region, by a loop over every sample."""
+    member, chance = formulas.every_sample(TINY, DESIGN)
+    request = {"y": ["y"], "by": ["region"], "interval": "t", "level": 0.5, "stat": ask["stat"]}
+    request |= {"p": [ask["p"]]} if "p" in ask else {"x": ask["x"]}
+    for region in sorted(set(TINY["region"])):
+        inside, rows = TINY["region"] == region, []
+        y = TINY["y"][inside]
+        if "p" in ask:
+            truth = np.quantile(y, ask["p"], method="inverted_cdf")
+        else:
+            truth = y.sum() / TINY[ask["x"]][inside].sum()
+        for row, probability in zip(member, chance, strict=True):
+            units = np.flatnonzero(row)
+            if inside[units].any():
+                sample = frames.built(TINY, DESIGN).sample(units)
+                table = uq.tabulate(sample, frames.take(TINY, units), **request)
+                low, high = next(
+                    (r["ci_lower"], r["ci_upper"]) for r in table if r["domain"] == region
+                )
+                if None not in (low, high):
+                    rows.append(
+                        [probability, low <= truth <= high, truth < low, truth > high, high - low]
+                    )
+        weight, *scores = np.array(rows, dtype=float).T
+        yield from [*(weight @ each / weight.sum() for each in scores), 1 - weight.sum()]
+
+
+@cache
+def kept_interval_rows(ask):
+    with warnings.catch_warnings(action="ignore"):
+        return list(interval_rows(json.loads(ask)))
+
+
+def intervals_by_domain(route, ask, user):
+    """The estimates in the loop are those that the cases of `estimates` check."""
+    shared, columns = {"level": 0.5} | ask, {"by": "region"}
+    if "x" in shared:
+        columns["x"] = shared.pop("x")
+    if route == "Python":
+        table = study_in_python(DESIGN, shared | {k: TINY[v] for k, v in columns.items()}).table
+    elif route == "command":
+        table = by_command(DESIGN, shared | columns, user)
+    else:
+        source = {"file": frames.write(TINY), "y": "y"} | columns
+        table = uq.run(pipeline(DESIGN, shared, user, source)).table
+    found = [row["value"] for row in table if str(row["method"]).startswith("t in ")]
+    assert found == close(kept_interval_rows(json.dumps(ask)))
+
+
+for route in ("Python", "command", "pipeline"):
+    for ask in ({"stat": "ratio", "x": "size"}, {"stat": "quantile", "p": 0.3}):
+        add(f"study, {ask['stat']} by domain, {route}", intervals_by_domain, route, ask)
