@@ -38,6 +38,17 @@ class MyJoint(uq.JointApproximation):
         return a * b * (1 - (1 - a) * (1 - b) / (population.pi @ (1 - population.pi)))
 
 
+class MyInterval(uq.Interval):
+    """Chebyshev's interval, which assumes no shape for the estimate's distribution."""
+
+    name = "my_interval"
+    statistics = ("total", "mean", "ratio")
+
+    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        half = data.se / np.sqrt(1 - data.level)
+        return data.value - half, data.value + half
+
+
 class MySampler(uq.Sampler):
     """Systematic sampling from a list that is sorted by size."""
 

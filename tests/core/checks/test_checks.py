@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.checks import samplers, variances
+from unequal.checks import intervals, samplers, variances
 
 
 def base(kind, name):
@@ -17,6 +17,14 @@ def drawing(draw):
 
 def estimating(estimate, **claims):
     return uq.Estimator, {"estimate": lambda self, data: estimate(data), **claims}
+
+
+def bounding(half, shift=0, **claims):
+    def bounds(self, data):
+        centre = data.value + shift * data.se
+        return centre - half(data), centre + half(data)
+
+    return uq.Interval, {"bounds": bounds, **claims}
 
 
 def spread(data):
@@ -57,6 +65,12 @@ BROKEN = {
     "unbiased": estimating(spread, unbiased=True),
     "running": estimating(spread, running=lambda s, d, order: np.ones(d.n)),
     "joint_matrix": (uq.JointApproximation, {"joint": lambda s, a, b, p: 2 * a * b}),
+    "holds_the_estimate": bounding(lambda d: d.t() * d.se, shift=5),
+    "grows_with_level": bounding(lambda d: 2 * d.se),
+    "follows_the_unit": bounding(lambda d: d.t() * d.variance),
+    "batch_equals_domains": bounding(lambda d: d.t() * d.se.max()),
+    "covers": bounding(lambda d: d.t() * d.se / 2),
+    "within_range": bounding(lambda d: d.t() * d.se, within_range=True),
 }
 
 
@@ -72,7 +86,7 @@ def test_the_check_fails(name):
 def test_every_check_has_a_broken_plugin():
     functions = {
         k
-        for m in (samplers, variances)
+        for m in (intervals, samplers, variances)
         for k, v in vars(m).items()
         if getattr(v, "__module__", "") == m.__name__
     }
