@@ -313,6 +313,7 @@ class Domain:
             "ci_upper": upper,
             "cv": math.sqrt(variance) / abs(value) if value else None,
             "deff": deff,
+            "interval": self.ask["interval"],
             "df": self.drawn.df,
             "level": self.level,
             "n": self.inside.sum(),

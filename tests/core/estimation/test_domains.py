@@ -170,7 +170,9 @@ def test_estimates_follow_the_weights_and_their_steps():
     assert scaled.weights.sum() == pytest.approx(284)
     total, mean = scaled.total(y), sample.mean(y)
     assert (total.value, total.se) == pytest.approx((284 * mean.value, 284 * mean.se))
-    assert scaled.cdf(y, counts=True).se == pytest.approx(284 * sample.cdf(y).se, abs=1e-6)
+    with pytest.warns(uq.UnequalWarning, match="At 1 of the points: The t interval has no width"):
+        counts = scaled.cdf(y, counts=True)
+    assert counts.se == pytest.approx(284 * sample.cdf(y).se, abs=1e-6)
 
 
 def test_declared_missing_codes_are_no_category_and_no_domain(cli):

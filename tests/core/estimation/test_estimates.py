@@ -65,7 +65,7 @@ def test_a_domain_keeps_the_whole_sample():
 @pytest.mark.parametrize("method", ["deville_1", "ht_overton", "syg_overton", "syg", "tille"])
 def test_a_distribution_function_is_a_mean_at_every_value(method):
     y, inside = ROWS["S82"], ROWS["SS82"] > 18
-    for counts, statistic in ((False, SAMPLE.mean), (True, SAMPLE.total)):
+    for counts, statistic in ((False, SAMPLE.proportion), (True, SAMPLE.total)):
         cdf = SAMPLE.cdf(y, method, inside, counts=counts)
         each = [statistic(y <= point, method, inside) for point in cdf.points]
         assert cdf.value == pytest.approx([e.value for e in each])
@@ -76,7 +76,7 @@ def test_missing_values():
     y = np.where(np.arange(64) < 3, np.nan, Y)
     with pytest.raises(uq.InputError, match="missing in 3 of 64"):
         SAMPLE.mean(y)
-    assert SAMPLE.mean(y, missing="drop") == SAMPLE.mean(Y, domain=np.arange(64) >= 3)
+    assert SAMPLE.mean(y, missing="drop") == SAMPLE.mean(Y, domain=np.arange(64) >= 3, interval="t")
     assert SAMPLE.mean(y, missing="zero") == SAMPLE.mean(np.nan_to_num(y))
 
 
@@ -92,7 +92,7 @@ def test_a_negative_variance_and_an_unbounded_quantile_are_not_hidden():
 @pytest.mark.parametrize("kind", [dict, pd.DataFrame, pl.DataFrame])
 def test_tables_by_domain(kind):
     table = uq.tabulate(SAMPLE, kind(ROWS), ["RMT85", "ME84"], by="REG")
-    assert table.to_pandas().shape == table.to_polars().shape == (16, 14)
+    assert table.to_pandas().shape == table.to_polars().shape == (16, 15)
     assert table[2]["se"] == SAMPLE.total(Y, domain=ROWS["REG"] == 3).se
     shares = uq.tabulate(SAMPLE, kind(ROWS), "REG", stat="proportion")
     assert shares[1]["value"] == SAMPLE.mean(ROWS["REG"] == 2).value

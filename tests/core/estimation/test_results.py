@@ -19,10 +19,11 @@ def test_every_figure_of_an_estimate():
     assert found.to_dict() == pytest.approx(
         {"statistic": "total", "method": "deville_1", "value": -8, "variance": 8, "se": 8**0.5}
         | {"ci_lower": -8 - half, "ci_upper": -8 + half, "cv": 8**0.5 / 8, "deff": 1}
-        | {"df": 1, "level": 0.8, "n": 2}
+        | {"df": 1, "level": 0.8, "n": 2, "interval": "t"}
     )
     assert repr(found) == (
-        "Estimate(total=-8, se=2.8284, 80% ci=(-16.705, 0.7050036), df=1, method=deville_1)"
+        "Estimate(total=-8, se=2.8284, 80% ci=(-16.705, 0.7050036), df=1, method=deville_1, "
+        "interval=t)"
     )
     assert PAIR.total([0.1, 0.3]).deff == pytest.approx(1)
     assert math.isnan(PAIR.total([-1, 1]).cv)

@@ -89,7 +89,7 @@ def test_any_table(cli, form, suffix, identified):
     units = json.loads(Path("s.design.json").read_text("utf-8"))["units"]
     pi = DRAWN * size / np.bincount(strata, size)[strata]
     wanted = by_formula(y[units], pi[units], strata[units])
-    line = f"estimate {sample} --y y --method deville_1 --json"
+    line = f"estimate {sample} --y y --method deville_1 --interval t --json"
     found = cli(line)
     assert [found.rows[0]["value"], found.rows[0]["variance"]] == wanted
     assert found.err == ""

@@ -95,18 +95,33 @@ def keys(ask):
     return {"methods" if key == "method" else key: value for key, value in given(ask).items()}
 
 
+def has_no_width(ask):
+    """A distribution function ends at 1 with no variance, so a symmetric interval is a point."""
+    return ask.get("stat") == "cdf"
+
+
+def warning_if(due):
+    return pytest.warns(uq.UnequalWarning, match="width") if due else nullcontext()
+
+
+def estimate(user, name, ask, **flags):
+    return user.command("estimate", name, warns=has_no_width(ask), **given(ask) | flags)
+
+
 def by_tabulate(design, ask, user):
     sample = frames.built(FRAME, design).draw(SEED)
-    return uq.tabulate(sample, frames.take(FRAME, sample.units), **given(ask))
+    with warning_if(has_no_width(ask)):
+        return uq.tabulate(sample, frames.take(FRAME, sample.units), **given(ask))
 
 
 def by_command(design, ask, user):
-    return user.command("estimate", draw_file(design), json=True, **given(ask)).rows
+    return estimate(user, draw_file(design), ask, json=True).rows
 
 
 def by_pipeline(design, ask, user):
     step = keys(ask) | {"sample": draw_file(design)}
-    return uq.run(user.pipeline(estimate=[step]))[0]
+    with warning_if(has_no_width(ask)):
+        return uq.run(user.pipeline(estimate=[step]))[0]
 
 
 def by_external_sample(design, ask, user):
@@ -119,7 +134,8 @@ def by_external_sample(design, ask, user):
     if ask.get("method") == ["sen_yates_grundy"]:
         known = {"joint": formulas.joint(FRAME, design)[np.ix_(sample.units, sample.units)]}
     outside = uq.external_sample(sample.pi, strata=data["region"], **known)
-    return uq.tabulate(outside, data, **given(ask))
+    with warning_if(has_no_width(ask)):
+        return uq.tabulate(outside, data, **given(ask))
 
 
 def outside_file(design, ask):
@@ -179,26 +195,28 @@ def by_methods(design, ask, user):
         if "by" in ask:
             keywords["domain"] = frames.crossed(data, ask["by"]) == row["domain"]
         if stat == "cdf":
-            found = sample.cdf(y, at=[row["at"]], **keywords)
+            with warning_if(row["value"] == close(1)):
+                found = sample.cdf(y, at=[row["at"]], **keywords)
+            assert found.interval == row["interval"]
             figures = [found.points, found.value, found.variance, found.se, *found.ci]
             names = ["at", "value", "variance", "se", "ci_lower", "ci_upper"]
             assert np.concatenate(figures) == close([row[name] for name in names])
             continue
         if stat == "proportion":
-            found = sample.mean(np.where(y == "", np.nan, y == row["category"]), **keywords)
+            found = sample.proportion(np.where(y == "", np.nan, y == row["category"]), **keywords)
         elif stat == "ratio":
             found = sample.ratio(y, data[ask["x"]], **keywords)
         elif stat == "quantile":
             found = sample.quantile(y, row["p"], **keywords)
         else:
             found = getattr(sample, stat)(y, **keywords)
-        for name in ("value", "variance", "se", "cv", "df", "level", "n", "method"):
+        for name in ("value", "variance", "se", "cv", "df", "level", "n", "method", "interval"):
             assert getattr(found, name) == close(row[name])
         assert found.ci == close((row["ci_lower"], row["ci_upper"]))
 
 
 def to_file(suffix, ask, user):
-    user.command("estimate", draw_file(DESIGN), output=f"table.{suffix}", **given(ask))
+    estimate(user, draw_file(DESIGN), ask, output=f"table.{suffix}")
     assert_rows(frames.read(f"table.{suffix}"), expected(DESIGN, ask))
 
 
@@ -211,9 +229,11 @@ def to_file_by_pipeline(suffix, user):
 
 def on_screen(design, ask, user):
     """What all rows share is in the title, and the variance is shown only to compare methods."""
-    title, body = user.command("estimate", draw_file(design), **given(ask)).out.split("\n", 1)
-    stat, facts, level = re.fullmatch(r"(\w+): (.*), ([\d.]+)% intervals", title).groups()
-    shared = {"statistic": stat.lower(), "level": float(level) / 100}
+    title, body = estimate(user, draw_file(design), ask).out.split("\n", 1)
+    stat, facts, level, kind = re.fullmatch(
+        r"(\w+): (.*), ([\d.]+)% (\w+) intervals", title
+    ).groups()
+    shared = {"statistic": stat.lower(), "level": float(level) / 100, "interval": kind}
     shared |= {key: frames.typed(value) for key, value in map(str.split, facts.split(", "))}
     for row, wanted in zip(frames.on_screen(body), expected(design, ask), strict=True):
         if "method" in shared:
