@@ -90,7 +90,7 @@ def test_rounding_sorting_and_other_columns_are_no_edit(cli, flags, form):
     respell("certainty", str.upper)
     edit(lambda rows: rows.reverse().with_columns(note=1))
     assert uq.replay("s.csv")
-    assert assert_total(cli, "--method syg") == ""
+    assert assert_total(cli, "--method syg --interval t") == ""
     edit(lambda rows: rows.drop("size"))
     assert uq.replay("s.csv")
     assert "another sample" not in assert_total(cli)
