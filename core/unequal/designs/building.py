@@ -178,10 +178,13 @@ def stratify(
         raise InputError(f"`{basis.name}` is 0 for every unit, so none can be drawn.", basis.name)
     if uncertain + len(certain) < count:
         empty = np.flatnonzero(whole == 0)
-        warn(
-            f"{len(empty):,} of the units have a size or probability of zero, the first at "
-            f"position {empty[0]}: no sample represents them."
-        )
+        if options.skip_negative and basis.name == "size":  # those have had their own warning
+            empty = empty[as_finite("size", columns["size"])[empty] == 0]
+        if len(empty):
+            warn(
+                f"{len(empty):,} of the units have a size or probability of zero, the first at "
+                f"position {empty[0]}: no sample represents them."
+            )
 
     return Stratification(method, frozen(whole), totals, certain, built, basis.size)
 
