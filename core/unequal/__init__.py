@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from unequal.designs.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
-    from unequal.estimation.outside import estimate_variance as estimate_variance
+    from unequal.estimation.arrays import estimate_variance as estimate_variance
     from unequal.estimation.outside import external_sample as external_sample
     from unequal.estimation.results import Distribution as Distribution
     from unequal.estimation.results import Estimate as Estimate
@@ -85,7 +85,8 @@ _PUBLIC = {
     "registry.hooks": "hookimpl",
     "registry.lookup": "method methods register",
     "designs.building": "design",
-    "estimation.outside": "estimate_variance external_sample",
+    "estimation.arrays": "estimate_variance",
+    "estimation.outside": "external_sample",
     "designs.approximate": "approximate_variance joint_bias",
     "designs.planning": "plan",
     "studies.results": "Study",

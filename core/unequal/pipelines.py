@@ -75,11 +75,11 @@ def run(
     pipeline = read_pipeline(path)
     if pipeline.study:
         return run_study(pipeline.study, pipeline.population, path, scheduler, progress)
-    folder, step = path.parent, pipeline.draw
+    folder = path.parent
     samples = _check_survey(pipeline, path, force)
-    if step:
+    for key, step in pipeline.draws.items():
         frame, output = folder / step.frame, folder / step.output
-        with under_key(f"{path}: draw"):
+        with under_key(f"{path}: {key}"):
             drawing.draw(frame, output, part(Drawing, step), step.seed, force, folder)
     tables, contents = [], {}
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
@@ -99,22 +99,15 @@ def run(
 
 def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     """Find what mistakes can be found before the draw. Gives each estimate's sample."""
-    folder, step, head, drawn = path.parent, pipeline.draw, None, []
-    if step:
-        drawn = [folder / step.output, record_path(folder / step.output)]
-        with under_key(f"{path}: draw.sampler"):
-            frames.sampler_of(step.sampler)
-        with under_key(f"{path}: draw.output"):
-            drawing.check_sample_output(drawn[0], [folder / step.frame, path], force)
+    folder, steps = path.parent, list(pipeline.draws.values())
+    outputs = _check_draws(pipeline, path, force)
+    head = None
+    if len(steps) == 1 and not steps[0].within:  # a later stage adds columns of the earlier ones
         with under_key(f"{path}: draw.frame"):
-            if not (folder / step.frame).is_file():
-                raise InputError(f"There is no file {folder / step.frame}.")
+            (step,) = steps
             head = next(reading.chunks(folder / step.frame, frames.wanted(step), step.reading))
-    samples = [folder / each.sample if each.sample else drawn[0] for each in pipeline.estimate]
-    inputs, outputs = (
-        [path, *samples, *map(record_path, samples), folder / step.frame if step else None],
-        drawn,
-    )
+    samples = [folder / (each.sample or steps[-1].output) for each in pipeline.estimate]
+    inputs = [path, *samples, *map(record_path, samples), *(folder / each.frame for each in steps)]
     for number, each in enumerate(pipeline.estimate):
         with under_key(f"{path}: estimate[{number}].methods"):
             estimating.check_request(each)
@@ -129,3 +122,20 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
                     if head is not None and not each.sample and name not in ADDED_COLUMNS:
                         head.column(name)
     return samples
+
+
+def _check_draws(pipeline: Pipeline, path: Path, force: bool) -> list[Path | None]:
+    """Check each draw's sampler, frame and output. Gives the files that they will write."""
+    folder, written = path.parent, list[Path | None]()
+    for key, step in pipeline.draws.items():
+        frame, output = folder / step.frame, folder / step.output
+        with under_key(f"{path}: {key}.sampler"):
+            drawing.sampler_of(step)
+        with under_key(f"{path}: {key}.frame"):
+            if not (frame.is_file() or frame in written):
+                raise InputError(f"There is no file {frame}.")
+        with under_key(f"{path}: {key}.output"):
+            drawing.check_sample_output(output, [frame, path], force)
+            written += [output, record_path(output)]
+            check_outputs(written, force=True)
+    return written

@@ -9,7 +9,6 @@ from unequal.checks.expectations import expect, expect_close
 from unequal.designs.building import design
 from unequal.estimation.inference import infer
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.needs import estimator_for
 from unequal.estimation.results import Estimates
 from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
 from unequal.estimation.variance import BoundEstimator
@@ -39,7 +38,7 @@ def _estimates(
     """Estimate in three domains of a stratified sample with a certainty unit, or in one of them."""
     size = unit * np.append(300, _SIZE[1:])
     sample = design(size=size, n=120, strata=np.arange(_UNITS) % 2).draw(seed)
-    estimator = BoundEstimator(estimator_for(sample.selection, None), sample.selection)
+    estimator = BoundEstimator(None, sample.selection)
     codes = sample.units % _DOMAINS
     domains = Domains(np.arange(sample.n), codes, _DOMAINS)
     if only is not None:
@@ -99,7 +98,7 @@ def covers(interval: Interval) -> None:
 def within_range(interval: Interval) -> None:
     """For a proportion of few units, with no event, one or all, the ends stay in [0, 1]."""
     sample = design(size=_SIZE[:20], n=5).draw(1)
-    estimator = BoundEstimator(estimator_for(sample.selection, None), sample.selection)
+    estimator = BoundEstimator(None, sample.selection)
     for events in (0, 1, 4, 5):
         flag = (np.arange(5) < events).astype(float)
         share = Ratio("proportion", Domains.single(np.arange(5)), sample.weighting, flag)

@@ -39,7 +39,7 @@ def _variance(method: _Method, built: Design, y: Floats, units: Ints = _UNITS) -
 
 def _sampled(method: Estimator, built: Design, units: Ints) -> SampledStratum:
     """Describe uncertain units, in the order given, to an estimator that applies to the design."""
-    meeting_needs(method, built.draw(1).selection)
+    meeting_needs([method], built.draw(1).selection)
     stratum = built.stratification.strata[0]
     population, positions = stratum.population, stratum.units.searchsorted(units)
     pi = population.pi[positions]

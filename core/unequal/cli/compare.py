@@ -32,6 +32,7 @@ def compare(
     approximation: Annotated[
         list[str] | None, f.flag("An approximation. Repeatable.", "NAME")
     ] = None,
+    then: f.LaterStages = None,
     scheduler: f.Scheduler = None,
     json: f.Json = False,
     **flags: Any,
@@ -49,7 +50,7 @@ def compare(
         estimators=method,
         approximations=approximation,
     )
-    population = f.request(PopulationStep, flags, file=str(frame), y=y)
+    population = f.request(PopulationStep, flags, file=str(frame), y=y, then=f.later_stages(then))
     with display.progress_bar() as progress:
         result = run_study(study, [population], None, scheduler, progress)
     display.result(result, json)

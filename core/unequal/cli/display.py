@@ -62,11 +62,20 @@ def estimated(found: Estimated) -> None:
 
 def drawn(record: Record) -> None:
     """Print a line on a draw."""
-    strata = f" in {len(set(record.strata))} strata" if record.design.strata else ""
+    note, depth = record.stage or record, len(record.by_stage)
+    what = f"{record.n:,} of {record.N:,} units"
+    if record.design.cluster:
+        what = f"{len(note.pi):,} clusters ({what})"
+    if record.within:
+        what += f" within the {len(record.within.labels):,} of stage {depth - 1},"
+    elif record.design.strata:
+        what += f" in {len(set(note.strata))} strata"
     print(
-        f"Drew {record.n:,} of {record.N:,} units{strata} by {record.sampler}, "
-        f"{record.pi.count(1):,} of them certain; seed {record.seed}."
+        f"Drew {what} by {record.sampler}, {note.pi.count(1):,} of them certain; "
+        f"seed {record.seed}."
     )
+    if record.within and record.n:
+        print(f"Overall weights run from {show(1 / max(record.pi))} to {show(1 / min(record.pi))}.")
 
 
 def written(sample: Path) -> None:

@@ -20,9 +20,8 @@ def draw(
     """Draw a sample, and write it with its design record."""
     from unequal.cli import display
     from unequal.records import drawing, frames
-    from unequal.registry import catalogue
 
-    chosen = f.choice(sampler or catalogue.default("sampler"), option)
+    chosen = f.choice(sampler, option)
     record = drawing.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
     display.drawn(record)
     if not frames.sampler_used(record).exact_pi:

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -12,6 +13,7 @@ from typer import Argument, Option
 
 from unequal.model.errors import InputError
 from unequal.options.declaring import Choice, Flag, from_keywords, marked, names_in
+from unequal.options.design import Then
 from unequal.options.reading import Reading
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -40,12 +42,26 @@ SampleOutput = Annotated[
 ]
 Force = Annotated[bool, Option("--force", help="Replace an existing sample.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, at full precision.")]
-Frame = Annotated[Path | None, flag("The frame, if it has moved.", "FILE", "--frame")]
+Frame = Annotated[
+    Path | None,
+    flag("The frame, if it has moved; or a folder with every stage's.", "FILE", "--frame"),
+]
 Record = Annotated[
     Path | None, flag("The design record, if not beside the sample.", "FILE", "--record")
 ]
 Scheduler = Annotated[
     str | None, flag("Run a study on this Dask cluster.", "ADDRESS", "--scheduler")
+]
+
+
+LaterStages = Annotated[
+    list[str] | None,
+    flag(
+        "A later stage, in the flags of draw, such as '-n 5 --sampler srs'. A bare number is its "
+        "n. Repeatable.",
+        "FLAGS",
+        "--then",
+    ),
 ]
 
 
@@ -89,6 +105,35 @@ def request(spec: type[_Model], flags: Mapping[str, Any], **others: Any) -> _Mod
     if "reading" in spec.model_fields:
         given["reading"] = request(Reading, flags)
     return from_keywords(spec, {k: v for k, v in (given | others).items() if v not in (None, [])})
+
+
+def later_stages(texts: Sequence[str] | None) -> list[Then]:
+    """Read the stages that `--then` describes, each in the flags that `draw` has for it."""
+    return [_later_stage(text) for text in texts or ()]
+
+
+def _later_stage(text: str) -> Then:
+    marks = marked(Then, Flag)
+    names = {word: name for name, mark in marks.items() for word in mark.names or [flag_for(name)]}
+    names |= {flag_for(name): name for name in ("n", "sampler", "option")}
+    try:
+        words = iter(["-n", text] if re.fullmatch(_NUMBER, text) else shlex.split(text))
+    except ValueError as error:
+        raise InputError(f"`then` cannot be read: {error}.") from None
+    given: dict[str, list[str]] = {}
+    for word in words:
+        if word not in names:
+            raise InputError(f"`then` has {word}, which is no flag of a later stage.")
+        is_switch = names[word] in marks and marks[names[word]].metavar is None
+        if (value := "true" if is_switch else next(words, None)) is None:
+            raise InputError(f"`then` has {word} without a value.")
+        given.setdefault(names[word], []).append(value)
+    sampler, n = given.pop("sampler", [""]), counts("n", given.pop("n", None))
+    chosen = choice(sampler[0], given.pop("option", None))
+    if len(sampler) > 1 or any(len(v) > 1 and not marks[k].repeatable for k, v in given.items()):
+        raise InputError(f"`then` repeats a flag that takes one value: {text}")
+    flags = {name: own if marks[name].repeatable else own[0] for name, own in given.items()}
+    return request(Then, flags, n=n, sampler=chosen)
 
 
 def words_for(spec: BaseModel) -> list[str]:

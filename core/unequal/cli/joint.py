@@ -30,8 +30,8 @@ def joint(
     check_outputs([output], source.inputs)
     if not approximation:
         source.require_joint_probabilities()
-    units = source.sample.units[np.argsort(source.rows)]
-    matrix = source.reopened[1].joint(units, approximation)
+    units = np.argsort(source.rows)
+    matrix = source.joint(approximation)[np.ix_(units, units)]
     table = pl.DataFrame(matrix, schema=[f"row_{k + 1}" for k in range(len(units))], orient="row")
     write_files({output: writing.encode(table, output)})
     print(f"Wrote {output}: {len(units)} × {len(units)}, in the order of the rows of {sample}.")

@@ -2,13 +2,16 @@
 
 import shlex
 from json import dumps
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
-from unequal.options.declaring import Column, marked
-from unequal.options.design import DesignOptions, Framing
+from unequal.options.declaring import Column, marked, names_in
+from unequal.options.design import DesignOptions, Framing, Rate, Then
+
+if TYPE_CHECKING:
+    from unequal.tables.table import Table
 
 
 @command(Framing)
@@ -23,10 +26,20 @@ def plan(
     approximation: Annotated[
         str | None, f.flag("Use this, not the exact variance.", "NAME")
     ] = None,
+    cluster_cost: Annotated[
+        float | None, f.flag("With --cluster: the cost of each drawn cluster.", "COST")
+    ] = None,
+    unit_cost: Annotated[
+        float | None, f.flag("The cost of each unit drawn within a cluster.", "COST")
+    ] = None,
+    then: Annotated[
+        str | None,
+        f.flag("With costs: the second stage, in the flags of draw but -n.", "FLAGS", "--then"),
+    ] = None,
     json: f.Json = False,
     **flags: Any,
 ) -> None:
-    """Find the smallest n that reaches a target precision, and the command that draws it."""
+    """Find the smallest or cheapest sample that reaches a precision, and how to draw it."""
     from unequal.cli import display
     from unequal.designs import planning
     from unequal.model.rows import show
@@ -40,28 +53,64 @@ def plan(
     if request.id:
         identifiers.check_distinct(table, request.id)
     columns = frames.with_size(frames.values(table, request), method, len(table))
-    settings = request.model_dump(
-        include=DesignOptions.model_fields.keys() - marked(DesignOptions, Column)
-    )
+    second = f.later_stages([then])[0] if then else None
     found = planning.plan(
-        method, y=table.numbers(y), cv=cv, approximation=approximation, **columns, **settings
+        method,
+        y=table.numbers(y),
+        cv=cv,
+        approximation=approximation,
+        cluster_cost=cluster_cost,
+        unit_cost=unit_cost,
+        then=None if second is None else _second_stage(table, second),
+        **columns,
+        **_settings(request),
     )
 
     words = ["unequal", "draw", str(frame), *f.words_for(request)]
     words += ["--sampler", sampler] if sampler else []
     words += [word for pair in option or () for word in ("--option", pair)]
-    line = shlex.join([*words, "-n", str(found.n), "-o", "sample.csv"])
+    output = "sample.csv" if found.per_cluster is None else "clusters.csv"
+    line = shlex.join([*words, "-n", str(found.n), "-o", output])
+    figures: dict[str, Any] = {"n": found.n, "cv": found.cv}
+    size = f"n = {found.n}{' clusters' if request.cluster else ''}"
+    if found.per_cluster is not None:
+        line += f" && {_within(request, then, found.per_cluster)}"
+        figures |= {"per_cluster": found.per_cluster, "cost": found.cost}
+        size += f" with {found.per_cluster} in each, at an expected cost of {show(found.cost)},"
     strata = dict(found.design.strata)
     if json:
-        print(dumps({"n": found.n, "cv": found.cv, "strata": strata, "command": line}, indent=2))
+        print(dumps(figures | {"strata": strata, "command": line}, indent=2))
         return
-    print(f"n = {found.n} gives the total of {y} a coefficient of variation of {found.cv:.4g}.")
+    print(f"{size} gives the total of {y} a coefficient of variation of {found.cv:.4g}.")
     if strata:
         display.table(["Stratum", "n"], ([label, show(n)] for label, n in strata.items()))
-    if method.fixed_size and any(e.population.n == 1 for e in found.design.stratification.strata):
+    if method.fixed_size and any(e.population.n == 1 for e in found.design.stages.first.strata):
         where = " in some stratum" if strata else ""
         print(f"Only one drawn unit{where} is not certain, which is too few for a variance.")
     print(f"To draw it:\n{line}")
+
+
+def _settings(request: DesignOptions) -> dict[str, Any]:
+    """Give the options of a design that are not columns."""
+    names = DesignOptions.model_fields.keys() - marked(DesignOptions, Column)
+    return request.model_dump(include=names)
+
+
+def _second_stage(table: "Table", stage: Then) -> dict[str, Any]:
+    """Give the arguments of `Design.then`."""
+    from unequal.records import frames
+
+    sizes = stage.model_dump(include={"n", *Rate.model_fields}, exclude_none=True)
+    sampler = frames.sampler_for(stage, later=True)
+    return {"sampler": sampler} | frames.values(table, stage) | _settings(stage) | sizes
+
+
+def _within(request: Framing, then: str | None, n: int) -> str:
+    """Give the command that draws the second stage from the drawn clusters' rows."""
+    words = ["unequal", "draw", "clusters.csv", "--within", "clusters.csv"]
+    words += ["--cluster", names_in(request.cluster)[0], *shlex.split(then or "")]
+    words += ["--id", request.id] if request.id else []
+    return shlex.join([*words, "-n", str(n), "-o", "sample.csv"])
 
 
 def _as_drawn(request: Framing, y: str) -> Framing:

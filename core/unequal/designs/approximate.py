@@ -1,11 +1,13 @@
 """Approximations from the whole population: of the variance, and their bias where π_kl is one."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from unequal.designs.design import Design
+from unequal.designs.stratum import Stratum
 from unequal.model import limits
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, JointApproximation
@@ -59,13 +61,15 @@ def approximate_variance(
 
 
 def approximate_design(design: Design, y: Floats, method: Approximation) -> float:
-    """Sum an approximation over a design's strata."""
-    if not design.sampler.fixed_size:
+    """Sum an approximation over a design's strata and stages."""
+    if not all(level.listed.sampler.fixed_size for level in design.stages.levels):
         raise UnsupportedError(f"{method.name} needs a fixed sample size.", "approximation")
-    return math.fsum(
-        checked_numbers(method, (), method.approximate, y[each.units], each.population)
-        for each in design.stratification.strata
-    )
+    return math.fsum(design.stages.variance_by_stage(y, partial(approximate_stratum, method)))
+
+
+def approximate_stratum(method: Approximation, stratum: Stratum, y: Floats) -> float:
+    """Approximate the variance in one stratum, from its own values."""
+    return float(checked_numbers(method, (), method.approximate, y, stratum.population))
 
 
 class JointBias(NamedTuple):

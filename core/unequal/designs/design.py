@@ -1,4 +1,4 @@
-"""A sampling design: a sampler, applied stratum by stratum to a population's probabilities."""
+"""A sampling design: at each stage a sampler, applied stratum by stratum."""
 
 import math
 from collections.abc import Mapping
@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from unequal.designs.nesting import later_level, later_sampler
 from unequal.designs.resizing import resized
 from unequal.designs.rotation import rotated
+from unequal.designs.stages import Stages
 from unequal.designs.stratification import Stratification
+from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import ChangedSample, Sample, TracedSample
 from unequal.model import limits
 from unequal.model.counts import label_of
-from unequal.model.errors import InputError, LimitError, listing, warn
+from unequal.model.errors import InputError, LimitError, UnsupportedError, listing, warn
 from unequal.model.estimator import JointApproximation
-from unequal.model.method import checked_numbers, guarded
+from unequal.model.method import guarded
 from unequal.model.sampler import Sampler, Step
 from unequal.model.validation import (
     Floats,
@@ -30,6 +33,9 @@ from unequal.model.validation import (
     check_length,
     frozen,
 )
+from unequal.options.declaring import from_keywords
+from unequal.options.design import Allocation, ClusterSize, Then
+from unequal.registry.lookup import registry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,17 +49,27 @@ class Design:
     array([0.2, 0.4, 0.6, 0.8])
     """
 
-    stratification: Stratification
+    stages: Stages
+
+    @property
+    def stratification(self) -> Stratification:
+        """The list of a design that draws the rows themselves, in one stage."""
+        if not self.stages.is_simple:
+            raise UnsupportedError(
+                "This is only for a design of one stage, without clusters. For the clusters' own "
+                "design, build one on a frame of clusters."
+            )
+        return self.stages.first
 
     @property
     def sampler(self) -> Sampler:
-        """The sampler, with its options."""
-        return self.stratification.sampler
+        """The sampler of the first stage, with its options."""
+        return self.stages.first.sampler
 
     @property
     def pi(self) -> Floats:
-        """Every unit's inclusion probability."""
-        return self.stratification.pi
+        """Every unit's inclusion probability, over all stages."""
+        return self.stages.pi
 
     @property
     def N(self) -> int:
@@ -62,13 +78,13 @@ class Design:
 
     @property
     def n(self) -> int | float:
-        """The sample size, or its expectation if it is random."""
-        return self.stratification.n
+        """The number of rows in a sample, or its expectation if it is random."""
+        return self.stages.n
 
     @property
     def strata(self) -> Mapping[str, float]:
-        """The sample size in each stratum, by label; empty without strata."""
-        return MappingProxyType(self.stratification.sample_sizes)
+        """The first stage's sample size in each stratum, by label; empty without strata."""
+        return MappingProxyType(self.stages.first.sample_sizes)
 
     @cached_property
     def odds(self) -> Floats:
@@ -83,6 +99,97 @@ class Design:
         """The probabilities of the Poisson design that, given its size, is this one."""
         finite = np.isfinite(self.odds)
         return frozen(np.divide(self.odds, 1 + self.odds, out=np.ones(self.N), where=finite))
+
+    def then(
+        self,
+        sampler: str | Sampler | None = None,
+        *,
+        n: int | Mapping[Any, int] | Values = None,
+        fraction: float | None = None,
+        overall_weight: float | None = None,
+        size: Values = None,
+        pi: Values = None,
+        odds: Values = None,
+        strata: Values = None,
+        cluster: Values = None,
+        cluster_size: ClusterSize | None = None,
+        allocation: Allocation | None = None,
+        minimum: int = 2,
+        proxy: Values = None,
+        take_all: float | None = None,
+        skip_negative: bool = False,
+        order: Values = None,
+        prn: Values = None,
+        **options: Any,
+    ) -> "Design":
+        """Add a stage, which samples within each cluster that the last one draws.
+
+        Give one of `n`, `fraction`, `overall_weight` and `pi`. A cluster that has fewer units than
+        are asked of it is taken whole. Each array has one value for each row of the frame.
+
+        Parameters
+        ----------
+        sampler : str or Sampler, default None
+            By default, maximum entropy; or without any sizes, simple random sampling.
+        n : int, mapping or array of int, default None
+            The number to draw in each cluster: one for all, one for each label, or each row's
+            cluster's. With `strata`, one number is shared out within each cluster, and a mapping
+            or an array gives those of the strata.
+        fraction : float, default None
+            Draw this share of each cluster, rounded if the sampler's size is fixed.
+        overall_weight : float, default None
+            Make the design self-weighting: draw as many as give every row this weight, as nearly
+            as whole numbers allow.
+        size : array of float, default None
+            π is proportional to this within each cluster; by default, the rows count alike.
+        pi : array of float, default None
+            The probabilities at this stage, given that the cluster is drawn.
+        odds : array of float, default None
+            As for `design`.
+        strata : array of labels, or a data frame of several, default None
+            Strata within each cluster.
+        cluster : array of labels, or a data frame of several, default None
+            Draw smaller clusters, in which a further stage can sample.
+        cluster_size : {'sum', 'once'}, default None
+            As for `design`.
+        allocation : {'size', 'count', 'equal', 'neyman'}, default None
+            As for `design`, within each cluster.
+        minimum : int, default 2
+            The fewest units that an allocation, `fraction` or `overall_weight` may ask for.
+        proxy : array of float, default None
+            As for `design`.
+        take_all : float, default None
+            As for `design`.
+        skip_negative : bool, default False
+            As for `design`.
+        order : array, or a data frame of several, default None
+            Sorts the list within each cluster.
+        prn : array of float, default None
+            As for `design`.
+        **options : dict
+            The sampler's options.
+
+        Returns
+        -------
+        Design
+            A new one, whose units are still the rows of the frame.
+
+        Examples
+        --------
+        >>> first = uq.design(n=2, cluster=list("aabbbbcccc"))
+        >>> first.then(n=2).pi
+        array([0.4, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4])
+        """
+        columns = {"size": size, "pi": pi, "odds": odds, "strata": strata, "cluster": cluster}
+        columns |= {"proxy": proxy, "order": order, "prn": prn}
+        settings: dict[str, Any] = {"fraction": fraction, "overall_weight": overall_weight}
+        settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+        settings |= {"skip_negative": skip_negative, "cluster_size": cluster_size}
+        method = registry().find(Sampler, sampler or later_sampler(columns), **options)
+        chosen = from_keywords(Then, settings)
+        return Design(
+            self.stages.then(later_level(self.stages.parents, method, columns, n, chosen))
+        )
 
     def draw(self, rng: Seed = None) -> Sample:
         """Draw one sample.
@@ -101,7 +208,7 @@ class Design:
         >>> uq.design(size=[1, 2, 3, 4], n=2).draw(rng=1).n
         2
         """
-        return self.stratification.sample(self.stratification.draw(as_generator(rng)))
+        return self.stages.draw(as_generator(rng))
 
     def draw_many(self, count: int, rng: Seed = None) -> Any:
         """Draw many samples at once.
@@ -123,14 +230,11 @@ class Design:
         >>> uq.design(size=[1, 2, 3, 4], n=2).draw_many(1000, rng=1).shape
         (1000, 2)
         """
-        count, listed = as_whole("count", count), self.stratification
+        count = as_whole("count", count)
         limits.refuse_above(
             limits.RETURNED_CELLS, count * self.n, "Units to return", "Draw in several calls."
         )
-        drawn = listed.draw_batch(count, as_generator(rng))
-        if not self.sampler.fixed_size:
-            return [listed.units([each[row] for each in drawn]) for row in range(count)]
-        return listed.units([np.asarray(each) for each in drawn], (count,))
+        return self.stages.draw_many(count, as_generator(rng))
 
     def sample(self, units: Values) -> Sample:
         """Describe a sample that was drawn earlier.
@@ -153,7 +257,7 @@ class Design:
         chosen = as_units("units", units, self.N)
         if not (chosen[1:] > chosen[:-1]).all():
             warn("`units` were not ascending and are now sorted: give y in the order of .units.")
-        return self.stratification.sample(self.stratification.positions(chosen))
+        return self.stages.sample(chosen)
 
     def trace(self, rng: Seed = None) -> TracedSample:
         """Draw as `draw` does, keeping the order of selection and each step's probabilities.
@@ -282,22 +386,13 @@ class Design:
             "Pass only the `units` that you need; variance() and the estimators need no matrix.",
         )
         chosen = np.arange(self.N) if chosen is None else chosen
-        sources = self.stratification.pairs(approximation)
         try:
-            located = list(self.stratification.locate(chosen))
-            if len(located) == 1 and len(located[0][0]) == len(chosen) > 0:
-                return sources[0].matrix(located[0][1])
-            matrix = np.outer(self.pi[chosen], self.pi[chosen])
-            for pairs, (where, positions) in zip(sources, located, strict=True):
-                if len(where):
-                    matrix[np.ix_(where, where)] = pairs.matrix(positions)
+            return self.stages.joint(chosen, approximation)
         except MemoryError:
             raise LimitError(
                 f"No memory for the joint probabilities of {len(chosen):,} units. Pass "
                 "fewer `units`."
             ) from None
-        np.fill_diagonal(matrix, self.pi[chosen])
-        return matrix
 
     def variance(self, y: Values) -> float:
         """Give the exact variance of the estimated total.
@@ -316,14 +411,32 @@ class Design:
         >>> uq.design("srs", size=[1] * 3, n=1).variance([1, 2, 3])
         6.0
         """
+        return math.fsum(self.variance_by_stage(y))
+
+    def variance_by_stage(self, y: Values) -> tuple[float, ...]:
+        """Split the exact variance of the estimated total into what each stage adds.
+
+        Parameters
+        ----------
+        y : array of float
+            The variable, for the whole population.
+
+        Returns
+        -------
+        tuple of float
+            The variance between clusters, and then that within them at each later stage.
+
+        Examples
+        --------
+        >>> design = uq.design("srs", n=1, cluster=list("aabb")).then(n=1)
+        >>> design.variance_by_stage([1, 3, 2, 8])
+        (36.0, 80.0)
+        """
         values = as_finite("y", y)
         check_length("y", values, self.N, "the population")
-        self.stratification.pairs()  # refuses a sampler that has no exact variance
-        sampler = self.sampler
-        return math.fsum(
-            checked_numbers(sampler, (), sampler.variance, each.population, each.select(values))
-            for each in self.stratification.strata
-        )
+        for level in self.stages.levels:
+            level.listed.pairs()  # refuses a sampler that has no exact variance
+        return self.stages.variance_by_stage(values, Stratum.variance)
 
     def inclusion(self, units: Values) -> float:
         """Give the probability that all of some units are in the sample.
@@ -342,17 +455,7 @@ class Design:
         >>> uq.design("srs", size=[1] * 4, n=3).inclusion([0, 1, 2])
         0.25
         """
-        chosen, listed = as_units("units", units, self.N), self.stratification
-        probability = float(self.pi[chosen].all())
-        for stratum, (_, positions) in zip(listed.strata, listed.locate(chosen), strict=True):
-            if len(positions) > 2:
-                step = self.sampler.inclusion
-                probability *= guarded(self.sampler, step, stratum.population, positions)
-            elif len(positions) == 2:
-                probability *= self.joint(stratum.units[positions])[0, 1]
-            elif len(positions):
-                probability *= stratum.population.pi[positions[0]]
-        return float(probability)
+        return self.stages.inclusion(as_units("units", units, self.N))
 
     def probability(self, units: Values, *, log: bool = False) -> float:
         """Give the probability that the sample is exactly some units.
@@ -373,15 +476,15 @@ class Design:
         >>> round(uq.design("srs", size=[1] * 5, n=2).probability([0, 1]), 12)
         0.1
         """
-        chosen = as_units("units", units, self.N)
+        chosen, listed = as_units("units", units, self.N), self.stratification
         try:
-            positions = self.stratification.positions(chosen)
+            positions = listed.positions(chosen)
         except InputError:
             return -math.inf if log else 0.0
         step = self.sampler.log_probability
         total = math.fsum(
             guarded(self.sampler, step, stratum.population, held[None])[0]
-            for stratum, held in zip(self.stratification.strata, positions, strict=True)
+            for stratum, held in zip(listed.strata, positions, strict=True)
         )
         return total if log else math.exp(total)
 
@@ -429,6 +532,10 @@ class Design:
         return {}
 
     def __repr__(self) -> str:
+        if not self.stages.is_simple:
+            return (
+                f"Design({self.stages.wording(lambda each: each.name)}, N={self.N}, n={self.n:g})"
+            )
         strata = f", strata={len(self.strata)}" if self.strata else ""
         certain = len(self.stratification.certain)
         return f"Design({self.sampler.name}, N={self.N}, n={self.n}, certain={certain}{strata})"

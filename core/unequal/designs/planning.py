@@ -2,19 +2,21 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from unequal.designs.approximate import approximate_design
-from unequal.designs.building import design, without_negative
+from unequal.designs.building import design
 from unequal.designs.design import Design
-from unequal.model.errors import InputError, UnequalWarning, UnsupportedError, percentage_hint
+from unequal.designs.searching import Search
+from unequal.designs.stratifying import without_negative
+from unequal.model.clusters import Clusters, strata_within
+from unequal.model.errors import InputError, UnequalWarning, percentage_hint
 from unequal.model.estimator import Approximation
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Values, as_between, as_finite, as_sizes, check_length
+from unequal.model.validation import Floats, Values, as_between, as_finite, as_sizes, check_length
 from unequal.registry.lookup import registry
 
 
@@ -25,11 +27,15 @@ class Plan:
     Attributes
     ----------
     n : int
-        The sample size.
+        The sample size; with `cluster`, the number of clusters.
     cv : float
         The coefficient of variation that it gives.
     design : Design
         The design of that size.
+    per_cluster : int or None
+        With costs, the number to draw in each of the `n` clusters.
+    cost : float or None
+        With costs, the expected cost.
 
     Examples
     --------
@@ -41,25 +47,30 @@ class Plan:
     n: int
     cv: float
     design: Design
+    per_cluster: int | None = None
+    cost: float | None = None
 
 
 def plan(
     sampler: str | Sampler | None = None,
     *,
-    size: Values,
+    size: Values = None,
     y: Values,
     cv: float,
     approximation: str | Approximation | None = None,
+    cluster_cost: float | None = None,
+    unit_cost: float | None = None,
+    then: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> Plan:
-    """Find the smallest sample whose total reaches a target precision.
+    """Find the smallest sample whose total reaches a target precision, or the cheapest.
 
     Parameters
     ----------
     sampler : str or Sampler, default None
         As for `design`.
-    size : array of float
-        As for `design`.
+    size : array of float, default None
+        As for `design`. Only with `cluster` can it be left out.
     y : array of float
         A proxy for the survey's variable, on the whole frame. Neyman's allocation uses it too,
         unless `proxy` is given.
@@ -67,13 +78,18 @@ def plan(
         The target coefficient of variation, as a share: 0.02 for 2%.
     approximation : str or Approximation, default None
         Use this in place of the exact variance.
+    cluster_cost, unit_cost : float, default None
+        With `cluster`: what each drawn cluster costs, and each unit drawn within one. The plan is
+        then of two stages, and is the cheapest pair of sizes.
+    then : mapping, default None
+        With costs: arguments of `Design.then` for the second stage, but not its size.
     **arguments : dict
         Any other argument of `design`, but not `n`.
 
     Returns
     -------
     Plan
-        With `n`, `cv` and `design`.
+        With `n`, `cv` and `design`; and with costs, `per_cluster` and `cost`.
 
     Examples
     --------
@@ -84,56 +100,59 @@ def plan(
     target = as_between("cv", cv, 0, math.inf)
     if target >= 1:
         raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
-    if arguments.pop("skip_negative", False):
+    if "n" in arguments:
+        raise InputError("`n` is what a plan finds. Leave it out.", "n")
+    if size is None and arguments.get("cluster") is None:
+        raise InputError("Give `size`, or `cluster`.", "size")
+    if arguments.pop("skip_negative", False) and size is not None:
         size = without_negative(size)
-    sizes, values = as_sizes("size", size), as_finite("y", y)
-    check_length("y", values, len(sizes), "the population")
+    sizes, values = None if size is None else as_sizes("size", size), as_finite("y", y)
+    if sizes is not None:
+        check_length("y", values, len(sizes), "the population")
     total = abs(float(values.sum()))
     if total == 0:
         raise InputError("`y` sums to 0, so its total has no coefficient of variation.", "y")
-    if "n" in arguments:
-        raise InputError("`n` is what a plan finds. Leave it out.", "n")
     if arguments.get("allocation") == "neyman" and arguments.get("proxy") is None:
         arguments["proxy"] = values
     method = None if approximation is None else registry().find(Approximation, approximation)
+    costs = _costs(cluster_cost, unit_cost, then, arguments.get("cluster"))
 
     def build(n: int) -> Design:
         return design(sampler, size=sizes, n=n, **arguments)
 
-    @cache
-    def reached(n: int) -> float:
-        try:
-            built = build(n)
-            variance = (
-                approximate_design(built, values, method) if method else built.variance(values)
-            )
-            return math.sqrt(max(variance, 0)) / total
-        except InputError as error:
-            if error.argument != "n":
-                raise
-            return math.inf  # too few for the minimums and the take-all units
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnequalWarning)  # the chosen design repeats them, once
-        census = build(max(1, int(np.count_nonzero(sizes))))
-        chosen = census.sampler
-        low, high = 0, 1
-        most = len(sizes) if chosen.equal_probabilities else int(census.n)
-        if not (method or (chosen.exact_joint and chosen.joint_limit is None)):
-            offered = ", ".join(registry().names(Approximation))
-            raise UnsupportedError(
-                f"{chosen.name} has no exact variance. Set `approximation` to one of {offered}."
-            )
-        while high < most and reached(high) > target:
-            low, high = high, min(2 * high, most)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if reached(middle) > target else (low, middle)
-        # Rounding among strata, or the order of a list, can make the variance rise with n.
-        patience, n = 5 + min(len(census.strata), 20), high - 1
-        regular = chosen.order_free or method is not None
-        while n >= 1 and (high - n <= patience or not regular):
-            high = n if reached(n) <= target else high
-            n -= 1
-        achieved = reached(high)
-    return Plan(high, achieved, build(high))
+        census = build(_drawable(sizes, len(values), arguments))
+        search = Search(build, census, values, method, target)
+        found = search.cheapest(*costs, then or {}) if costs else search.smallest()
+    chosen = build(found.n)
+    if found.per_cluster is not None:
+        chosen = chosen.then(n=found.per_cluster, **(then or {}))
+    return Plan(found.n, found.cv, chosen, found.per_cluster, found.cost)
+
+
+def _costs(
+    cluster_cost: float | None,
+    unit_cost: float | None,
+    then: Mapping[str, Any] | None,
+    cluster: Values,
+) -> tuple[float, float] | None:
+    if cluster_cost is None and unit_cost is None and then is None:
+        return None
+    if cluster_cost is None or unit_cost is None or cluster is None:
+        raise InputError("A plan of two stages needs `cluster`, `cluster_cost` and `unit_cost`.")
+    if fixed := (then or {}).keys() & {"n", "fraction", "overall_weight", "pi"}:
+        raise InputError(f"`then` has {min(fixed)}, but that size is what a plan finds.", "then")
+    return (
+        as_between("cluster_cost", cluster_cost, 0, math.inf),
+        as_between("unit_cost", unit_cost, 0, math.inf),
+    )
+
+
+def _drawable(sizes: Floats | None, rows: int, arguments: Mapping[str, Any]) -> int:
+    """Count the first stage's units that have a size, but give at least 1."""
+    positive = np.ones(rows) if sizes is None else sizes
+    if arguments.get("cluster") is not None:
+        strata = strata_within(None, arguments.get("strata"), rows)
+        positive = Clusters.nested(arguments["cluster"], strata, rows).sum("size", positive)
+    return max(1, int(np.count_nonzero(positive)))

@@ -12,6 +12,7 @@ from unequal.estimation.sample import Sample, sample_of
 from unequal.estimation.selection import Selection, Stage, StratumFrame
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing
 from unequal.model.estimator import JointApproximation, approximate_pairs
+from unequal.model.method import guarded
 from unequal.model.pairs import Pairs
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, reject
@@ -70,9 +71,13 @@ class Stratification:
 
     def draw_batch(self, count: int, rng: np.random.Generator) -> Batch:
         """Draw many."""
+        self.refuse_permanent_numbers(count)
+        return [stratum.draw_many(count, rng) for stratum in self.strata]
+
+    def refuse_permanent_numbers(self, count: int) -> None:
+        """Refuse to draw several samples that would all be the same."""
         if count > 1 and any(stratum.population.prn is not None for stratum in self.strata):
             raise UnsupportedError("Permanent random numbers fix one sample. Leave out `prn`.")
-        return [stratum.draw_many(count, rng) for stratum in self.strata]
 
     def units(self, drawn: Sequence[Ints], batch: tuple[int, ...] = ()) -> Ints:
         """Give the ascending unit numbers of a draw, or of each in a batch of fixed size."""
@@ -93,7 +98,7 @@ class Stratification:
             for index, (each, held) in enumerate(zip(self.strata, drawn, strict=True)):
                 rows = units.searchsorted(each.units[held])
                 stratum[rows], position[rows] = index, held
-        return sample_of(units, Selection((self._stage(units, stratum, position),)))
+        return sample_of(units, Selection((self.stage(units, stratum, position),)))
 
     def samples(self, drawn: Batch, count: int) -> tuple[Ints, Selection]:
         """Describe a batch of draws as one selection. Gives its rows' unit numbers too."""
@@ -106,7 +111,7 @@ class Stratification:
             home, replicate = np.full(len(position), index), np.repeat(np.arange(count), sizes)
             pieces.append((stratum.units[position], home, position, replicate))
         units, home, position, replicate = map(np.concatenate, zip(*pieces, strict=True))
-        return units, Selection((self._stage(units, home, position, replicate, count),))
+        return units, Selection((self.stage(units, home, position, replicate, count),))
 
     def pairs(self, approximation: str | JointApproximation | None = None) -> list[Pairs]:
         """Give each stratum's joint probabilities: exact, or under an approximation."""
@@ -127,7 +132,32 @@ class Stratification:
             )
         return found
 
-    def _stage(
+    def joint(self, units: Ints, approximation: str | JointApproximation | None = None) -> Floats:
+        """Give the joint probabilities of distinct units."""
+        sources, located = self.pairs(approximation), list(self.locate(units))
+        if len(located) == 1 and len(located[0][0]) == len(units) > 0:
+            return sources[0].matrix(located[0][1])
+        matrix = np.outer(self.pi[units], self.pi[units])
+        for pairs, (where, positions) in zip(sources, located, strict=True):
+            if len(where):
+                matrix[np.ix_(where, where)] = pairs.matrix(positions)
+        np.fill_diagonal(matrix, self.pi[units])
+        return matrix
+
+    def inclusion(self, units: Ints) -> float:
+        """Give the probability that all of some distinct units are drawn."""
+        probability = float(self.pi[units].all())
+        for stratum, (_, positions) in zip(self.strata, self.locate(units), strict=True):
+            if len(positions) > 2:
+                step = self.sampler.inclusion
+                probability *= guarded(self.sampler, step, stratum.population, positions)
+            elif len(positions) == 2:
+                probability *= self.joint(stratum.units[positions])[0, 1]
+            elif len(positions):
+                probability *= stratum.population.pi[positions[0]]
+        return float(probability)
+
+    def stage(
         self,
         units: Ints,
         stratum: Ints | None,
@@ -135,6 +165,7 @@ class Stratification:
         replicate: Ints | None = None,
         replicates: int = 1,
     ) -> Stage:
+        """Describe selected units, from the index of each one's stratum and its place there."""
         return Stage(
             self.pi[units],
             self._frames,

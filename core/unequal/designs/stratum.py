@@ -62,6 +62,10 @@ class Stratum:
         independent = self.sampler.independent
         return Pairs(self.population.pi, joint, independent=independent, has_zeros=has_zeros)
 
+    def variance(self, y: Floats) -> float:
+        """Give the exact variance of the total, from the stratum's own values."""
+        return float(checked_numbers(self.sampler, (), self.sampler.variance, self.population, y))
+
     def draw(self, rng: np.random.Generator) -> Ints:
         """Draw one sample, as ascending positions in the population."""
         return self.checked(guarded(self.sampler, self.sampler.draw, self.population, rng))

@@ -4,6 +4,7 @@ import numpy as np
 
 from unequal.estimation.interval_data import TermsData
 from unequal.estimation.intervals import ends, false_certainty
+from unequal.estimation.primary import PrimaryUnits
 from unequal.estimation.results import Estimates
 from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic
 from unequal.estimation.variance import BoundEstimator
@@ -72,6 +73,10 @@ def warnings_on(
 
     alone = (domains.sizes == 1) & uncertain & defined & isinstance(statistic, Ratio | Quantile)
     note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
+    if not estimator.selection.is_simple and isinstance(statistic, Ratio | Quantile):
+        primary = domains.once(PrimaryUnits, estimator.selection)
+        in_one = (primary.count == 1) & (domains.sum(primary.pi == 1) == 0) & defined & ~alone
+        note(in_one, f"This {name} rests on one sampled cluster: its standard error is too small.")
     if isinstance(statistic, Quantile):
         note(
             usable & (np.isinf(found.lower) | np.isinf(found.upper)),

@@ -1,9 +1,11 @@
 """Whether an estimator applies to a selection, and the frame's part in making it apply."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from unequal.estimation.layers import layers_of
 from unequal.estimation.selection import Lacking, Need, Selection, Stage
 from unequal.model.errors import UnsupportedError
 from unequal.model.estimator import Estimator, SampleData
@@ -15,26 +17,39 @@ from unequal.registry.lookup import registry
 
 def default_estimator(stage: Stage) -> str | None:
     """Name the estimator that serves when the caller names none."""
+    if not stage.pi_known:
+        return catalogue.default("estimator_for_weights")
     if stage.sampler and stage.sampler.default_estimator:
         return stage.sampler.default_estimator
     return catalogue.default("estimator" if stage.fixed_size else "estimator_for_random_size")
 
 
-def estimator_for(selection: Selection, method: str | Estimator | None) -> Estimator:
-    """Load the estimator that was asked for, or the default."""
-    chosen = default_estimator(selection.stages[0]) if method is None else method
-    return registry().find(Estimator, chosen)
+def estimators_for(selection: Selection, method: str | Estimator | None) -> list[Estimator]:
+    """Load an estimator for each stage: the one that was asked for, or its default."""
+    if method is not None:
+        return [registry().find(Estimator, method)] * len(selection.stages)
+    return [registry().find(Estimator, default_estimator(each)) for each in selection.stages]
 
 
-def meeting_needs(estimator: Estimator, selection: Selection) -> Selection:
-    """Give a selection to which the estimator applies, opening the frame only if it must."""
-    need = unmet_need(estimator, selection.stages[0])
-    if need and need.what != "design" and selection.with_frame:
-        selection = selection.with_frame(need)
-        need = unmet_need(estimator, selection.stages[0])
-    if need:
-        raise UnsupportedError(need.message, "method")
-    return selection
+def meeting_needs(estimators: Sequence[Estimator], selection: Selection) -> Selection:
+    """Give a selection to which the estimators apply, opening a frame only if they must."""
+    covering = tuple(each.covers_later_stages for each in estimators)
+    met: set[int] = set()
+    while True:
+        needs = (
+            need._replace(depth=layer.depth)
+            for layer in layers_of(selection, covering)
+            if (need := unmet_need(estimators[layer.depth], layer.stage))
+        )
+        if (need := next(needs, None)) is None:
+            return selection
+        if need.what == "design" or need.depth in met or not selection.with_frame:
+            where = f"At stage {need.depth + 1}, " if len(selection.stages) > 1 else ""
+            raise UnsupportedError(where + need.message, "method")
+        met.add(need.depth)
+        stages = list(selection.stages)
+        stages[need.depth] = selection.with_frame(need)
+        selection = replace(selection, stages=tuple(stages))
 
 
 def unmet_need(estimator: Estimator, stage: Stage) -> Need | None:
@@ -53,6 +68,8 @@ def unmet_need(estimator: Estimator, stage: Stage) -> Need | None:
         )
     if estimator.sampler and (sampler is None or sampler.name != estimator.sampler):
         return lacking("design", f"applies only to samples drawn by {estimator.sampler}.")
+    if needs and not stage.pi_known:
+        return lacking("design", "needs probabilities, and only weights are known. Give `pi`.")
     frames = stage.sampled_frames if needs else []
     if "N" in needs and any(frame.N is None for frame in frames):
         return lacking("N", "needs the number of units in the population. Give `population_size`.")

@@ -1,22 +1,21 @@
-"""Samples that another tool drew, and variances from bare arrays."""
+"""Samples that another tool drew."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.populations import SAVED_PRECISION, OutsideFrame, stage_of
-from unequal.estimation.sample import Sample, sample_of
-from unequal.estimation.selection import Selection
-from unequal.estimation.variance import BoundEstimator
-from unequal.model.columns import as_crossed_labels, as_sort_key
+from unequal.estimation.outside_frames import frames_of, pairs_of, population_units_of
+from unequal.estimation.populations import stage_of
+from unequal.estimation.sample import Sample
+from unequal.estimation.selection import NEGLIGIBLE, Selection, Stage
+from unequal.model.clusters import Clusters, strata_within
+from unequal.model.columns import as_sort_key
 from unequal.model.counts import counts_by_stratum
-from unequal.model.domains import Domains, LinearTerms
-from unequal.model.errors import InputError, UnsupportedError, warn
-from unequal.model.estimator import Estimator
+from unequal.model.errors import InputError
 from unequal.model.labels import Labels
-from unequal.model.pairs import Pairs, independent_pairs
+from unequal.model.pairs import independent_pairs
 from unequal.model.validation import (
     Floats,
     Ints,
@@ -24,18 +23,96 @@ from unequal.model.validation import (
     as_finite,
     as_probabilities,
     as_sizes,
-    as_units,
     check_length,
+    frozen,
     reject,
 )
-from unequal.registry.lookup import registry
+from unequal.weighting.weights import Weights
+
+_ONE_PI = (
+    "It is the probability of the cluster at its own stage. If the column is each row's overall "
+    "probability, give its inverse as the weight."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExternalSample(Sample):
+    """A sample that another tool drew, to which further stages can be added.
+
+    Examples
+    --------
+    >>> uq.external_sample([0.5] * 4, cluster=list("aabb")).then([0.2] * 4).weights
+    array([10., 10., 10., 10.])
+    """
+
+    clusters: Clusters | None
+
+    def then(
+        self,
+        pi: Values = None,
+        *,
+        cluster: Values = None,
+        strata: Values = None,
+        population_size: int | Mapping[Any, int] | Values = None,
+        random_size: bool = False,
+        order: Values = None,
+    ) -> "ExternalSample":
+        """Describe the next stage, which was drawn within each cluster of the last one.
+
+        Parameters
+        ----------
+        pi : array of float, default None
+            Each row's probability at this stage, given that its cluster of the last was drawn.
+        cluster : array of labels, or a data frame of several, default None
+            This stage's clusters, if it did not select the rows themselves.
+        strata : array of labels, or a data frame of several, default None
+            Strata within each cluster of the last stage.
+        population_size : int, mapping or array of int, default None
+            The units that there were to draw from: one count for all clusters, one for each
+            label, or one for each row. Without `pi`, the units were equally likely.
+        random_size : bool, default False
+            Set this if the units were drawn independently.
+        order : array, or a data frame of several, default None
+            The key by which the list was sorted; by default, the rows stand in list order.
+
+        Returns
+        -------
+        Sample
+            With a `then` of its own. Weights that were given are kept.
+
+        Examples
+        --------
+        >>> first = uq.external_sample([0.5] * 4, cluster=list("aabb"))
+        >>> first.then(population_size=[4, 4, 8, 8]).total([1, 2, 3, 5]).value
+        76.0
+        """
+        if self.clusters is None:
+            raise InputError("A further stage needs `cluster` at the stage before it.", "cluster")
+        if not self.selection.stages[0].pi_known:
+            raise InputError(
+                "A further stage needs `pi` or `population_size` at the first. With weights alone, "
+                "the first stage's clusters are all that the variance needs."
+            )
+        if pi is None and population_size is None:
+            raise InputError("Give this stage's `pi`, or its `population_size`.", "pi")
+        units = _Units.read(self.n, self.clusters.labels, strata, cluster)
+        if not (isinstance(population_size, Mapping | None) or np.ndim(population_size)):
+            population_size = np.full(self.n, population_size)
+        given = None if pi is None else as_probabilities("pi", pi, sampled=True)
+        stage = _stage(units, given, population_size, random_size, order)
+        parent = self.clusters.of_row
+        parent = parent[units.clusters.first_row] if units.clusters else parent
+        stages = (*self.selection.stages, replace(stage, parent=parent))
+        return _sample(stages, units.clusters, self.selection.given_weights)
 
 
 def external_sample(
-    pi: Values,
+    pi: Values = None,
     *,
+    weights: Values = None,
     strata: Values = None,
-    population_size: int | Mapping[Any, int] | None = None,
+    cluster: Values = None,
+    population_size: int | Mapping[Any, int] | Values = None,
     population_pi: Values = None,
     population_strata: Values = None,
     population_units: Values = None,
@@ -43,17 +120,26 @@ def external_sample(
     random_size: bool = False,
     order: Values = None,
     size: Values = None,
-) -> Sample:
-    """Describe a sample that another tool drew. Only some estimators need more than `pi`.
+) -> ExternalSample:
+    """Describe a sample that another tool drew, by `pi`, by `weights` or by `population_size`.
+
+    Only some estimators need more. With `cluster`, the units are the clusters: the population's
+    arrays are of clusters, and `joint` follows the order of their first rows.
 
     Parameters
     ----------
-    pi : array of float
-        The sampled units' inclusion probabilities.
+    pi : array of float, default None
+        For each row, the probability of its unit at the first stage.
+    weights : array of float, default None
+        The rows' overall weights. Alone, they are analysed as if the units had been drawn with
+        replacement. Beside `pi` or `population_size`, those give only the variance's corrections.
     strata : array of labels, or a data frame of several, default None
-        Their strata. Several columns are crossed.
-    population_size : int or mapping, default None
-        N; with `strata`, a count for each label.
+        The rows' strata. Several columns are crossed.
+    cluster : array of labels, or a data frame of several, default None
+        The rows' primary sampling units. The same label in two strata is two clusters.
+    population_size : int, mapping or array of int, default None
+        N; with `strata`, a count for each label or for each row. Without `pi`, the units of a
+        stratum were equally likely.
     population_pi : array of float, default None
         The inclusion probability of every unit in the population.
     population_strata : array of labels, or a data frame of several, default None
@@ -76,7 +162,7 @@ def external_sample(
     Returns
     -------
     Sample
-        Its units are its rows, 0 to n - 1.
+        Its units are its rows, 0 to n - 1. Its `then` describes a further stage.
 
     Examples
     --------
@@ -84,191 +170,160 @@ def external_sample(
     8.0
     >>> uq.external_sample([0.5, 0.5], random_size=True).total([1, 3]).variance
     20.0
+    >>> uq.external_sample(weights=[2, 2, 2], cluster=list("aab")).total([1, 3, 1]).variance
+    36.0
     """
-    given = as_probabilities("pi", pi, sampled=True).copy()
-    n = len(given)
-    if not n:
-        raise InputError("`pi` is empty. Give the sampled units' probabilities.", "pi")
-    labels = None if strata is None else as_crossed_labels("strata", strata)
-    if labels:
-        check_length("strata", labels.codes, n, "the sample")
-    frames = _frames(labels, population_size, population_pi, population_strata, not random_size)
-    units = _population_units(population_units, population_pi, given)
-    rank: Ints | Floats = np.arange(n) if units is None else units
-    if order is not None:
-        rank = as_sort_key("order", order)
-        check_length("order", rank, n, "the sample")
-    sizes = None if size is None else as_sizes("size", size).copy()
-    if sizes is not None:
-        check_length("size", sizes, n, "the sample")
-    pairs = independent_pairs(given) if random_size else None
-    stage = stage_of(
-        given,
-        frames,
-        units,
-        stratum=labels.codes if labels else None,
-        rank=rank,
-        pairs=pairs if joint is None else _pairs(joint, given),
-        size=sizes,
-        fixed_size=not random_size,
-    )
-    return sample_of(np.arange(n), Selection((stage,)))
-
-
-def estimate_variance(
-    y: Values,
-    pi: Values,
-    method: str | Estimator | None = None,
-    population_size: int | None = None,
-    population_pi: Values = None,
-    joint: Values = None,
-    *,
-    population_units: Values = None,
-    **options: Any,
-) -> Any:
-    """Estimate the variance of the total from a sample of fixed size, given as arrays.
-
-    Without `population_units`, the units are taken to stand in list order. Leading axes of `y`,
-    `pi`, `joint` and `population_units` run over a batch.
-
-    Parameters
-    ----------
-    y : array of shape (..., n)
-        The sampled values.
-    pi : array of shape (..., n)
-        Their inclusion probabilities.
-    method : str or Estimator, default None
-        The estimator; by default, deville_1.
-    population_size : int, default None
-        N, for the estimators that need it.
-    population_pi : array of float, default None
-        The whole population's π, for the estimators that need them.
-    joint : array of shape (..., n, n), default None
-        The sample's joint probabilities, for the estimators that need them.
-    population_units : array of int, default None
-        Where each sampled unit stands in `population_pi`. Without it, units are matched by their
-        π, and an estimator that can tell units of equal π apart is refused.
-    **options : dict
-        The estimator's options.
-
-    Returns
-    -------
-    float or ndarray
-        The variance, or one for each sample of a batch.
-
-    Examples
-    --------
-    >>> uq.estimate_variance([100, 1, 3], [1, 0.5, 0.5])
-    8.0
-    """
-    estimator = registry().find(Estimator, method, **options)
-    values = as_finite("y", y, batch=True)
-    given = as_probabilities("pi", pi, sampled=True, batch=True)
-    n = given.shape[-1]
-    check_length("y", values, n, "`pi`")
-    if not values.size:
-        raise InputError("`y` is empty. Give the sampled units' values.", "y")
-    try:
-        values = np.broadcast_to(values, np.broadcast_shapes(values.shape, given.shape))
-    except ValueError:
-        raise InputError(
-            f"`y` has shape {values.shape}, but `pi` has {given.shape}.", "y"
-        ) from None
-    # With one row of π, the rows of y are variables of one sample; otherwise each is a sample.
-    shape = given.shape if given.ndim == 1 else values.shape
-    units = _population_units(population_units, population_pi, given)
-    flat_pi = np.broadcast_to(given, shape).ravel()
-    rows, count = np.arange(len(flat_pi)), len(flat_pi) // n
-    # Samples with different numbers of certainty units leave different populations.
-    kinds, kind = np.unique((flat_pi == 1).reshape(count, n).sum(axis=1), return_inverse=True)
-    stage = stage_of(
-        flat_pi,
-        _frames(None, population_size, population_pi, None, True) * len(kinds),
-        None if units is None else np.broadcast_to(units, shape).ravel(),
-        stratum=np.repeat(kind, n),
-        rank=rows if units is None else np.broadcast_to(units, shape).ravel(),
-        pairs=None if joint is None else _pairs(joint, given, shape),
-        replicate=rows // n,
-        replicates=count,
-    )
-    bound = BoundEstimator(estimator, Selection((stage,)))
-    samples = Domains(rows, rows // n, count, np.arange(count))
-    for problem in bound.problems(samples).values():
-        raise UnsupportedError(problem, "lonely")
-    terms = LinearTerms(samples, values if given.ndim == 1 else values.ravel())
-    result = bound.variance(terms).reshape(values.shape[:-1])
-    if (result < 0).any():
-        where = f" for {(result < 0).sum()} of {result.size} samples" if result.ndim else ""
-        warn(f"{estimator.name} gave a negative variance{where}.")
-    return result if result.ndim else float(result)
-
-
-def _frames(
-    labels: Labels | None, size: Any, pi: Values, strata: Values, fixed_size: bool
-) -> list[OutsideFrame]:
-    """Split what the caller knows of the population by stratum."""
-    values = None if pi is None else as_probabilities("population_pi", pi)
-    if labels is None:
-        members = None if values is None else np.arange(len(values))
-        return [OutsideFrame.read(None, size, values, members, fixed_size)]
-    sizes: Sequence[int | None] = [None] * len(labels.names)
+    given = None if pi is None else as_probabilities("pi", pi, sampled=True)
+    weight = None if weights is None else _as_weights(weights)
+    n = _number_of_rows(given, weight, population_size, strata, cluster)
+    units = _Units.read(n, None, strata, cluster)
+    population = _Population(population_pi, population_strata, population_units, joint)
+    if given is None and (random_size or any(each is not None for each in population)):
+        raise InputError("`random_size`, `joint` and the population's π go with `pi`.", "pi")
+    stage = _stage(units, given, population_size, random_size, order, population)
     if size is not None:
-        if not isinstance(size, Mapping):
-            raise InputError("With `strata`, `population_size` is one count for each.", "strata")
-        sizes = counts_by_stratum("population_size", size, labels.names)
-    split = {} if values is None else _members_by_stratum(values, strata, labels.names, fixed_size)
-    return [
-        OutsideFrame.read(name, count, values, split.get(name), fixed_size)
-        for name, count in zip(labels.names, sizes, strict=True)
-    ]
+        stage = replace(stage, size=units.shared("size", as_sizes("size", size)))
+    return _sample((stage,), units.clusters, weight)
 
 
-def _members_by_stratum(
-    pi: Floats, strata: Values, names: Sequence[str], fixed_size: bool
-) -> dict[str, Ints]:
-    if strata is None:
-        raise InputError("With `strata`, `population_pi` needs `population_strata`.", "strata")
-    labels = as_crossed_labels("population_strata", strata)
-    check_length("population_strata", labels.codes, len(pi), "`population_pi`")
-    members = dict(zip(labels.names, labels.members(), strict=True))
-    drawn_from = {name for name, units in members.items() if pi[units].any()}
-    if odd := drawn_from ^ set(names) if fixed_size else set(names) - drawn_from:
-        raise InputError(f"Stratum {min(odd)} is in only one of the sample and the population.")
-    return members
+class _Units(NamedTuple):
+    """The units of one stage: its clusters, or else the rows."""
+
+    rows: int
+    clusters: Clusters | None
+    strata: Labels | None  #: for each unit
+
+    @classmethod
+    def read(cls, rows: int, parents: Labels | None, strata: Values, cluster: Values) -> "_Units":
+        labels = strata_within(parents, strata, rows)
+        if cluster is None:
+            return cls(rows, None, labels)
+        clusters = Clusters.nested(cluster, labels, rows)
+        return cls(rows, clusters, clusters.pick(labels))
+
+    @property
+    def stratum(self) -> Ints:
+        count = len(self.clusters) if self.clusters else self.rows
+        return self.strata.codes if self.strata else np.zeros(count, dtype=np.int64)
+
+    def shared(self, argument: str, values: Floats, remedy: str = "") -> Floats:
+        """Give each unit the value of its rows, as a new array."""
+        check_length(argument, values, self.rows, "the sample")
+        return self.clusters.shared(argument, values, remedy) if self.clusters else values.copy()
 
 
-def _population_units(units: Values, population_pi: Values, pi: Floats) -> Ints | None:
-    if units is None:
-        return None
-    if population_pi is None:
-        raise InputError("`population_units` are positions in `population_pi`. Give that too.")
-    given = as_finite("population_units", units, batch=True)
-    if given.shape != pi.shape:
-        raise InputError("`population_units` must have the shape of `pi`.", "population_units")
-    rows = np.asarray(units).reshape(-1, pi.shape[-1])
-    read = [as_units("population_units", row, len(population_pi)) for row in rows]
-    return np.reshape(read, pi.shape)
+class _Population(NamedTuple):
+    """What may be known of a first stage beyond the sample."""
+
+    pi: Values = None
+    strata: Values = None
+    units: Values = None
+    joint: Values = None
 
 
-def _pairs(joint: Values, pi: Floats, shape: tuple[int, ...] | None = None) -> Pairs:
-    """Check the joint probabilities of a sample, or of a batch that is to have `shape`."""
-    matrix, n = as_probabilities("joint", joint, sampled=True, batch=True).copy(), pi.shape[-1]
-    if matrix.shape not in ((n, n), (*pi.shape, n)):
+def _sample(
+    stages: tuple[Stage, ...], clusters: Clusters | None, weights: Floats | None
+) -> ExternalSample:
+    selection = Selection(stages, None, clusters.of_row if clusters else None, weights)
+    rows = np.arange(len(selection.pi))
+    return ExternalSample(rows, selection, Weights(selection.weights), clusters)
+
+
+def _as_weights(weights: Values) -> Floats:
+    values = as_finite("weights", weights)
+    remedy = "Remove the rows that were not sampled; for a part of the sample, use a domain."
+    reject("weights", values, values <= 0, "is not positive", remedy)
+    return frozen(values.copy())
+
+
+def _number_of_rows(
+    pi: Floats | None, weights: Floats | None, counts: Any, strata: Values, cluster: Values
+) -> int:
+    if pi is None and weights is None and counts is None:
+        raise InputError("Give `pi`, `weights` or `population_size`.", "pi")
+    by_row = counts if np.ndim(counts) else None
+    columns = {"pi": pi, "weights": weights, "population_size": by_row}
+    for name, labels in (("strata", strata), ("cluster", cluster)):
+        if labels is not None:
+            first = next(iter(labels.values()), ()) if isinstance(labels, Mapping) else labels
+            columns[name] = first.codes if isinstance(first, Labels) else first
+    lengths = {name: len(column) for name, column in columns.items() if column is not None}
+    if not lengths:
         raise InputError(
-            f"`joint` has shape {matrix.shape}; give the {n} × {n} matrix of the sampled units.",
-            "joint",
+            "Give `population_size` for each row, or `weights` too.", "population_size"
         )
-    remedy = "Its rows and columns follow the order of `pi`."
-    diagonal = np.broadcast_to(np.diagonal(matrix, axis1=-2, axis2=-1), pi.shape)
-    wrong = abs(diagonal - pi) > SAVED_PRECISION
-    reject("joint", diagonal, wrong, "has a diagonal that is not π", remedy)
-    uneven = abs(matrix - matrix.swapaxes(-1, -2)) > 1e-6 * matrix
-    reject("joint", matrix, uneven, "is not symmetric", remedy)
-    shape = shape or pi.shape
-    stacked = np.broadcast_to(matrix, (*shape, n)).reshape(-1, n)
-    return Pairs(np.broadcast_to(pi, shape).ravel(), partial(_cells, stacked))
+    name, count = next(iter(lengths.items()))
+    if not count:
+        what = "probabilities" if name == "pi" else "values"
+        raise InputError(f"`{name}` is empty. Give the sampled units' {what}.", name)
+    if weights is not None:
+        check_length("weights", weights, count, "the sample")
+    return count
 
 
-def _cells(stacked: Floats, rows: Ints, columns: Ints) -> Floats:
-    """Pick from the samples' matrices, which stand one under another."""
-    return np.asarray(stacked[np.ix_(rows, columns % stacked.shape[1])])
+def _stage(
+    units: _Units,
+    pi: Floats | None,
+    counts: Any,
+    random_size: bool,
+    order: Values,
+    population: _Population | None = None,
+) -> Stage:
+    known = population or _Population()
+    counts = _by_stratum(units, counts) if np.ndim(counts) else counts
+    frames = frames_of(units.strata, counts, known.pi, known.strata, not random_size)
+    if pi is not None:
+        own = units.shared("pi", pi, _ONE_PI)
+    elif counts is None:
+        own = np.full(len(units.stratum), NEGLIGIBLE)
+    elif random_size:
+        raise InputError("With `random_size`, counts do not give the probabilities. Give `pi`.")
+    else:
+        own = _equal_probabilities(units, counts)
+    places = known.units
+    if places is not None and units.clusters:
+        places = units.shared("population_units", as_finite("population_units", places))
+        places = places.astype(np.int64) if (places % 1 == 0).all() else places
+    places = population_units_of(places, known.pi, own)
+    rank: Ints | Floats = np.arange(len(own)) if places is None else places
+    if order is not None:
+        key = as_sort_key("order", order)
+        check_length("order", key, units.rows, "the sample")
+        rank = units.clusters.least("order", key) if units.clusters else key
+    pairs = independent_pairs(own) if random_size else None
+    return stage_of(
+        own,
+        frames,
+        places,
+        stratum=units.strata.codes if units.strata else None,
+        rank=rank,
+        pairs=pairs if known.joint is None else pairs_of(known.joint, own),
+        fixed_size=not random_size,
+        pi_known=pi is not None or counts is not None,
+    )
+
+
+def _by_stratum(units: _Units, counts: Values) -> int | dict[str, int]:
+    """Turn a count for each row into one for each stratum."""
+    values = as_finite("population_size", counts)
+    remedy = "For a sampling fraction, give `pi`."
+    reject("population_size", values, (values < 1) | (values % 1 != 0), "is no count", remedy)
+    names = units.strata.names if units.strata else ("the sample",)
+    first = np.unique(units.stratum, return_index=True)[1]
+    strata = Clusters(units.stratum, first, names)
+    remedy = "It counts the units that there were to draw from, in the stratum or the cluster."
+    own = strata.shared("population_size", units.shared("population_size", values), remedy)
+    return dict(zip(names, map(int, own), strict=True)) if units.strata else int(own[0])
+
+
+def _equal_probabilities(units: _Units, counts: Any) -> Floats:
+    names = units.strata.names if units.strata else ("the sample",)
+    sizes = counts_by_stratum("population_size", counts, names) if units.strata else [counts]
+    drawn = np.bincount(units.stratum)
+    for name, size, n in zip(names, sizes, drawn.tolist(), strict=True):
+        if size < n:
+            raise InputError(
+                f"`population_size` is {size} for {name}, which has {n} sampled units.",
+                "population_size",
+            )
+    return np.asarray((drawn / np.array(sizes))[units.stratum])

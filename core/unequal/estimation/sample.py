@@ -10,7 +10,6 @@ import numpy as np
 from unequal.estimation.distribution import DistributionFunction
 from unequal.estimation.inference import infer, warnings_on, why_undefined
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.needs import estimator_for
 from unequal.estimation.results import Distribution, Estimate
 from unequal.estimation.selection import Selection
 from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
@@ -39,7 +38,7 @@ from unequal.weighting.weights import Weights
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _SHARED = """\
 method : str or Estimator, default None
-    The variance estimator; by default, the sampler's own.
+    The variance estimator; by default, the sampler's own. A named one serves at every stage.
 domain : array of bool, default None
     The units to estimate for; by default, all. The others still count in the variance.
 {options}"""
@@ -84,12 +83,13 @@ class Sample:
 
     @property
     def pi(self) -> Floats:
-        """The inclusion probabilities."""
-        return frozen(self.selection.pi)
+        """The inclusion probabilities, over all stages; 1/weight if the weights were given."""
+        given = self.selection.given_weights
+        return frozen(self.selection.pi if given is None else 1 / given)
 
     @property
     def weights(self) -> Floats:
-        """The weights that estimates use: 1/π."""
+        """The weights that estimates use: 1/π, unless they were given."""
         return self.weighting.final
 
     @_estimating
@@ -337,7 +337,7 @@ class Sample:
 
     def __repr__(self) -> str:
         units = np.array2string(self.units, threshold=12, separator=", ")
-        certain = int((self.pi == 1).sum())
+        certain = int((self.selection.pi == 1).sum())
         return f"{type(self).__name__}(n={self.n}, certain={certain}, units={units})"
 
 
@@ -383,13 +383,13 @@ class ChangedSample(Sample):
 
 def sample_of(units: Ints, selection: Selection) -> Sample:
     """Give the sample of a selection, with its design weights."""
-    return Sample(units, selection, Weights(1 / selection.pi))
+    return Sample(units, selection, Weights(selection.weights))
 
 
 def bind(sample: Sample, method: str | Estimator | None, options: Inference) -> BoundEstimator:
     """Bind an estimator to a sample, and warn of anything that bears on all of its estimates."""
     selection = sample.selection
-    estimator = BoundEstimator(estimator_for(selection, method), selection, options.lonely)
+    estimator = BoundEstimator(method, selection, options.lonely)
     samplers = [stage.sampler for stage in selection.stages if stage.sampler]
     for message in filter(None, [estimator.bias_warning(), *(each.caveat() for each in samplers)]):
         warn(message)

@@ -5,11 +5,13 @@ marked with its replicate.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unequal.model.estimator import Estimator, SampledStratum
 from unequal.model.grouping import ascending, places_in_runs, runs
@@ -20,6 +22,8 @@ from unequal.model.validation import Floats, Ints, Mask
 
 #: What a selection may lack. No frame makes up for the wrong design.
 Lacking = Literal["design", "N", "population", "joint", "order", "units"]
+#: A π that makes no finite-population correction. As a power of 2, it scales without rounding.
+NEGLIGIBLE = 2.0**-60
 
 
 class StratumFrame(NamedTuple):
@@ -66,6 +70,10 @@ class Stage:
     size: Floats | None = None
     sampler: Sampler | None = None
     fixed_size: bool = True
+    #: At a later stage: the unit of the stage before in which each lies. `pi` is given that one.
+    parent: Ints | None = None
+    #: False if only weights are known. `pi` is then `NEGLIGIBLE`.
+    pi_known: bool = True
     #: In a batch: the sample that each unit belongs to, and the number of samples.
     replicate: Ints | None = None
     replicates: int = 1
@@ -127,6 +135,7 @@ class Need(NamedTuple):
     what: Lacking
     estimator: Estimator
     message: str
+    depth: int = 0  #: of the stage, from 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,21 +143,58 @@ class Selection:
     """The stages by which a sample's rows were selected."""
 
     stages: tuple[Stage, ...]
-    #: For a sample in a file: opens the frame to meet a need, or raises the reason that it cannot.
-    with_frame: Callable[[Need], "Selection"] | None = None
+    #: For a sample in a file: gives the needy stage from its frame, or raises why it cannot.
+    with_frame: Callable[[Need], Stage] | None = None
 
-    @property
+    #: Each row's cluster at the last stage; None if the rows themselves are its units.
+    cluster_of_row: Ints | None = None
+    #: The design weights, if they were given and so need not be 1/π.
+    given_weights: Floats | None = None
+    #: Kept here for `layers`, so that the estimators of one selection share them.
+    parts_of_stages: dict[Any, Stage] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def above(self) -> list[Floats]:
+        """For each stage's units, the probability that the cluster around them is drawn."""
+        above = [np.ones(len(self.stages[0].pi))]
+        for before, stage in pairwise(self.stages):
+            above.append((above[-1] * before.pi)[stage.parent])
+        return above
+
+    @cached_property
+    def units_of_rows(self) -> list[Ints | None]:
+        """For each stage, each row's unit; None where the rows themselves are the units."""
+        units = [self.cluster_of_row]
+        for stage in reversed(self.stages[1:]):
+            assert stage.parent is not None
+            units.insert(0, stage.parent if units[0] is None else stage.parent[units[0]])
+        return units
+
+    def by_row(self, depth: int, values: NDArray[Any]) -> NDArray[Any]:
+        """Give each row the value of its unit at a stage."""
+        units = self.units_of_rows[depth]
+        return values if units is None else values[units]
+
+    @cached_property
     def pi(self) -> Floats:
-        """Each row's inclusion probability."""
-        return self.stages[0].pi
+        """Each row's probability of being selected at every stage."""
+        last = self.stages[-1].pi
+        return self.by_row(-1, last * self.above[-1] if len(self.stages) > 1 else last)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's design weight."""
+        return 1 / self.pi if self.given_weights is None else self.given_weights
 
     @property
     def replicate(self) -> Ints:
         """The sample of a batch that each row belongs to."""
-        replicate = self.stages[0].replicate
-        return np.zeros(len(self.pi), dtype=np.int64) if replicate is None else replicate
+        replicate = self.stages[-1].replicate
+        if replicate is None:
+            return np.zeros(len(self.pi), dtype=np.int64)
+        return self.by_row(-1, replicate)
 
     @property
     def is_simple(self) -> bool:
-        """Whether the rows themselves were selected, in one stage."""
-        return len(self.stages) == 1
+        """Whether the rows themselves were selected, in one stage, and weigh 1/π."""
+        return len(self.stages) == 1 and self.cluster_of_row is None and self.given_weights is None

@@ -32,7 +32,8 @@ def woodruff(
     variance = estimator.variance_under(quantile.weights, reached.terms)
     t = t_quantile((1 + level) / 2, estimator.df(domains))
 
-    uncertain = domains.sum(quantile.w > 1) > 0
+    pi = estimator.selection.pi
+    uncertain = domains.sum(quantile.weights.is_random(pi)[domains.rows]) > 0
     top = uncertain & (domains.sum(quantile.y > value) == 0)
     tied = uncertain & (domains.sum(quantile.y == value) > 1)
     # Where ties carry F far past p, its interval there says nothing of p. The ends are then the
@@ -41,7 +42,7 @@ def woodruff(
     centre, variance_under, variance_over = reached.value, variance, variance
     if plateau.any():
         under = quantile.share_where(quantile.y < value)
-        binomial = _binomial_variance(quantile)
+        binomial = _binomial_variance(quantile, pi[domains.rows])
         below = estimator.variance_under(quantile.weights, under.terms)
         below = np.where(under.value > 0, below, binomial)
         centre = np.where(plateau, p, centre)
@@ -71,8 +72,8 @@ def _reach(variance: Floats, t: Floats) -> Floats:
         return np.where(variance == 0, 0, t * np.sqrt(variance))
 
 
-def _binomial_variance(quantile: Quantile) -> Floats:
+def _binomial_variance(quantile: Quantile, pi: Floats) -> Floats:
     """Give the variance of a share p, for where the sample shows no spread to estimate it by."""
     domains, w, p = quantile.domains, quantile.w, quantile.p
     with np.errstate(all="ignore"):
-        return p * (1 - p) * domains.sum(w * np.maximum(w - 1, 0)) / domains.sum(w) ** 2
+        return p * (1 - p) * domains.sum(w * w * (1 - pi)) / domains.sum(w) ** 2

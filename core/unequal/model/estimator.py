@@ -245,8 +245,8 @@ class SampleData(Memo):
 class Estimator(Method, ABC):
     """Estimates the variance of the Horvitz-Thompson total from one sample.
 
-    Write `estimate`. The core sets the certainty units aside, sums over strata, and turns
-    means, ratios, domains and quantiles into totals.
+    Write `estimate`. The core sets the certainty units aside, sums over strata and stages, and
+    turns means, ratios, domains and quantiles into totals.
 
     Attributes
     ----------
@@ -261,6 +261,9 @@ class Estimator(Method, ABC):
         The name of the only sampler to which it applies, if there is one.
     fixed_size : bool, default True
         False if it also holds when the sample size is random.
+    covers_later_stages : bool, default False
+        True if, applied to clusters' estimated totals, it already allows for the sampling within
+        them. The core then adds later stages only for the clusters that are certain.
     non_negative : bool, default False
         A claim, as are the next three, which the conformance checks verify: it is never below 0.
     zero_when_proportional : bool, default False
@@ -284,6 +287,7 @@ class Estimator(Method, ABC):
     needs: ClassVar[tuple[str, ...]] = ()
     sampler: ClassVar[str | None] = None
     fixed_size: ClassVar[bool] = True
+    covers_later_stages: ClassVar[bool] = False
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False

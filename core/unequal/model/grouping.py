@@ -36,3 +36,16 @@ def runs(keys: NDArray[Any]) -> tuple[Ints, Ints]:
 def places_in_runs(starts: Ints, lengths: Ints) -> Ints:
     """Number the members of each run from 0."""
     return np.arange(lengths.sum()) - np.repeat(starts, lengths)
+
+
+def members_of(codes: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """For each wanted code in turn, list the positions that have it.
+
+    Gives the positions, and for each the index of the wanted code that it answers.
+    """
+    order = ascending(codes)
+    ordered = codes[order]
+    first = ordered.searchsorted(wanted)
+    lengths = ordered.searchsorted(wanted, "right") - first
+    asker = np.repeat(np.arange(len(wanted)), lengths)
+    return order[first[asker] + places_in_runs(np.cumsum(lengths) - lengths, lengths)], asker

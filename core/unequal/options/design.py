@@ -4,11 +4,12 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from unequal.options.declaring import Column, Columns, CountsSource, Flag, Named
+from unequal.options.declaring import Column, Columns, CountsSource, FileName, Flag, Named
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
 Allocation: TypeAlias = Literal["size", "count", "equal", "neyman"]
+ClusterSize: TypeAlias = Literal["sum", "once"]
 #: One sample size, one for each stratum, or the column or file that has those.
 SampleSize: TypeAlias = PositiveInt | dict[str, NonNegativeInt] | CountsSource
 
@@ -24,6 +25,16 @@ class DesignOptions(Strict):
     )
     strata: Annotated[Columns | None, Column("labels"), Flag("COL", repeatable=True)] = Field(
         default=None, description="The column of strata. Several are crossed."
+    )
+    cluster: Annotated[Columns | None, Column("labels"), Flag("COL", repeatable=True)] = Field(
+        default=None,
+        description="The column of clusters, which are drawn whole. Several are crossed. With "
+        "`within`, the first names each row's unit of the stage before.",
+    )
+    cluster_size: Annotated[ClusterSize | None, Flag("RULE")] = Field(
+        default=None,
+        description="A cluster's size: the sum of its rows' sizes (sum, the default), or the one "
+        "that each of them repeats (once).",
     )
     allocation: Annotated[Allocation | None, Flag("RULE")] = Field(
         default=None,
@@ -49,6 +60,19 @@ class DesignOptions(Strict):
     )
 
 
+class Rate(Strict):
+    """What a later stage may take in place of a sample size."""
+
+    fraction: Annotated[Annotated[float, Field(gt=0, le=1)] | None, Flag("SHARE")] = Field(
+        default=None, description="At a later stage: draw this share of each cluster, rounded."
+    )
+    overall_weight: Annotated[Annotated[float, Field(ge=1)] | None, Flag("WEIGHT")] = Field(
+        default=None,
+        description="At a later stage: draw as many as give every row this weight, as nearly as "
+        "whole numbers allow.",
+    )
+
+
 class Framing(DesignOptions):
     """A design on a frame in a file."""
 
@@ -58,7 +82,7 @@ class Framing(DesignOptions):
     reading: Reading = Field(default=Reading(), description="The options of `read_table`.")
 
 
-class Drawing(Framing):
+class Drawing(Rate, Framing):
     """A draw from a frame in a file."""
 
     sampler: Named | None = Field(
@@ -68,3 +92,17 @@ class Drawing(Framing):
         default=None,
         description="The sample size; or one for each stratum, as STRATUM=N, a column or a file.",
     )
+    within: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None,
+        description="The sample of the stage before. The frame then lists what is in its units, "
+        "and `n` is for each of those.",
+    )
+
+
+class Then(Rate, DesignOptions):
+    """A later stage on the same frame as the first."""
+
+    sampler: Named | None = Field(
+        default=None, description="The sampler's name, or its name and options."
+    )
+    n: SampleSize | None = Field(default=None, description="The sample size in each cluster.")

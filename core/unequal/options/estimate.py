@@ -71,21 +71,35 @@ class TableOptions(EstimateOptions):
 class OutsideOptions(Strict):
     """The design of a sample that has no record."""
 
-    pi: Annotated[str | None, Flag("COL")] = Field(
+    pi: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None,
-        description="The inclusion probabilities, if another tool drew the sample. Each stratum's "
-        "sample size is taken to have been fixed, unless `random_size` is set.",
+        description="The inclusion probabilities, if another tool drew the sample; one column for "
+        "each stage, given the one before. Each stratum's sample size is taken to have been fixed, "
+        "unless `random_size` is set.",
+    )
+    weight: Annotated[str | None, Flag("COL")] = Field(
+        default=None,
+        description="The overall weights, if another tool drew the sample. Without `pi` or `fpc`, "
+        "the variance is that of drawing with replacement.",
+    )
+    fpc: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None,
+        description="The number of units that there were to draw from; one column for each stage. "
+        "Without `pi`, they were equally likely.",
+    )
+    cluster: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None, description="Without a record: the clusters; one column for each stage."
     )
     random_size: Annotated[bool, Flag()] = Field(
         default=False,
-        description="With `pi`: units were drawn independently (Poisson sampling), so the sample "
-        "size was random.",
+        description="With `pi`: the first stage's units were drawn independently (Poisson "
+        "sampling), so the sample size was random.",
     )
     strata: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None, description="With `pi`: the strata. Several are crossed."
+        default=None, description="Without a record: the strata. Several are crossed."
     )
     order: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None, description="With `pi`: the column by which the list was sorted."
+        default=None, description="Without a record: the column by which the list was sorted."
     )
     size: Annotated[str | None, Flag("COL")] = Field(
         default=None, description="With `pi`: the sizes, for an interval that needs them."
@@ -97,6 +111,11 @@ class OutsideOptions(Strict):
         description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
     )
 
+    @property
+    def described_by(self) -> str | None:
+        """The option that shows the sample to have no record, if one does."""
+        return next((name for name in ("pi", "weight", "fpc") if getattr(self, name)), None)
+
 
 class Estimating(OutsideOptions, TableOptions):
     """A table of estimates from a sample file."""
@@ -106,7 +125,8 @@ class Estimating(OutsideOptions, TableOptions):
         default=False, description="Add the exact variance of the total, from the frame's y."
     )
     frame: Annotated[FileName | None, Flag("FILE")] = Field(
-        default=None, description="The frame, if it has moved."
+        default=None,
+        description="The frame, if it has moved; or a folder with every stage's frame.",
     )
     record: Annotated[FileName | None, Flag("FILE")] = Field(
         default=None, description="The design record, if it is not beside the sample."

@@ -1,11 +1,11 @@
-"""The pipeline file: a study, or frame → draw → estimate. Paths are relative to the file."""
+"""The pipeline file: a study, or frame → draws → estimates. Paths are relative to the file."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
 from unequal.options.declaring import Column, Columns, FileName, Flag, Named, marked
-from unequal.options.design import Drawing, Framing, SampleSize
+from unequal.options.design import Drawing, Framing, SampleSize, Then
 from unequal.options.estimate import Estimating
 from unequal.options.stored import Strict
 from unequal.options.study import StudyOptions
@@ -36,12 +36,13 @@ class PopulationStep(Framing):
     )
     exclude: dict[str, list[int | str]] = Field(default={}, description="Rows to drop, by column.")
     family: Family | None = None
+    then: list[Then] = Field(default=[], description="The later stages, within `cluster`.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
-        of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading"}
+        of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading", "then"}
         foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")
@@ -87,6 +88,20 @@ class DrawStep(Drawing):
     seed: NonNegativeInt | None = None
 
 
+class StageStep(Drawing):
+    """Draw within the sample just drawn, from a listing: by default, that sample's own rows."""
+
+    frame: FileName | None = None
+    output: FileName
+    seed: NonNegativeInt | None = None
+
+    @model_validator(mode="after")
+    def _follows(self) -> Self:
+        if self.within:
+            raise ValueError("within is for [draw]; a stage is drawn within the one before")
+        return self
+
+
 class EstimateStep(Estimating):
     """Estimate from a sample: by default, the one just drawn."""
 
@@ -101,7 +116,18 @@ class Pipeline(Strict):
     population: list[PopulationStep] = []
     study: StudyStep | None = None
     draw: DrawStep | None = None
+    stage: list[StageStep] = []
     estimate: list[EstimateStep] = []
+
+    @property
+    def draws(self) -> dict[str, DrawStep]:
+        """Each draw in turn, by its key."""
+        found = {"draw": self.draw} if self.draw else {}
+        for number, step in enumerate(self.stage):
+            within = list(found.values())[-1].output
+            own = dict(step) | {"within": within, "frame": step.frame or within}
+            found[f"stage[{number}]"] = DrawStep.model_construct(**own)
+        return found
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -109,6 +135,8 @@ class Pipeline(Strict):
             raise ValueError("give either [study] and [[population]], or [draw] and [[estimate]]")
         if bool(self.study) != bool(self.population):
             raise ValueError(f"{'population' if self.study else 'study'}: required for a study")
+        if self.stage and not self.draw:
+            raise ValueError("draw: required before [[stage]]")
         for number, step in enumerate(self.estimate):
             if not (step.sample or self.draw):
                 raise ValueError(f"estimate[{number}].sample: required without [draw]")

@@ -55,6 +55,21 @@ def read_counts(
     return _by_stratum(file, others[0] if len(others) == 1 else argument, keys)
 
 
+def counts_within(
+    given: Counts | str, table: Table, links: list[str], strata: list[str], folder: Path
+) -> Counts:
+    """Read a later stage's sample sizes. A file may have those of clusters that were not drawn."""
+    groups = [*links, *strata]
+    if not isinstance(given, str):
+        return given
+    if table.find(given):
+        return _by_stratum(table, given, groups)
+    counts = read_counts("n", given, table, groups, folder)
+    assert isinstance(counts, dict)
+    drawn = set(labels_of(table, groups).names)
+    return {label: count for label, count in counts.items() if label in drawn}
+
+
 def _by_stratum(table: Table, name: str, strata: list[str]) -> Counts:
     values = table.numbers(name)
     table.refuse(name, (values < 0) | (values != np.floor(values)), "is not a count.")

@@ -5,12 +5,13 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from unequal.model.errors import InputError
 from unequal.model.sampler import Sampler
 from unequal.model.validation import as_whole
 from unequal.options.declaring import takes
-from unequal.options.design import Drawing
+from unequal.options.design import Drawing, Rate
 from unequal.options.stored import validated
-from unequal.records import frames
+from unequal.records import frames, later
 from unequal.records.counts import counts_file
 from unequal.records.record import (
     Record,
@@ -33,6 +34,16 @@ def use_of(sampler: Sampler, seed: int | None) -> Use:
     )
 
 
+def sampler_of(request: Drawing) -> Sampler:
+    """Load a draw's sampler, and refuse what only a later stage takes if it is the first."""
+    if request.within:
+        return frames.sampler_for(later.own_stage(request), later=True)
+    for name in Rate.model_fields:
+        if getattr(request, name):
+            raise InputError(f"`{name}` is for a later stage, so it goes with `within`.", name)
+    return frames.sampler_for(request, later=False)
+
+
 def check_sample_output(output: Path, inputs: list[Path | None], force: bool) -> None:
     """Refuse a place to which a sample and its record cannot be written."""
     writing.check_format(output)
@@ -47,11 +58,15 @@ def draw(
     force: bool,
     folder: Path = Path(),
 ) -> Record:
-    """Draw a sample, and write it with its record. A file of counts is relative to `folder`."""
-    sampler = frames.sampler_of(request.sampler)
-    use = use_of(sampler, seed)
-    check_sample_output(output, [frame, counts_file(request.n, folder)], force)
-    if can_stream(request, sampler):
+    """Draw a sample, and write it with its record. The request's files are relative to `folder`."""
+    sampler = sampler_of(request)
+    use, within = use_of(sampler, seed), folder / request.within if request.within else None
+    inputs = [frame, counts_file(request.n, folder), within, within and record_path(within)]
+    check_sample_output(output, inputs, force)
+    if within:
+        earlier = later.open_earlier(within, output)
+        drawn = later.draw(frame, request, sampler, use.seed, earlier, folder)
+    elif can_stream(request, sampler):
         drawn = streamed(frame, request, sampler, use.seed)
     else:
         drawn = in_memory(frame, request, sampler, use.seed, folder=folder)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.needs import estimator_for
 from unequal.estimation.sample import bind
 from unequal.estimation.tabulation import Tabulation
 from unequal.estimation.variables import missing_categories, spelt
@@ -57,11 +56,16 @@ def check_request(request: Estimating) -> None:
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
     interval_for(request.interval, request.stat, bool(request.by))
-    if request.pi and (request.record or request.exact):
-        raise InputError("`pi` is for a sample without a record, so not with `record` or `exact`.")
+    if request.described_by and (request.record or request.exact):
+        raise InputError(
+            f"`{request.described_by}` is for a sample without a record, so not with `record` or "
+            "`exact`."
+        )
     stray = [name for name in OutsideOptions.model_fields if getattr(request, name)]
-    if stray and not request.pi:
-        raise InputError(f"`{stray[0]}` goes with `pi`; a design record has its own.")
+    if stray and not request.described_by:
+        raise InputError(
+            f"`{stray[0]}` goes with `pi`, `weight` or `fpc`; a design record has its own."
+        )
     if request.exact and (request.stat != "total" or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
@@ -70,7 +74,7 @@ def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Sourc
     """Open a sample file. The other files that the request names are relative to `folder`."""
     check_request(request)
     wanted = [*request.y, *request.by, *names_in(request.x)]
-    if request.pi:
+    if request.described_by:
         return OutsideSample(path, wanted, request, folder)
     record, frame = (folder / name if name else None for name in (request.record, request.frame))
     return RecordedSample(path, wanted, request.reading, record, frame)
@@ -83,7 +87,7 @@ def estimate(source: Source, request: Estimating) -> Estimated:
         _add_all(table, source, request)
     else:
         chosen = [registry().find(Estimator, each.name, **each.options) for each in request.methods]
-        for estimator in chosen or [estimator_for(source.sample.selection, None)]:
+        for estimator in list[Estimator | None](chosen) or [None]:
             table.add([bind(source.sample, estimator, request)])
     rows, problems = table.rows(), table.variance_problems()
     # Once a policy for lonely strata is chosen, a domain that it cannot help is only left blank.
@@ -91,7 +95,17 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     for message in [*table.warnings(), *([] if refused else problems)]:
         warn(message)
     exact = list(_exact(source, request)) if request.exact else []
-    return Estimated(rows, exact, problems[0] if refused else None, list(table.notes.values()))
+    notes = [*_on_weights_alone(source, request), *table.notes.values()]
+    return Estimated(rows, exact, problems[0] if refused else None, notes)
+
+
+def _on_weights_alone(source: Source, request: Estimating) -> Iterator[str]:
+    if not (source.sample.selection.stages[0].pi_known or request.methods):
+        units = "clusters" if request.cluster else "rows"
+        yield (
+            f"Only weights are known, so the variance is that of drawing the {units} with "
+            "replacement. It tends to be too large if much of the population was drawn."
+        )
 
 
 def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
@@ -147,7 +161,7 @@ def _refuse_missing(table: Table, name: str, absent: Mask, policies: str) -> Non
 
 def _exact(source: Source, request: Estimating) -> Iterator[dict[str, Any]]:
     assert isinstance(source, RecordedSample)
-    frame, design = source.reopened
+    design, frame = source.design("`exact`"), source.reopened.table
     for name in request.y:
         y = frame.numbers(name)
         variance = design.variance(y)

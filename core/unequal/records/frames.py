@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from unequal.designs.allocation import RULES, RULES_OF_VERSION_1
-from unequal.designs.building import stratify
-from unequal.designs.stratification import Stratification
+from unequal.designs.level import Level, Parents
+from unequal.designs.nesting import first_level, later_level, later_sampler
 from unequal.model.columns import combined_key
 from unequal.model.errors import InputError, warn
 from unequal.model.labels import Labels
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, frozen
 from unequal.options.declaring import Choice, Column, marked, names_in
-from unequal.options.design import DesignOptions, Framing
+from unequal.options.design import DesignOptions, Drawing, Then
 from unequal.records.counts import Counts, labels_of
-from unequal.records.record import RULES_VERSION, Use
+from unequal.records.record import RULES_VERSION, Record, Use
+from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 
@@ -34,15 +35,27 @@ def sampler_of(choice: Choice | None) -> Sampler:
     return registry().find(Sampler, choice and choice.name, **(choice.options if choice else {}))
 
 
+def sampler_for(request: Drawing | Then, *, later: bool) -> Sampler:
+    """Load a stage's sampler. A later stage without sizes has a default of its own."""
+    choice = request.sampler or Choice(name="")
+    default = later_sampler(request.model_dump()) if later else catalogue.default("sampler")
+    return registry().find(Sampler, choice.name or default, **choice.options)
+
+
 def sampler_used(use: Use) -> Sampler:
     """Load a recorded sampler."""
     return sampler_of(Choice(name=use.sampler, options=use.options))
 
 
-def wanted(request: Framing) -> list[str]:
+def wanted(request: DesignOptions) -> list[str]:
     """List the columns that a request names."""
     roles = [*marked(DesignOptions, Column), "id"]
-    return [name for role in roles for name in names_in(getattr(request, role))]
+    return [name for role in roles for name in names_in(getattr(request, role, None))]
+
+
+def wanted_by(record: Record) -> list[str]:
+    """List the columns that a record's frame must have."""
+    return [*wanted(record.design), *(record.within.columns if record.within else ())]
 
 
 def sizes(table: Table, name: str) -> Floats:
@@ -142,7 +155,7 @@ def checksums(read: Mapping[str, Any]) -> dict[str, str]:
 
 def with_size(read: Mapping[str, Any], sampler: Sampler, count: int) -> dict[str, Any]:
     """Give the columns of a design. A sampler that ignores sizes needs none, and gets ones."""
-    if "size" in read or "pi" in read:
+    if read.keys() & {"size", "pi", "cluster"}:
         return dict(read)
     if not sampler.equal_probabilities:
         raise InputError("Set `size` to the column of sizes, or `pi` to that of probabilities.")
@@ -156,8 +169,17 @@ def build(
     sampler: Sampler,
     count: int,
     rules_version: int = RULES_VERSION,
-) -> Stratification:
-    """Build the design of a frame of `count` rows, from its columns as they were read."""
+) -> Level:
+    """Build the first stage on a frame of `count` rows, from its columns as they were read."""
     assert not isinstance(n, str)  # a column or file of counts has been read by now
     rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
-    return stratify(sampler, with_size(read, sampler, count), n, request, rules)
+    return first_level(sampler, with_size(read, sampler, count), n, request, rules)
+
+
+def build_later(
+    read: Mapping[str, Any], request: Drawing | Then, sampler: Sampler, parents: Parents
+) -> Level:
+    """Build a later stage, from its columns as they were read."""
+    assert not isinstance(request.n, str)
+    columns = {role: column for role, column in read.items() if role != "within"}
+    return later_level(parents, sampler, columns, request.n, request)

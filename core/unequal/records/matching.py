@@ -9,7 +9,6 @@ import numpy as np
 from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, listing
 from unequal.model.validation import Ints
-from unequal.options.declaring import names_in
 from unequal.records import cells, digests
 from unequal.records.record import ADDED_COLUMNS, Record
 from unequal.tables.table import Table
@@ -115,7 +114,7 @@ def _is_rounding(stated: float, true: float) -> bool:
 
 def _strata(table: Table, record: Record) -> tuple[list[str], list[str]]:
     """Give the stratum of each unit and of each row, spelt alike."""
-    columns = [table.texts(name) for name in names_in(record.design.strata)]
+    columns = [table.texts(name) for name in record.grouping]
     found = list(map(CROSSING.join, zip(*columns, strict=True))) or [""] * len(table)
 
     def by_value(labels: list[str], day_first: bool) -> list[str]:
@@ -137,7 +136,7 @@ def _strata(table: Table, record: Record) -> tuple[list[str], list[str]]:
 
 def _place_by_pi(table: Table, record: Record, pairing: _Pairing) -> bool:
     """Place unknown rows by their stratum and π, and say whether that tells them apart."""
-    if absent := [name for name in (_PI, *names_in(record.design.strata)) if not table.find(name)]:
+    if absent := [name for name in (_PI, *record.grouping) if not table.find(name)]:
         raise InputError(
             f"{table.source} was drawn without `id`, and its cells from the frame have changed, so "
             f"its rows can be matched only by stratum and π. Restore the column {listing(absent)}."

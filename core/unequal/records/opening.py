@@ -11,21 +11,22 @@ import numpy as np
 import polars as pl
 
 from unequal.designs.design import Design
-from unequal.designs.stream import streamed_stage
+from unequal.designs.level import Level
+from unequal.designs.stages import Stages
 from unequal.estimation.sample import Sample, sample_of
-from unequal.estimation.selection import Need, Selection, Stage, StratumFrame
+from unequal.estimation.selection import Need, Selection, Stage
+from unequal.model import limits
 from unequal.model.errors import UnsupportedError, warn
-from unequal.model.pairs import independent_pairs
-from unequal.model.sampler import Snapshot
+from unequal.model.validation import Floats
 from unequal.options.declaring import takes
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.records import digests, frames, matching, reopening
 from unequal.records.record import Record, find_frame, read_record
 from unequal.records.returned import Returned, read_sample
+from unequal.records.stages import recorded_selection, stage_in_frame
 from unequal.tables import reading
 from unequal.tables.atomic import record_path
-from unequal.tables.table import Table
 
 
 class RecordedSample:
@@ -44,64 +45,91 @@ class RecordedSample:
         self._options = options
         returned = read_sample(path, list(wanted), note, options, shared=frame is not None)
         _warn_of_changes(returned, note)
-        self.rows, self._rows_known = returned.match.rows, returned.match.exact
+        self.rows, match = returned.match.rows, returned.match
         self.table = returned.table.take(self.rows)
+        # Rows are matched within their clusters, so a cluster is always known.
+        self._rows_known = match.exact or bool(note.design.cluster)
+        #: Whether rows that differ may have been given each other's places.
+        self.placed_by_guess = bool(match.by_pi) and not self._rows_known
         self._sampler = frames.sampler_used(note)
-        for rotation in note.rotations:
+        for rotation in (wave for stage in note.by_stage for wave in stage.rotations):
             if caveat := frames.sampler_used(rotation).caveat():
                 warn(caveat)
-        found = find_frame(note, self._at, frame)
-        self.inputs, self.has_frame = [path, self._at, found], found is not None
-        selection = Selection((self._recorded_stage(),), self._meet)
-        self.sample = sample_of(np.array(note.units, np.int64), selection)
+        found = [find_frame(each, self._at, None) for each in note.by_stage[:-1]]
+        found.append(find_frame(note, self._at, frame))
+        self.inputs, self.has_frame = [path, self._at, *found], None not in found
+        self._from_frames: dict[int, Stage] = {}
+        self.sample = sample_of(np.array(note.units, np.int64), self._recorded_selection())
 
     @cached_property
-    def reopened(self) -> tuple[Table, Design]:
-        """The frame and its design."""
+    def reopened(self) -> reopening.Reopened:
+        """The frame of the last stage, and its design."""
         path = reopening.require_frame(self.record, self._at, self._given, "This")
         candidates = reopening.readings(self.record, path, self._options, shared=True)
-        found = reopening.reopen(self.record, path, self._sampler, candidates)
-        return found.table, Design(found.listed)
+        return reopening.reopen(self.record, path, self._sampler, candidates)
 
-    def with_frame(self) -> Selection:
-        """Give the selection with all that the frame adds to the record."""
-        (stage,) = self.reopened[1].sample(self.record.units).selection.stages
-        return Selection((stage if self._rows_known else replace(stage, rank=None),))
+    def design(self, purpose: str) -> Design:
+        """Give the design on the whole population, which only a first stage's frame has."""
+        if self.record.earlier:
+            raise UnsupportedError(
+                f"{purpose} needs the whole population, and a listing has only the drawn clusters."
+            )
+        return Design(Stages((self.reopened.level,)))
+
+    def joint(self, approximation: str | None) -> Floats:
+        """Give the rows' joint probabilities, which multiply over the stages."""
+        selection, what = self.sample.selection, "Units in a matrix of joint probabilities"
+        limits.refuse_above(limits.JOINT_UNITS, self.record.n, what, "No estimator needs one.")
+        matrix = np.ones((self.record.n, self.record.n))
+        for depth, record in enumerate(self.record.by_stage):
+            level, rows = self._level(depth, "This"), np.array(record.units, np.int64)
+            own = level.listed.joint(np.unique(level.units_of(rows)), approximation)
+            index = selection.units_of_rows[depth]
+            matrix *= own if index is None else own[np.ix_(index, index)]
+        return matrix
+
+    def with_frames(self) -> Selection:
+        """Give the selection with all that the frames add to the record."""
+        selection = self.sample.selection
+        stages = (self._from_frame(depth, "This") for depth in range(len(selection.stages)))
+        return replace(selection, stages=tuple(stages), with_frame=None)
 
     def require_joint_probabilities(self) -> None:
         """Refuse joint probabilities that depend on which row is which, if that is unknown."""
         if not (self._rows_known or self._sampler.order_free):
             raise _rows_unknown(f"The joint probabilities of {self._sampler.name} depend")
 
-    def _meet(self, need: Need) -> Selection:
-        if "joint" in need.estimator.needs:
-            self.require_joint_probabilities()
-        if need.what == "order" and not self._rows_known:
-            raise _rows_unknown(f"{need.estimator.name} depends")
-        reopening.require_frame(self.record, self._at, self._given, need.estimator.name)
-        return self.with_frame()
+    def _meet(self, need: Need) -> Stage:
+        if self.record.by_stage[need.depth] is self.record:
+            if "joint" in need.estimator.needs:
+                self.require_joint_probabilities()
+            if need.what == "order" and not self._rows_known:
+                raise _rows_unknown(f"{need.estimator.name} depends")
+        return self._from_frame(need.depth, need.estimator.name)
 
-    def _recorded_stage(self) -> Stage:
-        note, sampler = self.record, self._sampler
-        units, pi = np.array(note.units, np.int64), np.array(note.pi)
-        if note.stream:
-            snapshot = Snapshot(units, pi, np.array(note.stream.marks), note.stream.zero_joint)
-            stage = streamed_stage(sampler, snapshot, sum(note.uncertain.values()))
-        else:
-            index = {label: code for code, label in enumerate(note.uncertain)}
-            stage = Stage(
-                pi,
-                [StratumFrame(label or None, count) for label, count in note.uncertain.items()],
-                np.array([index.get(label, 0) for label in note.strata], dtype=np.int64),
-                rank=None if note.rank is None else np.array(note.rank),
-                pairs=independent_pairs(pi) if sampler.independent else None,
-                sampler=sampler,
-                fixed_size=sampler.fixed_size,
-            )
-        stage = replace(stage, size=None if note.size is None else np.array(note.size))
-        if self._rows_known:
-            return stage
-        return replace(stage, rank=None, pairs=stage.pairs if sampler.order_free else None)
+    def _from_frame(self, depth: int, purpose: str) -> Stage:
+        if depth not in self._from_frames:
+            record = self.record.by_stage[depth]
+            stage = stage_in_frame(record, self._level(depth, purpose))
+            known = self._rows_known or record is not self.record
+            self._from_frames[depth] = stage if known else replace(stage, rank=None)
+        return self._from_frames[depth]
+
+    def _level(self, depth: int, purpose: str) -> Level:
+        record = self.record.by_stage[depth]
+        if record is self.record:
+            reopening.require_frame(record, self._at, self._given, purpose)
+            return self.reopened.level
+        path = reopening.require_earlier_frame(record, self._at, self._given, purpose)
+        candidates = reopening.readings(record, path, Reading(), shared=True)
+        return reopening.reopen(record, path, frames.sampler_used(record), candidates).level
+
+    def _recorded_selection(self) -> Selection:
+        selection = recorded_selection(self.record)
+        *earlier, last = selection.stages
+        if not self._rows_known:
+            last = replace(last, rank=None, pairs=last.pairs if self._sampler.order_free else None)
+        return replace(selection, stages=(*earlier, last), with_frame=self._meet)
 
 
 def _warn_of_changes(returned: Returned, record: Record) -> None:
@@ -166,8 +194,8 @@ def open_sample(
     record : str or path, default None
         The design record, if it is not beside the sample.
     frame : str, path or bool, default False
-        The frame's new place, or True to open and check it at once. Otherwise it is opened when
-        an estimator first needs it.
+        The frame's new place, or a folder with every stage's frame; or True to open and check it
+        at once. Otherwise it is opened when an estimator first needs it.
     {options}
 
     Returns
@@ -196,5 +224,5 @@ def open_sample(
     sample = source.sample
     if frame:
         source.require_joint_probabilities()
-        sample = replace(sample, selection=source.with_frame())
+        sample = replace(sample, selection=source.with_frames())
     return Opened(sample, reading.with_numbers(source.table, wanted))

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from unequal.estimation.outside import external_sample
 from unequal.estimation.sample import Sample
-from unequal.estimation.selection import Need, Selection
-from unequal.model.errors import UnsupportedError
+from unequal.estimation.selection import Need, Stage
+from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.validation import Floats
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.records import frames
 from unequal.records.counts import counts_file, labels_of, read_counts
 from unequal.tables import reading
+from unequal.tables.table import Table
 
 
 class OutsideSample:
@@ -24,33 +27,49 @@ class OutsideSample:
         self, path: Path, wanted: Sequence[str], request: Estimating, folder: Path
     ) -> None:
         self._request, self._frame = request, folder / request.frame if request.frame else None
-        self._pi, self._strata, order = str(request.pi), names_in(request.strata), request.order
-        names = [*wanted, self._pi, *self._strata, *names_in(order)]
+        self._pi, self._strata = names_in(request.pi), names_in(request.strata)
+        by_stage = _columns_by_stage(request)
+        design = [*self._pi, *self._strata, *names_in(request.order), *names_in(request.weight)]
+        names = [*wanted, *design, *names_in(request.fpc), *names_in(request.cluster)]
         self.table = table = reading.load(path, names, request.reading)
-        sizes = request.population_size
-        self._known: dict[str, Any] = {
-            "pi": frames.probabilities(table, self._pi, sampled=True),
+        self._stages = [_read_stage(table, *columns) for columns in by_stage]
+        self._stages[0] |= {
+            "weights": _weights(table, request.weight) if request.weight else None,
             "strata": labels_of(table, self._strata) if self._strata else None,
-            "population_size": read_counts("population_size", sizes, table, self._strata, folder),
             "size": frames.sizes(table, request.size) if request.size else None,
             "random_size": request.random_size,
-            "order": frames.sort_key(table, names_in(order)) if order else None,
+            "order": frames.sort_key(table, names_in(request.order)) if request.order else None,
         }
+        if sizes := request.population_size:
+            counts = read_counts("population_size", sizes, table, self._strata, folder)
+            self._stages[0]["population_size"] = counts
         self.inputs = [path, self._frame, counts_file(sizes, folder)]
         self.has_frame = self._frame is not None
         sample = self._sample()
-        self.sample = replace(sample, selection=Selection(sample.selection.stages, self._meet))
+        self.sample = replace(sample, selection=replace(sample.selection, with_frame=self._meet))
 
     def _sample(self, **population: Any) -> Sample:
-        sample = external_sample(**self._known, **population)
-        if self._request.order:
-            return sample
+        try:
+            sample = external_sample(**self._stages[0], **population)
+            for stage in self._stages[1:]:
+                sample = sample.then(**stage)
+        except InputError as error:
+            if not self._request.fpc:
+                raise
+            raise InputError(str(error).replace("`population_size`", "`fpc`"), "fpc") from None
         # Nothing says that a file's rows stand in the order of the list.
-        (stage,) = sample.selection.stages
-        return replace(sample, selection=Selection((replace(stage, rank=None),)))
+        stages = [replace(each, rank=None) for each in sample.selection.stages]
+        if self._request.order:
+            stages[0] = sample.selection.stages[0]
+        return replace(sample, selection=replace(sample.selection, stages=tuple(stages)))
 
-    def _meet(self, need: Need) -> Selection:
+    def _meet(self, need: Need) -> Stage:
         name = need.estimator.name
+        if need.depth:
+            remedy = " Give `fpc` for each stage." if need.what == "N" else ""
+            raise UnsupportedError(
+                f"At stage {need.depth + 1}, {name} needs more than the file's columns.{remedy}"
+            )
         if "joint" in need.estimator.needs and not self._request.random_size:
             raise UnsupportedError(
                 f"{name} needs joint probabilities, and so a design record; or set `random_size` "
@@ -68,10 +87,51 @@ class OutsideSample:
         return self._with_frame
 
     @cached_property
-    def _with_frame(self) -> Selection:
+    def _with_frame(self) -> Stage:
         assert self._frame is not None
-        frame = reading.load(self._frame, [self._pi, *self._strata], self._request.reading)
+        if not self._pi:
+            raise InputError("`frame` is read for its probabilities, so it goes with `pi`.")
+        frame = reading.load(self._frame, [self._pi[0], *self._strata], self._request.reading)
         return self._sample(
-            population_pi=frames.probabilities(frame, self._pi),
+            population_pi=frames.probabilities(frame, self._pi[0]),
             population_strata=labels_of(frame, self._strata) if self._strata else None,
-        ).selection
+        ).selection.stages[0]
+
+
+def _columns_by_stage(request: Estimating) -> list[tuple[str | None, ...]]:
+    """Give each stage its columns of probabilities, of counts and of clusters."""
+    pi, fpc, cluster = map(names_in, (request.pi, request.fpc, request.cluster))
+    if fpc and request.population_size:
+        raise InputError("Give `fpc` or `population_size`, not both.", "fpc")
+    if pi and fpc and len(pi) != len(fpc):
+        raise InputError("`pi` and `fpc` must each have one column for every stage.", "fpc")
+    stages = len(pi or fpc)
+    if not stages:  # with weights alone, the first stage's clusters are all that counts
+        return [(None, None, next(iter(cluster), None))]
+    if len(cluster) not in (stages - 1, stages):
+        raise InputError(
+            f"`{'pi' if pi else 'fpc'}` has {stages} column{'s' * (stages > 1)}, one for each "
+            f"stage, and `cluster` has {len(cluster)}. Give `cluster` for each stage, but for a "
+            "last one that drew the rows themselves.",
+            "cluster",
+        )
+    return list(zip_longest(pi, fpc, cluster))
+
+
+def _read_stage(table: Table, *columns: str | None) -> dict[str, Any]:
+    pi, fpc, cluster = columns
+    counts = table.numbers(fpc) if fpc else None
+    if fpc and counts is not None:
+        problem = "is not a count. For a sampling fraction, use `pi`."
+        table.refuse(fpc, (counts < 1) | (counts % 1 != 0), problem)
+    return {
+        "pi": frames.probabilities(table, pi, sampled=True) if pi else None,
+        "population_size": counts,
+        "cluster": table.labels(cluster) if cluster else None,
+    }
+
+
+def _weights(table: Table, name: str) -> Floats:
+    values = table.numbers(name)
+    table.refuse(name, values <= 0, "cannot be a weight. Remove the rows that were not sampled.")
+    return values

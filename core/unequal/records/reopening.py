@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from unequal.designs.stratification import Stratification
+from unequal.designs.level import Level
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.sampler import Sampler
 from unequal.options.declaring import names_in
 from unequal.options.reading import Reading
 from unequal.records import cells, digests, frames
+from unequal.records.listing import parents_of
 from unequal.records.record import Record, find_frame
 from unequal.tables.reading import load
 from unequal.tables.table import Table
@@ -24,6 +25,17 @@ def require_frame(record: Record, at: Path, given: Path | None, purpose: str) ->
     if (path := find_frame(record, at, given)) is None:
         where = f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
         raise InputError(f"{purpose} needs the frame, which {where}. Set `frame` to its place.")
+    return path
+
+
+def require_earlier_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
+    """Find the frame of an earlier stage. Only a folder, not a file, can stand for it."""
+    if (path := find_frame(record, at, given if given and given.is_dir() else None)) is None:
+        where = f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
+        raise InputError(
+            f"{purpose} needs the frame of stage {len(record.by_stage)}, which {where}. Set "
+            "`frame` to a folder that has every stage's frame."
+        )
     return path
 
 
@@ -68,11 +80,17 @@ def changes(record: Record, count: int, checksums: Mapping[str, str]) -> list[st
     if count != record.N:
         return [f"it has {count:,} rows, and had {record.N:,}"]
     changed = [
-        listing(names_in(getattr(record.design, role)))
+        listing(_columns_of(record, role))
         for role, digest in checksums.items()
         if digest != record.frame.checksums.get(role)
     ]
     return [f"the values or the order of column {names} differ" for names in changed]
+
+
+def _columns_of(record: Record, role: str) -> list[str]:
+    if role == "within" and record.within:
+        return record.within.columns
+    return names_in(getattr(record.design, role))
 
 
 def changed_identifiers(record: Record, rows: Table) -> list[str]:
@@ -86,7 +104,7 @@ def changed_identifiers(record: Record, rows: Table) -> list[str]:
 
 def changed_cells(record: Record, rows: Table) -> list[str]:
     """Say whether those rows may be other units, where no identifier or checksum would show it."""
-    if record.design.id or set(record.frame.checksums) - {"strata"}:
+    if record.design.id or set(record.frame.checksums) - {"strata", "cluster", "within"}:
         return []
     compared = digests.compare(rows, record)
     if compared.same_units or not compared.changed:
@@ -102,7 +120,7 @@ class Reopened(NamedTuple):
     record: Record
     table: Table
     columns: dict[str, Any]  #: those of the design, by role
-    listed: Stratification
+    level: Level
 
 
 def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Reading]) -> Reopened:
@@ -110,8 +128,10 @@ def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Readin
     units, rules = np.array(record.units, np.int64), record.rules_version
 
     def read(trial: Record) -> tuple[tuple[Record, Table, dict[str, Any]], list[str]]:
-        table = load(path, frames.wanted(trial.design), trial.design.reading, version=rules)
+        table = load(path, frames.wanted_by(trial), trial.design.reading, version=rules)
         columns = frames.values(table, trial.design)
+        if record.within and record.earlier:
+            columns["within"] = parents_of(table, record.within, record.earlier).of_row
         found = changes(trial, len(table), frames.checksums(columns))
         return (trial, table, columns), found or changed_identifiers(trial, table.take(units))
 
@@ -124,8 +144,12 @@ def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Readin
     for change in changed_cells(record, table.take(units)):
         warn(f"The frame {path} has changed since the draw: {change}.")
     _warn_of_a_stale_mark(record, table)
-    listed = frames.build(columns, record.design, record.design.n, sampler, len(table), rules)
-    return Reopened(fitting, table, columns, listed)
+    if record.within and record.earlier:
+        parents = parents_of(table, record.within, record.earlier)
+        level = frames.build_later(columns, record.design, sampler, parents)
+    else:
+        level = frames.build(columns, record.design, record.design.n, sampler, len(table), rules)
+    return Reopened(fitting, table, columns, level)
 
 
 def _warn_of_a_stale_mark(record: Record, table: Table) -> None:

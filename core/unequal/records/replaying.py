@@ -1,7 +1,9 @@
 """Drawing a recorded sample again, to confirm it or to say what changed."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,8 @@ from unequal.model.errors import InputError, listing
 from unequal.options.declaring import takes
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
-from unequal.records import digests, frames, matching, reopening
+from unequal.records import cells, digests, frames, later, matching, reopening
+from unequal.records.counts import labels_of
 from unequal.records.record import Record, read_record, versions
 from unequal.records.returned import MismatchError, read_sample
 from unequal.records.selecting import Drawn, in_memory
@@ -67,7 +70,7 @@ def replay(
     record : str or path, default None
         The design record, if it is not beside the sample.
     frame : str or path, default None
-        The frame, if it has moved.
+        The frame, if it has moved; or a folder with every stage's frame.
     {options}
 
     Returns
@@ -91,6 +94,32 @@ def replay(
     note = read_record(at)
     source = reopening.require_frame(note, at, Path(frame) if frame else None, "A replay")
     candidates = reopening.readings(note, source, given, shared=sample != at)
+    found = list(_earlier_differences(note, at, Path(frame) if frame else None))
+    drawn, own = _confirm(note, source, candidates)
+    found += own
+    if sample != at:
+        found += _sample_differences(sample, given, note, None if own else drawn.rows)
+    return Replay(note.n, tuple(found))
+
+
+def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterator[str]:
+    """Draw each earlier stage again, and check that the next is linked to its units."""
+    for number, (note, following) in enumerate(pairwise(record.by_stage), 1):
+        source = reopening.require_earlier_frame(note, at, frame, "A replay")
+        drawn, found = _confirm(
+            note, source, reopening.readings(note, source, Reading(), shared=False)
+        )
+        within = following.within
+        if within and not found and all(map(drawn.rows.find, within.earlier_columns)):
+            labels = labels_of(drawn.rows.take(note.first_rows), within.earlier_columns)
+            named = [labels.names[code] for code in labels.codes]
+            if not any(each in cells.readings(within.labels) for each in cells.readings(named)):
+                found.append("Its units are not those that the next stage was drawn within.")
+        yield from (f"Stage {number}: {each}" for each in found)
+
+
+def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Drawn, list[str]]:
+    """Draw a record's own stage again, and say what differs."""
     drawn, changes = reopening.first_unchanged(note, candidates, lambda each: _redraw(each, source))
     found = [f"The frame changed: {each}." for each in changes]
     units = drawn.sample.units
@@ -103,15 +132,15 @@ def replay(
         found += [] if changes else _other_causes(note)
     elif not changes:
         found += _record_differences(note, drawn)
-    if sample != at:
-        found += _sample_differences(sample, given, note, None if found else drawn.rows)
-    return Replay(note.n, tuple(found))
+    return drawn, found
 
 
 def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
     """Draw again, and say how the frame has changed."""
     request, sampler, rules = record.design, frames.sampler_used(record), record.rules_version
-    if record.stream:
+    if record.earlier:
+        drawn = later.redraw(frame, record)
+    elif record.stream:
         drawn = streamed(frame, request, sampler, record.seed, rules)
     else:
         drawn = in_memory(frame, request, sampler, record.seed, record.rotations, rules)
@@ -124,7 +153,7 @@ def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
 
 def _record_differences(record: Record, drawn: Drawn) -> list[str]:
     """Compare what estimates take from a record with what the design gives."""
-    (stage,) = drawn.sample.selection.stages
+    stage = drawn.sample.selection.stages[-1]
 
     def close(given: ArrayLike, kept: ArrayLike) -> bool:
         return np.shape(given) == np.shape(kept) and np.allclose(given, kept, rtol=1e-9, atol=0)
@@ -142,6 +171,9 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
         agrees["ranks in the list"] = list_order(record.rank) == list_order(stage.rank)
     if record.size is not None:
         agrees["sizes"] = stage.size is not None and close(stage.size, record.size)
+    if record.stage and drawn.stage:
+        kept, given = (each.model_dump(exclude={"pi"}) for each in (record.stage, drawn.stage))
+        agrees["clusters and ranks"] = kept == given and close(drawn.stage.pi, record.stage.pi)
     if record.stream and drawn.stream:
         agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
     return [

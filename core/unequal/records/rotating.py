@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unequal.estimation.sample import ChangedSample
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.sampler import Sampler
 from unequal.options.declaring import Choice
 from unequal.options.reading import Reading
@@ -39,12 +39,18 @@ def rotate(
     """Write the next wave. `reading` is for a frame that is no longer saved as it was."""
     at = record or record_path(sample)
     before = read_record(at)
+    if before.stage:
+        raise UnsupportedError(
+            "Only a sample of one stage, without clusters, can be rotated. Rotate a sample from a "
+            "frame of clusters, and then draw within it again."
+        )
     sampler = _rotating_sampler(before, choice)
     use = drawing.use_of(sampler, seed)
     frame = reopening.require_frame(before, at, frame, "Rotation")
     drawing.check_sample_output(output, [frame, sample, at], force)
     candidates = reopening.readings(before, frame, reading, shared=False)
-    before, table, read, listed = reopening.reopen(before, frame, sampler, candidates)
+    before, table, read, level = reopening.reopen(before, frame, sampler, candidates)
+    listed = level.listed
     rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
     wave = selecting.next_wave(listed, before.units, rotation, len(before.rotations))
     drawn = selecting.selected(table, read, before.design, listed, wave, before.frame.checksums)

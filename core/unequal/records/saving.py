@@ -10,6 +10,7 @@ import polars as pl
 from unequal.model.errors import listing, warn
 from unequal.options.declaring import names_in
 from unequal.records import digests
+from unequal.records.listing import stage_columns
 from unequal.records.record import (
     ADDED_COLUMNS,
     RULES_VERSION,
@@ -17,6 +18,7 @@ from unequal.records.record import (
     Record,
     Rotation,
     Use,
+    grouping,
     relative_path,
     versions,
 )
@@ -35,11 +37,10 @@ def write(
 ) -> Record:
     """Write a sample and its record, both or neither."""
     request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
-    (stage,) = sample.selection.stages
+    stage, plain = sample.selection.stages[-1], drawn.stage is None
     source = relative_path(None if frame == reading.STDIN else frame, at)
-    added = map(pl.Series, ADDED_COLUMNS, (sample.pi, sample.weights, sample.pi == 1))
-    labels = [*names_in(request.id), *names_in(request.strata)]
-    content, stored = writing.encode_sample(rows, added, output, labels=labels)
+    labels = [*names_in(request.id), *grouping(request, drawn.within)]
+    content, stored = writing.encode_sample(rows, _added(drawn), output, labels=labels)
     copied = rows.frame.columns
     record = Record(
         **{key: getattr(use, key) for key in Use.model_fields},
@@ -56,20 +57,35 @@ def write(
         units=sample.units.tolist(),
         pi=sample.pi.tolist(),
         strata=drawn.strata,
-        rank=np.asarray(stage.rank).tolist(),
-        size=None if stage.size is None else stage.size.tolist(),
+        rank=np.asarray(stage.rank).tolist() if plain else None,
+        size=stage.size.tolist() if plain and stage.size is not None else None,
         keys=stored.texts(request.id) if request.id else digests.of_rows(stored, copied),
         column_digests={} if request.id else digests.of_columns(stored, copied),
         styles=dict(stored.inherited),
         stream=drawn.stream,
         delimiter=writing.delimiter_for(output),
+        stage=drawn.stage,
+        within=drawn.within,
+        earlier=drawn.earlier,
     )
     write_files({output: content, at: _layout(record).encode()})
     if lonely := [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]:
-        strata = "stratum" if len(lonely) == 1 else "each of the strata"
+        one, several = ("cluster", "clusters") if drawn.within else ("stratum", "strata")
+        strata = one if len(lonely) == 1 else f"each of the {several}"
         where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
         warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
     return record
+
+
+def _added(drawn: Drawn) -> list[pl.Series]:
+    """Give the columns that the sample has beyond its frame's."""
+    sample, selection = drawn.sample, drawn.sample.selection
+    by_stage = [
+        pl.Series(name, selection.by_row(depth, selection.stages[depth].pi))
+        for depth, name in enumerate(stage_columns(len(selection.stages)))
+    ]
+    overall = map(pl.Series, ADDED_COLUMNS, (sample.pi, sample.weights, sample.pi == 1))
+    return [*drawn.carried, *by_stage, *overall]
 
 
 def _layout(record: Record) -> str:

@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from unequal.designs.level import Level, drawing_once
 from unequal.designs.rotation import rotated
 from unequal.designs.stratification import Stratification
-from unequal.estimation.sample import ChangedSample, Sample
+from unequal.estimation.sample import ChangedSample, Sample, sample_of
+from unequal.estimation.selection import Selection, Stage
+from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, listing
 from unequal.model.sampler import Sampler
 from unequal.model.validation import as_generator
@@ -21,9 +25,14 @@ from unequal.records.counts import read_counts
 from unequal.records.record import (
     ADDED_COLUMNS,
     RULES_VERSION,
+    Record,
     Rotation,
+    StageNote,
     StreamNote,
+    Within,
+    grouping,
 )
+from unequal.records.stages import note_of
 from unequal.tables import reading
 from unequal.tables.table import Table
 
@@ -40,11 +49,16 @@ class Drawn:
     uncertain: dict[str, int]
     checksums: dict[str, str]
     stream: StreamNote | None = None
+    stage: StageNote | None = None
+    within: Within | None = None
+    earlier: Record | None = None
+    #: Columns of the earlier stages that the sample gets too.
+    carried: Sequence[pl.Series] = ()
 
 
-def refuse_clash(table: Table) -> None:
+def refuse_clash(table: Table, others: Sequence[str] = ()) -> None:
     """Refuse a frame that has a column which the draw would add."""
-    if clash := [found for name in ADDED_COLUMNS if (found := table.find(name))]:
+    if clash := [found for name in (*ADDED_COLUMNS, *others) if (found := table.find(name))]:
         raise InputError(
             f"{table.source} already has a column {listing(clash)}, which the sample would "
             "overwrite. Rename it in the frame."
@@ -62,8 +76,32 @@ def selected(
     """Gather what is kept of a frame that is in memory."""
     labels = read.get("strata")
     strata = [labels.names[k] for k in labels.codes[sample.units]] if labels else [""] * sample.n
-    uncertain = {each.label or "": each.population.N for each in listed.strata}
-    return Drawn(request, sample, table.take(sample.units), strata, len(table), uncertain, digests)
+    rows = table.take(sample.units)
+    return Drawn(request, sample, rows, strata, len(table), _uncertain(listed), digests)
+
+
+def through_stages(
+    table: Table,
+    request: Drawing,
+    level: Level,
+    rng: np.random.Generator,
+    digests: dict[str, str],
+    before: tuple[Stage, ...] = (),
+    within: Within | None = None,
+) -> Drawn:
+    """Draw a stage that has clusters, or that follows the stages `before`."""
+    units, stage = level.select_once(len(before[-1].pi) if before else 1, drawing_once(rng))
+    chosen, cluster_of_row = level.rows_of(units)
+    sample = sample_of(chosen, Selection((*before, stage), cluster_of_row=cluster_of_row))
+    rows, note = table.take(chosen), note_of(level, units, stage, cluster_of_row)
+    columns = [rows.texts(name) for name in grouping(request, within)]
+    groups = list(map(CROSSING.join, zip(*columns, strict=True)))
+    uncertain = _uncertain(level.listed)
+    return Drawn(request, sample, rows, groups, len(table), uncertain, digests, None, note, within)
+
+
+def _uncertain(listed: Stratification) -> dict[str, int]:
+    return {each.label or "": each.population.N for each in listed.strata}
 
 
 def in_memory(
@@ -89,11 +127,14 @@ def in_memory(
 
     with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
         digests = pool.submit(audit)
-        listed = frames.build(read, request, n, sampler, len(table), rules_version)
+        level = frames.build(read, request, n, sampler, len(table), rules_version)
+        if level.clusters:
+            return through_stages(table, request, level, as_generator(seed), digests.result())
+        listed = level.listed
         sample = listed.sample(listed.draw(as_generator(seed)))
     for number, wave in enumerate(waves):
         rotating = frames.sampler_used(wave)
-        listed = frames.build(read, request, n, rotating, len(table), rules_version)
+        listed = frames.build(read, request, n, rotating, len(table), rules_version).listed
         sample = next_wave(listed, sample.units.tolist(), wave, number)
     return selected(table, read, request, listed, sample, digests.result())
 

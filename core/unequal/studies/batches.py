@@ -1,12 +1,12 @@
 """One batch of replicates, reduced to a tally whose size does not depend on their number."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from unequal.designs.stratification import Batch, Stratification
+from unequal.designs.stages import Stages
 from unequal.estimation.inference import infer
 from unequal.estimation.selection import Selection
 from unequal.estimation.variance import BoundEstimator
@@ -17,6 +17,7 @@ from unequal.model.measure import Measure, Replicates
 from unequal.model.validation import Floats, Ints, as_generator
 from unequal.options.study import StudyOptions
 from unequal.studies import coverage
+from unequal.studies.enumeration import Enumeration
 from unequal.studies.targets import Target
 from unequal.weighting.weights import Weights
 
@@ -33,7 +34,7 @@ _ROWS_AT_ONCE = 1_000_000
 class Job:
     """All that a worker needs for any batch of one case."""
 
-    design: Stratification
+    design: Stages
     target: Target
     scale: float  #: the exact variance, or else a number of its order
     exact_variance: float | None
@@ -46,13 +47,13 @@ class Job:
     main_estimator: Estimator | None
     seed: tuple[int, int]  #: the study's, and the case's number
     samples: int
-    #: When enumerating: each stratum's samples and their probabilities.
-    supports: Sequence[tuple[Ints, Floats]] | None
+    enumeration: Enumeration | None  #: None if the samples are drawn
 
     @property
     def batch_size(self) -> int:
         """It depends on the design alone, so that a seed gives one result on any executor."""
         n = sum(stratum.population.n for stratum in self.design.strata)
+        n = n if self.design.is_simple else int(self.design.n)
         return max(10, min(2500, 1_000_000 // max(n, 1)))
 
     @property
@@ -103,17 +104,12 @@ class Tally:
 
 def run_batch(job: Job, batch: int) -> Tally:
     """Draw or enumerate one batch, and score every estimator on the same samples."""
-    first = batch * job.batch_size
-    count = min(job.batch_size, job.samples - first)
-    drawn, chances = _samples(job, batch, first, count)
     failures: dict[str, str] = {}
-    # Certainty units are rows of every sample, so a batch may have to be estimated in pieces.
-    height = max(1, int(_ROWS_AT_ONCE // max(job.design.n, len(job.target.domains))))
-    pieces = []
-    for at in range(0, count, height):
-        own = chances[at : at + height]
-        units, selection = job.design.samples([each[at : at + height] for each in drawn], len(own))
+    pieces, weights = [], []
+    for units, selection, own in _samples(job, batch):
         pieces.append(_estimate(job, units, selection, own, failures))
+        weights.append(own)
+    chances = np.concatenate(weights)
     values, variances, lower, upper = (
         np.concatenate(each, -1) for each in list(zip(*pieces, strict=True))[:4]
     )
@@ -123,18 +119,28 @@ def run_batch(job: Job, batch: int) -> Tally:
         return _tally(scores, chances, variances / job.scale, intervals, failures)
 
 
-def _samples(job: Job, batch: int, first: int, count: int) -> tuple[Batch, Floats]:
-    """Give a batch's samples, each with its weight: 1 if drawn, or else its probability."""
-    chances = np.ones(count)
-    if job.supports is None:
-        rng = as_generator(np.random.SeedSequence(job.seed[0], spawn_key=(job.seed[1], batch)))
-        return job.design.draw_batch(count, rng), chances
-    drawn, rest = [], np.arange(first, first + count)
-    for samples, probability in job.supports:
-        rest, which = np.divmod(rest, len(samples))
-        drawn.append(samples[which])
-        chances *= probability[which]
-    return drawn, chances
+def _samples(job: Job, batch: int) -> Iterator[tuple[Ints, Selection, Floats]]:
+    """Give a batch's samples, each with its weight: 1 if drawn, or else its probability.
+
+    Certainty units are rows of every sample, so a batch may have to come in pieces.
+    """
+    design, first = job.design, batch * job.batch_size
+    count = min(job.batch_size, job.samples - first)
+    height = max(1, int(_ROWS_AT_ONCE // max(design.n, len(job.target.domains))))
+    rng = as_generator(np.random.SeedSequence(job.seed[0], spawn_key=(job.seed[1], batch)))
+    at_once = design.is_simple and not job.enumeration
+    drawn = design.first.draw_batch(count, rng) if at_once else ()
+    for at in range(0, count, height):
+        size = min(height, count - at)
+        if job.enumeration:
+            yield job.enumeration.samples(first + at + np.arange(size))
+        elif at_once:
+            yield (
+                *design.first.samples([each[at : at + size] for each in drawn], size),
+                np.ones(size),
+            )
+        else:
+            yield *design.draw_batch(size, rng), np.ones(size)
 
 
 class _Estimated(NamedTuple):
@@ -151,7 +157,7 @@ def _estimate(
     job: Job, units: Ints, selection: Selection, chances: Floats, failures: dict[str, str]
 ) -> _Estimated:
     target, options, count = job.target, job.options, len(chances)
-    samples = (units, selection.replicate, count, Weights(1 / selection.pi))
+    samples = (units, selection.replicate, count, Weights(selection.weights))
     whole = target.in_samples(*samples, by_domain=False)
     if np.isnan(whole.value).any():
         raise UnsupportedError(f"Some samples of this design give no {target.stat}.")
@@ -160,6 +166,8 @@ def _estimate(
         try:
             bound = BoundEstimator(estimator, selection, options.lonely)
             found = infer(whole, bound, job.interval, options.level)
+            for problem in found.problems.values():  # a cluster that only some samples draw
+                raise UnsupportedError(problem)
             if np.isnan(found.variance).any():
                 raise UnsupportedError("It has no variance in some samples, which are too small.")
             figures[:, index] = found.variance, found.lower, found.upper

@@ -8,11 +8,12 @@ import numpy as np
 
 from unequal.designs.approximate import approximate_design
 from unequal.designs.design import Design
+from unequal.designs.stages import Stages
 from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.needs import estimator_for
-from unequal.estimation.sample import Sample
+from unequal.estimation.needs import estimators_for
+from unequal.estimation.selection import Selection
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
@@ -21,11 +22,11 @@ from unequal.model.interval import Interval
 from unequal.model.measure import Measure
 from unequal.model.method import Method
 from unequal.model.population import Population
-from unequal.model.validation import Floats
+from unequal.model.validation import Floats, Ints
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
 from unequal.studies.batches import Job, Tally
-from unequal.studies.enumeration import supports_of
+from unequal.studies.enumeration import Enumeration
 from unequal.studies.measures import Measures, Simulated
 from unequal.studies.results import CaseResult, Figure, IntervalResult, MethodResult
 from unequal.studies.targets import Target
@@ -64,9 +65,8 @@ def label(method: Method) -> str:
 def outline(case: Case) -> CaseResult:
     """Describe the population; the figures are added later."""
     design, y = case.design, case.target.y
-    x = next(
-        each for each in (case.size, design.stratification.size, design.pi) if each is not None
-    )
+    own = design.stages.first.size if design.stages.is_simple else None
+    x = next(each for each in (case.size, own, design.pi) if each is not None)
 
     def cv(values: Floats) -> float:
         return float(values.std(ddof=1) / abs(values.mean())) if len(values) > 1 else math.nan
@@ -83,7 +83,7 @@ def outline(case: Case) -> CaseResult:
     shown = np.argsort(x)[np.linspace(0, len(x) - 1, min(len(x), 1000)).round().astype(int)]
     return CaseResult(
         population=case.population,
-        sampler=label(design.sampler),
+        sampler=design.stages.wording(label),
         n=design.n,
         descriptors={"N": design.N}
         | {k: v if math.isfinite(v) else None for k, v in figures.items()},
@@ -97,14 +97,11 @@ class Prepared:
     def __init__(self, case: Case, settings: Settings, seed: tuple[int, int]) -> None:
         self._case, self._settings = case, settings
         design, y, total = case.design, case.target.linear_term(), case.target.whole_truth
-        listed = _with_fresh_numbers(design.stratification)
+        stages = _with_fresh_numbers(design.stages)
         if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
             raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
-        supports, samples = None, settings.options.replicates
-        if settings.options.exact:
-            supports = supports_of(listed)
-            samples = math.prod(len(probability) for _, probability in supports)
-        rough = sum(_rough_variance(y[each.units], each) for each in listed.strata)
+        enumeration = Enumeration(stages) if settings.options.exact else None
+        rough = sum(stages.variance_by_stage(y, _rough_variance))
         try:
             exact = design.variance(y) if case.target.stat == "total" else None
         except UnsupportedError:
@@ -115,10 +112,10 @@ class Prepared:
         self._skipped: list[MethodResult] = []
         estimators, main = list(self._applicable()), None
         if estimators:
-            usual = estimator_for(_usual_sample(listed).selection, None)
+            usual = estimators_for(_usual_selection(stages), None)[0]
             main = next((each for each in estimators if each.name == usual.name), estimators[0])
         self.job = Job(
-            design=listed,
+            design=stages,
             target=case.target,
             scale=(rough if exact is None else exact) or total**2 or 1.0,
             exact_variance=exact,
@@ -129,8 +126,8 @@ class Prepared:
             measures=settings.measures,
             options=settings.options,
             seed=seed,
-            samples=samples,
-            supports=supports,
+            samples=enumeration.count if enumeration else settings.options.replicates,
+            enumeration=enumeration,
         )
 
     def result(self, tally: Tally) -> CaseResult:
@@ -175,7 +172,9 @@ class Prepared:
         return outline(self._case).model_copy(
             update={
                 "variance": variance,
-                "variance_source": "simulated" if known is None and not job.supports else "exact",
+                "variance_source": "simulated"
+                if known is None and not job.enumeration
+                else "exact",
                 "samples": job.samples,
                 "methods": (*methods, *self._skipped, *self._settings.unavailable),
                 "intervals": intervals,
@@ -190,15 +189,15 @@ class Prepared:
             if failure := tally.failures.get(f"interval {index}"):
                 yield IntervalResult(name=name, note=failure)
             else:
-                simulated = job.supports is None
+                simulated = job.enumeration is None
                 yield from coverage.results_of(interval, name, sums, job.target.domains, simulated)
 
     def _applicable(self) -> Iterator[Estimator]:
-        usual = _usual_sample(self._case.design.stratification)
-        whole = Domains.single(np.arange(usual.n))
+        usual = _usual_selection(self._case.design.stages)
+        whole = Domains.single(np.arange(len(usual.pi)))
         for estimator in self._settings.estimators:
             try:
-                bound = BoundEstimator(estimator, usual.selection, self._settings.options.lonely)
+                bound = BoundEstimator(estimator, usual, self._settings.options.lonely)
                 reason = bound.problems(whole).get(0)
             except UnsupportedError as error:
                 reason = str(error)
@@ -229,7 +228,7 @@ class Prepared:
     def _cautions(self, simulated: Simulated) -> Iterator[str]:
         job = self.job
         astray = job.exact_variance and abs(simulated.value - 1) > 4 * simulated.se + 1e-6
-        if not job.supports and (astray or simulated.se > 0.1 * simulated.value):
+        if not job.enumeration and (astray or simulated.se > 0.1 * simulated.value):
             yield (
                 f"With {job.samples:,} replicates, a few samples decide these figures, and their "
                 "standard errors may be too small. Run more."
@@ -238,24 +237,34 @@ class Prepared:
             yield "Some units with y ≠ 0 can never be drawn. Coverage is of the whole total."
 
 
-def _usual_sample(listed: Stratification) -> Sample:
+def _usual_selection(stages: Stages) -> Selection:
     """What applies to one sample of the usual size in each stratum applies to them all."""
-    return listed.sample([np.arange(each.population.n) for each in listed.strata])
+    if stages.is_simple:
+        return stages.first.sample([np.arange(e.population.n) for e in stages.strata]).selection
+
+    def pick(stratum: Stratum, _: Ints) -> Ints:
+        return np.arange(stratum.population.n)[None]
+
+    return stages.select(1, [pick] * len(stages.levels))[1]
 
 
-def _with_fresh_numbers(listed: Stratification) -> Stratification:
+def _with_fresh_numbers(stages: Stages) -> Stages:
     """Permanent random numbers fix one sample, so a study must draw others in their place."""
-    if all(stratum.population.prn is None for stratum in listed.strata):
-        return listed
+    if all(stratum.population.prn is None for stratum in stages.strata):
+        return stages
     warn("`prn` fixes one sample, so the study draws fresh random numbers for each of its own.")
-    strata = [
-        replace(each, population=Population(each.population.pi, odds=each.population.odds))
-        for each in listed.strata
-    ]
-    return replace(listed, strata=strata)
+
+    def fresh(listed: Stratification) -> Stratification:
+        strata = [
+            replace(each, population=Population(each.population.pi, odds=each.population.odds))
+            for each in listed.strata
+        ]
+        return replace(listed, strata=strata)
+
+    return Stages(tuple(replace(each, listed=fresh(each.listed)) for each in stages.levels))
 
 
-def _rough_variance(y: Floats, stratum: Stratum) -> float:
+def _rough_variance(stratum: Stratum, y: Floats) -> float:
     pi = stratum.population.pi
     u, d = y / pi, pi * (1 - pi)
     return float(d @ (u - stratum.sampler.fixed_size * np.average(u, weights=d)) ** 2)

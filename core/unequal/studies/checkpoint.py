@@ -60,8 +60,13 @@ def _fingerprint(cases: Sequence[Case], settings: Settings, scores_intervals: bo
             digest.update(repr((target.stat, target.p, target.domains)).encode())
             for column in (target.x, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())
-        for stratum in case.design.stratification.strata:
+        for stratum in case.design.stages.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
+        for level in () if case.design.stages.is_simple else case.design.stages.levels:
+            own = level.listed
+            digest.update(repr((label(own.sampler), own.sampler.version)).encode())
+            units = level.units_of(np.arange(case.design.N))
+            digest.update(units.astype("<i8").tobytes() + own.pi.astype("<f4").tobytes())
     return digest.hexdigest()
 
 

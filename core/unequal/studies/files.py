@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.designs.building import stratify
 from unequal.designs.design import Design
+from unequal.designs.nesting import first_level, later_level
+from unequal.designs.stages import Stages
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.extras import require
@@ -16,7 +17,7 @@ from unequal.model.labels import Labels, spell
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats
 from unequal.options.declaring import Choice, names_in, part
-from unequal.options.design import SampleSize
+from unequal.options.design import SampleSize, Then
 from unequal.options.pipeline import PopulationStep, StudyStep
 from unequal.options.study import StudyOptions
 from unequal.records import frames, identifiers
@@ -53,6 +54,7 @@ class _Population(NamedTuple):
     n: Counts
     x: Floats | None = None
     by: Labels | None = None
+    later: Sequence[tuple[Then, dict[str, Any]]] = ()  #: each later stage, with its columns
 
 
 def _generated(step: PopulationStep, sizes: Sequence[SampleSize | None]) -> Iterator[_Population]:
@@ -83,9 +85,16 @@ def _read(
     columns, y = frames.values(table, step), table.numbers(str(step.y))
     x = table.numbers(step.x) if step.x else None
     by = labels_of(table, names_in(step.by), "by") if step.by else None
+    later = [(each, _later_columns(table, each)) for each in step.then]
     for n in sizes:
         counts = read_counts("n", n, table, names_in(step.strata), folder)
-        yield _Population(step.name or path.stem, columns, y, counts, x, by)
+        yield _Population(step.name or path.stem, columns, y, counts, x, by, later)
+
+
+def _later_columns(table: Table, stage: Then) -> dict[str, Any]:
+    """Read a later stage's columns, and its `n`, which can be one too."""
+    n = table.numbers(stage.n) if isinstance(stage.n, str) else stage.n
+    return frames.values(table, stage) | {"n": n}
 
 
 def _without_excluded(table: Table, step: PopulationStep) -> Table:
@@ -117,14 +126,22 @@ def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sa
     size_has_a_use = step.take_all or step.allocation in ("size", "neyman")
     if sampler.equal_probabilities and x is not None and not size_has_a_use:
         del columns["size"]  # it is there for the other samplers, so it deserves no warning
+        step = step.model_copy(update={"cluster_size": None})
     if study.size_gives == "poisson":
         t = each.n * x / x.sum() if isinstance(each.n, int) and x is not None else None
+        if step.cluster:
+            raise InputError("size_gives = poisson is for a design without clusters.")
         if step.strata or t is None or not t.max() < 1:
             raise InputError("size_gives = poisson needs no strata, and n × size under the total.")
-        listed = stratify(sampler, columns | {"size": None, "odds": t / (1 - t)}, each.n, step)
+        level = first_level(sampler, columns | {"size": None, "odds": t / (1 - t)}, each.n, step)
     else:
-        listed = frames.build(columns, step, each.n, sampler, len(each.y))
-    return Case(each.name, Design(listed), Target.of(study, each.y, each.x, each.by), x)
+        level = frames.build(columns, step, each.n, sampler, len(each.y))
+    stages = Stages((level,))
+    for stage, own in each.later:
+        method = frames.sampler_for(stage, later=True)
+        read = {role: column for role, column in own.items() if role != "n"}
+        stages = stages.then(later_level(stages.parents, method, read, own["n"], stage))
+    return Case(each.name, Design(stages), Target.of(study, each.y, each.x, each.by), x)
 
 
 def _methods(interface: Any, choices: Sequence[Choice] | None) -> list[Any] | None:

@@ -47,7 +47,7 @@ class Measures:
 
     def __init__(self, job: Job, tally: Tally) -> None:
         self._job, self._mean = job, tally.mean
-        simulated = job.supports is None
+        simulated = job.enumeration is None
         pairs = job.samples * (job.samples - 1)
         self._covariance = tally.comoment / pairs if simulated else np.zeros_like(tally.comoment)
         self._bessel = job.samples / (job.samples - 1) if simulated else 1.0

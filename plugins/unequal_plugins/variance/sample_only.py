@@ -51,7 +51,7 @@ class WithReplacement(Quadratic):
     """f Q(1; 1), MT (18). Conservative, and close when every π is small."""
 
     name = "with_replacement"
-    non_negative = True
+    non_negative = covers_later_stages = True
 
     def coefficients(self, data: uq.SampleData) -> tuple[uq.Floats, uq.Floats]:
         return ones(data) * data.n / (data.n - 1), ones(data)

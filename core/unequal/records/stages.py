@@ -1,0 +1,65 @@
+"""Between a record and the stages of a selection."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from unequal.designs.level import Level
+from unequal.designs.stream import streamed_stage
+from unequal.estimation.selection import Selection, Stage, StratumFrame
+from unequal.model.pairs import independent_pairs
+from unequal.model.sampler import Snapshot
+from unequal.model.validation import Ints
+from unequal.records import frames
+from unequal.records.record import Record, StageNote
+
+
+def note_of(level: Level, units: Ints, stage: Stage, cluster_of_row: Ints | None) -> StageNote:
+    """Describe the selected units of a stage that has clusters, or follows another."""
+    labels = level.strata
+    return StageNote(
+        pi=stage.pi.tolist(),
+        strata=[labels.names[k] for k in labels.codes[units]] if labels else [""] * len(units),
+        rank=np.asarray(stage.rank).tolist(),
+        parent=None if stage.parent is None else stage.parent.tolist(),
+        cluster_of_row=None if cluster_of_row is None else cluster_of_row.tolist(),
+    )
+
+
+def recorded_selection(record: Record) -> Selection:
+    """Give the selection as far as the record alone knows it."""
+    clustered = record.stage and record.stage.cluster_of_row is not None
+    stages = tuple(map(_recorded_stage, record.by_stage))
+    return Selection(stages, cluster_of_row=record.unit_of_row if clustered else None)
+
+
+def stage_in_frame(record: Record, level: Level) -> Stage:
+    """Give a record's own stage, with all that its frame adds."""
+    rows, listed = np.array(record.units, np.int64), level.listed
+    if record.stage is None:
+        return listed.sample(listed.positions(rows)).selection.stages[0]
+    parents = len(record.within.labels) if record.within else 1
+    return level.select_once(parents, level.picking(np.unique(level.units_of(rows))))[1]
+
+
+def _recorded_stage(record: Record) -> Stage:
+    sampler, note = frames.sampler_used(record), record.stage or record
+    pi = np.array(note.pi)
+    if record.stream:
+        units, marks = np.array(record.units, np.int64), np.array(record.stream.marks)
+        snapshot = Snapshot(units, pi, marks, record.stream.zero_joint)
+        stage = streamed_stage(sampler, snapshot, sum(record.uncertain.values()))
+    else:
+        index = {label: code for code, label in enumerate(record.uncertain)}
+        parent = record.stage.parent if record.stage else None
+        stage = Stage(
+            pi,
+            [StratumFrame(label or None, count) for label, count in record.uncertain.items()],
+            np.array([index.get(label, 0) for label in note.strata], dtype=np.int64),
+            rank=None if note.rank is None else np.array(note.rank),
+            pairs=independent_pairs(pi) if sampler.independent else None,
+            sampler=sampler,
+            fixed_size=sampler.fixed_size,
+            parent=None if parent is None else np.array(parent, np.int64),
+        )
+    return replace(stage, size=None if record.size is None else np.array(record.size))
