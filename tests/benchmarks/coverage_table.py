@@ -47,7 +47,7 @@ def rows_of(folder, name, size, y):
 
 def scored(design, y, replicates, stat="total", by=None):
     """Give, by domain and interval, the coverage and the width in each sample."""
-    listed, labels = design.stratification, None if by is None else as_labels("by", by)
+    listed, labels = design.stages.single, None if by is None else as_labels("by", by)
     target = Target(stat, np.asarray(y, dtype=float), by=labels)
     units, selection = listed.samples(listed.draw_batch(replicates, as_generator(1)), replicates)
     samples = (units, selection.replicate, replicates, Weights(1 / selection.pi))

@@ -25,7 +25,7 @@ def _raw_draws(sampler: Sampler) -> Iterator[tuple[int, Ints]]:
     for n in (1, SAMPLE_SIZE, len(SIZE) - 1):
         population = (
             _design(sampler, SIZE if n <= SAMPLE_SIZE else SIZE + 100, n)
-            .stratification.strata[0]
+            .stages.single.strata[0]
             .population
         )
         for units in [sampler.draw(population, rng), *sampler.draw_many(population, 50, rng)]:

@@ -40,7 +40,7 @@ def _variance(method: _Method, built: Design, y: Floats, units: Ints = _UNITS) -
 def _sampled(method: Estimator, built: Design, units: Ints) -> SampledStratum:
     """Describe uncertain units, in the order given, to an estimator that applies to the design."""
     meeting_needs([method], built.draw(1).selection)
-    stratum = built.stratification.strata[0]
+    stratum = built.stages.single.strata[0]
     population, positions = stratum.population, stratum.units.searchsorted(units)
     pi = population.pi[positions]
     return SampledStratum(pi, population.N, population, positions, stratum.pairs, positions)
@@ -108,7 +108,7 @@ def non_negative(method: _Method) -> None:
     for _ in range(20):
         built = _design(method, rng.gamma(2, size=12), 5)
         y = built.pi * (10 + rng.normal(size=(50, 12)) ** 3)
-        if built.stratification.strata[0].population.n > 1:
+        if built.stages.single.strata[0].population.n > 1:
             least = np.min(_variance(method, built, y, built.draw(rng).units))
             expect(least >= -1e-9, f"a variance of {least:g}")
 
@@ -133,7 +133,7 @@ def unbiased(method: Estimator) -> None:
 
 
 def _expectation(method: Estimator, built: Design) -> float:
-    samples, probability = built.sampler.support(built.stratification.strata[0].population)
+    samples, probability = built.sampler.support(built.stages.single.strata[0].population)
     return float(probability @ _variance(method, built, Y, samples))
 
 

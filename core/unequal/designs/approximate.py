@@ -115,7 +115,7 @@ def joint_bias(design: Design, y: Values, approximation: str | JointApproximatio
     values = as_finite("y", y)
     check_length("y", values, design.N, "the population")
     ht = syg = 0.0
-    listed = design.stratification
+    listed = design.stages.single
     sources = zip(listed.strata, listed.pairs(), listed.pairs(approximation), strict=True)
     for stratum, exact, approximate in sources:
         pi, own = stratum.population.pi, values[stratum.units]

@@ -13,12 +13,11 @@ from unequal.designs.nesting import later_level, later_sampler
 from unequal.designs.resizing import resized
 from unequal.designs.rotation import rotated
 from unequal.designs.stages import Stages
-from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import ChangedSample, Sample, TracedSample
 from unequal.model import limits
 from unequal.model.counts import label_of
-from unequal.model.errors import InputError, LimitError, UnsupportedError, listing, warn
+from unequal.model.errors import InputError, LimitError, listing, warn
 from unequal.model.estimator import JointApproximation
 from unequal.model.method import guarded
 from unequal.model.sampler import Sampler, Step
@@ -52,16 +51,6 @@ class Design:
     stages: Stages
 
     @property
-    def stratification(self) -> Stratification:
-        """The list of a design that draws the rows themselves, in one stage."""
-        if not self.stages.is_simple:
-            raise UnsupportedError(
-                "This is only for a design of one stage, without clusters. For the clusters' own "
-                "design, build one on a frame of clusters."
-            )
-        return self.stages.first
-
-    @property
     def sampler(self) -> Sampler:
         """The sampler of the first stage, with its options."""
         return self.stages.first.sampler
@@ -90,7 +79,7 @@ class Design:
     def odds(self) -> Floats:
         """The odds, scaled so that `poisson_probabilities` sum to n; infinite if certain."""
         odds = np.where(self.pi == 1, np.inf, 0.0)
-        for stratum in self.stratification.strata:
+        for stratum in self.stages.single.strata:
             odds[stratum.units] = guarded(self.sampler, self.sampler.odds, stratum.population)
         return frozen(odds)
 
@@ -279,7 +268,7 @@ class Design:
         array([0.1, 0.2, 0.3, 0.4])
         """
         generator, steps, drawn = as_generator(rng), list[Step](), []
-        for stratum in self.stratification.strata:
+        for stratum in self.stages.single.strata:
             population = stratum.population
             local = guarded(self.sampler, self.sampler.trace, population, generator)
             limits.refuse_above(
@@ -293,7 +282,7 @@ class Design:
                 chances = np.zeros(self.N)
                 chances[stratum.units] = step.probabilities
                 steps.append(Step(int(stratum.units[step.unit]), frozen(chances), step.removed))
-        sample = self.stratification.sample(drawn)
+        sample = self.stages.single.sample(drawn)
         return TracedSample(sample.units, sample.selection, sample.weighting, tuple(steps))
 
     def rotate(
@@ -329,7 +318,7 @@ class Design:
         1
         """
         before = as_units("units", units, self.N)
-        return rotated(self.stratification, before, steps, share, as_generator(rng))
+        return rotated(self.stages.single, before, steps, share, as_generator(rng))
 
     def resize(self, units: Values, n: int | Mapping[Any, int], rng: Seed = None) -> ChangedSample:
         """Grow or shrink a sample.
@@ -353,7 +342,7 @@ class Design:
         >>> uq.design("procedure_2", size=[1] * 4, n=2).resize([0, 1], 3, rng=1).pi
         array([0.75, 0.75, 0.75])
         """
-        return resized(self.stratification, as_units("units", units, self.N), n, as_generator(rng))
+        return resized(self.stages.single, as_units("units", units, self.N), n, as_generator(rng))
 
     def joint(
         self, units: Values = None, approximation: str | JointApproximation | None = None
@@ -476,7 +465,7 @@ class Design:
         >>> round(uq.design("srs", size=[1] * 5, n=2).probability([0, 1]), 12)
         0.1
         """
-        chosen, listed = as_units("units", units, self.N), self.stratification
+        chosen, listed = as_units("units", units, self.N), self.stages.single
         try:
             positions = listed.positions(chosen)
         except InputError:
@@ -501,7 +490,7 @@ class Design:
         >>> round(uq.design(size=[1, 1], n=1).entropy(), 4)
         0.6931
         """
-        step, strata = self.sampler.entropy, self.stratification.strata
+        step, strata = self.sampler.entropy, self.stages.single.strata
         return math.fsum(guarded(self.sampler, step, each.population) for each in strata)
 
     def details(self, stratum: object = None) -> Mapping[str, Any]:
@@ -526,7 +515,7 @@ class Design:
         if label not in (self.strata or [None]):
             among = f"one of {listing(self.strata)}" if self.strata else "left out"
             raise InputError(f"`stratum` must be {among}; got {stratum!r}.", "stratum")
-        for each in self.stratification.strata:
+        for each in self.stages.single.strata:
             if each.label == label:
                 return dict(guarded(self.sampler, self.sampler.details, each.population))
         return {}
@@ -537,5 +526,5 @@ class Design:
                 f"Design({self.stages.wording(lambda each: each.name)}, N={self.N}, n={self.n:g})"
             )
         strata = f", strata={len(self.strata)}" if self.strata else ""
-        certain = len(self.stratification.certain)
+        certain = len(self.stages.single.certain)
         return f"Design({self.sampler.name}, N={self.N}, n={self.n}, certain={certain}{strata})"

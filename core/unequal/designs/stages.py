@@ -13,7 +13,7 @@ from unequal.designs.stratification import Stratification, tidy_size
 from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import Sample, sample_of
 from unequal.estimation.selection import Selection
-from unequal.model.errors import InputError, listing
+from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.estimator import JointApproximation
 from unequal.model.grouping import members_of, sum_by
 from unequal.model.sampler import Sampler
@@ -30,6 +30,16 @@ class Stages:
     def first(self) -> Stratification:
         """The list of the first stage."""
         return self.levels[0].listed
+
+    @property
+    def single(self) -> Stratification:
+        """The list of a design that draws the rows themselves, in one stage."""
+        if not self.is_simple:
+            raise UnsupportedError(
+                "This is only for a design of one stage, without clusters. For the clusters' own "
+                "design, build one on a frame of clusters."
+            )
+        return self.first
 
     @property
     def is_simple(self) -> bool:

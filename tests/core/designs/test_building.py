@@ -15,7 +15,7 @@ NO_SHARING = "`allocation` and `proxy` need `strata` and one `n`"
 
 
 def populations(design):
-    return [each.population for each in design.stratification.strata]
+    return [each.population for each in design.stages.single.strata]
 
 
 @pytest.mark.parametrize(
@@ -128,8 +128,8 @@ def test_sizes_are_kept_as_a_copy():
     size = np.array([1.0, 3.0])
     design = uq.design(size=size, n=1)
     size[0] = 9
-    assert design.stratification.size.tolist() == [1, 3]
-    assert uq.design(**HALVES).stratification.size is None
+    assert design.stages.single.size.tolist() == [1, 3]
+    assert uq.design(**HALVES).stages.single.size is None
 
 
 def test_odds_and_random_numbers_follow_their_units():

@@ -106,7 +106,7 @@ def test_version_1_never_rounds_at_random_nor_owes_less_than_nothing():
     sampler = Shift()
     design = uq.design(sampler, pi=[0.5] * 10, strata=[1] * 8 + [2] * 2)
     before = design.draw(1).units
-    rotated(design.stratification, before, None, 0.15, Constant(0.0), round_at_random=False)
+    rotated(design.stages.single, before, None, 0.15, Constant(0.0), round_at_random=False)
     assert (sampler.aims, sampler.counts) == (pytest.approx([0.6, 0]), [1, 0])
 
 

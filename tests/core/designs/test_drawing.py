@@ -114,7 +114,7 @@ def test_a_sample_is_described_by_stratum():
 
 def test_a_batch_is_one_selection():
     drawn = [np.array([[0, 1, 2], [1, 2, 3]]), [np.array([1]), np.array([0])]]
-    units, selection = layered().stratification.samples(drawn, 2)
+    units, selection = layered().stages.single.samples(drawn, 2)
     (stage,) = selection.stages
     assert units.tolist() == [5, 5, 0, 2, 4, 2, 4, 6, 3, 1]
     assert stage.replicate.tolist() == [0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
