@@ -1,5 +1,7 @@
 """The one path from a statistic to its interval, for a sample, a table and a study alike."""
 
+from functools import partial
+
 import numpy as np
 
 from unequal.estimation.interval_data import TermsData
@@ -25,7 +27,10 @@ def infer(
         srs_variance = None
     else:
         assert isinstance(statistic, Linearised)
-        terms, srs_variance = statistic.terms, statistic.srs_variance
+        terms = statistic.terms
+        # Weights alone may have any scale, so their sum gives no finite-population correction.
+        weights_alone = not estimator.selection.stages[0].pi_known
+        srs_variance = partial(statistic.srs_variance, with_replacement=weights_alone)
         variance = estimator.variance_under(statistic.weights, terms)
         lower, upper = ends(
             interval, TermsData(statistic, level, statistic.value, variance, estimator)

@@ -49,16 +49,17 @@ class Linearised(Statistic):
         """The linear terms, with their domains."""
         return LinearTerms(self.domains, self.term)
 
-    def srs_variance(self) -> Floats:
+    def srs_variance(self, *, with_replacement: bool) -> Floats:
         """Give the variance under a simple random sample of as many rows as each domain has."""
         domains, w, term = self.domains, self.w, self.term
         n, size = domains.sizes, domains.sum(w)
+        unsampled = size if with_replacement else size - n
         some_term = np.zeros(domains.count)
         some_term[domains.codes] = term
         varies = domains.sum(term != some_term[domains.codes]) > 0
         with np.errstate(all="ignore"):
             deviation = term - (domains.sum(w * term) / size)[domains.codes]
-            variance = (size - n) * domains.sum(w * deviation**2) / (n - 1)
+            variance = unsampled * domains.sum(w * deviation**2) / (n - 1)
         return np.where(varies, variance, np.nan)
 
 
