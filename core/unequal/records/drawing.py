@@ -13,10 +13,7 @@ from unequal.options.design import Drawing, Rate
 from unequal.options.stored import validated
 from unequal.records import frames, later
 from unequal.records.counts import counts_file
-from unequal.records.record import (
-    Record,
-    Use,
-)
+from unequal.records.record import Record, Use, find_frame
 from unequal.records.saving import write
 from unequal.records.selecting import in_memory
 from unequal.records.streaming import can_stream, streamed
@@ -65,6 +62,8 @@ def draw(
     check_sample_output(output, inputs, force)
     if within:
         earlier = later.open_earlier(within, output)
+        used = [find_frame(each, record_path(output), None) for each in earlier.record.by_stage]
+        check_sample_output(output, used, force)
         drawn = later.draw(frame, request, sampler, use.seed, earlier, folder)
     elif can_stream(request, sampler):
         drawn = streamed(frame, request, sampler, use.seed)

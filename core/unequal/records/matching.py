@@ -61,13 +61,31 @@ def match(table: Table, record: Record) -> Match:
     """Find each unit's row, and refuse a file whose rows were lost, duplicated or added."""
     if record.design.id:
         return _by_identifier(table, record, record.design.id)
-    pairing = _Pairing(record.keys, digests.keys(table, record))
+    pairing = _Pairing(*_digests(table, record))
     exact, by_pi = pairing.distinct, list(pairing.unknown)
     if by_pi and not pairing.repeated and len(table) == record.n:
         exact &= _place_by_pi(table, record, pairing)
     if pairing.faults:
         raise InputError(_discrepancy(table, record, pairing))
     return Match(pairing.rows, exact, by_pi)
+
+
+def _digests(table: Table, record: Record) -> tuple[list[str], list[str]]:
+    """Give the keys of the units and of the rows, such that no two strata or clusters share one.
+
+    A digest goes by value, so it cannot tell a row in cluster 01 from its like in cluster 1.
+    """
+    recorded, found = record.keys, digests.keys(table, record)
+    shared = len(set(zip(recorded, record.strata, strict=True))) > len(set(recorded))
+    if not shared or len(table) != record.n or record.sample_version == 1:
+        return recorded, found
+    if not all(map(table.find, record.grouping)):
+        return recorded, found  # no row is then known, and the missing column is named later
+    of_units, of_rows = _strata(table, record)
+    return (
+        [key + label for key, label in zip(recorded, of_units, strict=True)],
+        [key + label for key, label in zip(found, of_rows, strict=True)],
+    )
 
 
 def _by_identifier(table: Table, record: Record, name: str) -> Match:
@@ -126,8 +144,9 @@ def _strata(table: Table, record: Record) -> tuple[list[str], list[str]]:
     recorded = by_value(record.strata, day_first=False)
     if len(set(recorded)) < len(set(record.strata)):
         raise InputError(
-            f"{table.source}: the strata are no longer spelt as they were drawn, and some differ "
-            "only in spelling, as 01 and 1 do. Restore their column, and keep it as text."
+            f"{table.source}: the {'clusters or ' if record.stage else ''}strata are no longer "
+            "spelt as they were drawn, and some differ only in spelling, as 01 and 1 do. Restore "
+            "their column, and keep it as text."
         )
     month_first = by_value(found, day_first=False)
     fits = Counter(month_first) == Counter(recorded)

@@ -200,7 +200,8 @@ class Record(Use):
         pi = np.array(stage.pi)
         if earlier and within and stage.parent is not None:
             above = np.array(earlier.pi)[earlier.first_rows]
-            if len(set(within.labels)) != len(above) or max(stage.parent, default=0) >= len(above):
+            one_each = len(within.labels) == len(set(within.labels)) == len(above)
+            if not one_each or max(stage.parent, default=0) >= len(above):
                 raise ValueError("within.labels and stage.parent must fit the earlier units")
             pi = pi * above[np.array(stage.parent, np.int64)]
         if not np.allclose(pi[unit], self.pi, rtol=1e-9, atol=0):
