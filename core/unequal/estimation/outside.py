@@ -105,6 +105,9 @@ class ExternalSample(Sample):
         stages = (*self.selection.stages, replace(stage, parent=parent))
         return _sample(stages, units.clusters, self.selection.given_weights)
 
+    def __repr__(self) -> str:
+        return repr(Sample(self.units, self.selection, self.weighting))
+
 
 def external_sample(
     pi: Values = None,
