@@ -43,11 +43,11 @@ DESIGNS = {
 }
 
 
-def assert_selected(design, units):
+def assert_selected(design, units, frame=FRAME):
     """Check what the design says of its units, whatever the seed."""
-    pi, held = formulas.probabilities(FRAME, design), np.isin(range(len(FRAME["id"])), units)
+    pi, held = formulas.probabilities(frame, design), np.isin(range(len(frame["id"])), units)
     assert held[pi == 1].all()
-    for members in formulas.strata_of(FRAME, design).values():
+    for members in formulas.strata_of(frame, design).values():
         members = members[pi[members] < 1]
         own, n = pi[members], round(pi[members].sum())
         assert held[members].sum() == n
@@ -55,7 +55,7 @@ def assert_selected(design, units):
             possible = formulas.stratum_law("systematic", own)[0]
             assert (possible == held[members]).all(axis=1).any()
         if "prn" in design:
-            prn = FRAME["prn"][members]
+            prn = frame["prn"][members]
             first = np.argsort(prn / (1 - prn) * (1 - own) / own)[:n]
             assert held[members[first]].all()
 
