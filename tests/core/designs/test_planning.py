@@ -32,7 +32,7 @@ def search(monkeypatch):
             return (count / 2) ** 2 if design.n in good else count**2
 
         monkeypatch.setattr(uq.Design, "variance", variance)
-        monkeypatch.setattr("unequal.designs.planning.approximate_design", variance)
+        monkeypatch.setattr("unequal.designs.searching.approximate_design", variance)
         found = uq.plan(sampler, size=[1] * count, y=[-1] * count, cv=0.5, **more)
         assert (found.cv, found.design.n) == (0.5, found.n)
         return found.n, tried
@@ -154,7 +154,10 @@ def test_many_strata_look_25_below(monkeypatch, lucky, found):
 
     def design(_, n, size):
         variance = 0 if n == lucky or n >= 60 else 84**2
-        return SimpleNamespace(n=n, sampler=sampler, strata=range(21), variance=lambda _: variance)
+        stages = SimpleNamespace(first=SimpleNamespace(n=n, sampler=sampler, pi=[n / 84] * 84))
+        return SimpleNamespace(
+            n=n, sampler=sampler, strata=range(21), stages=stages, variance=lambda _: variance
+        )
 
     monkeypatch.setattr("unequal.designs.planning.design", design)
     assert uq.plan(size=[1] * 84, y=[1] * 84, cv=0.5).n == found

@@ -222,7 +222,7 @@ def test_a_sample_of_another_tool():
         ("population", [], "Set `frame` to"),
         ("N", [], "Set `population_size`, or `frame`"),
     ]:
-        need = Stub(what=what, message="", estimator=Stub(name="e", needs=needs))
+        need = Stub(depth=0, what=what, message="", estimator=Stub(name="e", needs=needs))
         with pytest.raises(UnsupportedError, match=message):
             source()._meet(need)
     pl.DataFrame({"p": [0.0, 0.5], "y": [1, 2]}).write_csv("o.csv")
@@ -291,9 +291,9 @@ def test_the_order_of_the_list_needs_known_rows(known):
         Path("f.csv").write_text("x,y\n" + "1,1\n" * 8)
     draw(sampler="systematic")
     source = estimating.open_source(Path("s.csv"), Estimating(y=["y"]))
-    need = Stub(what="order", estimator=Stub(name="e", needs=[]))
+    need = Stub(depth=0, what="order", estimator=Stub(name="e", needs=[]))
     if known:
-        assert source._meet(need).stages[0].rank is not None
+        assert source._meet(need).rank is not None
     else:
         with pytest.raises(UnsupportedError, match="e depends on each row's place"):
             source._meet(need)
