@@ -90,6 +90,11 @@ class BoundEstimator:
 
     def variance(self, terms: LinearTerms) -> Floats:
         """Estimate the variance for each domain. That of one with a problem means nothing."""
+        if self not in terms.laid_out:  # several intervals may ask for the same variance
+            terms.laid_out[self] = self._over_pools(terms)
+        return np.array(terms.laid_out[self])
+
+    def _over_pools(self, terms: LinearTerms) -> Floats:
         total = np.zeros((*terms.values.shape[:-1], terms.domains.count))
         for pool in self._pools:
             for layer in pool.layers:

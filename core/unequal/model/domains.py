@@ -55,5 +55,5 @@ class LinearTerms:
 
     domains: Domains
     values: Floats
-    #: The terms as estimators take them, by stage, kept so that several estimators can share them.
+    #: What has been made of the terms, kept so that estimators and intervals can share it.
     laid_out: dict[Any, Any] = field(default_factory=dict, init=False)

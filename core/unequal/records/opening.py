@@ -210,7 +210,7 @@ def open_sample(
     >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
     >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2)
     >>> sample, data = uq.open_sample("sample.csv", numbers=["size"])
-    >>> round(sample.total(data["size"]).value, 9)
+    >>> round(float(sample.weights @ data["size"].to_numpy()), 9)
     10.0
     """
     wanted = [numbers] if isinstance(numbers, str) else numbers

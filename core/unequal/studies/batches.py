@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -162,9 +163,10 @@ def _estimate(
     if np.isnan(whole.value).any():
         raise UnsupportedError(f"Some samples of this design give no {target.stat}.")
     figures = np.zeros((3, len(job.estimators), count))
-    for index, estimator in enumerate(job.estimators):
+    bind = cache(lambda index: BoundEstimator(job.estimators[index], selection, options.lonely))
+    for index in range(len(job.estimators)):
         try:
-            bound = BoundEstimator(estimator, selection, options.lonely)
+            bound = bind(index)
             found = infer(whole, bound, job.interval, options.level)
             for problem in found.problems.values():  # a cluster that only some samples draw
                 raise UnsupportedError(problem)
@@ -179,7 +181,7 @@ def _estimate(
     for index, interval in enumerate(job.intervals):
         try:
             assert job.main_estimator
-            bound = BoundEstimator(job.main_estimator, selection, options.lonely)
+            bound = bind(job.estimators.index(job.main_estimator))
             found = infer(statistic, bound, interval, options.level)
             sums[index] = coverage.sums_of(found, target.truth, chances)
         except UnequalError as error:
