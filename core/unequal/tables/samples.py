@@ -5,6 +5,7 @@ file would give another value, or none: 1,121 from a frame with decimal commas, 
 is written as plain numbers.
 """
 
+import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from unequal.model.errors import InputError, listing, warn
+from unequal.model.errors import InputError, UnequalWarning, listing, warn
 from unequal.model.validation import Floats
 from unequal.tables import columns, workbooks
 from unequal.tables.numbers import Style
@@ -80,7 +81,9 @@ def _as_stored(table: Table, path: Path, delimiter: str | None, ours: Collection
 
 def _reads_as(table: Table, name: str, meant: Floats) -> bool:
     try:
-        read = replace(table, marks={}, warns=False).numbers(name, missing=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UnequalWarning)  # a misread column is rewritten
+            read = replace(table, marks={}).numbers(name, missing=True)
     except InputError:
         return False
     return np.array_equal(read, meant, equal_nan=True)

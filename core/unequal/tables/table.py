@@ -270,8 +270,7 @@ class Table:
         guessed = not (style.stated or style.evidence)
         if mark not in seen and marked.all() and guessed and self.warns:
             warn(f"{self.source}: commas in {name} are read as thousands. If not, set `decimal`.")
-        unforeseen = not style.stated and style.delimiter != ";"
-        if mark == "," and seen == ["."] and unforeseen and self.warns:
+        if mark == "," and seen == ["."] and not style.stated and style.delimiter != ";":
             warn(
                 f"{self.source}: points in {name} are read as thousands, since another column has "
                 "decimal commas. If that is wrong, set `decimal`."

@@ -25,7 +25,7 @@ def by_cells(found, stated=None, pi=(0.2, 0.4, 0.6), strata=None, h=None, drawn=
     record = Stub(keys=digests.of_rows(table(k=list(drawn)), "k"), n=3, sample_version=2, pi=pi)
     record.design, record.frame = Stub(id=None, strata=strata and "h"), Stub(columns=["k"])
     record.strata, record.units = strata or [""] * 3, [10, 20, 30]
-    record.grouping = ["h"] if strata else []
+    record.grouping, record.stage = ["h"] if strata else [], None
     given = {"k": list(found), "inclusion_probability": stated, "h": h}
     match = matching.match(table(**{name: x for name, x in given.items() if x}), record)
     return match.rows.tolist(), match.exact, match.by_pi

@@ -82,7 +82,8 @@ def test_the_core_names_no_method():
     names = {entry["name"] for entry in CATALOGUE} - {"poisson"}  # also a kind of probability
     for path in (ROOT / "core").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-        assert not names & {node.value for node in nodes if isinstance(node, ast.Constant)}, path
+        found = names & {node.value for node in nodes if isinstance(node, ast.Constant)}
+        assert found <= ({"t"} if path.name == "sheet_errors.py" else set()), path  # XML's "type"
 
 
 def test_importing_and_listing_load_nothing_heavy():
