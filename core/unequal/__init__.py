@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from unequal.estimation.results import Estimate as Estimate
     from unequal.estimation.sample import Sample as Sample
     from unequal.estimation.tabulation import tabulate as tabulate
+    from unequal.model.calibration import Calibration as Calibration
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
     from unequal.model.errors import LimitError as LimitError
@@ -46,8 +47,9 @@ if TYPE_CHECKING:
     from unequal.model.validation import Ints as Ints
     from unequal.pipelines import run as run
     from unequal.records.drawing import draw_file as draw_file
-    from unequal.records.opening import open_sample as open_sample
     from unequal.records.replaying import replay as replay
+    from unequal.records.sources import open_sample as open_sample
+    from unequal.records.weighting import weight_file as weight_file
     from unequal.registry.hooks import hookimpl as hookimpl
     from unequal.registry.lookup import method as method
     from unequal.registry.lookup import methods as methods
@@ -64,7 +66,8 @@ _PUBLIC = {
     "pipelines": "run",
     "studies.report": "report",
     "records.drawing": "draw_file",
-    "records.opening": "open_sample",
+    "records.sources": "open_sample",
+    "records.weighting": "weight_file",
     "records.replaying": "replay",
     "designs.design": "Design",
     "model.errors": (
@@ -73,6 +76,7 @@ _PUBLIC = {
     ),
     "estimation.results": "Distribution Estimate",
     "model.estimator": "Approximation Estimator JointApproximation SampleData",
+    "model.calibration": "Calibration",
     "model.interval": "Interval IntervalData",
     "model.measure": "Measure Replicates",
     "model.method": "Options",

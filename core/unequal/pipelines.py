@@ -11,7 +11,8 @@ from unequal.options.declaring import names_in, part
 from unequal.options.design import Drawing
 from unequal.options.pipeline import Pipeline
 from unequal.options.stored import check_version, validated
-from unequal.records import drawing, estimating, frames
+from unequal.options.weighting import Weighting
+from unequal.records import drawing, estimating, frames, weighting
 from unequal.records.record import ADDED_COLUMNS
 from unequal.studies.files import run_study, under_key
 from unequal.studies.results import Study
@@ -81,6 +82,12 @@ def run(
         frame, output = folder / step.frame, folder / step.output
         with under_key(f"{path}: {key}"):
             drawing.draw(frame, output, part(Drawing, step), step.seed, force, folder)
+    latest = [each.output for each in pipeline.draws.values()]
+    for number, weights in enumerate(pipeline.weight):
+        with under_key(f"{path}: weight[{number}]"):
+            sample, request = folder / (weights.sample or latest[-1]), part(Weighting, weights)
+            weighting.weight(sample, folder / weights.output, request, force, folder)
+        latest.append(weights.output)
     tables, contents = [], {}
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
         with under_key(f"{path}: estimate[{number}]"):
@@ -101,12 +108,19 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     """Find what mistakes can be found before the draw. Gives each estimate's sample."""
     folder, steps = path.parent, list(pipeline.draws.values())
     outputs = _check_draws(pipeline, path, force)
-    head = None
-    if len(steps) == 1 and not steps[0].within:  # a later stage adds columns of the earlier ones
+    for number, weights in enumerate(pipeline.weight):
+        with under_key(f"{path}: weight[{number}]"):
+            weighting.check_request(weights)
+            drawing.check_sample_output(folder / weights.output, [path], force)
+            outputs += [folder / weights.output, record_path(folder / weights.output)]
+            check_outputs(outputs, force=True)
+    head, latest = None, [each.output for each in steps] + [each.output for each in pipeline.weight]
+    # Later steps add columns, so only a plain draw's are known by now.
+    if len(latest) == len(steps) == 1 and not steps[0].within:
         with under_key(f"{path}: draw.frame"):
             (step,) = steps
             head = next(reading.chunks(folder / step.frame, frames.wanted(step), step.reading))
-    samples = [folder / (each.sample or steps[-1].output) for each in pipeline.estimate]
+    samples = [folder / (each.sample or latest[-1]) for each in pipeline.estimate]
     inputs = [path, *samples, *map(record_path, samples), *(folder / each.frame for each in steps)]
     for number, each in enumerate(pipeline.estimate):
         with under_key(f"{path}: estimate[{number}].methods"):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from unequal.checks import intervals, samplers, variances
+from unequal.checks import calibrations, intervals, samplers, variances
 from unequal.checks.expectations import CheckFailed
 from unequal.model.errors import InputError, listing
 from unequal.model.extras import require
@@ -17,6 +17,7 @@ _SUITES: dict[str, Callable[[Any], list[Callable[[Any], None]]]] = {
     **dict.fromkeys(("approximation", "estimator", "joint_approximation"), variances.applicable),
     "sampler": samplers.applicable,
     "interval": intervals.applicable,
+    "calibration": calibrations.applicable,
 }
 
 

@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from unequal.cli import compare, demo, draw, estimate, joint, plan, plugins, replay, rotate, run
+from unequal.cli import (
+    compare,
+    demo,
+    draw,
+    estimate,
+    joint,
+    plan,
+    plugins,
+    replay,
+    rotate,
+    run,
+    weight,
+)
 from unequal.cli.commands import NoRepeats
 
 app = typer.Typer(
@@ -18,6 +30,7 @@ app = typer.Typer(
 )
 for _command in (
     draw.draw,
+    weight.weight,
     estimate.estimate,
     compare.compare,
     plan.plan,

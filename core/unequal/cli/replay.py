@@ -22,9 +22,13 @@ def replay(
     The flags for reading apply to the sample, and to a frame that is no longer saved as it was.
     """
     from unequal.records import replaying
+    from unequal.records.weighting_record import read_weighting
+    from unequal.tables.atomic import record_path
 
     options = f.request(Reading, flags).model_dump()
     outcome = replaying.replay(sample, record=record, frame=frame, **options)
     confirmed = f"Confirmed: the record gives the same {outcome.n:,} units."
+    if sample.suffix != ".json" and read_weighting(record or record_path(sample)):
+        confirmed = confirmed.replace("units.", "units and weights.")
     print("\n".join(outcome.differences) or confirmed)
     return int(not outcome)

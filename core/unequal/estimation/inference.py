@@ -31,7 +31,7 @@ def infer(
         # Weights alone may have any scale, so their sum gives no finite-population correction.
         weights_alone = not estimator.selection.stages[0].pi_known
         srs_variance = partial(statistic.srs_variance, with_replacement=weights_alone)
-        variance = estimator.variance_under(statistic.weights, terms)
+        variance = estimator.variance_of(statistic)
         lower, upper = ends(
             interval, TermsData(statistic, level, statistic.value, variance, estimator)
         )

@@ -48,7 +48,7 @@ class EstimatesData(IntervalData):
 
     @cached_property
     def domain_df(self) -> Ints:
-        return self._primary.df[self._domain]
+        return np.minimum(self._primary.df[self._domain], self.df)
 
     @cached_property
     def effective_n(self) -> Floats:

@@ -103,7 +103,7 @@ def layers_of(selection: Selection, covering: tuple[bool, ...] = ()) -> list[Lay
 
 def _layer(selection: Selection, depth: int, covering: tuple[bool, ...] | None) -> Layer:
     """Give a stage's primary layer; or with `covering`, the rest of it that is not covered."""
-    stage, known = selection.stages[depth], selection.parts_of_stages
+    stage, known = selection.stages[depth], selection.kept
     if depth and (depth, covering) not in known:
         certain = selection.above[depth] == 1
         kept = certain if covering is None else ~certain & ~_covered(selection, covering)

@@ -20,6 +20,7 @@ from unequal.model.validation import (
     Floats,
     Ints,
     Values,
+    as_between,
     as_finite,
     as_probabilities,
     as_sizes,
@@ -27,7 +28,7 @@ from unequal.model.validation import (
     frozen,
     reject,
 )
-from unequal.weighting.weights import Weights
+from unequal.weighting.weights import ReplicateWeights, Weights
 
 _ONE_PI = (
     "It is the probability of the cluster at its own stage. If the column is each row's overall "
@@ -123,6 +124,8 @@ def external_sample(
     random_size: bool = False,
     order: Values = None,
     size: Values = None,
+    replicate_weights: Values = None,
+    replicate_scale: float | None = None,
 ) -> ExternalSample:
     """Describe a sample that another tool drew, by `pi`, by `weights` or by `population_size`.
 
@@ -161,6 +164,10 @@ def external_sample(
         `population_units`, or else the rows are taken to stand in list order.
     size : array of float, default None
         The sizes to which `pi` is proportional, for an interval that needs them.
+    replicate_weights : array of shape (R, n), default None
+        With `weights` alone: a row of full weights for each replicate. A weight may then be 0.
+    replicate_scale : float, default None
+        A variance is this times Σ(θ_r - θ)². It has R - 1 degrees of freedom.
 
     Returns
     -------
@@ -177,6 +184,11 @@ def external_sample(
     36.0
     """
     given = None if pi is None else as_probabilities("pi", pi, sampled=True)
+    if replicate_weights is not None or replicate_scale is not None:
+        others = (pi, strata, cluster, population_size, population_pi, joint, order, size)
+        if random_size or any(each is not None for each in others):
+            raise InputError("Replicates stand for the whole design, so give only the weights too.")
+        return _with_replicates(weights, replicate_weights, replicate_scale)
     weight = None if weights is None else _as_weights(weights)
     n = _number_of_rows(given, weight, population_size, strata, cluster)
     units = _Units.read(n, None, strata, cluster)
@@ -230,6 +242,24 @@ def _sample(
     selection = Selection(stages, None, clusters.of_row if clusters else None, weights)
     rows = np.arange(len(selection.pi))
     return ExternalSample(rows, selection, Weights(selection.weights), clusters)
+
+
+def _with_replicates(weights: Values, replicates: Values, scale: float | None) -> ExternalSample:
+    if weights is None or replicates is None or scale is None:
+        raise InputError("`replicate_weights` and `replicate_scale` go together, with `weights`.")
+    full = frozen(as_finite("weights", weights).copy())
+    matrix = frozen(as_finite("replicate_weights", replicates, batch=True).copy())
+    if matrix.ndim != 2 or matrix.shape[1] != len(full) or not full.any():
+        raise InputError(
+            f"`replicate_weights` has shape {matrix.shape}; give a row of {len(full)} weights for "
+            "each replicate, and full weights that are not all 0.",
+            "replicate_weights",
+        )
+    scale, count = as_between("replicate_scale", scale, 0, np.inf), len(matrix)
+    given = ReplicateWeights(matrix, scale, f"{count} replicates", max(count - 1, 1), False)
+    units = _Units.read(len(full), None, None, None)
+    sample = _sample((_stage(units, None, None, False, None),), None, full)
+    return replace(sample, weighting=Weights(full, (), given))
 
 
 def _as_weights(weights: Values) -> Floats:

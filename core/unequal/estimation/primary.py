@@ -57,7 +57,7 @@ def _third_moment(
     stage, groups = layer.stage, layer.stage.groups
     terms, cells = layer.terms(of_rows), layer.cells(of_rows.domains)
     pi, cell = stage.pi[terms.domains.rows[cells.entries]], cells.of_entry
-    u, c, count = terms.values[cells.entries] / pi, coefficient(pi), len(cells.group)
+    u, c, count = terms.values[..., cells.entries] / pi, coefficient(pi), len(cells.group)
     if not stage.fixed_size:
         return cells.by_domain(sum_by(cell, c * u**3, count))
 
@@ -69,5 +69,5 @@ def _third_moment(
     centre = sum_by(cell, (1 - pi) * u, count) / over_group(lambda each: 1 - each)
     some_outside = np.bincount(cell, minlength=count) < n
     outside = np.where(some_outside, over_group(coefficient) - sum_by(cell, c, count), 0)
-    cubes = sum_by(cell, c * (u - centre[cell]) ** 3, count) - outside * centre**3
+    cubes = sum_by(cell, c * (u - centre[..., cell]) ** 3, count) - outside * centre**3
     return cells.by_domain(np.where(n > 2, cubes * n**2 / np.maximum((n - 1) * (n - 2), 1), 0))

@@ -1,7 +1,7 @@
 """A sample, and the estimates that can be made from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,29 +10,37 @@ import numpy as np
 from unequal.estimation.distribution import DistributionFunction
 from unequal.estimation.inference import infer, warnings_on, why_undefined
 from unequal.estimation.intervals import interval_for
+from unequal.estimation.replicated import ReplicateEstimator
+from unequal.estimation.replicating import JACKKNIFE, from_estimator, jackknife
 from unequal.estimation.results import Distribution, Estimate
 from unequal.estimation.selection import Selection
 from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
 from unequal.estimation.variables import numbers_in
 from unequal.estimation.variance import BoundEstimator
+from unequal.model.calibration import Calibration
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError, warn
+from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Estimator
 from unequal.model.sampler import Step
 from unequal.model.validation import (
     Floats,
     Ints,
+    Seed,
     Values,
     as_between,
     as_finite,
     as_floats,
+    as_generator,
     as_mask,
+    as_whole,
     check_length,
     frozen,
     reject,
 )
 from unequal.options.declaring import fill_in, from_keywords, takes
 from unequal.options.estimate import EstimateOptions, Inference
+from unequal.weighting.applying import adjusted, calibrated
+from unequal.weighting.calibrating import calibration_for
 from unequal.weighting.weights import Weights
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -85,12 +93,149 @@ class Sample:
     def pi(self) -> Floats:
         """The inclusion probabilities, over all stages; 1/weight if the weights were given."""
         given = self.selection.given_weights
-        return frozen(self.selection.pi if given is None else 1 / given)
+        with np.errstate(divide="ignore"):
+            return frozen(self.selection.pi if given is None else 1 / given)
 
     @property
     def weights(self) -> Floats:
-        """The weights that estimates use: 1/π, unless they were given."""
+        """The weights that estimates use: the design's, after any adjustment and calibration."""
         return self.weighting.final
+
+    @property
+    def replicate_weights(self) -> Floats | None:
+        """A row of weights for each replicate; None if the sample has none."""
+        replicates = self.weighting.replicates
+        return replicates.weights if replicates else None
+
+    @property
+    def replicate_scale(self) -> float | None:
+        """A variance from the replicates is this times Σ(θ_r - θ)²."""
+        replicates = self.weighting.replicates
+        return replicates.scale if replicates else None
+
+    def adjust(
+        self, responded: Values, classes: Values = None, *, eligible: Values = None
+    ) -> "Sample":
+        """Adjust for nonresponse: in each class, the respondents take on the others' weight.
+
+        Every variance then allows for the response too, taken to be independent between rows.
+
+        Parameters
+        ----------
+        responded : array of bool
+            Whether each unit responded.
+        classes : array of labels, or a data frame of several, default None
+            The weighting classes; by default, there is one. Several columns are crossed.
+        eligible : array of bool, default None
+            False for a unit that was found to be outside the population. It is no nonrespondent:
+            it gets weight 0, and no other unit takes on its weight.
+
+        Returns
+        -------
+        Sample
+            With the same rows. Where the weight is 0, a variable may be missing.
+
+        Examples
+        --------
+        >>> uq.external_sample([0.1] * 4).adjust([1, 0, 1, 1], list("aabb")).weights
+        array([20.,  0., 10., 10.])
+        """
+        return self._with(adjusted(self.weighting, responded, classes, eligible))
+
+    def calibrate(
+        self,
+        x: Values,
+        totals: Values | Mapping[Any, Any],
+        method: str | Calibration | None = None,
+        bounds: tuple[float, float] | None = None,
+        *,
+        equal_within: Values = None,
+        count_ineligible: bool = False,
+    ) -> "Sample":
+        """Change the weights as little as will make them meet known totals.
+
+        Parameters
+        ----------
+        x : matrix, data frame or mapping of columns
+            The variables, with a row for each unit. No column of ones is added.
+        totals : array of float, or mapping
+            A total for each column; or by the names of columns. A name maps to the total of a
+            numeric column, or to a mapping with the count of each category. A tuple of names maps
+            to the counts of their cells, by tuples of categories.
+        method : str or Calibration, default None
+            linear, raking or logit; by default linear, or with `bounds` logit.
+        bounds : pair of float, default None
+            The least and the greatest factor by which a weight may change.
+        equal_within : array of labels, or a data frame of several, default None
+            Clusters, such as households, whose units have one weight and are to keep one.
+        count_ineligible : bool, default False
+            Set this if the totals include the ineligible units, as sums over the frame do.
+
+        Returns
+        -------
+        Sample
+            Its weights meet every target. If none can, that is an error.
+
+        Examples
+        --------
+        >>> sample = uq.external_sample([0.1] * 4)
+        >>> sample.calibrate({"sex": list("ffmm")}, {"sex": {"f": 24, "m": 18}}).weights
+        array([12., 12.,  9.,  9.])
+        """
+        chosen = calibration_for(method, bounds)
+        weights = calibrated(self.weighting, x, totals, chosen, equal_within, count_ineligible)
+        return self._with(weights)
+
+    def replicate(
+        self,
+        count: int | None = None,
+        rng: Seed = None,
+        method: str | Estimator | None = None,
+        *,
+        lonely: str = "error",
+    ) -> "Sample":
+        """Make replicate weights, in each of which the adjustment and calibration are done again.
+
+        Parameters
+        ----------
+        count : int, default None
+            How many; by default, the fewest that give the estimator's variance of a total exactly.
+            Fewer give it on average.
+        rng : int or Generator, default None
+            A seed, or None for fresh entropy.
+        method : str or Estimator, default None
+            Any quadratic estimator that is never negative, by default the sampler's own; or
+            "jackknife", which deletes each primary unit in turn and takes no `count`.
+        lonely : {'error', 'certainty', 'average', 'adjust'}, default 'error'
+            The policy for a stratum with one uncertain unit, as for `total`.
+
+        Returns
+        -------
+        Sample
+            With `replicate_weights` and `replicate_scale`. Its estimates use them, unless they
+            name a method.
+
+        Examples
+        --------
+        >>> replicated = uq.external_sample([0.5] * 3).replicate(rng=1)
+        >>> replicated.replicate_weights.shape, round(replicated.total([1, 2, 3]).variance, 9)
+        ((2, 3), 6.0)
+        """
+        weights, options = self.weighting, from_keywords(Inference, {"lonely": lonely})
+        if weights.replicates and not weights.replicates.from_design:
+            raise UnsupportedError("This sample came with replicates, which stand for its design.")
+        if method != JACKKNIFE:
+            estimator = _of_design(self.selection, method, options)
+            wanted = None if count is None else as_whole("count", count)
+            made = from_estimator(estimator, weights, wanted, as_generator(rng))
+        elif count is None:
+            made = jackknife(self.selection, weights, lonely)
+        else:
+            raise InputError("The jackknife has a replicate for each unit, so no `count`.", "count")
+        return self._with(replace(weights, replicates=made))
+
+    def _with(self, weights: Weights) -> "Sample":
+        return Sample(self.units, self.selection, weights)
 
     @_estimating
     def total(
@@ -300,7 +445,7 @@ class Sample:
 
     @cached_property
     def _everyone(self) -> Domains:
-        return Domains.single(np.arange(self.n))
+        return Domains.single(np.flatnonzero(self.weights))
 
     def _read(
         self, variables: Mapping[str, Values], domain: Values, level: float, options: dict[str, Any]
@@ -388,7 +533,19 @@ def sample_of(units: Ints, selection: Selection) -> Sample:
 
 def bind(sample: Sample, method: str | Estimator | None, options: Inference) -> BoundEstimator:
     """Bind an estimator to a sample, and warn of anything that bears on all of its estimates."""
-    selection = sample.selection
+    replicates = sample.weighting.replicates
+    if replicates and method is None:
+        return ReplicateEstimator(replicates, sample.selection)
+    if replicates and not replicates.from_design:
+        raise UnsupportedError(
+            "The sample's replicates stand for its design, so no `method` applies.", "method"
+        )
+    return _of_design(sample.selection, method, options)
+
+
+def _of_design(
+    selection: Selection, method: str | Estimator | None, options: Inference
+) -> BoundEstimator:
     estimator = BoundEstimator(method, selection, options.lonely)
     samplers = [stage.sampler for stage in selection.stages if stage.sampler]
     for message in filter(None, [estimator.bias_warning(), *(each.caveat() for each in samplers)]):

@@ -150,8 +150,8 @@ class Selection:
     cluster_of_row: Ints | None = None
     #: The design weights, if they were given and so need not be 1/π.
     given_weights: Floats | None = None
-    #: Kept here for `layers`, so that the estimators of one selection share them.
-    parts_of_stages: dict[Any, Stage] = field(default_factory=dict, init=False)
+    #: What has been made of the selection, kept so that its estimators can share it.
+    kept: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def above(self) -> list[Floats]:

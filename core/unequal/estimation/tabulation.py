@@ -180,14 +180,16 @@ class Tabulation:
 
     def _read_domains(self) -> tuple[Domains, tuple[str, ...]]:
         size, request = self._sample.n, self._request
+        counted = self._sample.weights != 0  # the others did not respond, and may be blank
         if not request.by:
-            return Domains.single(np.arange(size)), ()
+            return Domains.single(np.flatnonzero(counted)), ()
         columns = [spelt("by", self._column(name)) for name in request.by]
         blank = np.zeros(size, dtype=bool)
         for codes, names in columns:
             check_length("by", codes, size, "the sample")
             blank |= np.array([not name for name in names], dtype=bool)[codes]
-        if blank.all() or (blank.any() and request.missing == "error"):
+        blank &= counted
+        if blank[counted].all() or (blank.any() and request.missing == "error"):
             raise InputError(
                 f"`by` is missing in {blank.sum()} of {size} rows, first at position "
                 f"{blank.argmax()}. Fill them in, or set `missing` to drop.",
@@ -196,7 +198,7 @@ class Tabulation:
             )
         if blank.any() and request.missing == "zero":
             warn(f"`by` is missing in {blank.sum()} of {size} rows, which are in no domain.")
-        rows, labels = np.flatnonzero(~blank), []
+        rows, labels = np.flatnonzero(counted & ~blank), []
         for codes, names in columns:
             used, inverse = np.unique(codes[rows], return_inverse=True)
             labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))

@@ -76,7 +76,9 @@ def categories_in(
     check_length(name, codes, size, "the sample")
     gone = missing_categories(names)
     if missing == "error":
-        refuse_missing(name, gone[codes], size)
+        inside = np.zeros(size, dtype=bool)
+        inside[domains.rows] = True
+        refuse_missing(name, gone[codes] & inside, len(domains.rows))
     if missing == "drop":
         domains = domains.where(~gone[codes])
     zero = _zero_among([each for each, absent in zip(names, gone, strict=True) if not absent])

@@ -13,10 +13,12 @@ from unequal.estimation.lonely import Pool
 from unequal.estimation.needs import estimators_for, meeting_needs
 from unequal.estimation.primary import PrimaryUnits
 from unequal.estimation.selection import Selection
+from unequal.estimation.statistics import Linearised
+from unequal.estimation.weighted import through_steps, whole_samples
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.estimator import Estimator
 from unequal.model.method import checked_numbers
-from unequal.model.validation import Floats, Ints
+from unequal.model.validation import Floats, Ints, Mask
 from unequal.weighting.weights import Weights
 
 
@@ -29,27 +31,27 @@ class BoundEstimator:
     def __init__(
         self, method: str | Estimator | None, selection: Selection, lonely: str = "error"
     ) -> None:
-        self._estimators = estimators_for(selection, method)
-        self.selection = meeting_needs(self._estimators, selection)
-        covering = tuple(each.covers_later_stages for each in self._estimators)
+        self.estimators = estimators_for(selection, method)
+        self.selection = meeting_needs(self.estimators, selection)
+        covering = tuple(each.covers_later_stages for each in self.estimators)
         self._layers = layers = layers_of(self.selection, covering)
-        self._pools = [Pool([each for each in layers if each.primary], lonely)]
-        self._pools += [Pool([each], lonely) for each in layers if not each.primary]
+        self.pools = [Pool([each for each in layers if each.primary], lonely)]
+        self.pools += [Pool([each], lonely) for each in layers if not each.primary]
 
     @property
     def name(self) -> str:
         """The estimator's name; or if the stages have different ones, each in turn."""
-        names = [each.name for each in self._estimators]
+        names = [each.name for each in self.estimators]
         return names[0] if len(set(names)) == 1 else "+".join(names)
 
     def df(self, domains: Domains) -> Ints:
         """Give the design's degrees of freedom, which every domain of a sample shares."""
-        return self._pools[0].df(domains).astype(np.int64)
+        return self.pools[0].df(domains).astype(np.int64)
 
     def bias_warning(self) -> str | None:
         """Say why the estimator is biased under this design, if that is known."""
         for layer in self._layers:
-            stage, method = layer.stage, self._estimators[layer.depth]
+            stage, method = layer.stage, self.estimators[layer.depth]
             if not (stage.pi_known or method.covers_later_stages):
                 return (
                     f"Only weights are known, so {method.name} has no finite-population "
@@ -69,24 +71,52 @@ class BoundEstimator:
     def problems(self, domains: Domains) -> dict[int, str]:
         """Say why a domain can have no variance, for each that cannot."""
         found: dict[int, str] = {}
-        for pool in self._pools:
+        for pool in self.pools:
             found = pool.problems(domains) | found
         return found
 
     def problems_under(self, weights: Weights, terms: LinearTerms) -> dict[int, str]:
         """Say so for the rows that linear terms reach, once under the design weights."""
-        return self.problems(weights.under_design(terms).domains)
+        if not weights.steps:
+            return self.problems(terms.domains)
+        of_sample = self.problems(whole_samples(self.selection))  # a step reaches every row
+        samples = enumerate(terms.domains.replicate.tolist() if of_sample else ())
+        return {domain: of_sample[sample] for domain, sample in samples if sample in of_sample}
+
+    def covered(self) -> Mask:
+        """Say for which rows an estimator already allows for all that follows, response too."""
+        selection, covered = self.selection, np.zeros(len(self.selection.pi), dtype=bool)
+        for depth, method in enumerate(self.estimators):
+            if method.covers_later_stages:
+                covered |= selection.by_row(depth, selection.stages[depth].pi < 1)
+        return covered
+
+    def variance_of(self, statistic: Linearised) -> Floats:
+        """Estimate a statistic's variance in each of its domains."""
+        return self.variance_under(statistic.weights, statistic.terms)
 
     def variance_under(self, weights: Weights, terms: LinearTerms) -> Floats:
         """Estimate the variance for each domain, from linear terms under the final weights."""
-        return self.variance(weights.under_design(terms))
+        if not weights.steps:
+            return self.variance(terms)
+        if (self, weights) not in terms.laid_out:
+            pi = self.selection.pi * ~self.covered()
+            terms.laid_out[self, weights] = through_steps(
+                self.selection, weights, terms, pi, lambda own, added: self.variance(own) + added
+            )
+        return np.array(terms.laid_out[self, weights])
 
     def third_moment(
         self, weights: Weights, terms: LinearTerms, coefficient: Callable[[Floats], Floats]
     ) -> Floats:
         """Give `IntervalData.third_moment`, from linear terms under the final weights."""
-        terms = weights.under_design(terms)
-        return terms.domains.once(PrimaryUnits, self.selection).third_moment(terms, coefficient)
+
+        def moment(own: LinearTerms, _: object = None) -> Floats:
+            return own.domains.once(PrimaryUnits, self.selection).third_moment(own, coefficient)
+
+        if not weights.steps:
+            return moment(terms)
+        return through_steps(self.selection, weights, terms, self.selection.pi, moment)
 
     def variance(self, terms: LinearTerms) -> Floats:
         """Estimate the variance for each domain. That of one with a problem means nothing."""
@@ -96,14 +126,14 @@ class BoundEstimator:
 
     def _over_pools(self, terms: LinearTerms) -> Floats:
         total = np.zeros((*terms.values.shape[:-1], terms.domains.count))
-        for pool in self._pools:
+        for pool in self.pools:
             for layer in pool.layers:
                 total += self._of_layer(layer, terms) * pool.inflation(terms.domains)
             total += pool.adjustment(terms)
         return total
 
     def _of_layer(self, layer: Layer, terms: LinearTerms) -> Floats:
-        cells, method = layer.cells(terms.domains), self._estimators[layer.depth]
+        cells, method = layer.cells(terms.domains), self.estimators[layer.depth]
         leading = terms.values.shape[:-1]
         by_cell = np.zeros((*leading, len(cells.group)))
         for span, data in cells.data(layer.terms(terms)):
@@ -117,7 +147,7 @@ class BoundEstimator:
 
         It is None if the estimator has no fast form for that, or the rows are not the units.
         """
-        method, layer, pool = self._estimators[0], self._layers[0], self._pools[0]
+        method, layer, pool = self.estimators[0], self._layers[0], self.pools[0]
         if type(method).running is Estimator.running or not self.selection.is_simple:
             return None
         count, stage, cells = len(order), layer.stage, layer.cells(domain)
@@ -140,5 +170,5 @@ class BoundEstimator:
         pi, group = stage.pi[rows], stage.groups.of_unit[rows]
         u, q = np.where(pi < 1, 1 / pi, 0), (1 - pi) * stage.lonely[group]
         sums, linear, squares = (np.append(0, np.cumsum(each)) for each in (u, q * u, q * u * u))
-        centre = sums / self._pools[0].uncertain_units(domain)
+        centre = sums / self.pools[0].uncertain_units(domain)
         return np.asarray(squares - 2 * centre * linear + centre**2 * q.sum())

@@ -29,7 +29,7 @@ def woodruff(
     domains, p = quantile.domains, quantile.p
     value = quantile.value[domains.codes]
     reached = quantile.share_where(quantile.y <= value)
-    variance = estimator.variance_under(quantile.weights, reached.terms)
+    variance = estimator.variance_of(reached)
     t = t_quantile((1 + level) / 2, estimator.df(domains))
 
     pi = estimator.selection.pi
@@ -43,7 +43,7 @@ def woodruff(
     if plateau.any():
         under = quantile.share_where(quantile.y < value)
         binomial = _binomial_variance(quantile, pi[domains.rows])
-        below = estimator.variance_under(quantile.weights, under.terms)
+        below = estimator.variance_of(under)
         below = np.where(under.value > 0, below, binomial)
         centre = np.where(plateau, p, centre)
         variance_under = np.where(plateau, below, variance)

@@ -345,3 +345,33 @@ class Estimator(Method, ABC):
         array([2., 4.])
         """
         return None
+
+    def quadratic_form(self, data: SampleData) -> Floats | tuple[Floats, Floats] | None:
+        """Give the estimator as a quadratic form in u. Optional, for replicate weights.
+
+        Without it, the form is found from `estimate` on every pair of units, in small strata only.
+
+        Parameters
+        ----------
+        data : SampleData
+            One sample of one stratum. The form must not depend on its `y`.
+
+        Returns
+        -------
+        tuple of ndarray, or ndarray of shape (n, n)
+            The pair (c, a), for Σ c (u - Σau/Σa)², with a all 0 for Σ c u²; or else the
+            matrix A of uᵀAu.
+
+        Examples
+        --------
+        >>> class Simple(uq.Estimator):
+        ...     name = "simple"
+        ...     def estimate(self, data):
+        ...         return data.n * data.u.var(axis=-1, ddof=1)
+        ...     def quadratic_form(self, data):
+        ...         return np.full(data.n, data.n / (data.n - 1)), np.ones(data.n)
+        >>> replicated = uq.external_sample([0.5, 0.5]).replicate(method=Simple(), rng=1)
+        >>> round(replicated.total([1, 3]).variance, 9)
+        16.0
+        """
+        return None

@@ -4,6 +4,9 @@ from unequal.model.errors import LimitError
 
 JOINT_UNITS = 20_000  # a matrix of 3.2 GB
 PAIRWISE_UNITS = 40_000  # sums over all pairs: little memory, but quadratic time
+REPLICATE_CELLS = 50_000_000
+FACTORED_UNITS = 5_000
+POLARISED_UNITS = 500
 ENUMERATED_SAMPLES = 2_000_000
 RETURNED_CELLS = 500_000_000  # 4 GB of unit numbers or step probabilities
 

@@ -38,7 +38,7 @@ class Pairs(Memo):
         self.pi = pi
         self.joint = joint
         self.has_zeros = has_zeros
-        self._independent = independent
+        self.independent = independent
 
     def matrix(self, units: Ints) -> Floats:
         """Give π_kl among distinct units, with π on the diagonal."""
@@ -48,7 +48,7 @@ class Pairs(Memo):
 
     def sums(self, units: Ints, values: Floats) -> Floats:
         """Give, for each sampled k, the sum over l ≠ k of (π_k π_l / π_kl - 1) values_l."""
-        if self._independent:
+        if self.independent:
             return np.zeros(values.shape)
         if units.ndim == 1:
             return self._one_sample(units, values)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, NonNegativeInt, PositiveInt, WrapValidator
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, WrapValidator
 
 from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
 Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
+Lonely: TypeAlias = Literal["error", "certainty", "average", "adjust"]
 AUTO = "auto"
 
 
@@ -30,7 +31,7 @@ class Inference(Strict):
         "for a proportion, small_domain for a domain's mean or ratio, skew for a domain's total, "
         "and else t.",
     )
-    lonely: Annotated[Literal["error", "certainty", "average", "adjust"], Flag("POLICY")] = Field(
+    lonely: Annotated[Lonely, Flag("POLICY")] = Field(
         default="error",
         description="For a stratum with one uncertain unit: error gives no variance; under "
         "certainty it adds nothing, under average the other strata's mean variance, and under "
@@ -109,6 +110,13 @@ class OutsideOptions(Strict):
     ] = Field(
         default=None,
         description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
+    )
+    replicate_columns: Annotated[str | None, Flag("PREFIX")] = Field(
+        default=None,
+        description="With `weight`: the replicate weights are the columns of this and a number.",
+    )
+    replicate_scale: Annotated[PositiveFloat | None, Flag("SCALE")] = Field(
+        default=None, description="A variance is this times the replicates' sum of squares."
     )
 
     @property

@@ -9,6 +9,7 @@ from unequal.options.design import Drawing, Framing, SampleSize, Then
 from unequal.options.estimate import Estimating
 from unequal.options.stored import Strict
 from unequal.options.study import StudyOptions
+from unequal.options.weighting import Calibrating, Weighting
 
 
 class Family(Strict):
@@ -18,7 +19,7 @@ class Family(Strict):
     correlations: list[Annotated[float, Field(ge=-1, le=1)]] = []
 
 
-class PopulationStep(Framing):
+class PopulationStep(Calibrating, Framing):
     """A population: from a file, the data set that ships with unequal, or a generator."""
 
     name: str | None = None
@@ -43,6 +44,7 @@ class PopulationStep(Framing):
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
         of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading", "then"}
+        of_a_table |= Calibrating.model_fields.keys()
         foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")
@@ -102,8 +104,15 @@ class StageStep(Drawing):
         return self
 
 
+class WeightStep(Weighting):
+    """Weight a sample: by default, the one just drawn or weighted."""
+
+    sample: FileName | None = None
+    output: FileName
+
+
 class EstimateStep(Estimating):
-    """Estimate from a sample: by default, the one just drawn."""
+    """Estimate from a sample: by default, the one just drawn or weighted."""
 
     sample: FileName | None = None
     output: FileName | None = None
@@ -117,6 +126,7 @@ class Pipeline(Strict):
     study: StudyStep | None = None
     draw: DrawStep | None = None
     stage: list[StageStep] = []
+    weight: list[WeightStep] = []
     estimate: list[EstimateStep] = []
 
     @property
@@ -131,13 +141,15 @@ class Pipeline(Strict):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if bool(self.study or self.population) == bool(self.draw or self.estimate):
+        if bool(self.study or self.population) == bool(self.draw or self.weight or self.estimate):
             raise ValueError("give either [study] and [[population]], or [draw] and [[estimate]]")
         if bool(self.study) != bool(self.population):
             raise ValueError(f"{'population' if self.study else 'study'}: required for a study")
         if self.stage and not self.draw:
             raise ValueError("draw: required before [[stage]]")
+        if self.weight and not (self.weight[0].sample or self.draw):
+            raise ValueError("weight[0].sample: required without [draw]")
         for number, step in enumerate(self.estimate):
-            if not (step.sample or self.draw):
+            if not (step.sample or self.draw or self.weight):
                 raise ValueError(f"estimate[{number}].sample: required without [draw]")
         return self

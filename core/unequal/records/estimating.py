@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,14 +23,13 @@ from unequal.model.estimator import Estimator
 from unequal.model.rows import Rows
 from unequal.model.validation import Mask
 from unequal.options.declaring import names_in
-from unequal.options.estimate import Estimating, OutsideOptions
+from unequal.options.estimate import Estimating
 from unequal.records.opening import RecordedSample
-from unequal.records.outside import OutsideSample
+from unequal.records.sources import Source, check_design, open_weighted
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 
 ALL = "all"
-Source: TypeAlias = RecordedSample | OutsideSample
 
 
 class Estimated(NamedTuple):
@@ -56,16 +55,7 @@ def check_request(request: Estimating) -> None:
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
     interval_for(request.interval, request.stat, bool(request.by))
-    if request.described_by and (request.record or request.exact):
-        raise InputError(
-            f"`{request.described_by}` is for a sample without a record, so not with `record` or "
-            "`exact`."
-        )
-    stray = [name for name in OutsideOptions.model_fields if getattr(request, name)]
-    if stray and not request.described_by:
-        raise InputError(
-            f"`{stray[0]}` goes with `pi`, `weight` or `fpc`; a design record has its own."
-        )
+    check_design(request)
     if request.exact and (request.stat != "total" or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
@@ -74,15 +64,12 @@ def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Sourc
     """Open a sample file. The other files that the request names are relative to `folder`."""
     check_request(request)
     wanted = [*request.y, *request.by, *names_in(request.x)]
-    if request.described_by:
-        return OutsideSample(path, wanted, request, folder)
-    record, frame = (folder / name if name else None for name in (request.record, request.frame))
-    return RecordedSample(path, wanted, request.reading, record, frame)
+    return open_weighted(path, wanted, request, folder)
 
 
 def estimate(source: Source, request: Estimating) -> Estimated:
     """Estimate from an opened sample."""
-    table = Tabulation(source.sample, _data(source.table, request), request, advising=True)
+    table = Tabulation(source.sample, _data(source, request), request, advising=True)
     if [choice.name for choice in request.methods] == [ALL]:
         _add_all(table, source, request)
     else:
@@ -100,8 +87,9 @@ def estimate(source: Source, request: Estimating) -> Estimated:
 
 
 def _on_weights_alone(source: Source, request: Estimating) -> Iterator[str]:
-    if not (source.sample.selection.stages[0].pi_known or request.methods):
-        units = "clusters" if request.cluster else "rows"
+    selection, replicates = source.sample.selection, source.sample.weighting.replicates
+    if not (selection.stages[0].pi_known or request.methods or replicates):
+        units = "rows" if selection.cluster_of_row is None else "clusters"
         yield (
             f"Only weights are known, so the variance is that of drawing the {units} with "
             "replacement. It tends to be too large if much of the population was drawn."
@@ -130,13 +118,13 @@ def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
         raise UnsupportedError(next(iter(skipped), "There is nothing to estimate."))
 
 
-def _data(table: Table, request: Estimating) -> dict[str, Any]:
+def _data(source: Source, request: Estimating) -> dict[str, Any]:
     """Read the columns that a request names. A missing value is refused here, by its row."""
-    data: dict[str, Any] = {}
+    table, counted, data = source.table, source.sample.weights != 0, dict[str, Any]()
     for name in request.by:
         data[name] = table.answers(name)
         if request.missing == "error":
-            _refuse_missing(table, name, (data[name] == "").to_numpy(), "drop")
+            _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop")
     for name in [*request.y, *names_in(request.x)]:
         if request.stat == "proportion":
             data[name] = table.answers(name)
@@ -146,7 +134,7 @@ def _data(table: Table, request: Estimating) -> dict[str, Any]:
             data[name] = table.numbers(name, missing=True)
             absent = np.isnan(data[name])
         if request.missing == "error":
-            _refuse_missing(table, name, absent, "zero or drop")
+            _refuse_missing(table, name, absent & counted, "zero or drop")
     return data
 
 
@@ -160,7 +148,8 @@ def _refuse_missing(table: Table, name: str, absent: Mask, policies: str) -> Non
 
 
 def _exact(source: Source, request: Estimating) -> Iterator[dict[str, Any]]:
-    assert isinstance(source, RecordedSample)
+    if not isinstance(source, RecordedSample) or source.sample.weighting.steps:
+        raise UnsupportedError("`exact` is for the design weights, not for a weighted sample.")
     design, frame = source.design("`exact`"), source.reopened.table
     for name in request.y:
         y = frame.numbers(name)

@@ -17,6 +17,7 @@ from unequal.records.counts import counts_within
 from unequal.records.opening import RecordedSample
 from unequal.records.record import Record, Within, moved
 from unequal.records.selecting import Drawn, refuse_clash, through_stages
+from unequal.records.weighting_record import read_weighting
 from unequal.tables import reading
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
@@ -31,6 +32,8 @@ class Earlier(NamedTuple):
 
 def open_earlier(path: Path, output: Path) -> Earlier:
     """Open the sample of the stage before, for the record of `output`."""
+    if read_weighting(record_path(path)):
+        raise UnsupportedError(f"{path} is weighted. Draw within the sample as it was drawn.")
     source = RecordedSample(path, [], Reading())
     if not source.record.n:
         raise InputError(f"{path} has no units, so there is nothing to draw within.", "within")

@@ -1,31 +1,25 @@
 """Opening a sample file for estimation. The frame is read only if an estimator needs it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from unequal.designs.design import Design
 from unequal.designs.level import Level
 from unequal.designs.stages import Stages
-from unequal.estimation.sample import Sample, sample_of
+from unequal.estimation.sample import sample_of
 from unequal.estimation.selection import Need, Selection, Stage
 from unequal.model import limits
 from unequal.model.errors import UnsupportedError, warn
 from unequal.model.validation import Floats
-from unequal.options.declaring import takes
 from unequal.options.reading import Reading
-from unequal.options.stored import validated
 from unequal.records import digests, frames, matching, reopening
 from unequal.records.record import Record, find_frame, read_record
 from unequal.records.returned import Returned, read_sample
 from unequal.records.stages import recorded_selection, stage_in_frame
-from unequal.tables import reading
 from unequal.tables.atomic import record_path
 
 
@@ -150,79 +144,3 @@ def _rows_unknown(subject: str) -> UnsupportedError:
         f"{subject} on each row's place in the frame, and some rows can no longer be told apart. "
         "Restore the frame's cells, or draw with `id`."
     )
-
-
-class Opened(NamedTuple):
-    """A sample file, opened.
-
-    Attributes
-    ----------
-    sample : Sample
-        The sample.
-    data : polars.DataFrame
-        The file's rows, in the order of its units.
-
-    Examples
-    --------
-    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
-    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2)
-    >>> uq.open_sample("sample.csv").data.height
-    2
-    """
-
-    sample: Sample
-    data: pl.DataFrame
-
-
-@takes(Reading)
-def open_sample(
-    path: str | os.PathLike[str],
-    numbers: Sequence[str] = (),
-    *,
-    record: str | os.PathLike[str] | None = None,
-    frame: str | os.PathLike[str] | bool = False,
-    **options: Any,
-) -> Opened:
-    """Open a sample that `draw_file` or `unequal draw` wrote, and check it against its record.
-
-    Parameters
-    ----------
-    path : str or path
-        The sample file.
-    numbers : list of str, default ()
-        The columns to read as numbers.
-    record : str or path, default None
-        The design record, if it is not beside the sample.
-    frame : str, path or bool, default False
-        The frame's new place, or a folder with every stage's frame; or True to open and check it
-        at once. Otherwise it is opened when an estimator first needs it.
-    {options}
-
-    Returns
-    -------
-    sample : Sample
-        The sample.
-    data : polars.DataFrame
-        The file's rows, in the order of `sample.units`.
-
-    Examples
-    --------
-    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
-    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2)
-    >>> sample, data = uq.open_sample("sample.csv", numbers=["size"])
-    >>> round(float(sample.weights @ data["size"].to_numpy()), 9)
-    10.0
-    """
-    wanted = [numbers] if isinstance(numbers, str) else numbers
-    source = RecordedSample(
-        Path(path),
-        wanted,
-        validated(Reading, options, "open_sample"),
-        Path(record) if record else None,
-        None if isinstance(frame, bool) else Path(frame),
-    )
-    sample = source.sample
-    if frame:
-        source.require_joint_probabilities()
-        sample = replace(sample, selection=source.with_frames())
-    return Opened(sample, reading.with_numbers(source.table, wanted))

@@ -1,5 +1,6 @@
 """Opening a sample file that another tool drew, and that so has no design record."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,9 +12,9 @@ from unequal.estimation.outside import external_sample
 from unequal.estimation.sample import Sample
 from unequal.estimation.selection import Need, Stage
 from unequal.model.errors import InputError, UnsupportedError
-from unequal.model.validation import Floats
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
+from unequal.options.weighting import Weighting
 from unequal.records import frames
 from unequal.records.counts import counts_file, labels_of, read_counts
 from unequal.tables import reading
@@ -24,7 +25,7 @@ class OutsideSample:
     """A sample file whose columns give its design. Its frame has the same columns of design."""
 
     def __init__(
-        self, path: Path, wanted: Sequence[str], request: Estimating, folder: Path
+        self, path: Path, wanted: Sequence[str], request: Estimating | Weighting, folder: Path
     ) -> None:
         self._request, self._frame = request, folder / request.frame if request.frame else None
         self._pi, self._strata = names_in(request.pi), names_in(request.strata)
@@ -34,7 +35,7 @@ class OutsideSample:
         self.table = table = reading.load(path, names, request.reading)
         self._stages = [_read_stage(table, *columns) for columns in by_stage]
         self._stages[0] |= {
-            "weights": _weights(table, request.weight) if request.weight else None,
+            **_weights(table, request),
             "strata": labels_of(table, self._strata) if self._strata else None,
             "size": frames.sizes(table, request.size) if request.size else None,
             "random_size": request.random_size,
@@ -98,7 +99,7 @@ class OutsideSample:
         ).selection.stages[0]
 
 
-def _columns_by_stage(request: Estimating) -> list[tuple[str | None, ...]]:
+def _columns_by_stage(request: Estimating | Weighting) -> list[tuple[str | None, ...]]:
     """Give each stage its columns of probabilities, of counts and of clusters."""
     pi, fpc, cluster = map(names_in, (request.pi, request.fpc, request.cluster))
     if fpc and request.population_size:
@@ -131,7 +132,26 @@ def _read_stage(table: Table, *columns: str | None) -> dict[str, Any]:
     }
 
 
-def _weights(table: Table, name: str) -> Floats:
+def _weights(table: Table, request: Estimating | Weighting) -> dict[str, Any]:
+    """Read the column of weights, and any of replicates."""
+    name, prefix = request.weight, request.replicate_columns
+    if bool(prefix) != bool(request.replicate_scale) or (prefix and not name):
+        raise InputError("`replicate_columns` and `replicate_scale` go together, with `weight`.")
+    if not name:
+        return {}
     values = table.numbers(name)
-    table.refuse(name, values <= 0, "cannot be a weight. Remove the rows that were not sampled.")
-    return values
+    if not prefix:
+        table.refuse(
+            name, values <= 0, "cannot be a weight. Remove the rows that were not sampled."
+        )
+        return {"weights": values}
+    numbered = re.compile(re.escape(prefix) + "[0-9]+")
+    names = [each for each in table.frame.columns if numbered.fullmatch(each) and each != name]
+    if not names:
+        raise InputError(f"{table.source} has no column named {prefix} and a number.")
+    replicates = [table.numbers(each) for each in names]
+    return {
+        "weights": values,
+        "replicate_weights": replicates,
+        "replicate_scale": request.replicate_scale,
+    }

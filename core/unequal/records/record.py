@@ -1,5 +1,6 @@
 """The design record, which is written beside each sample."""
 
+import json
 import os
 from collections import Counter
 from importlib import metadata
@@ -13,7 +14,7 @@ from unequal.model.errors import InputError
 from unequal.model.validation import Ints
 from unequal.options.declaring import FileName, names_in
 from unequal.options.design import Drawing
-from unequal.options.stored import Strict, from_json
+from unequal.options.stored import Strict, check_version, from_json
 from unequal.tables.numbers import Style
 
 ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
@@ -259,13 +260,28 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 def read_record(path: Path) -> Record:
     """Read a record."""
     try:
-        return from_json(Record, path.read_bytes(), str(path), [_from_version_1])
+        raw = path.read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read the design record {path}: {error.strerror}. Set `record` to its place; "
             "or, for a sample that another tool drew, set `pi` to its column of probabilities, "
             "or `weight` to that of its weights."
         ) from None
+    if is_weighting(raw):
+        content = json.loads(raw)
+        check_version(content, "format_version", 1, str(path))
+        if not content.get("design"):
+            raise InputError(f"{path} is of a sample that another tool drew, so records no draw.")
+        raw = json.dumps(content["design"]).encode()
+    return from_json(Record, raw, str(path), [_from_version_1])
+
+
+def is_weighting(raw: bytes) -> bool:
+    """Say whether a record is that of a weighted sample, which holds the design's inside it."""
+    try:
+        return b"unequal.weighting" in raw and json.loads(raw)["format"] == "unequal.weighting"
+    except (ValueError, RecursionError, KeyError, TypeError):
+        return False
 
 
 def find_frame(record: Record, at: Path, given: Path | None) -> Path | None:

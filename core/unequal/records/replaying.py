@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 
 from unequal.model.errors import InputError, listing
 from unequal.options.declaring import takes
+from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
-from unequal.records import cells, digests, frames, later, matching, reopening
+from unequal.records import cells, digests, frames, later, matching, reopening, reweighting, sources
 from unequal.records.counts import labels_of
 from unequal.records.record import Record, read_record, versions
 from unequal.records.returned import MismatchError, read_sample
 from unequal.records.selecting import Drawn, in_memory
 from unequal.records.streaming import streamed
+from unequal.records.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
@@ -91,15 +93,44 @@ def replay(
     """
     sample, given = Path(path), validated(Reading, options, "replay")
     at = Path(record or (sample if sample.suffix == ".json" else record_path(sample)))
+    weighting, found = read_weighting(at), []
+    if weighting and sample != at:
+        request = Estimating.model_construct(
+            reading=given, record=str(at), frame=os.fspath(frame) if frame else None
+        )
+        found = _weighting_differences(sample, request)
+        if weighting.outside:
+            return Replay(len(weighting.weights), tuple(found))
     note = read_record(at)
     source = reopening.require_frame(note, at, Path(frame) if frame else None, "A replay")
     candidates = reopening.readings(note, source, given, shared=sample != at)
-    found = list(_earlier_differences(note, at, Path(frame) if frame else None))
+    found += _earlier_differences(note, at, Path(frame) if frame else None)
     drawn, own = _confirm(note, source, candidates)
     found += own
     if sample != at:
         found += _sample_differences(sample, given, note, None if own else drawn.rows)
     return Replay(note.n, tuple(found))
+
+
+def _weighting_differences(path: Path, request: Estimating) -> list[str]:
+    """Weight the sample again, and compare the file's columns of weights."""
+    try:
+        source, weighting = sources.open_file(path, [], request)
+        assert weighting
+        sample, table = source.sample, source.table
+        if note := weighting.replicates:
+            sample = reweighting.replicated(sample, note.asked, note.method, note.lonely, note.seed)
+    except InputError as error:
+        return [f"The weights cannot be made again. {error}"]
+    found = [f"{path}: {FINAL_WEIGHT} was edited."] if reweighting.edited(sample, table) else []
+    if (made := sample.weighting.replicates) is None:
+        return found
+    names = replicate_columns(len(made.weights))
+    stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])
+    scale = note.scale if note else made.scale
+    if not (reweighting.same(stated, made.weights, 1e-7) and np.isclose(scale, made.scale, atol=0)):
+        found.append(f"{path}: the replicate weights or their scale are not those of the record.")
+    return found
 
 
 def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterator[str]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
+from unequal.model.calibration import Calibration
 from unequal.model.errors import PluginError, listing, warn
 from unequal.model.estimator import Approximation, Estimator, JointApproximation
 from unequal.model.interval import STATISTICS, Interval
@@ -14,7 +15,7 @@ from unequal.model.sampler import Sampler
 
 INTERFACES: dict[str, type[Method]] = {
     interface.kind: interface
-    for interface in (Sampler, Approximation, Estimator, JointApproximation, Interval)
+    for interface in (Sampler, Approximation, Estimator, JointApproximation, Interval, Calibration)
 }
 
 #: What reading a package's metadata raises if a line is malformed, or the file is not UTF-8.

@@ -18,6 +18,7 @@ from unequal.model.measure import Measure, Replicates
 from unequal.model.validation import Floats, Ints, as_generator
 from unequal.options.study import StudyOptions
 from unequal.studies import coverage
+from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.enumeration import Enumeration
 from unequal.studies.targets import Target
 from unequal.weighting.weights import Weights
@@ -49,6 +50,7 @@ class Job:
     seed: tuple[int, int]  #: the study's, and the case's number
     samples: int
     enumeration: Enumeration | None  #: None if the samples are drawn
+    calibration: StudyCalibration | None
 
     @property
     def batch_size(self) -> int:
@@ -158,7 +160,8 @@ def _estimate(
     job: Job, units: Ints, selection: Selection, chances: Floats, failures: dict[str, str]
 ) -> _Estimated:
     target, options, count = job.target, job.options, len(chances)
-    samples = (units, selection.replicate, count, Weights(selection.weights))
+    weights = job.calibration.weights(units, selection) if job.calibration else None
+    samples = (units, selection.replicate, count, weights or Weights(selection.weights))
     whole = target.in_samples(*samples, by_domain=False)
     if np.isnan(whole.value).any():
         raise UnsupportedError(f"Some samples of this design give no {target.stat}.")

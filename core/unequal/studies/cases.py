@@ -26,6 +26,7 @@ from unequal.model.validation import Floats, Ints
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
 from unequal.studies.batches import Job, Tally
+from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.enumeration import Enumeration
 from unequal.studies.measures import Measures, Simulated
 from unequal.studies.results import CaseResult, Figure, IntervalResult, MethodResult
@@ -40,6 +41,11 @@ class Case:
     design: Design
     target: Target
     size: Floats | None = None  #: to describe, if the design was not built from sizes
+    calibration: StudyCalibration | None = None
+
+    def with_calibration(self, calibration: StudyCalibration | None) -> list["Case"]:
+        """Give the case as it is, and then calibrated, so that a study shows the gain."""
+        return [self, replace(self, calibration=calibration)] if calibration else [self]
 
 
 @dataclass(frozen=True)
@@ -80,10 +86,11 @@ def outline(case: Case) -> CaseResult:
             "cv_y_over_x": cv(y[x > 0] / x[x > 0]),
             "correlation": float(correlation),
         }
+    calibrated = f", calibrated by {label(case.calibration.method)}" if case.calibration else ""
     shown = np.argsort(x)[np.linspace(0, len(x) - 1, min(len(x), 1000)).round().astype(int)]
     return CaseResult(
         population=case.population,
-        sampler=design.stages.wording(label),
+        sampler=design.stages.wording(label) + calibrated,
         n=design.n,
         descriptors={"N": design.N}
         | {k: v if math.isfinite(v) else None for k, v in figures.items()},
@@ -103,10 +110,10 @@ class Prepared:
         enumeration = Enumeration(stages) if settings.options.exact else None
         rough = sum(stages.variance_by_stage(y, _rough_variance))
         try:
-            exact = design.variance(y) if case.target.stat == "total" else None
+            exact = design.variance(y) if self._is_linear else None
         except UnsupportedError:
             exact = None
-        if (rough if exact is None else exact) <= (1e-13 * total) ** 2:
+        if not case.calibration and (rough if exact is None else exact) <= (1e-13 * total) ** 2:
             exact = 0.0  # y is proportional to π, and the rest is rounding
         self._notes: dict[int, str | None] = {}
         self._skipped: list[MethodResult] = []
@@ -128,7 +135,13 @@ class Prepared:
             seed=seed,
             samples=enumeration.count if enumeration else settings.options.replicates,
             enumeration=enumeration,
+            calibration=case.calibration,
         )
+
+    @property
+    def _is_linear(self) -> bool:
+        """Whether the estimate is Horvitz and Thompson's total, whose variance has formulas."""
+        return self._case.target.stat == "total" and not self._case.calibration
 
     def result(self, tally: Tally) -> CaseResult:
         """Turn the finished tally into figures and advice."""
@@ -213,7 +226,7 @@ class Prepared:
         self, measures: Measures
     ) -> tuple[list[MethodResult], dict[str, Simulated]]:
         results, errors = [], {}
-        for method in self._settings.approximations if self.job.target.stat == "total" else ():
+        for method in self._settings.approximations if self._is_linear else ():
             name = label(method)
             try:
                 value = approximate_design(self._case.design, self._case.target.y, method)

@@ -18,6 +18,7 @@ from unequal.studies.cases import Case, Settings, label
 from unequal.studies.coverage import SUMS
 from unequal.studies.results import CaseResult
 from unequal.tables.atomic import check_outputs, write_files
+from unequal.weighting.targets import Numeric
 
 _ARRAYS = ("mean", "comoment", "histogram", "intervals")
 
@@ -60,6 +61,10 @@ def _fingerprint(cases: Sequence[Case], settings: Settings, scores_intervals: bo
             digest.update(repr((target.stat, target.p, target.domains)).encode())
             for column in (target.x, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())
+        for variable in case.calibration.variables if case.calibration else ():
+            assert case.calibration
+            column = variable.values if isinstance(variable, Numeric) else variable.labels.codes
+            digest.update(label(case.calibration.method).encode() + column.astype("<f8").tobytes())
         for stratum in case.design.stages.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
         for level in () if case.design.stages.is_simple else case.design.stages.levels:

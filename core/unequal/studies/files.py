@@ -10,6 +10,7 @@ import numpy as np
 from unequal.designs.design import Design
 from unequal.designs.nesting import first_level, later_level
 from unequal.designs.stages import Stages
+from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.extras import require
@@ -24,6 +25,7 @@ from unequal.records import frames, identifiers
 from unequal.records.counts import Counts, counts_file, labels_of, read_counts
 from unequal.registry.lookup import registry
 from unequal.studies import populations, report, running
+from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.cases import Case
 from unequal.studies.results import Study
 from unequal.studies.targets import Target
@@ -32,6 +34,7 @@ from unequal.tables.atomic import check_outputs, write_files
 from unequal.tables.data import MU284
 from unequal.tables.reading import load
 from unequal.tables.table import Table
+from unequal.weighting.calibrating import calibration_for
 
 
 @contextmanager
@@ -55,6 +58,7 @@ class _Population(NamedTuple):
     x: Floats | None = None
     by: Labels | None = None
     later: Sequence[tuple[Then, dict[str, Any]]] = ()  #: each later stage, with its columns
+    calibration: StudyCalibration | None = None
 
 
 def _generated(step: PopulationStep, sizes: Sequence[SampleSize | None]) -> Iterator[_Population]:
@@ -86,9 +90,25 @@ def _read(
     x = table.numbers(step.x) if step.x else None
     by = labels_of(table, names_in(step.by), "by") if step.by else None
     later = [(each, _later_columns(table, each)) for each in step.then]
+    calibration = _calibration(table, step)
     for n in sizes:
         counts = read_counts("n", n, table, names_in(step.strata), folder)
-        yield _Population(step.name or path.stem, columns, y, counts, x, by, later)
+        yield _Population(step.name or path.stem, columns, y, counts, x, by, later, calibration)
+
+
+def _calibration(table: Table, step: PopulationStep) -> StudyCalibration | None:
+    if not step.sums_the_population:
+        if step.calibration or step.bounds:
+            raise InputError("`calibration` and `bounds` go with `margin`, `cells` or `total`.")
+        return None
+    choice = step.calibration or Choice(name="")
+    crossings = filter(None, [*([name] for name in step.margin), step.cells])
+    return StudyCalibration.of(
+        calibration_for(choice.name or None, step.bounds, **choice.options),
+        {CROSSING.join(names): labels_of(table, names) for names in crossings},
+        {name: table.numbers(name) for name in step.total},
+        len(table),
+    )
 
 
 def _later_columns(table: Table, stage: Then) -> dict[str, Any]:
@@ -198,7 +218,10 @@ def run_study(
             sizes: Sequence[SampleSize | None] = study.n or (None,)
             for base in _generated(step, sizes) if step.generator else _read(step, sizes, folder):
                 for each in _family(base, step):
-                    cases += [_case(each, step, study, sampler) for sampler in samplers]
+                    for sampler in samplers:
+                        cases += _case(each, step, study, sampler).with_calibration(
+                            each.calibration
+                        )
     chosen = running.settings(estimators, approximations, part(StudyOptions, study))
     with _cluster(scheduler) as client:
         result = running.run_cases(cases, chosen, study.seed, client, checkpoint, progress)

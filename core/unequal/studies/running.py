@@ -12,10 +12,12 @@ import numpy as np
 
 from unequal.designs.design import Design
 from unequal.estimation.intervals import interval_for
-from unequal.model.columns import as_crossed_labels
+from unequal.model.calibration import Calibration
+from unequal.model.columns import as_crossed_labels, columns_of
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.interval import Interval
+from unequal.model.labels import as_labels
 from unequal.model.method import Method
 from unequal.model.validation import (
     Seed,
@@ -28,10 +30,11 @@ from unequal.options.declaring import from_keywords, takes
 from unequal.options.estimate import AUTO
 from unequal.options.study import StudyOptions
 from unequal.registry.lookup import registry
+from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.cases import Case, Prepared, Settings, label, outline
 from unequal.studies.checkpoint import Progress
 from unequal.studies.execution import tallies, workers
-from unequal.studies.results import MethodResult, Study
+from unequal.studies.results import CaseResult, MethodResult, Study
 from unequal.studies.targets import Target
 
 _Method = TypeVar("_Method", bound=Method)
@@ -47,6 +50,9 @@ def compare(
     *,
     x: Values = None,
     by: Values = None,
+    margin: Values = None,
+    total: Values = None,
+    calibration: str | Calibration | None = None,
     methods: Sequence[str | Estimator] | None = None,
     approximations: Sequence[str | Approximation] | None = None,
     executor: Any = None,
@@ -69,6 +75,12 @@ def compare(
         The denominator of a ratio, for the whole population.
     by : array of labels, or a data frame of several, default None
         Domains, in each of which the intervals are scored. Estimators are scored on the whole.
+    margin : array of labels, or a data frame of several, default None
+        Also run each design with every sample calibrated to each column's counts.
+    total : array of float, or a matrix or data frame of several, default None
+        And to each column's total, and the number of units.
+    calibration : str or Calibration, default None
+        The method for those; by default, linear.
     methods : list of str or Estimator, default None
         The variance estimators; by default, all that are installed.
     approximations : list of str or Approximation, default None
@@ -105,11 +117,44 @@ def compare(
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
             variable = as_finite("y", values)
             check_length("y", variable, each.N, "the population")
-            cases.append(Case(str(name), each, Target.of(shared, variable, divisor, domains)))
+            case = Case(str(name), each, Target.of(shared, variable, divisor, domains))
+            cases += case.with_calibration(_calibration(margin, total, calibration, each.N))
     chosen = settings(methods, approximations, shared)
     return run_cases(
         cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
     )
+
+
+def _calibration(
+    margin: Values, total: Values, method: str | Calibration | None, size: int
+) -> StudyCalibration | None:
+    if margin is None and total is None:
+        if method is not None:
+            raise InputError("`calibration` goes with `margin` or `total`.", "calibration")
+        return None
+    margins, totals = (
+        {}
+        if given is None
+        else {f"{name} {k}": each for k, each in enumerate(columns_of(name, given))}
+        for name, given in (("margin", margin), ("total", total))
+    )
+    return StudyCalibration.of(
+        registry().find(Calibration, method),
+        {name: as_labels("margin", column) for name, column in margins.items()},
+        {name: as_finite("total", column) for name, column in totals.items()},
+        size,
+    )
+
+
+def _with_gains(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterator[CaseResult]:
+    """Say what each calibration gains over the case before it, which is the same without it."""
+    for number, (case, result) in enumerate(zip(cases, results, strict=True)):
+        plain, own = results[number - 1].variance, result.variance
+        if case.calibration and plain and plain.value and own and own.value is not None:
+            gain = f"Calibration multiplies the variance by {own.value / plain.value:.3g}."
+            yield result.model_copy(update={"advice": (gain, *result.advice)})
+        else:
+            yield result
 
 
 def settings(
@@ -177,7 +222,7 @@ def run_cases(
         interval=label(chosen.interval),
         statistic=chosen.options.stat,
         enumerated=chosen.options.exact,
-        cases=tuple(results),
+        cases=tuple(_with_gains(cases, results)),
     )
 
 

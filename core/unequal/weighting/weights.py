@@ -1,45 +1,110 @@
 """A sample's weights, as a value of their own."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple
 
-from unequal.model.domains import LinearTerms
+import numpy as np
+
+from unequal.model.errors import InputError, UnequalError, UnsupportedError
 from unequal.model.validation import Floats, Mask, frozen
 
 
-class WeightingStep(Protocol):
+class WeightingStep(ABC):
     """A change to the weights that depends on the sample, and so bears on the variance."""
 
-    @property
-    def factor(self) -> Floats:
-        """What each row's weight is multiplied by."""
+    #: The weights before the step, and what it multiplies them by.
+    before: Floats
+    factor: Floats
+    #: Whether it makes up for rows that failed to respond, each with the chance 1 - 1/factor.
+    is_response = False
 
-    def linearise(self, terms: LinearTerms) -> LinearTerms:
-        """Turn linear terms under the weights after this step into those under the ones before."""
+    @abstractmethod
+    def linearise(self, terms: Floats) -> Floats:
+        """Turn linear terms (..., rows) under the new weights into those under the old."""
+
+    @abstractmethod
+    def again(self, weights: Floats, response: Floats | None = None) -> Floats:
+        """Apply the step to a replicate's weights. `response` scales each row's response."""
+
+    def response_residual(self, terms: Floats) -> Floats:
+        """Give by how much each respondent's term differs from those that it stands for."""
+        return np.zeros(terms.shape)
+
+
+class ReplicateWeights(NamedTuple):
+    """A row of weights for each replicate. A variance is `scale` × Σ(θ_r - θ)²."""
+
+    weights: Floats
+    scale: float
+    name: str
+    df: int | None = None  #: None for the design's
+    #: Whether they were made here, from the design, and not given.
+    from_design: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The design weights, and the steps that have been applied since, in order."""
+    """The design weights, the steps that have been applied since, and any replicates."""
 
     design: Floats
     steps: tuple[WeightingStep, ...] = ()
+    replicates: ReplicateWeights | None = None
 
     @cached_property
     def final(self) -> Floats:
         """The weights that estimates use."""
-        weights = self.design
-        for step in self.steps:
-            weights = weights * step.factor
-        return frozen(weights)
+        return frozen(self.steps[-1].before * self.steps[-1].factor if self.steps else self.design)
 
     def is_random(self, pi: Floats) -> Mask:
         """Say which rows' part in an estimate is a matter of chance."""
-        return pi < 1
+        # A step carries any row's chance to the weights of the others.
+        chance = (pi < 1).any() or any(
+            step.is_response and step.factor.max() > 1 for step in self.steps
+        )
+        return np.full(len(pi), chance) if self.steps else pi < 1
 
-    def under_design(self, terms: LinearTerms) -> LinearTerms:
-        """Take linear terms back through the steps, last to first, to the design weights."""
-        for step in reversed(self.steps):
+    def then(self, step: WeightingStep) -> "Weights":
+        """Add a step, and take it in each replicate too."""
+        replicates = self.replicates
+        if replicates and replicates.from_design:
+            raise UnsupportedError("Make the replicates last, so that they allow for every step.")
+        if replicates:
+            rows = [in_replicate(step, *each) for each in enumerate(replicates.weights)]
+            replicates = replicates._replace(weights=frozen(np.array(rows)))
+        return replace(self, steps=(*self.steps, step), replicates=replicates)
+
+    def response_chances(self, pi: Floats) -> list[Floats | None]:
+        """For each step of response, give each row's probability of reaching it; else None."""
+        found: list[Floats | None] = []
+        for step in self.steps:
+            found.append(pi if step.is_response else None)
+            pi = pi / np.maximum(step.factor, 1) if step.is_response else pi
+        return found
+
+    def under_design(self, terms: Floats, pi: Floats) -> tuple[Floats, Floats]:
+        """Take linear terms back through the steps, last to first, to the design weights.
+
+        Also gives what each row's response adds to the variance, as a further stage would. A row
+        for which the estimator already allows for that has a `pi` of 0.
+        """
+        added = np.zeros(terms.shape)
+        for step, chance in zip(self.steps[::-1], self.response_chances(pi)[::-1], strict=True):
+            if chance is not None:
+                spread = chance * step.before**2 * step.factor * (step.factor - 1)
+                added += spread * step.response_residual(terms) ** 2
             terms = step.linearise(terms)
-        return terms
+        return terms, added
+
+
+def in_replicate(
+    step: WeightingStep, index: int, weights: Floats, response: Floats | None = None
+) -> Floats:
+    """Take a step in one replicate, which any error names."""
+    try:
+        return step.again(weights, response)
+    except InputError as error:
+        raise InputError(f"In replicate {index + 1}: {error}", error.argument) from None
+    except UnequalError as error:
+        raise type(error)(f"In replicate {index + 1}: {error}") from None

@@ -34,6 +34,11 @@ class HorvitzThompson(uq.Estimator):
         result: uq.Floats = np.vecdot(data.u, (1 - data.pi) * data.u - pairs)
         return result
 
+    def quadratic_form(self, data: uq.SampleData) -> uq.Floats | tuple[uq.Floats, uq.Floats]:
+        if not data.pair_sums(np.ones(data.n), self.approximation).any():  # drawn independently
+            return 1 - data.pi, np.zeros(data.n)
+        return np.diag(1 - data.pi) - data.pair_sums(np.eye(data.n), self.approximation)
+
 
 class SenYatesGrundy(uq.Estimator):
     """½ Σ W_kl (u_k - u_l)², MT (16). Never negative where π_kl ≤ π_k π_l."""
@@ -46,4 +51,9 @@ class SenYatesGrundy(uq.Estimator):
     def estimate(self, data: uq.SampleData) -> uq.Floats:
         centred, weighted, rows = data.once(_sums, self.approximation)
         result: uq.Floats = np.vecdot(centred, centred * rows - weighted)
+        return result
+
+    def quadratic_form(self, data: uq.SampleData) -> uq.Floats:
+        weights = data.pair_sums(np.eye(data.n), self.approximation)
+        result: uq.Floats = np.diag(weights.sum(axis=1)) - weights
         return result

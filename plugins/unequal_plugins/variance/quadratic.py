@@ -49,6 +49,9 @@ class Quadratic(uq.Estimator):
     def estimate(self, data: uq.SampleData) -> uq.Floats:
         return quadratic(data.u, *self.coefficients(data))
 
+    def quadratic_form(self, data: uq.SampleData) -> tuple[uq.Floats, uq.Floats]:
+        return self.coefficients(data)
+
     def running(self, data: uq.SampleData, order: uq.Ints) -> uq.Floats:
         c, a = self.coefficients(data)
         return running_quadratic(data.u[order], c[order], a[order])

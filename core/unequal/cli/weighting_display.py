@@ -1,0 +1,61 @@
+"""Printing what a weighting did."""
+
+import numpy as np
+
+from unequal.cli.display import table
+from unequal.model.rows import show
+from unequal.model.validation import Floats
+from unequal.records.weighting import Weighted
+from unequal.weighting.calibrating import Calibrated
+from unequal.weighting.nonresponse import Exclusion, Nonresponse
+
+
+def weighted(result: Weighted) -> None:
+    """Print each new step, Kish's design effect, and how to use any replicates."""
+    before, after = result.before, result.after
+    for step in after.weighting.steps[len(before.weighting.steps) :]:
+        if isinstance(step, Nonresponse):
+            _response(step)
+        elif isinstance(step, Calibrated):
+            _calibration(step)
+        elif isinstance(step, Exclusion):
+            print(f"{(~step.kept).sum():,} ineligible units get weight 0.")
+    effects = (f"{_kish(each.weights):.4g}" for each in (before, after))
+    print("Kish's design effect of the weights: {} before, {} after.".format(*effects))
+    if replicates := after.weighting.replicates:
+        seed = f"; seed {result.record.replicates.seed}" if result.record.replicates else ""
+        print(f"Replicates: {len(replicates.weights):,}, with scale {replicates.scale!r}{seed}.")
+
+
+def _response(step: Nonresponse) -> None:
+    eligible, responded = (step.by_class(each * 1.0) for each in (step.eligible, step.responded))
+    whole, answered = (
+        step.by_class(step.before * each) for each in (step.eligible, step.responded)
+    )
+    figures = list(zip(step.classes.names, eligible, responded, whole, answered, strict=True))
+    overall = ("(all)", eligible.sum(), responded.sum(), whole.sum(), answered.sum())
+    rows = (
+        [name, f"{n:,.0f}", f"{r:,.0f}", f"{r / n:.1%}", f"{wr / w:.1%}", show(float(w / wr))]
+        for name, n, r, w, wr in [*(figures if len(figures) > 1 else ()), overall]
+    )
+    table(["Class", "Eligible", "Responded", "Rate", "Weighted rate", "Factor"], rows)
+    print(f"Nonresponse: {_range(step.factor[step.responded])}.\n")
+
+
+def _calibration(step: Calibrated) -> None:
+    targets, weights, factor = step.targets, step.before[step.rows], step.factor[step.rows]
+    sums = (targets.totals, weights @ targets.matrix, (weights * factor) @ targets.matrix)
+    rows = (
+        [name, category or "", *(show(float(each)) for each in figures)]
+        for (name, category), *figures in zip(targets.names, *sums, strict=True)
+    )
+    table(["Variable", "Category", "Target", "Before", "After"], rows, 2)
+    print(f"Calibration by {step.method.name}: {_range(factor)}.\n")
+
+
+def _range(factors: Floats) -> str:
+    return f"factors from {factors.min():.4g} to {factors.max():.4g}"
+
+
+def _kish(weights: Floats) -> float:
+    return float(np.count_nonzero(weights) * (weights @ weights) / weights.sum() ** 2)

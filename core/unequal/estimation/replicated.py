@@ -1,0 +1,75 @@
+"""The variance from replicate weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from unequal.estimation.layers import layers_of
+from unequal.estimation.lonely import Pool
+from unequal.estimation.selection import Selection
+from unequal.estimation.statistics import Linearised
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.pairs import row_blocks
+from unequal.model.validation import Floats, Ints, Mask
+from unequal.weighting.weights import ReplicateWeights, Weights
+
+
+class ReplicateEstimator(BoundEstimator):
+    """Stands in for an estimator: the variance is scale × Σ(θ_r - θ)²."""
+
+    def __init__(self, replicates: ReplicateWeights, selection: Selection) -> None:
+        self.selection, self._replicates = selection, replicates
+        self._primary = Pool(layers_of(selection), "error")
+
+    @property
+    def name(self) -> str:
+        return self._replicates.name
+
+    def df(self, domains: Domains) -> Ints:
+        given, count = self._replicates.df, len(self._replicates.weights)
+        if given is not None:
+            return np.full(domains.count, given)
+        return np.minimum(self._primary.df(domains), count).astype(np.int64)
+
+    def bias_warning(self) -> str | None:
+        return None
+
+    def problems_under(self, weights: Weights, terms: LinearTerms) -> dict[int, str]:
+        reason = "It is undefined in some replicate, which gives it no weight, so has no variance."
+        return dict.fromkeys(terms.laid_out.get(self, ()), reason)
+
+    def variance_of(self, statistic: Linearised) -> Floats:
+        def squares(w: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                return (statistic.value_under(w) - statistic.value) ** 2
+
+        variance = self._replicates.scale * self._over_replicates(statistic.domains, 1, squares)
+        undefined = np.isnan(variance) & ~np.isnan(statistic.value)
+        statistic.terms.laid_out[self] = np.flatnonzero(undefined).tolist()
+        return np.nan_to_num(variance)
+
+    def variance_under(self, weights: Weights, terms: LinearTerms) -> Floats:
+        domains, values = terms.domains, terms.values[..., None, :]
+        full = weights.final[domains.rows]
+
+        def squares(w: Floats) -> Floats:
+            return domains.sum((w - full) * values) ** 2
+
+        layers = int(np.prod(terms.values.shape[:-1]))
+        return self._replicates.scale * self._over_replicates(domains, layers, squares)
+
+    def running(self, domain: Domains, order: Ints) -> Floats | None:
+        return None
+
+    def covered(self) -> Mask:
+        return np.ones(len(self.selection.pi), dtype=bool)
+
+    def _over_replicates(
+        self, domains: Domains, layers: int, figure: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Sum a figure of shape (..., replicates, domains), from the entries' weights."""
+        weights = self._replicates.weights
+        blocks = row_blocks(len(weights), layers * len(domains.rows))
+        sums = [figure(weights[block][:, domains.rows]).sum(axis=-2) for block in blocks]
+        return np.asarray(np.sum(sums, axis=0))

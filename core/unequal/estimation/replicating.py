@@ -1,0 +1,177 @@
+"""Making replicate weights (Fay 1989), or the delete-one-cluster jackknife."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.estimation.factoring import Factor, factor_of
+from unequal.estimation.layers import Layer, layers_of
+from unequal.estimation.lonely import Pool
+from unequal.estimation.selection import Selection
+from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.weighted import whole_samples
+from unequal.model import limits
+from unequal.model.errors import ConvergenceError, InputError, UnsupportedError, warn
+from unequal.model.validation import Floats, Ints, frozen
+from unequal.weighting.weights import ReplicateWeights, Weights, in_replicate
+
+JACKKNIFE = "jackknife"
+#: No weight moves by more than this share of itself, so that no class or category is emptied.
+_FURTHEST = 0.8
+_HALVINGS = 8
+
+
+class _Source(NamedTuple):
+    """A part of the variance: the `units` of a stage, or the rows at a step of response."""
+
+    depth: int  #: the stage, or else the step
+    is_response: bool
+    units: Ints
+    factor: Factor
+
+
+def from_estimator(
+    estimator: BoundEstimator, weights: Weights, count: int | None, rng: np.random.Generator
+) -> ReplicateWeights:
+    """Make replicates that give the estimator's variance of a total: exactly, or on average."""
+    selection = estimator.selection
+    for problem in estimator.problems(whole_samples(selection)).values():
+        raise UnsupportedError(problem, "lonely")
+    sources = [*_of_design(estimator), *_of_response(weights, selection.pi * ~estimator.covered())]
+    rank = sum(each.factor.rank for each in sources)
+    count = max(rank, 1) if count is None else count
+    _refuse_many(count, selection, f"{rank:,} are exact. Fewer are right on average: set a count.")
+    moves, responses = np.zeros((count, len(selection.pi))), dict[int, Floats]()
+    by_stage = [np.zeros((count, len(stage.pi))) for stage in selection.stages]
+    # Orthogonal cosines, the constant one last. Too few are shared, under random signs.
+    waves, signs = (rng.permutation(rank) + 1) % count, rng.choice([-1.0, 1.0], rank)
+    angles, first = np.pi * (np.arange(count) + 0.5) / count, 0
+    for depth, is_response, units, factor in sources:
+        own = slice(first, first := first + factor.rank)
+        cosines = np.cos(np.outer(angles, waves[own])) * np.where(waves[own], np.sqrt(2), 1)
+        target = (
+            responses.setdefault(depth, np.zeros(moves.shape)) if is_response else by_stage[depth]
+        )
+        target[:, units] += factor.spread(cosines * signs[own])
+    for depth, own_moves in enumerate(by_stage):
+        rows = selection.units_of_rows[depth]
+        moves += own_moves if rows is None else own_moves[:, rows]
+    furthest = max(float(np.abs(each).max(initial=0)) for each in (moves, *responses.values()))
+    epsilon = _FURTHEST / max(furthest, _FURTHEST)
+    for halvings in range(_HALVINGS + 1):
+        # Nearer the full sample, a replicate can meet any bounds and keep any signs that it does.
+        last = halvings == _HALVINGS
+        try:
+            scaled = {step: epsilon * each for step, each in responses.items()}
+            made = _weighted(weights, epsilon * moves, scaled)
+            if last or made.min(initial=0) >= 0 or weights.final.min() < 0:
+                break
+        except (InputError, ConvergenceError):
+            if last:
+                raise
+        epsilon /= 2
+    return _finished(made, 1 / (epsilon**2 * count), f"{count} replicates of {estimator.name}")
+
+
+def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateWeights:
+    """Delete each primary unit in turn.
+
+    So that one scale serves all, a smaller stratum's unit is only partly deleted. A respondent that
+    was certain at every stage has a replicate too, since its response was not.
+    """
+    pool, whole = Pool(layers_of(selection), lonely), whole_samples(selection)
+    for problem in pool.problems(whole).values():
+        raise UnsupportedError(problem, "lonely")
+    if not all(layer.stage.fixed_size for layer in pool.layers) or pool.adjusts(whole):
+        raise UnsupportedError(
+            "The jackknife needs a fixed sample size, and has no form of `lonely` adjust. Leave it "
+            "out, for replicates of the design's own estimator."
+        )
+    groups = [(layer, units) for layer in pool.layers for _, units in _groups(layer)]
+    certain = list(_of_response(weights, (selection.pi == 1).astype(float)))
+    count = sum(len(units) for _, units in groups) + sum(len(each.units) for each in certain)
+    _refuse_many(count, selection, "Leave the jackknife out, and set a count.")
+    scale = max((1 - 1 / len(units) for _, units in groups), default=1.0)
+    inflation = float(np.max(pool.inflation(whole)))
+    moves, responses, first = np.zeros((max(count, 1), len(selection.pi))), dict[int, Floats](), 0
+    for layer, units in groups:
+        size, of_row = len(units), selection.units_of_rows[layer.depth]
+        own = np.zeros((size, len(layer.stage.pi)))
+        own[:, units] = (1 - size * np.eye(size)) / (size - 1) * np.sqrt((1 - 1 / size) / scale)
+        moves[first : (first := first + size)] = own if of_row is None else own[:, of_row]
+    for step, _, rows, factor in certain:
+        own = factor.spread(np.eye(len(rows))) / np.sqrt(scale * inflation)
+        target = responses.setdefault(step, np.zeros(moves.shape))
+        target[first : (first := first + len(rows)), rows] = own
+    made = _weighted(weights, np.maximum(moves, -1), responses)
+    return _finished(made, scale * inflation, JACKKNIFE)
+
+
+def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
+    """Give each group of a layer that is not lonely, with its units."""
+    for group in np.flatnonzero(~layer.stage.lonely).tolist():
+        yield group, layer.stage.members(group)
+
+
+def _of_design(estimator: BoundEstimator) -> Iterator[_Source]:
+    whole = whole_samples(estimator.selection)
+    for pool in estimator.pools:
+        inflation = float(np.max(pool.inflation(whole)))
+        if pool.adjusts(whole):
+            yield from _of_lonely(pool, float(pool.uncertain_units(whole)[0]))
+        for layer in pool.layers:
+            stage, method = layer.stage, estimator.estimators[layer.depth]
+            for group, units in _groups(layer):
+                found = factor_of(method, stage.describe(int(stage.groups.stratum[group]), units))
+                yield _Source(
+                    layer.depth, False, units, _scaled(found, inflation * layer.above[group])
+                )
+
+
+def _of_lonely(pool: Pool, uncertain: float) -> Iterator[_Source]:
+    """Give each lonely unit's distance from the mean of the pool's uncertain units."""
+    if len([each for each in pool.layers if len(each.stage.groups.size)]) > 1:
+        raise UnsupportedError("With certain clusters, replicates have no form of `lonely` adjust.")
+    for layer in pool.layers:
+        stage, units = layer.stage, layer.stage.groups.units
+        for group in np.flatnonzero(stage.lonely).tolist():
+            (unit,) = stage.members(group)
+            row = ((units == unit) - 1 / uncertain)[None]
+            factor = _scaled(Factor(1, row.__rmatmul__), (1 - stage.pi[unit]) * layer.above[group])
+            yield _Source(layer.depth, False, units, factor)
+
+
+def _scaled(factor: Factor, by: float) -> Factor:
+    """Give the factor of a variance that is `by` times as large."""
+    return Factor(factor.rank, lambda m: factor.spread(m) * np.sqrt(by))
+
+
+def _of_response(weights: Weights, pi: Floats) -> Iterator[_Source]:
+    """Scaling a response by 1 + δm, with δ² = π(g - 1)/g, adds just what a further stage would."""
+    for index, chance in enumerate(weights.response_chances(pi)):
+        g = weights.steps[index].factor
+        if chance is not None and (rows := np.flatnonzero((g > 1) & (chance > 1e-15))).size:
+            delta = np.sqrt(chance[rows] * (1 - 1 / g[rows]))
+            yield _Source(index, True, rows, Factor(len(rows), delta.__mul__))
+
+
+def _weighted(weights: Weights, moves: Floats, responses: dict[int, Floats]) -> Floats:
+    """Move the design weights, and take every step again."""
+    made = weights.design * (1 + moves)
+    for index in range(len(made)) if weights.steps else ():
+        for number, step in enumerate(weights.steps):
+            response = 1 + responses[number][index] if number in responses else None
+            made[index] = in_replicate(step, index, made[index], response)
+    return made
+
+
+def _refuse_many(count: int, selection: Selection, remedy: str) -> None:
+    cells = count * len(selection.pi)
+    limits.refuse_above(limits.REPLICATE_CELLS, cells, "Replicates × rows", remedy)
+
+
+def _finished(made: Floats, scale: float, name: str) -> ReplicateWeights:
+    if made.min(initial=0) < 0:
+        warn("Some replicate weights are negative. To prevent that, use raking or `bounds`.")
+    return ReplicateWeights(frozen(made), scale, name)

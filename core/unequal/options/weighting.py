@@ -1,0 +1,97 @@
+"""The options of weighting: nonresponse, calibration and replicates."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
+
+from unequal.options.declaring import FileName, Flag, Named
+from unequal.options.estimate import Lonely, OutsideOptions
+from unequal.options.reading import Reading
+from unequal.options.stored import Strict
+
+_Columns = Annotated[list[str], Flag("COL", repeatable=True)]
+_Values = Annotated[list[str], Flag("VALUE", repeatable=True)]
+
+
+def _split(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+_Bounds = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidator(_split)]
+
+
+class Adjusting(Strict):
+    """An adjustment for nonresponse."""
+
+    response: Annotated[str | None, Flag("COL")] = Field(
+        default=None,
+        description="The column that says who responded: true or false, unless `responded` is set.",
+    )
+    responded: _Values = Field(
+        default=[], description="A value of `response` that marks a respondent."
+    )
+    ineligible: _Values = Field(
+        default=[], description="One that marks a unit outside the population."
+    )
+    classes: _Columns = Field(
+        default=[], description="The column of weighting classes. Several are crossed."
+    )
+
+
+class Calibrating(Strict):
+    """A calibration to sums over the population."""
+
+    margin: _Columns = Field(
+        default=[], description="Calibrate to the population's count of each category."
+    )
+    cells: _Columns = Field(
+        default=[], description="Post-stratify, on the cells of these columns crossed."
+    )
+    total: _Columns = Field(
+        default=[], description="Calibrate to the population's total, and to its number of units."
+    )
+    calibration: Annotated[Named | None, Flag("NAME")] = Field(
+        default=None, description="The method: linear (the default), raking, or with bounds logit."
+    )
+    bounds: Annotated[_Bounds | None, Flag("LOW,HIGH")] = Field(
+        default=None, description="The least and the greatest factor of a calibration."
+    )
+
+    @property
+    def sums_the_population(self) -> bool:
+        """Whether any target is to be summed from a list of all units."""
+        return bool(self.margin or self.cells or self.total)
+
+
+class Weighting(OutsideOptions, Calibrating, Adjusting):
+    """The weighting of a sample file."""
+
+    targets: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="A table of targets, with columns variable, category and total."
+    )
+    population: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="The list of all units to sum targets from; by default the frame."
+    )
+    equal_within: _Columns = Field(
+        default=[], description="Keep the weights equal within these clusters. Several are crossed."
+    )
+    replicates: Annotated[PositiveInt | Literal["exact", "jackknife"] | None, Flag("COUNT")] = (
+        Field(default=None, description="Make replicate weights: a number, exact or jackknife.")
+    )
+    method: Annotated[Named | None, Flag("NAME")] = Field(
+        default=None, description="The variance estimator that the replicates carry."
+    )
+    lonely: Annotated[Lonely, Flag("POLICY")] = Field(
+        default="error",
+        description="For replicates: the policy for a lonely unit, as in estimates.",
+    )
+    seed: Annotated[NonNegativeInt | None, Flag("INT")] = Field(
+        default=None, description="For replicates. Made and recorded if not given."
+    )
+    frame: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="The frame, if it has moved; or a folder with every stage's."
+    )
+    record: Annotated[FileName | None, Flag("FILE")] = Field(
+        default=None, description="The design record, if it is not beside the sample."
+    )
+    reading: Reading = Field(default=Reading(), description="The options of `read_table`.")

@@ -1,0 +1,76 @@
+"""Nonresponse in weighting classes, and rows that turned out not to be eligible."""
+
+import numpy as np
+
+from unequal.model.errors import InputError, listing
+from unequal.model.grouping import sum_by
+from unequal.model.labels import Labels
+from unequal.model.validation import Floats, Mask
+from unequal.weighting.weights import WeightingStep
+
+
+class Nonresponse(WeightingStep):
+    """In each class, the respondents take on the weight of the eligible rows that did not respond.
+
+    The rows that are not `eligible` keep their weights, and have no part in any class.
+    """
+
+    is_response = True
+
+    def __init__(self, before: Floats, responded: Mask, eligible: Mask, classes: Labels) -> None:
+        self.before, self.classes, self.eligible = before, classes, eligible & (before != 0)
+        self.responded = responded & self.eligible
+        if (before[self.eligible] < 0).any():
+            raise InputError(
+                "Some weights are negative. Adjust for nonresponse before calibrating."
+            )
+        self.factor = self._factor(before, self.responded.astype(float))
+
+    def linearise(self, terms: Floats) -> Floats:
+        mean = self._mean(terms)
+        return np.where(self.eligible, mean + self.factor * (terms - mean), terms)
+
+    def response_residual(self, terms: Floats) -> Floats:
+        return np.where(self.responded, terms - self._mean(terms), 0)
+
+    def again(self, weights: Floats, response: Floats | None = None) -> Floats:
+        counts = self.responded * (1.0 if response is None else response)
+        return weights * self._factor(weights, counts)
+
+    def by_class(self, values: Floats) -> Floats:
+        """Sum a value for each row, by class."""
+        return sum_by(self.classes.codes, values, len(self.classes.names))
+
+    def _factor(self, weights: Floats, counts: Floats) -> Floats:
+        whole, responding = self.by_class(weights * self.eligible), self.by_class(weights * counts)
+        if empty := np.flatnonzero((whole > 0) & (responding <= 0)).tolist():
+            names = [self.classes.names[k] for k in empty]
+            if not any(names):
+                raise InputError("No eligible unit responded.", "responded")
+            raise InputError(
+                f"The class {listing(names)} has no respondent to stand for the others. Merge it "
+                "with another.",
+                "classes",
+            )
+        ratio = whole / np.where(responding > 0, responding, 1)
+        return np.where(self.eligible, counts * ratio[self.classes.codes], 1.0)
+
+    def _mean(self, terms: Floats) -> Floats:
+        """Give each row the weighted mean of its class's respondents."""
+        weights = self.before * self.responded
+        total = self.by_class(weights)
+        means = self.by_class(weights * terms) / np.where(total > 0, total, 1)
+        return means[..., self.classes.codes]
+
+
+class Exclusion(WeightingStep):
+    """Gives weight 0 to the rows that are outside the population of interest."""
+
+    def __init__(self, before: Floats, kept: Mask) -> None:
+        self.before, self.kept, self.factor = before, kept, kept.astype(float)
+
+    def linearise(self, terms: Floats) -> Floats:
+        return terms * self.factor
+
+    def again(self, weights: Floats, response: Floats | None = None) -> Floats:
+        return weights * self.factor

@@ -1,0 +1,193 @@
+"""What a calibration aims at: a matrix with a column for each target, and their totals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unequal.model.columns import CROSSING, columns_of, crossed
+from unequal.model.counts import label_of
+from unequal.model.errors import InputError, listing
+from unequal.model.labels import Labels, as_labels
+from unequal.model.validation import Floats, Ints, Values, as_floats, check_length, reject
+
+#: Above this many cells, the matrix of margins is kept sparse.
+_DENSE_CELLS = 200_000
+
+
+class Numeric(NamedTuple):
+    """A numeric variable, and its total."""
+
+    name: str
+    values: Floats
+    total: float
+
+
+class Margin(NamedTuple):
+    """A categorical variable, and the count of each category."""
+
+    name: str
+    labels: Labels
+    totals: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`matrix` has a row for each row that takes part, and may be sparse."""
+
+    matrix: Any
+    totals: Floats
+    #: For each column: its variable, and its category or None.
+    names: Sequence[tuple[str, str | None]]
+
+    def named(self, columns: Ints) -> str:
+        """Word some of the targets."""
+        chosen = (self.names[k] for k in columns.tolist())
+        return listing(name if own is None else f"{name} = {own}" for name, own in chosen)
+
+    @classmethod
+    def of(cls, variables: Sequence[Numeric | Margin]) -> "Targets":
+        """Lay out variables, and refuse margins that cannot be met."""
+        if not variables:
+            raise InputError("`totals` is empty. Give at least one target.", "totals")
+        _refuse_disagreement([each for each in variables if isinstance(each, Margin)])
+        columns, values, totals, names = [], [], list[float](), list[tuple[str, str | None]]()
+        for each in variables:
+            if isinstance(each, Numeric):
+                if each.total and not each.values.any():
+                    raise InputError(f"{each.name} has a target, but is 0 in every sampled unit.")
+                columns.append(np.full(len(each.values), len(totals)))
+                values.append(each.values)
+                totals.append(each.total)
+                names.append((each.name, None))
+                continue
+            present, codes = np.unique(each.labels.codes, return_inverse=True)
+            categories = [each.labels.names[k] for k in present.tolist()]
+            _refuse_unmatched(each, categories)
+            columns.append(len(totals) + codes)
+            values.append(np.ones(len(codes)))
+            totals += [each.totals[category] for category in categories]
+            names += [(each.name, category) for category in categories]
+        matrix = _matrix(np.column_stack(columns), np.column_stack(values), len(totals))
+        return cls(matrix, np.array(totals, dtype=float), names)
+
+
+def _matrix(columns: Ints, values: Floats, width: int) -> Any:
+    rows, each = columns.shape
+    if rows * width <= _DENSE_CELLS or width <= 3 * each:
+        matrix = np.zeros((rows, width))
+        np.put_along_axis(matrix, columns, values, axis=1)
+        return matrix
+    from scipy.sparse import csr_array
+
+    starts = np.arange(rows + 1) * each
+    return csr_array((values.ravel(), columns.ravel(), starts), shape=(rows, width))
+
+
+def _refuse_unmatched(margin: Margin, categories: list[str]) -> None:
+    remedy = "Merge it with another category, or check its spelling."
+    present = set(categories)
+    if empty := [name for name, total in margin.totals.items() if total and name not in present]:
+        raise InputError(
+            f"The margin {margin.name} has a target for {listing(empty)}, but no sampled unit with "
+            f"a weight is there. {remedy}",
+            "totals",
+        )
+    if unknown := [name for name in categories if not margin.totals.get(name, 0) > 0]:
+        raise InputError(
+            f"The margin {margin.name} has sampled units in {listing(unknown)}, but no positive "
+            f"target for them. {remedy}",
+            "totals",
+        )
+
+
+def _refuse_disagreement(margins: Sequence[Margin]) -> None:
+    sums = [float(sum(each.totals.values())) for each in margins]
+    for margin, total in zip(margins[1:], sums[1:], strict=True):
+        if abs(total - sums[0]) > 1e-10 * abs(sums[0]):
+            raise InputError(
+                f"The margins disagree: {margins[0].name} sums to {sums[0]:,.12g}, and "
+                f"{margin.name} to {total:,.12g}. Scale them to one total.",
+                "totals",
+            )
+
+
+def variables_of(x: Values, totals: Any, rows: Ints, size: int) -> list[Numeric | Margin]:
+    """Read a caller's variables at some of the `size` rows, with their totals."""
+    if not isinstance(totals, Mapping):
+        columns, wanted = columns_of("x", x), np.atleast_1d(as_floats("totals", np.ravel(totals)))
+        if len(wanted) != len(columns):
+            raise InputError(
+                f"`x` has {len(columns)} columns, but `totals` has {len(wanted)} values.", "totals"
+            )
+        names = _names(x) or [f"column {k}" for k in range(len(columns))]
+        return [_numeric(*each, rows, size) for each in zip(names, columns, wanted, strict=True)]
+    if (known := _names(x)) is None:  # one column of labels, and the count of each
+        return [_margin("x", [x], totals, rows, size)]
+    found: list[Numeric | Margin] = []
+    for key, total in totals.items():
+        parts = list(key) if isinstance(key, tuple) else [key]
+        if absent := [name for name in parts if name not in known]:
+            raise InputError(f"`totals` names {absent[0]!r}; `x` has {listing(known)}.", "totals")
+        name, own = CROSSING.join(map(str, parts)), [x[each] for each in parts]
+        if isinstance(total, Mapping):
+            found.append(_margin(name, own, total, rows, size))
+        elif len(own) == 1:
+            found.append(_numeric(name, own[0], total, rows, size))
+        else:
+            raise InputError(f"`totals` needs a count for each cell of {name}.", "totals")
+    return found
+
+
+def _names(x: Values) -> list[Any] | None:
+    return list(x) if isinstance(x, Mapping) else list(x.columns) if hasattr(x, "columns") else None
+
+
+def _total(name: str, total: Any) -> float:
+    value = as_floats("totals", [total])[0]
+    if not np.isfinite(value):
+        raise InputError(f"The target of {name} is {total}. Give a number.", "totals")
+    return float(value)
+
+
+def _numeric(name: str, column: Values, total: Any, rows: Ints, size: int) -> Numeric:
+    values = as_floats("x", column)
+    check_length("x", values, size, "the sample")
+    wanted = np.zeros(size, dtype=bool)
+    wanted[rows] = True
+    remedy = "Every unit with a weight needs a value."
+    reject("x", values, wanted & ~np.isfinite(values), f"is missing in {name}", remedy)
+    return Numeric(str(name), values[rows], _total(name, total))
+
+
+def _margin(
+    name: str, columns: list[Values], totals: Mapping[Any, Any], rows: Ints, size: int
+) -> Margin:
+    counts = {label_of(key): _total(f"{name} = {key}", total) for key, total in totals.items()}
+    if len(counts) < len(totals):
+        raise InputError(f"The margin {name} has two targets for one category.", "totals")
+    return Margin(name, labels_at(name, columns, rows, size), counts)
+
+
+def labels_at(name: str, columns: Sequence[Values], rows: Ints, size: int) -> Labels:
+    """Cross columns of labels at some of the `size` rows. The other rows may be blank."""
+    labels = []
+    for column in columns:
+        if isinstance(column, Labels):
+            check_length("x", column.codes, size, "the sample")
+            labels.append(Labels(column.codes[rows], column.names))
+            continue
+        cells = np.asarray(column, dtype=object if isinstance(column, list | tuple) else None)
+        check_length("x", cells, size, "the sample")
+        try:
+            labels.append(as_labels("x", cells[rows]))
+        except InputError as error:
+            if error.position is None:
+                raise
+            raise InputError(
+                f"{name} is missing at position {rows[error.position]}. Every unit with a weight "
+                "needs a label.",
+                position=int(rows[error.position]),
+            ) from None
+    return crossed("x", labels)
