@@ -40,6 +40,12 @@ def adjusted(weights: Weights, responded: Values, classes: Values, eligible: Val
 def with_ineligible(weights: Weights) -> tuple[Weights, Exclusion | None]:
     """Undo a last step that set the ineligible rows aside, if there was one."""
     last = weights.steps[-1] if weights.steps else None
+    if any(isinstance(step, Exclusion) for step in weights.steps[:-1]):
+        raise InputError(
+            "The ineligible units were left out of a later step, so they cannot be counted again. "
+            "Give totals of the eligible units, or calibrate straight after setting them aside.",
+            "count_ineligible",
+        )
     if not isinstance(last, Exclusion):
         return weights, None
     if weights.replicates:
