@@ -122,6 +122,9 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
             head = next(reading.chunks(folder / step.frame, frames.wanted(step), step.reading))
     samples = [folder / (each.sample or latest[-1]) for each in pipeline.estimate]
     inputs = [path, *samples, *map(record_path, samples), *(folder / each.frame for each in steps)]
+    for weights in pipeline.weight:
+        named = (weights.sample, weights.targets, weights.population)
+        inputs += [folder / name for name in named if name]
     for number, each in enumerate(pipeline.estimate):
         with under_key(f"{path}: estimate[{number}].methods"):
             estimating.check_request(each)

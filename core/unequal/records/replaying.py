@@ -130,6 +130,11 @@ def _weighting_differences(path: Path, request: Estimating) -> list[str]:
     scale = note.scale if note else made.scale
     if not (reweighting.same(stated, made.weights, 1e-7) and np.isclose(scale, made.scale, atol=0)):
         found.append(f"{path}: the replicate weights or their scale are not those of the record.")
+        if note and weighting.outside:
+            found.append(
+                "Without a design record, replicates are made in the order of the rows. If the "
+                "file has been sorted since, put the rows back to replay it."
+            )
     return found
 
 

@@ -114,16 +114,41 @@ def restored(sample: Sample, table: Table, record: WeightingRecord, at: Path) ->
 def with_file_replicates(sample: Sample, table: Table, record: WeightingRecord) -> Sample:
     """Give a sample the replicates that are in its file, which need no frame."""
     if not (note := record.replicates):
+        _check_outside_replicates(sample, table)
         return sample
     names = replicate_columns(len(note.squares))
     matrix = frozen(np.array([table.numbers(name) for name in names]))
-    if not same(np.vecdot(matrix, matrix), np.array(note.squares), 1e-7) or edited(sample, table):
+    intact = same(np.vecdot(matrix, matrix), np.array(note.squares), 1e-7) and same(
+        products(matrix, sample, ordered=record.design is not None), np.array(note.products), 1e-7
+    )
+    if not intact or edited(sample, table):
         raise MismatchError(
             f"{table.source}: the columns of weights have been edited, rounded or moved, so the "
             "replicates would give wrong standard errors. Restore them."
         )
     replicates = ReplicateWeights(matrix, note.scale, note.name)
     return replace(sample, weighting=replace(sample.weighting, replicates=replicates))
+
+
+def _check_outside_replicates(sample: Sample, table: Table) -> None:
+    """Refuse another tool's replicates if, weighted again, they differ from those written."""
+    if (made := sample.replicate_weights) is None:
+        return
+    written = [name for name in replicate_columns(table.frame.width) if table.find(name)]
+    if not same(np.array([table.numbers(name) for name in written]), made, 1e-7):
+        raise MismatchError(
+            f"{table.source}: the original replicate weights no longer give the weighted ones, "
+            "so some have been edited, rounded or removed. Restore them."
+        )
+
+
+def products(matrix: Floats, sample: Sample, *, ordered: bool) -> Floats:
+    """Give a sum for each replicate that changes when its weights move to other rows.
+
+    A design record puts the rows in order. Without one, only their final weights tell them apart.
+    """
+    marks = np.arange(1.0, len(sample.weights) + 1) if ordered else sample.weights
+    return np.asarray(matrix @ marks)
 
 
 def edited(sample: Sample, table: Table) -> bool:

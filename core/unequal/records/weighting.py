@@ -101,6 +101,9 @@ def weight(
             name=made.name,
             scale=made.scale,
             squares=np.vecdot(made.weights, made.weights).tolist(),
+            products=reweighting.products(
+                made.weights, sample, ordered=isinstance(source, RecordedSample)
+            ).tolist(),
         )
     elif earlier and earlier.replicates:
         raise InputError(f"{path} has replicates, which a new step outdates. Set `replicates` too.")
@@ -189,11 +192,16 @@ def _encoded(
         for name, own in zip(names, [sample.weights, *matrix], strict=True)
     )
     labels = [*names_in(design.design.id), *design.grouping] if design else []
+    # Version 1 knows a row by how its cells are spelt, so from text to text they stay as they are.
+    delimiter = writing.delimiter_for(output)
+    if design and design.sample_version == 1:
+        if delimiter and delimiter == table.style.delimiter == design.delimiter:
+            rows = replace(rows, inherited={})
+        else:  # written as version 2 writes it, so with none of version 1's styles
+            delimiter = "none"
     content, stored = writing.encode_sample(rows, added, output, labels=labels)
     if design is None:
         return content, None
-    # The file is written as version 2 writes it, so needs none of version 1's styles.
-    delimiter = writing.delimiter_for(output) if design.sample_version > 1 else "none"
     changes = {"styles": dict(stored.inherited), "delimiter": delimiter}
     return content, moved(design, at, record_path(output)).model_copy(update=changes)
 

@@ -46,6 +46,7 @@ class ReplicatesNote(Strict):
     name: str
     scale: PositiveFloat
     squares: list[float]  #: Σw² of each
+    products: list[float]  #: Σw·mark of each, where a row's mark ties the weight to its unit
 
 
 class WeightingRecord(Strict):
