@@ -124,8 +124,8 @@ def _sizes(values: Values, options: DesignOptions) -> Floats:
 def _of_rows(columns: Mapping[str, Values], options: DesignOptions, count: int) -> dict[str, Any]:
     """Read the columns of a later stage that draws rows. Without sizes, they count alike."""
     own = {name: value for name, value in columns.items() if value is not None}
-    if "size" in own:
-        own["size"] = _sizes(own["size"], options)
+    if "size" in own and not options.skip_negative:  # or else `stratify` sets them aside
+        own["size"] = as_sizes("size", own["size"])
     if "order" in own:
         own["order"] = as_sort_key("order", own["order"])
     for name in own.keys() & {*_BASES, "proxy", "order", "prn"}:

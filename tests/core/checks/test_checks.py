@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.checks import intervals, samplers, variances
+from unequal.checks import calibrations, intervals, samplers, variances
 
 
 def base(kind, name):
@@ -25,6 +25,10 @@ def bounding(half, shift=0, **claims):
         return centre - half(data), centre + half(data)
 
     return uq.Interval, {"bounds": bounds, **claims}
+
+
+def calibrating(factor):
+    return uq.Calibration, {"factor": lambda self, u: factor(u)}
 
 
 def spread(data):
@@ -71,6 +75,11 @@ BROKEN = {
     "batch_equals_domains": bounding(lambda d: d.t() * d.se.max()),
     "covers": bounding(lambda d: d.t() * d.se / 2),
     "within_range": bounding(lambda d: d.t() * d.se, within_range=True),
+    "leaves_calibrated_weights_alone": calibrating(lambda u: (2 + u, np.ones(u.shape))),
+    "has_the_derivative_that_it_gives": calibrating(lambda u: (np.exp(u), np.ones(u.shape))),
+    "rises_within_its_bounds": calibrating(lambda u: (1 + np.sin(u), np.cos(u))),
+    "treats_units_apart": calibrating(lambda u: (1 + u - u.mean(), np.ones(u.shape))),
+    "meets_its_targets": calibrating(lambda u: (1 + np.tanh(1e3 * u) / 1e3, np.ones(u.shape))),
 }
 
 
@@ -86,7 +95,7 @@ def test_the_check_fails(name):
 def test_every_check_has_a_broken_plugin():
     functions = {
         k
-        for m in (intervals, samplers, variances)
+        for m in (calibrations, intervals, samplers, variances)
         for k, v in vars(m).items()
         if getattr(v, "__module__", "") == m.__name__
     }

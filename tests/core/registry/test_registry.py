@@ -80,10 +80,12 @@ def test_the_catalogue_entry_points_and_manual_agree():
 
 def test_the_core_names_no_method():
     names = {entry["name"] for entry in CATALOGUE} - {"poisson"}  # also a kind of probability
+    # An attribute in a sheet's XML, and a generator of populations.
+    namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}}
     for path in (ROOT / "core").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         found = names & {node.value for node in nodes if isinstance(node, ast.Constant)}
-        assert found <= ({"t"} if path.name == "sheet_errors.py" else set()), path  # XML's "type"
+        assert found <= namesakes.get(path.name, set()), path
 
 
 def test_importing_and_listing_load_nothing_heavy():
