@@ -145,6 +145,45 @@ def test_shares_and_quantiles_allow_for_the_steps():
     assert median.ci == pytest.approx(Y[order][np.searchsorted(shares, ends)])
 
 
+@pytest.mark.parametrize("interval", ["t", "normal", "skew"])
+def test_an_interval_is_that_of_the_residuals(interval):
+    design = uq.external_sample(PI)
+    sample = design.calibrate(COLUMNS, TOTALS, "raking")
+    found = sample.total(Y**2, interval=interval)
+    linear = design.total(sample.weights * PI * residuals(Y**2, COLUMNS, 1 / PI), interval=interval)
+    assert np.array(found.ci) - found.value == pytest.approx(np.array(linear.ci) - linear.value)
+
+
+def test_the_intervals_of_shares_and_small_domains_by_hand():
+    from scipy.stats import beta, t
+
+    sample, flag = uq.external_sample(PI).calibrate(COLUMNS, TOTALS, "raking"), Y > 12
+    share, h, c = sample.proportion(flag), sample.weights / TOTALS[0], t.ppf(0.975, N - 1)
+    p, m = share.value, min(share.value * (1 - share.value) / share.variance, 1 / (h @ h))
+    odds = p / (1 - p) * np.exp(np.array([-c, c]) * share.se / (p * (1 - p)))
+    df = ((1 - PI) @ h) ** 2 / (((1 - PI) * h) ** 2).sum() - 1
+    half = t.ppf(0.975, df) * sample.total((flag - p) / TOTALS[0] / np.sqrt(1 - h)).se
+    expected = {
+        "korn_graubard": beta.ppf([0.025, 0.975], [m * p, m * p + 1], [m - m * p + 1, m - m * p]),
+        "wilson": np.sort(np.roots([m + c * c, -2 * m * p - c * c, m * p * p])),
+        "logit": odds / (1 + odds),
+        "small_domain": [p - half, p + half],
+    }
+    for name, ends in expected.items():
+        assert sample.proportion(flag, interval=name).ci == pytest.approx(ends), name
+    with pytest.raises(uq.UnsupportedError, match="under its design weights"):
+        sample.total(Y, interval="stringer")
+
+
+def test_equal_weights_keep_each_rows_own_residual_for_the_second_stage():
+    home, d = np.arange(N) // 4, np.full(N, 4.0)
+    design = uq.external_sample(cluster=home, population_size=20).then(population_size=8)
+    means = COLUMNS.reshape(-1, 4, 2).mean(axis=1)[home]
+    sample = design.calibrate(COLUMNS, d @ COLUMNS * [1.02, 1.04], equal_within=home)
+    terms = sample.weights / d * (Y - COLUMNS @ np.linalg.lstsq(means, Y, rcond=None)[0])
+    assert sample.total(Y).se == pytest.approx(design.total(terms).se)
+
+
 @pytest.mark.parametrize("equal", [False, True])
 def test_many_cells_by_the_direct_formula(equal):
     rng, rows, cells = np.random.default_rng(1), 3000, 100
@@ -193,7 +232,7 @@ def test_targets_that_cannot_be_met_are_named(totals, message):
 @pytest.mark.parametrize("shift", [[1, 1.1], [1.2, 1.25], [0.8, 0.7], [1, 0.75]])
 def test_the_tightest_bounds_work_and_tighter_do_not(shift):
     sample, totals = uq.external_sample(PI), (1 / PI) @ COLUMNS * shift
-    with pytest.raises(InputError, match="furthest off: '?column") as caught:
+    with pytest.raises(InputError, match=r"furthest off: '?column") as caught:
         sample.calibrate(COLUMNS, totals, bounds=(0.95, 1.05))
     lower, upper = map(float, re.search(r"are (\S+) and (\S+)\.$", str(caught.value)).groups())
     weights = sample.calibrate(COLUMNS, totals, bounds=(lower, upper)).weights
