@@ -48,6 +48,8 @@ class EstimatesData(IntervalData):
 
     @cached_property
     def domain_df(self) -> Ints:
+        if (self._estimator.selection.pi == 1).all():  # a census has those of its response, if any
+            return self.df
         return np.minimum(self._primary.df[self._domain], self.df)
 
     @cached_property

@@ -18,7 +18,10 @@ from unequal.weighting.weights import ReplicateWeights, Weights
 class ReplicateEstimator(BoundEstimator):
     """Stands in for an estimator: the variance is scale × Σ(θ_r - θ)²."""
 
-    def __init__(self, replicates: ReplicateWeights, selection: Selection) -> None:
+    def __init__(
+        self, replicates: ReplicateWeights, selection: Selection, response_df: int
+    ) -> None:
+        self._response_df = response_df
         self.selection, self._replicates = selection, replicates
         self._primary = Pool(layers_of(selection), "error")
 
@@ -30,7 +33,7 @@ class ReplicateEstimator(BoundEstimator):
         given, count = self._replicates.df, len(self._replicates.weights)
         if given is not None:
             return np.full(domains.count, given)
-        return np.minimum(self._primary.df(domains), count).astype(np.int64)
+        return np.minimum(self._with_response(self._primary.df(domains)), count)
 
     def bias_warning(self) -> str | None:
         return None

@@ -225,7 +225,7 @@ class Sample:
         if weights.replicates and not weights.replicates.from_design:
             raise UnsupportedError("This sample came with replicates, which stand for its design.")
         if method != JACKKNIFE:
-            estimator = _of_design(self.selection, method, options)
+            estimator = _of_design(self, method, options)
             wanted = None if count is None else as_whole("count", count)
             made = from_estimator(estimator, weights, wanted, as_generator(rng))
         elif count is None:
@@ -535,18 +535,19 @@ def bind(sample: Sample, method: str | Estimator | None, options: Inference) -> 
     """Bind an estimator to a sample, and warn of anything that bears on all of its estimates."""
     replicates = sample.weighting.replicates
     if replicates and method is None:
-        return ReplicateEstimator(replicates, sample.selection)
+        return ReplicateEstimator(replicates, sample.selection, sample.weighting.response_df)
     if replicates and not replicates.from_design:
         raise UnsupportedError(
             "The sample's replicates stand for its design, so no `method` applies.", "method"
         )
-    return _of_design(sample.selection, method, options)
+    return _of_design(sample, method, options)
 
 
 def _of_design(
-    selection: Selection, method: str | Estimator | None, options: Inference
+    sample: Sample, method: str | Estimator | None, options: Inference
 ) -> BoundEstimator:
-    estimator = BoundEstimator(method, selection, options.lonely)
+    selection = sample.selection
+    estimator = BoundEstimator(method, selection, options.lonely, sample.weighting.response_df)
     samplers = [stage.sampler for stage in selection.stages if stage.sampler]
     for message in filter(None, [estimator.bias_warning(), *(each.caveat() for each in samplers)]):
         warn(message)

@@ -29,8 +29,13 @@ class BoundEstimator:
     """
 
     def __init__(
-        self, method: str | Estimator | None, selection: Selection, lonely: str = "error"
+        self,
+        method: str | Estimator | None,
+        selection: Selection,
+        lonely: str = "error",
+        response_df: int = 0,
     ) -> None:
+        self._response_df = response_df
         self.estimators = estimators_for(selection, method)
         self.selection = meeting_needs(self.estimators, selection)
         covering = tuple(each.covers_later_stages for each in self.estimators)
@@ -46,7 +51,11 @@ class BoundEstimator:
 
     def df(self, domains: Domains) -> Ints:
         """Give the design's degrees of freedom, which every domain of a sample shares."""
-        return self.pools[0].df(domains).astype(np.int64)
+        return self._with_response(self.pools[0].df(domains))
+
+    def _with_response(self, df: Floats) -> Ints:
+        """Where nothing was left to chance but the response, that gives the degrees of freedom."""
+        return np.where(df > 0, df, self._response_df).astype(np.int64)
 
     def bias_warning(self) -> str | None:
         """Say why the estimator is biased under this design, if that is known."""

@@ -25,6 +25,8 @@ class Nonresponse(WeightingStep):
                 "Some weights are negative. Adjust for nonresponse before calibrating."
             )
         self.factor = self._factor(before, self.responded.astype(float))
+        standing_in = classes.codes[self.factor > 1]
+        self.df = len(standing_in) - len(np.unique(standing_in))
 
     def linearise(self, terms: Floats) -> Floats:
         mean = self._mean(terms)

@@ -19,6 +19,8 @@ class WeightingStep(ABC):
     factor: Floats
     #: Whether it makes up for rows that failed to respond, each with the chance 1 - 1/factor.
     is_response = False
+    #: If so: the respondents that stand for others, less their classes.
+    df = 0
 
     @abstractmethod
     def linearise(self, terms: Floats) -> Floats:
@@ -64,6 +66,11 @@ class Weights:
             step.is_response and step.factor.max() > 1 for step in self.steps
         )
         return np.full(len(pi), chance) if self.steps else pi < 1
+
+    @property
+    def response_df(self) -> int:
+        """The degrees of freedom of a census, whose only variance is that of response."""
+        return sum(step.df for step in self.steps)
 
     def then(self, step: WeightingStep) -> "Weights":
         """Add a step, and take it in each replicate too."""

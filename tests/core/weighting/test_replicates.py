@@ -129,6 +129,10 @@ def test_a_census_with_nonresponse_has_a_variance_by_every_route():
     found = sample.total(y)
     assert found.variance == pytest.approx(wanted)
     assert found.ci[1] - found.value == pytest.approx(1.97 * found.se, rel=0.01)
+    assert found.df == responded.sum() - 1
+    share, mean = sample.proportion(y > 22), sample.mean(y, domain=MU["REG"] < 4)
+    assert share.ci[0] < share.value - 1.9 * share.se < share.ci[1] < 1
+    assert mean.ci[1] - mean.value == pytest.approx(2 * mean.se, rel=0.1)
     for method in (None, "jackknife"):
         replicated = sample.replicate(rng=1, method=method).total(y)
         assert replicated.variance == pytest.approx(wanted, rel=0.05)
