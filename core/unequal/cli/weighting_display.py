@@ -19,7 +19,7 @@ def weighted(result: Weighted) -> None:
         elif isinstance(step, Calibrated):
             _calibration(step)
         elif isinstance(step, Exclusion):
-            print(f"{(~step.kept).sum():,} ineligible units get weight 0.")
+            print(f"Ineligible units, which get weight 0: {(~step.kept).sum():,}.")
     effects = (f"{_kish(each.weights):.4g}" for each in (before, after))
     print("Kish's design effect of the weights: {} before, {} after.".format(*effects))
     if replicates := after.weighting.replicates:

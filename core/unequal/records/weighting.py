@@ -228,10 +228,10 @@ def weight_file(
 
     Examples
     --------
-    >>> _ = open("frame.csv", "w").write("size\\n1\\n2\\n3\\n4\\n")
+    >>> _ = open("frame.csv", "w").write("size\\n3\\n4\\n5\\n6\\n7\\n")
     >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=3, seed=1)
     >>> uq.weight_file("sample.csv", "weighted.csv", total=["size"])
     >>> round(float(uq.open_sample("weighted.csv").sample.weights.sum()), 9)
-    4.0
+    5.0
     """
     weight(Path(sample), Path(output), validated(Weighting, weighting, "weight_file"), force)
