@@ -228,10 +228,10 @@ def weight_file(
 
     Examples
     --------
-    >>> _ = open("frame.csv", "w").write("size\\n3\\n4\\n5\\n6\\n7\\n")
-    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=3, seed=1)
-    >>> uq.weight_file("sample.csv", "weighted.csv", total=["size"])
-    >>> round(float(uq.open_sample("weighted.csv").sample.weights.sum()), 9)
-    5.0
+    >>> _ = open("frame.csv", "w").write("sex\\nf\\nf\\nm\\nm\\n")
+    >>> uq.draw_file("frame.csv", "sample.csv", sampler="srs", n=3)
+    >>> uq.weight_file("sample.csv", "weighted.csv", margin=["sex"])
+    >>> np.sort(uq.open_sample("weighted.csv").sample.weights).round(9)
+    array([1., 1., 2.])
     """
     weight(Path(sample), Path(output), validated(Weighting, weighting, "weight_file"), force)
