@@ -45,7 +45,7 @@ def read(path: Path, options: Reading, version: int) -> Table:
         frame, described = reader(str(path), output_format="polars", **keywords)
     made = [_column(each, described.readstat_variable_types[each.name]) for each in frame]
     kinds = {column.name: each for column, each in made if each is not None}
-    frame = pl.DataFrame(column for column, _ in made)
+    frame = pl.DataFrame([column for column, _ in made])
     table = typed.from_frame(frame, path, options, version, kinds=kinds)
     if with_codes:
         style = table.style.model_copy(update={"missing_codes": _ranges(described.missing_ranges)})

@@ -69,8 +69,10 @@ class Table:
         """Note what the first rows of a file show of the way that it writes numbers."""
         head = self.take(np.arange(min(len(self), numbers.EVIDENCE_ROWS)))
         texts = pl.DataFrame(
-            columns.text_cells(column, head.kinds.get(column.name))
-            for column in head.frame.select(pl.col(pl.String))
+            [
+                columns.text_cells(column, head.kinds.get(column.name))
+                for column in head.frame.select(pl.col(pl.String))
+            ]
         )
         style = Style(delimiter=delimiter, stated=stated, evidence=numbers.evidence(texts))
         return replace(self, style=style, first_rows=texts)

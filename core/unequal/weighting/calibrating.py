@@ -19,11 +19,15 @@ from unequal.weighting.weights import WeightingStep
 
 
 def calibration_for(
-    method: str | Calibration | None, bounds: Sequence[float] | None, **options: object
+    method: str | Calibration | None, bounds: Sequence[float] | None, /, **options: object
 ) -> Calibration:
     """Load a method. With `bounds`, the default is the one that takes them."""
     if bounds is None:
         return registry().find(Calibration, method, **options)
+    if "bounds" in options:
+        raise InputError(
+            "`bounds` is given twice: alone, and among the method's options.", "bounds"
+        )
     chosen = method or catalogue.default("calibration_with_bounds")
     if not isinstance(chosen, str):
         raise InputError("Give a method its `bounds` among its own options.", "bounds")

@@ -196,3 +196,13 @@ def test_r_gets_our_standard_error_from_our_file(cli):
 def has_r():
     command = ["Rscript", "-e", "library(survey)"]
     return shutil.which("Rscript") and not subprocess.run(command, check=False).returncode
+
+
+def test_a_file_of_over_a_thousand_replicates(cli):
+    cli("draw frame.csv --size P85 --id LABEL -n 10 --seed 1 -o s.csv")
+    cli("weight s.csv --replicates 1100 --seed 1 -o w.csv")
+    before, after = (
+        json.loads(cli(f"estimate {name} --y SS82 --json").out)[0] for name in ("s.csv", "w.csv")
+    )
+    assert after["method"] == "1100 replicates of deville_1"
+    assert after["se"] == pytest.approx(before["se"], rel=1e-10)

@@ -331,3 +331,15 @@ def test_a_stored_sample_opens_and_replays(cli, drawn):
     shutil.copytree(DATA / "weighting_1", "stored")
     agree(cli, "stored/weighted.csv", in_python(*drawn).replicate(4, 1), drawn.data)
     assert "40 units and weights" in cli("replay stored/weighted.csv").out
+
+
+def test_bounds_may_stand_among_the_options_of_the_method(cli):
+    cli("draw frame.csv --sampler srs --id LABEL -n 60 --seed 1 -o s.csv")
+    method = {"name": "logit", "options": {"bounds": [0.5, 1.75]}}
+    uq.weight_file("s.csv", "a.csv", total=["S82"], calibration=method)
+    uq.weight_file("s.csv", "b.csv", total=["S82"], bounds=[0.5, 1.75])
+    uq.weight_file("s.csv", "c.csv", total=["S82"], calibration="logit")
+    a, b, c = (uq.open_sample(f"{name}.csv").sample.weights.tolist() for name in "abc")
+    assert a == b != c
+    with pytest.raises(uq.InputError, match="given twice"):
+        uq.weight_file("s.csv", "d.csv", total=["S82"], calibration=method, bounds=[0.5, 2])
