@@ -157,7 +157,7 @@ def test_zero_joint_probabilities_are_announced(name):
     design = uq.design(name, size=[1, 1, 30, 30, 30, 30, 30, 30], n=3)
     assert design.joint().min() == 0
     with pytest.warns(uq.UnequalWarning, match="biased"):
-        design.draw(1).total([1, 1, 1], "syg")
+        design.draw(1).total([1, 2, 4], "syg")
 
 
 def test_permanent_random_numbers():
