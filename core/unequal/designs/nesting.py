@@ -139,13 +139,17 @@ def _of_clusters(
 ) -> dict[str, Any]:
     """Turn the rows' columns into the clusters'."""
     given, own = {name: value for name, value in columns.items() if value is not None}, {}
+    alike = method.equal_probabilities and not (
+        options.take_all or options.allocation in ("size", "neyman")
+    )
     if "size" in given:
-        own["size"] = _cluster_sizes(clusters, _sizes(given["size"], options), options)
+        size = _sizes(given["size"], options)
+        own["size"] = _cluster_sizes(clusters, size, options)
+        if alike and size.min() == size.max() > 0:  # equal sizes only stand in for none
+            own["size"] = np.ones(len(clusters))
     elif options.cluster_size:
         raise InputError("`cluster_size` goes with `size`.", "cluster_size")
     elif not given.keys() & _BASES:
-        counts = options.take_all or options.allocation in ("size", "neyman")
-        alike = method.equal_probabilities and not counts
         own["size"] = np.ones(len(clusters)) if alike else clusters.sizes.astype(float)
     if "pi" in given:
         own["pi"] = clusters.shared("pi", as_probabilities("pi", given["pi"]))

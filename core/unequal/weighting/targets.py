@@ -51,7 +51,7 @@ class Targets:
         """Lay out variables, and refuse margins that cannot be met."""
         if not variables:
             raise InputError("`totals` is empty. Give at least one target.", "totals")
-        _refuse_disagreement([each for each in variables if isinstance(each, Margin)])
+        _refuse_disagreement(variables)
         columns, values, totals, names = [], [], list[float](), list[tuple[str, str | None]]()
         for each in variables:
             if isinstance(each, Numeric):
@@ -102,8 +102,10 @@ def _refuse_unmatched(margin: Margin, categories: list[str]) -> None:
         )
 
 
-def _refuse_disagreement(margins: Sequence[Margin]) -> None:
-    sums = [float(sum(each.totals.values())) for each in margins]
+def _refuse_disagreement(variables: Sequence[Numeric | Margin]) -> None:
+    """Each margin gives the number of units, and so does a column of ones."""
+    margins = [each for each in variables if isinstance(each, Margin) or (each.values == 1).all()]
+    sums = [sum(e.totals.values()) if isinstance(e, Margin) else e.total for e in margins]
     for margin, total in zip(margins[1:], sums[1:], strict=True):
         if abs(total - sums[0]) > 1e-10 * abs(sums[0]):
             raise InputError(
@@ -115,6 +117,12 @@ def _refuse_disagreement(margins: Sequence[Margin]) -> None:
 
 def variables_of(x: Values, totals: Any, rows: Ints, size: int) -> list[Numeric | Margin]:
     """Read a caller's variables at some of the `size` rows, with their totals."""
+    if hasattr(totals, "index") and hasattr(totals, "items"):  # a pandas Series may have names
+        names = _names(x)
+        labelled = (
+            set(totals.index) <= set(names) if names else len(totals) > len(columns_of("x", x))
+        )
+        totals = dict(totals.items()) if labelled else totals
     if not isinstance(totals, Mapping):
         columns, wanted = columns_of("x", x), np.atleast_1d(as_floats("totals", np.ravel(totals)))
         if len(wanted) != len(columns):
@@ -131,8 +139,8 @@ def variables_of(x: Values, totals: Any, rows: Ints, size: int) -> list[Numeric 
         if absent := [name for name in parts if name not in known]:
             raise InputError(f"`totals` names {absent[0]!r}; `x` has {listing(known)}.", "totals")
         name, own = CROSSING.join(map(str, parts)), [x[each] for each in parts]
-        if isinstance(total, Mapping):
-            found.append(_margin(name, own, total, rows, size))
+        if hasattr(total, "items"):
+            found.append(_margin(name, own, dict(total.items()), rows, size))
         elif len(own) == 1:
             found.append(_numeric(name, own[0], total, rows, size))
         else:

@@ -25,7 +25,8 @@ def test_a_cluster_is_as_large_as_its_rows_or_their_sizes():
     size = np.arange(20.0) % 3 + 1
     sums = np.array([size[name == CLUSTER].sum() for name in CLUSTER])
     assert uq.design(size=size, n=2, cluster=CLUSTER).pi == pytest.approx(2 * sums / size.sum())
-    assert uq.design("srs", n=3, cluster=CLUSTER).pi == pytest.approx(0.75)
+    for equal in (None, np.ones(20)):
+        assert uq.design("srs", size=equal, n=3, cluster=CLUSTER).pi == pytest.approx(0.75)
 
 
 def test_whole_clusters_are_those_of_the_same_seed_on_a_frame_of_clusters():
