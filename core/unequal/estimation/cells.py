@@ -4,6 +4,7 @@ A cell is one domain in one stratum of one sample. A domain adds variance only i
 it touches, so the work grows with the cells, not with domains times strata.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -49,7 +50,7 @@ class Cells:
 
     def data(self, terms: LinearTerms) -> Iterable[tuple[slice, SampleData]]:
         """Give runs of cells, all but the lonely ones, each with the data for an estimator."""
-        layers = int(np.prod(terms.values.shape[:-1]))
+        layers = math.prod(terms.values.shape[:-1])
         if layers * self._first_slot[-1] > _VALUES_KEPT:
             return self._lay_out(terms.values, layers)
         if self._stage not in terms.laid_out:

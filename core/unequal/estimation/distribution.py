@@ -71,7 +71,9 @@ class DistributionFunction:
         if negative := int((found.variance < 0).sum()):
             notes.append(f"{found.method} gave a negative variance at {negative} of the points.")
         uncertain = self.weights.is_random(estimator.selection.pi)[self.domain.rows].any()
-        if uncertain and (narrow := int(found.without_width.sum())):
+        calibrated = self.counts and bool(self.weights.steps)  # which can make a count exact
+        narrow = int((found.without_width & ~(calibrated & (found.value > 0))).sum())
+        if uncertain and narrow:
             notes.append(f"At {narrow} of the points: {false_certainty(self.name, found.interval)}")
         return notes
 

@@ -94,5 +94,8 @@ def warnings_on(
             usable & (found.variance < 0),
             f"{found.method} gave a negative variance, {{:.5g}}, so there is no interval.",
         )
+        if statistic.weights.steps and isinstance(statistic, Linearised):
+            # If the terms are not all 0, it is the calibration that has made the estimate exact.
+            uncertain &= domains.sum(abs(statistic.term) * statistic.w) <= 1e-12 * abs(found.value)
         note(usable & uncertain & found.without_width, false_certainty(name, found.interval))
     return notes

@@ -1,5 +1,6 @@
 """The variance from replicate weights."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -59,7 +60,7 @@ class ReplicateEstimator(BoundEstimator):
         def squares(w: Floats) -> Floats:
             return domains.sum((w - full) * values) ** 2
 
-        layers = int(np.prod(terms.values.shape[:-1]))
+        layers = math.prod(terms.values.shape[:-1])
         return self._replicates.scale * self._over_replicates(domains, layers, squares)
 
     def running(self, domain: Domains, order: Ints) -> Floats | None:

@@ -4,6 +4,7 @@ A step spreads a domain's term over the whole sample, so the terms become dense.
 out a few domains at a time, with those along a leading axis.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -40,7 +41,7 @@ def through_steps(
     width, size = domains.count // whole.count, len(whole.rows)
     place = domains.codes % max(width, 1)
     found = np.empty((*leading, whole.count, width))
-    for block in row_blocks(width, size * int(np.prod(leading))):
+    for block in row_blocks(width, size * math.prod(leading)):
         entries = np.flatnonzero((place >= block[0]) & (place <= block[-1]))
         dense = np.zeros((*leading, len(block), size))
         dense[..., place[entries] - block[0], domains.rows[entries]] = terms.values[..., entries]

@@ -1,5 +1,6 @@
 """Sums and runs by group, in one pass whatever the number of groups."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from unequal.model.validation import Floats, Ints
 def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:
     """Sum along the last axis by code, to the shape (..., count)."""
     leading = values.shape[:-1]
-    layers = int(np.prod(leading))
+    layers = math.prod(leading)
     if leading:
         codes = (codes + count * np.arange(layers)[:, None]).ravel()
     sums = np.bincount(codes, values.ravel(), layers * count)

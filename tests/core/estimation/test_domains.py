@@ -1,6 +1,5 @@
 """Domains, missing values, lonely strata and ties, where they meet."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,6 @@ import pytest
 
 import unequal as uq
 from unequal.estimation import cells
-from unequal.model.domains import LinearTerms
-from unequal.weighting.weights import Weights
 
 quietly = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 LONELY = "p,h,y,g\n.1,1,10,A\n.1,1,12,A\n.1,2,20,A\n.1,2,22,A\n.1,3,30,B\n.1,4,50,B\n"
@@ -146,32 +143,19 @@ def test_domains_at_once_equal_domains_in_turn(monkeypatch, stat, method):
         assert {key: row[key] for key in alone} == pytest.approx(alone)
 
 
-@dataclass
-class ScaledToCount:
-    """Scales the weights to a known N, under which a total varies as N times the mean."""
-
-    design: np.ndarray
-    N: int
-
-    @property
-    def factor(self):
-        return np.full(len(self.design), self.N / self.design.sum())
-
-    def linearise(self, terms):
-        mean = terms.values @ self.design / self.design.sum()
-        return LinearTerms(terms.domains, self.factor * (terms.values - mean[..., None]))
-
-
 def test_estimates_follow_the_weights_and_their_steps():
     frame = uq.mu284()
     sample = uq.design(size=frame["P85"], n=20).draw(1)
-    y, step = frame["RMT85"][sample.units], ScaledToCount(sample.weights, 284)
-    scaled = replace(sample, weighting=Weights(sample.weights, (step,)))
+    y, scaled = frame["RMT85"][sample.units], sample.calibrate(np.ones(20), [284])
     assert scaled.weights.sum() == pytest.approx(284)
     total, mean = scaled.total(y), sample.mean(y)
     assert (total.value, total.se) == pytest.approx((284 * mean.value, 284 * mean.se))
-    with pytest.warns(uq.UnequalWarning, match="At 1 of the points: The t interval has no width"):
-        counts = scaled.cdf(y, counts=True)
+    counts = scaled.cdf(y, counts=True)
+    # A calibrated total is exact, which deserves no warning. One of no variation still does.
+    assert scaled.total(np.ones(20)).se == pytest.approx(0, abs=1e-9)
+    for flat in (lambda: scaled.total(np.zeros(20)), lambda: scaled.mean(np.full(20, 0.1))):
+        with pytest.warns(uq.UnequalWarning, match="no width"):
+            flat()
     assert counts.se == pytest.approx(284 * sample.cdf(y).se, abs=1e-6)
 
 
