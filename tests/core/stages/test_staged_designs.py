@@ -83,6 +83,11 @@ def test_a_rate_that_cannot_be_met_is_warned_of():
         assert per_cluster(FIRST.then(overall_weight=2.5)) == [2, 4, 4, 4]
 
 
+def test_a_later_stage_is_simple_random_unless_it_has_sizes():
+    assert "then srs" in repr(FIRST.then(n=2))
+    assert "then max_entropy" in repr(FIRST.then(n=2, size=np.arange(20) + 1))
+
+
 def test_strata_within_clusters():
     kind = np.tile(["x", "y"], 10)
     by_kind = FIRST.then(strata=kind, n={"x": 1, "y": 2}).pi / FIRST.pi
@@ -128,6 +133,9 @@ def test_the_variance_splits_as_in_the_textbook():
         ),
         (lambda: FIRST.sample([0, 1, 2, 3, 4]), "rows 5 are never drawn, or are missing"),
         (lambda: FIRST.then(n=2).sample([0, 1, 2, 3, 4]), "3 uncertain units in b"),
+        (lambda: FIRST.then(n=np.full(20, 1.5)), "is no count"),
+        (lambda: FIRST.then(n=1, cluster_size="sum"), "goes with `cluster`"),
+        (lambda: uq.design(size=ROWS, n=2, cluster_size="sum"), "goes with `cluster`"),
         (lambda: FIRST.rotate([0, 1], 1), "one stage, without clusters"),
     ],
 )
