@@ -12,7 +12,7 @@ from unequal.estimation.statistics import Linearised
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.pairs import row_blocks
-from unequal.model.validation import Floats, Ints, Mask
+from unequal.model.validation import Floats, Ints
 from unequal.weighting.weights import ReplicateWeights, Weights
 
 
@@ -65,9 +65,6 @@ class ReplicateEstimator(BoundEstimator):
 
     def running(self, domain: Domains, order: Ints) -> Floats | None:
         return None
-
-    def covered(self) -> Mask:
-        return np.ones(len(self.selection.pi), dtype=bool)
 
     def _over_replicates(
         self, domains: Domains, layers: int, figure: Callable[[Floats], Floats]

@@ -62,6 +62,11 @@ class Labels:
                 warn(f"`{argument}` has both {twin!r} and {name!r}; they count as two groups.")
         return cls(merged, names)
 
+    def counts(self) -> dict[str, float]:
+        """Count the units of each label."""
+        sizes = np.bincount(self.codes, minlength=len(self.names))
+        return dict(zip(self.names, sizes.tolist(), strict=True))
+
     def members(self) -> list[Ints]:
         """List the positions of each label's units, ascending."""
         order = np.argsort(self.codes, kind="stable")

@@ -58,6 +58,11 @@ class Calibrating(Strict):
     )
 
     @property
+    def crossings(self) -> list[list[str]]:
+        """The columns of each set of counts: every margin alone, and then the cells."""
+        return [[name] for name in self.margin] + ([self.cells] if self.cells else [])
+
+    @property
     def sums_the_population(self) -> bool:
         """Whether any target is to be summed from a list of all units."""
         return bool(self.margin or self.cells or self.total)

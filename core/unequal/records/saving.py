@@ -1,6 +1,5 @@
 """Writing a sample with its design record."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import polars as pl
 
 from unequal.model.errors import listing, warn
 from unequal.options.declaring import names_in
+from unequal.options.stored import as_json_lines
 from unequal.records import digests
 from unequal.records.listing import stage_columns
 from unequal.records.record import (
@@ -93,5 +93,4 @@ def _layout(record: Record) -> str:
     content = record.model_dump(mode="json")
     content["design"] = record.design.model_dump(mode="json", exclude_none=True)
     order = dict.fromkeys(["format", "format_version", "versions", *content])
-    lines = (f'  "{key}": {json.dumps(content[key], ensure_ascii=False)}' for key in order)
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return as_json_lines({key: content[key] for key in order})

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from unequal.model.columns import CROSSING
 from unequal.model.counts import label_of
 from unequal.model.errors import InputError
@@ -48,9 +46,8 @@ def from_table(path: Path) -> list[TargetNote]:
 def summed(population: Table, request: Calibrating) -> list[TargetNote]:
     """Count the categories and sum the totals that a request names."""
     found = []
-    for columns in filter(None, [*([name] for name in request.margin), request.cells]):
-        labels = labels_of(population, columns)
-        counts = dict(zip(labels.names, np.bincount(labels.codes).tolist(), strict=True))
+    for columns in request.crossings:
+        counts = labels_of(population, columns).counts()
         found.append(TargetNote(columns=columns, total=counts))
     if not found:  # a margin already fixes the number of units
         found.append(TargetNote(columns=[], total=len(population)))

@@ -1,6 +1,5 @@
 """Weighting a sample file, and writing the new one with its record."""
 
-import json
 import os
 import secrets
 from dataclasses import replace
@@ -15,7 +14,7 @@ from unequal.model.errors import InputError, listing
 from unequal.options.declaring import Choice, names_in, part, takes
 from unequal.options.estimate import OutsideOptions
 from unequal.options.reading import Reading
-from unequal.options.stored import validated
+from unequal.options.stored import as_json_lines, validated
 from unequal.options.weighting import Adjusting, Weighting
 from unequal.records import reweighting, targets
 from unequal.records.counts import read_counts
@@ -120,11 +119,8 @@ def weight(
         weights=np.sort(sample.weights).tolist(),
         design=design,
     )
-    keys = record.model_dump(mode="json").items()
-    lines = (f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in keys)
-    write_files(
-        {output: content, record_path(output): ("{\n" + ",\n".join(lines) + "\n}\n").encode()}
-    )
+    text = as_json_lines(record.model_dump(mode="json"))
+    write_files({output: content, record_path(output): text.encode()})
     return Weighted(source.sample, sample, record)
 
 

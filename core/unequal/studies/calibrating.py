@@ -32,8 +32,7 @@ class StudyCalibration:
         )
         for name, labels in margins.items():
             check_length("margin", labels.codes, size, "the population")
-            counts = dict(zip(labels.names, np.bincount(labels.codes).tolist(), strict=True))
-            variables.append(Margin(name, labels, counts))
+            variables.append(Margin(name, labels, labels.counts()))
         for name, values in totals.items():
             check_length("total", values, size, "the population")
             variables.append(Numeric(name, values, float(values.sum())))

@@ -102,10 +102,9 @@ def _calibration(table: Table, step: PopulationStep) -> StudyCalibration | None:
             raise InputError("`calibration` and `bounds` go with `margin`, `cells` or `total`.")
         return None
     choice = step.calibration or Choice(name="")
-    crossings = filter(None, [*([name] for name in step.margin), step.cells])
     return StudyCalibration.of(
         calibration_for(choice.name or None, step.bounds, **choice.options),
-        {CROSSING.join(names): labels_of(table, names) for names in crossings},
+        {CROSSING.join(names): labels_of(table, names) for names in step.crossings},
         {name: table.numbers(name) for name in step.total},
         len(table),
     )

@@ -63,3 +63,13 @@ def test_many_margins_and_domains_give_what_each_domain_does_alone():
 def test_a_mask_of_the_wrong_length_is_named():
     with pytest.raises(uq.InputError, match="`eligible` has length 2"):
         uq.external_sample([0.5] * 3).adjust([1, 1, 0], eligible=[1, 1])
+
+
+def test_averaging_over_lonely_strata_does_not_inflate_the_response_of_certain_units():
+    pi, strata = [0.5, 0.2, 0.4, 0.6] + [1] * 200, list("aaab") + ["c"] * 200
+    sample = uq.external_sample(pi, strata=strata)
+    adjusted = sample.adjust(np.arange(204) < 184, np.arange(204) < 4)
+    y = np.append([3, 1, 4, 1], np.arange(200) % 7 * 10.0)
+    found = adjusted.replicate(method="jackknife", lonely="average").total(y).variance
+    wanted = adjusted.total(y, "with_replacement", lonely="average").variance
+    assert found == pytest.approx(wanted, rel=0.01)
