@@ -12,27 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from timing import in_fresh_process, is_right, median, peer, sizes
+from timing import heading, in_fresh_process, is_right, median, peer, row, seconds, sizes
 
 import unequal as uq
 
 COMMAND = str(Path(sys.executable).with_name("unequal"))
-
-
-def seconds(value):
-    if isinstance(value, str):
-        return value
-    return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def verdict(met):

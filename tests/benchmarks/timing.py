@@ -13,6 +13,22 @@ import numpy as np
 HERE = Path(__file__).parent
 
 
+def seconds(value):
+    if isinstance(value, str):
+        return value
+    return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
 def sizes(count):
     return np.random.default_rng(1).gamma(2, size=count) + 0.05
 

@@ -1,7 +1,12 @@
 """What the checks share: a test population, and ways to object."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
+
+from unequal.model.auxiliary import AUX_NEEDS
+from unequal.model.validation import Floats
 
 #: Eight sizes for a sample of three: uneven, with a tie, yet small enough to enumerate.
 SIZE = np.array([6.0, 5.0, 7.0, 5.0, 2.0, 14.0, 3.5, 9.0])
@@ -38,3 +43,8 @@ def expect_close(got: ArrayLike, wanted: ArrayLike, complaint: str, slack: float
     same = np.shape(got) == np.shape(wanted) and np.allclose(got, wanted, rtol=1e-9, atol=slack)
     shown = [np.array2string(np.ravel(each)[:4], precision=10) for each in (got, wanted)]
     expect(same, f"{complaint}: got {shown[0]}, expected {shown[1]}")
+
+
+def aux_for(method: Any, size: Floats) -> Floats | None:
+    """Give the units an auxiliary variable if a method needs one. It follows them in any order."""
+    return np.sin(size)[:, None] + 2 if AUX_NEEDS.intersection(method.needs) else None

@@ -1,22 +1,27 @@
 """Checks for samplers. The seeds are fixed, and the bounds lie five standard errors out."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, expect, expect_close
+from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, aux_for, expect, expect_close
 from unequal.designs.building import design
 from unequal.designs.design import Design
 from unequal.designs.stream import stream
+from unequal.model.errors import UnequalWarning
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, as_generator
 
 
 def _design(sampler: Sampler, size: Floats = SIZE, n: int = SAMPLE_SIZE, **more: Any) -> Design:
-    return design(
-        sampler, size=np.ones(len(size)) if sampler.equal_probabilities else size, n=n, **more
-    )
+    equal, aux = np.ones(len(size)), aux_for(sampler, size)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnequalWarning)  # such as of too small a sample to balance
+        return design(
+            sampler, size=equal if sampler.equal_probabilities else size, n=n, aux=aux, **more
+        )
 
 
 def _raw_draws(sampler: Sampler) -> Iterator[tuple[int, Ints]]:
@@ -162,7 +167,9 @@ def odds(sampler: Sampler) -> None:
     """The fitted odds give the probabilities back."""
     built = _design(sampler)
     expect_close(
-        design(sampler, odds=built.odds, n=SAMPLE_SIZE).pi, built.pi, "the odds give other π"
+        design(sampler, odds=built.odds, n=SAMPLE_SIZE, aux=aux_for(sampler, SIZE)).pi,
+        built.pi,
+        "the odds give other π",
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, expect, expect_close
+from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, aux_for, expect, expect_close
 from unequal.designs.approximate import approximate_variance
 from unequal.designs.building import design
 from unequal.designs.design import Design
@@ -18,32 +18,45 @@ from unequal.model.estimator import (
     SampledStratum,
 )
 from unequal.model.method import checked_numbers
+from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, as_generator
+from unequal.registry.lookup import registry
 
 _Method: TypeAlias = Estimator | Approximation
 _UNITS = np.array([0, 2, 5])
 
 
-def _design(method: _Method, size: Floats = SIZE, n: int = SAMPLE_SIZE) -> Design:
+def _design(
+    method: _Method | JointApproximation, size: Floats = SIZE, n: int = SAMPLE_SIZE
+) -> Design:
     """Give the design that the estimator is made for, or else the default."""
-    return design(getattr(method, "sampler", None), size=size, n=n)
+    sampler = registry().find(Sampler, getattr(method, "sampler", None))
+    aux = aux_for(method, size)
+    return design(sampler, size=size, n=n, aux=aux_for(sampler, size) if aux is None else aux)
 
 
 def _variance(method: _Method, built: Design, y: Floats, units: Ints = _UNITS) -> Any:
     """Apply a method to a population's y; an estimator sees `units`, in the order given."""
     if isinstance(method, Approximation):
-        return approximate_variance(y, built.pi, method)
+        return _approximate(method, built, y, np.arange(built.N))
     free = units[built.pi[units] < 1] if units.ndim == 1 else units
     return _estimate(method, SampleData(y[..., free], _sampled(method, built, free)))
+
+
+def _approximate(method: Approximation, built: Design, y: Floats, order: Ints) -> Any:
+    aux = built.stages.single.aux
+    return approximate_variance(
+        y[..., order], built.pi[order], method, aux=aux and aux.values[order]
+    )
 
 
 def _sampled(method: Estimator, built: Design, units: Ints) -> SampledStratum:
     """Describe uncertain units, in the order given, to an estimator that applies to the design."""
     meeting_needs([method], built.draw(1).selection)
-    stratum = built.stages.single.strata[0]
-    population, positions = stratum.population, stratum.units.searchsorted(units)
-    pi = population.pi[positions]
-    return SampledStratum(pi, population.N, population, positions, stratum.pairs, positions)
+    listed = built.stages.single
+    positions = listed.strata[0].units.searchsorted(units.ravel())
+    stage = listed.stage(units.ravel(), None, positions)
+    return stage.describe(0, np.arange(units.size).reshape(units.shape))
 
 
 def _estimate(method: Estimator, data: SampleData) -> Floats:
@@ -62,10 +75,10 @@ def order_of_units(method: _Method) -> None:
     """The order in which units are listed changes nothing."""
     built, order = _design(method), np.array([5, 0, 7, 2, 4, 1, 3, 6])
     if isinstance(method, Approximation):
-        got = approximate_variance(Y[order], built.pi[order], method)
+        got = _approximate(method, built, Y, order)
     else:
         got = _variance(method, built, Y, _UNITS[[2, 0, 1]])
-    expect_close(got, _variance(method, built, Y), "reordered")
+    expect_close(got, _variance(method, built, Y), 'reordered, without "order" in its needs')
 
 
 def batch_equals_loop(method: _Method) -> None:
@@ -98,6 +111,7 @@ def declared_needs(method: Estimator) -> None:
         size = known.N if "N" in method.needs else None
         known = known._replace(population=None, units=None, N=size)
     known = known if "joint" in method.needs else known._replace(pairs=None)
+    known = known if "aux_total" in method.needs else known._replace(aux_total=None)
     got = _estimate(method, SampleData(Y[_UNITS], known))
     expect_close(got, _variance(method, built, Y), "with only what it needs")
 
@@ -148,7 +162,7 @@ def running(method: Estimator) -> None:
 
 def joint_matrix(method: JointApproximation) -> None:
     """The matrix is symmetric and positive, and its rows sum to within 20% of nπ."""
-    built = design(size=SIZE, n=SAMPLE_SIZE)
+    built = _design(method)
     joint = built.joint(approximation=method)
     expect_close(joint, joint.T, "the matrix is not symmetric")
     expect(joint.min() > 0, "some π_kl is not positive")
@@ -165,12 +179,9 @@ def applicable(method: _Method | JointApproximation) -> list[Callable[[Any], Non
         exact_under_srs,
         unbiased,
     ]
-    checks: list[Callable[[Any], None]] = [
-        scaling,
-        order_of_units,
-        batch_equals_loop,
-        certainty_units,
-    ]
+    checks: list[Callable[[Any], None]] = [scaling, batch_equals_loop, certainty_units]
+    if "order" not in method.needs:
+        checks.insert(1, order_of_units)
     checks += [claim for claim in claims if getattr(method, claim.__name__, False)]
     if isinstance(method, Estimator):
         checks += [declared_needs] + [running] * (type(method).running is not Estimator.running)

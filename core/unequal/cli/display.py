@@ -10,11 +10,13 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from unequal.estimation.imbalance import imbalance_at
 from unequal.model.rows import Rows, show
 from unequal.records.estimating import Estimated
 from unequal.records.record import Record
+from unequal.records.stages import recorded_selection
 from unequal.studies.results import Study
-from unequal.studies.wording import COLUMNS, describe, interval_table, notes, percent
+from unequal.studies.wording import COLUMNS, describe, design_table, interval_table, notes, percent
 from unequal.tables.atomic import record_path
 from unequal.tables.writing import as_json
 
@@ -78,6 +80,22 @@ def drawn(record: Record) -> None:
         print(f"Overall weights run from {show(1 / max(record.pi))} to {show(1 / min(record.pi))}.")
 
 
+def imbalance(record: Record) -> None:
+    """Print how far the last stage is from balance on each of its auxiliary variables."""
+    rows = imbalance_at(recorded_selection(record), len(record.by_stage) - 1)
+    cells = [
+        [
+            row["variable"],
+            show(row["total"]),
+            show(row["estimate"]),
+            "-" if row["relative"] is None else f"{row['relative']:+z.2%}",
+        ]
+        for row in rows
+    ]
+    if cells:
+        table(["Variable", "Total", "Estimate", "Imbalance"], cells)
+
+
 def written(sample: Path) -> None:
     """Name a sample file and its record."""
     print(f"Wrote {sample} and {record_path(sample)}.")
@@ -103,7 +121,7 @@ def _cell(key: str, value: object) -> str:
 
 
 def study(result: Study) -> None:
-    """Print each case's tables, and then its advice."""
+    """Print each case's tables, and then its advice; and last, the designs side by side."""
     for case in result.cases:
         print(case.title, *describe(case), sep="\n", end="\n\n")
         if approximations := case.scored("approximation"):
@@ -137,6 +155,9 @@ def study(result: Study) -> None:
         for line in notes(case):
             print(line)
         print(*case.advice, sep="\n", end="\n\n")
+    headings, rows = design_table(result)
+    if rows:
+        table(headings, rows)
 
 
 @contextmanager

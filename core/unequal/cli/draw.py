@@ -24,6 +24,11 @@ def draw(
     chosen = f.choice(sampler, option)
     record = drawing.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
     display.drawn(record)
-    if not frames.sampler_used(record).exact_pi:
+    used = frames.sampler_used(record)
+    if record.aux and "aux" in used.needs:
+        display.imbalance(record)
+    elif record.aux and "coordinates" not in used.needs:
+        print(f"{record.sampler} makes no use of --aux; the values are kept for the estimators.")
+    if not used.exact_pi:
         print(f"{record.sampler} meets the inclusion probabilities only approximately.")
     display.written(output)

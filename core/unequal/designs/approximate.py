@@ -9,18 +9,24 @@ import numpy as np
 from unequal.designs.design import Design
 from unequal.designs.stratum import Stratum
 from unequal.model import limits
+from unequal.model.auxiliary import Variables
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, JointApproximation
 from unequal.model.method import checked_numbers
 from unequal.model.pairs import row_blocks
-from unequal.model.population import Population
+from unequal.model.population import Population, aux_keywords, require_aux
 from unequal.model.probabilities import with_whole_sum
 from unequal.model.validation import Floats, Values, as_finite, as_probabilities, check_length
 from unequal.registry.lookup import registry
 
 
 def approximate_variance(
-    y: Values, pi: Values, method: str | Approximation | None = None, **options: Any
+    y: Values,
+    pi: Values,
+    method: str | Approximation | None = None,
+    *,
+    aux: Values = None,
+    **options: Any,
 ) -> Any:
     """Approximate the variance of the total from the whole population.
 
@@ -32,6 +38,8 @@ def approximate_variance(
         Every unit's inclusion probability.
     method : str or Approximation, default None
         The approximation; by default, fixed_point.
+    aux : matrix, data frame or mapping of columns, default None
+        Auxiliary variables, for an approximation that needs them.
     **options : dict
         The approximation's options.
 
@@ -45,7 +53,8 @@ def approximate_variance(
     >>> uq.approximate_variance([1, 3], [0.5, 0.5], "hajek_1")
     4.0
     """
-    approximation = registry().find(Approximation, method, **options)
+    columns = {"aux": aux}
+    approximation = registry().find_beside(Approximation, method, options, columns)
     values, given = as_finite("y", y, batch=True), as_probabilities("pi", pi)
     check_length("y", values, len(given), "`pi`")
     given = with_whole_sum("pi", given)
@@ -54,7 +63,12 @@ def approximate_variance(
     free = (given > 0) & (given < 1)
     if not free.any():
         return _unwrapped(np.zeros(values.shape[:-1]))
-    step, population = approximation.approximate, Population(given[free])
+    known = Variables.read(aux).of_units(None) if columns.get("aux") is not None else None
+    if known:
+        check_length("aux", known.values.T, len(given), "`pi`")
+    step = approximation.approximate
+    population = Population(given[free], **aux_keywords(known, np.flatnonzero(free)))
+    require_aux(approximation, population)
     return _unwrapped(
         checked_numbers(approximation, values.shape[:-1], step, values[..., free], population)
     )
@@ -69,6 +83,7 @@ def approximate_design(design: Design, y: Floats, method: Approximation) -> floa
 
 def approximate_stratum(method: Approximation, stratum: Stratum, y: Floats) -> float:
     """Approximate the variance in one stratum, from its own values."""
+    require_aux(method, stratum.population)
     return float(checked_numbers(method, (), method.approximate, y, stratum.population))
 
 

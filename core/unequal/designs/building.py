@@ -6,12 +6,13 @@ from typing import Any
 from unequal.designs.design import Design
 from unequal.designs.nesting import first_level
 from unequal.designs.stages import Stages
+from unequal.model.errors import warn
 from unequal.model.sampler import Sampler
 from unequal.model.validation import (
     Values,
 )
 from unequal.options.declaring import from_keywords
-from unequal.options.design import Allocation, ClusterSize, DesignOptions
+from unequal.options.design import Allocation, ClusterSize, DesignOptions, Distance
 from unequal.registry.lookup import registry
 
 
@@ -32,6 +33,10 @@ def design(
     skip_negative: bool = False,
     order: Values = None,
     prn: Values = None,
+    serpentine: bool = False,
+    aux: Values = None,
+    aux_category: Values = None,
+    distance: Distance | None = None,
     **options: Any,
 ) -> Design:
     """Build a design from `size` and `n`, from `pi`, or from `odds` and `n`.
@@ -74,6 +79,19 @@ def design(
         Sorts the list within strata: by the first column, and then by any next one.
     prn : array of float, default None
         Permanent random numbers in [0, 1), for the samplers that take them.
+    serpentine : bool, default False
+        Sort each later column of `order` upwards in one group of the earlier ones, and downwards
+        in the next, so that neighbours in the list are alike across the groups' edges too.
+    aux : matrix, data frame or mapping of columns, default None
+        Auxiliary variables, for the samplers and estimators that use them: those to balance on,
+        the most important first, or coordinates. A column of text gives an indicator for each
+        category.
+    aux_category : array of labels, or a data frame of several, default None
+        Further auxiliary variables, which are categories even if they are numbers.
+    distance : {'euclidean', 'standardised', 'lonlat'}, default None
+        How `aux` serves as coordinates. By default they are taken as given, so a column on a
+        large scale outweighs the rest. Or each is divided by its standard deviation; or they are
+        longitude and then latitude, in degrees.
     **options : dict
         The sampler's options.
 
@@ -88,11 +106,15 @@ def design(
     >>> dict(uq.design(size=[1] * 6 + [2] * 6, n=6, strata=list("aaaaaabbbbbb")).strata)
     {'a': 2, 'b': 4}
     """
-    method = registry().find(Sampler, sampler, **options)
-    settings: dict[str, Any] = {"allocation": allocation, "minimum": minimum, "take_all": take_all}
-    settings |= {"skip_negative": skip_negative, "cluster_size": cluster_size}
-    columns = {"size": size, "pi": pi, "odds": odds, "strata": strata, "cluster": cluster}
+    newer = {"cluster": cluster, "aux": aux, "aux_category": aux_category}
+    settings: dict[str, Any] = {"cluster_size": cluster_size, "distance": distance}
+    settings |= {"skip_negative": skip_negative or None, "serpentine": serpentine or None}
+    method = registry().find_beside(Sampler, sampler, options, newer, settings)
+    columns = {"size": size, "pi": pi, "odds": odds, "strata": strata} | newer
     columns |= {"proxy": proxy, "order": order, "prn": prn}
-    return Design(
-        Stages((first_level(method, columns, n, from_keywords(DesignOptions, settings)),))
-    )
+    settings = {name: value for name, value in settings.items() if value is not None}
+    settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+    level = first_level(method, columns, n, from_keywords(DesignOptions, settings))
+    if sampler is None and level.listed.aux:
+        warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
+    return Design(Stages((level,)))

@@ -33,7 +33,7 @@ from unequal.model.validation import (
     frozen,
 )
 from unequal.options.declaring import from_keywords
-from unequal.options.design import Allocation, ClusterSize, Then
+from unequal.options.design import Allocation, ClusterSize, Distance, Then
 from unequal.registry.lookup import registry
 
 
@@ -109,6 +109,10 @@ class Design:
         skip_negative: bool = False,
         order: Values = None,
         prn: Values = None,
+        serpentine: bool = False,
+        aux: Values = None,
+        aux_category: Values = None,
+        distance: Distance | None = None,
         **options: Any,
     ) -> "Design":
         """Add a stage, which samples within each cluster that the last one draws.
@@ -155,6 +159,14 @@ class Design:
             Sorts the list within each cluster.
         prn : array of float, default None
             As for `design`.
+        serpentine : bool, default False
+            As for `design`, within each cluster.
+        aux : matrix, data frame or mapping of columns, default None
+            As for `design`.
+        aux_category : array of labels, or a data frame of several, default None
+            As for `design`.
+        distance : {'euclidean', 'standardised', 'lonlat'}, default None
+            As for `design`.
         **options : dict
             The sampler's options.
 
@@ -171,10 +183,14 @@ class Design:
         """
         columns = {"size": size, "pi": pi, "odds": odds, "strata": strata, "cluster": cluster}
         columns |= {"proxy": proxy, "order": order, "prn": prn}
+        columns |= {"aux": aux, "aux_category": aux_category}
         settings: dict[str, Any] = {"fraction": fraction, "overall_weight": overall_weight}
         settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
         settings |= {"skip_negative": skip_negative, "cluster_size": cluster_size}
+        settings |= {"serpentine": serpentine, "distance": distance}
         method = registry().find(Sampler, sampler or later_sampler(columns), **options)
+        if sampler is None and not (aux is None and aux_category is None):
+            warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
         chosen = from_keywords(Then, settings)
         return Design(
             self.stages.then(later_level(self.stages.parents, method, columns, n, chosen))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from unequal.designs.allocation import RULES, Rule
+from unequal.designs.arranging import aux_of, with_order, with_warnings
 from unequal.designs.level import Level, Parents
 from unequal.designs.stratifying import stratify, without_negative
 from unequal.model.clusters import Clusters, strata_within
@@ -41,16 +42,19 @@ def first_level(
     rules: Mapping[str | None, Rule] = RULES,
 ) -> Level:
     """Build a first stage. `columns` has the rows' values of the options that are columns."""
+    columns = with_order(columns, options)
     if columns.get("cluster") is None:
         _refuse_cluster_size(options)
-        return Level(stratify(method, columns, n, options, rules))
+        aux = aux_of(method, columns, options, None)
+        return Level(with_warnings(stratify(method, columns, n, options, rules, aux)))
     cluster = as_crossed_labels("cluster", columns["cluster"])
     strata = strata_within(None, columns.get("strata"), len(cluster.codes))
     clusters = Clusters.nested(cluster, strata, len(cluster.codes))
     own = _of_clusters(clusters, method, columns, options) | {"strata": clusters.pick(strata)}
     if isinstance(n, int) and n > len(clusters):
         raise InputError(f"`n` is {n} clusters, but there are only {len(clusters)}.", "n")
-    return Level(stratify(method, own, n, options, rules), clusters, strata=own["strata"])
+    listed = stratify(method, own, n, options, rules, aux_of(method, columns, options, clusters))
+    return Level(with_warnings(listed), clusters, strata=own["strata"])
 
 
 def later_sampler(columns: Mapping[str, Values]) -> str | None:
@@ -67,7 +71,7 @@ def later_level(
     options: Then | Drawing,
 ) -> Level:
     """Build a stage that draws within each of some clusters."""
-    count = len(parents.of_row.codes)
+    count, columns = len(parents.of_row.codes), with_order(columns, options, parents.of_row)
     of_rows = strata_within(parents.of_row, columns.get("strata"), count)
     assert of_rows is not None
     clusters, parent = None, parents.of_row.codes.astype(np.int64)
@@ -109,7 +113,9 @@ def later_level(
             sizes = _rounded(rate, own, options)
         else:
             own |= {"size": None, "pi": np.minimum(rate, 1)}
-    return Level(stratify(method, own | {"proxy": None}, sizes, plain), clusters, parent, strata)
+    aux = aux_of(method, columns, options, clusters)
+    listed = stratify(method, own | {"proxy": None}, sizes, plain, aux=aux)
+    return Level(with_warnings(listed), clusters, parent, strata)
 
 
 def _refuse_cluster_size(options: DesignOptions) -> None:

@@ -9,10 +9,11 @@ from unequal.designs.rotation import changed
 from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum, pi_from_odds
 from unequal.estimation.sample import ChangedSample
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.counts import label_of
 from unequal.model.errors import InputError, listing
 from unequal.model.method import guarded
-from unequal.model.population import Population
+from unequal.model.population import Population, aux_keywords
 from unequal.model.validation import Ints, as_whole, frozen
 
 
@@ -31,7 +32,7 @@ def resized(
         size = int(listed.n if stratum.label is None else sizes[stratum.label])
         wanted = as_whole("n", asked.pop(stratum.label, size))
         steps += abs(wanted - size)
-        new, held = _resized_stratum(stratum, held, size, wanted, rng)
+        new, held = _resized_stratum(stratum, held, size, wanted, rng, listed.aux)
         if new is None:
             pi[stratum.units] = 1
             certain.append(stratum.units)
@@ -42,12 +43,17 @@ def resized(
     if asked:
         raise InputError(f"`n` has no uncertain units to resize in: {listing(asked)}.", "n")
     everyone = np.sort(np.concatenate(certain))
-    after = Stratification(listed.sampler, frozen(pi), {}, everyone, strata)
+    after = Stratification(listed.sampler, frozen(pi), {}, everyone, strata, aux=listed.aux)
     return changed(before, after.sample(drawn), steps)
 
 
 def _resized_stratum(
-    stratum: Stratum, held: Ints, size: int, wanted: int, rng: np.random.Generator
+    stratum: Stratum,
+    held: Ints,
+    size: int,
+    wanted: int,
+    rng: np.random.Generator,
+    aux: Auxiliary | None,
 ) -> tuple[Stratum | None, Ints]:
     """Give the stratum and its sample at a new size; the stratum is None if it becomes a census."""
     sampler, population = stratum.sampler, stratum.population
@@ -63,5 +69,7 @@ def _resized_stratum(
     if n == population.N:
         return None, drawn
     odds = guarded(sampler, sampler.odds, population)
-    grown = Population(pi_from_odds(sampler, odds, n), odds=odds)
+    grown = Population(
+        pi_from_odds(sampler, odds, n), odds=odds, **aux_keywords(aux, stratum.units)
+    )
     return Stratum(stratum.label, stratum.units, grown, sampler), drawn

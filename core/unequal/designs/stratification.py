@@ -10,10 +10,12 @@ import numpy as np
 from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import Sample, sample_of
 from unequal.estimation.selection import Selection, Stage, StratumFrame
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing
 from unequal.model.estimator import JointApproximation, approximate_pairs
 from unequal.model.method import guarded
 from unequal.model.pairs import Pairs
+from unequal.model.population import aux_total
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, reject
 from unequal.registry.lookup import registry
@@ -32,6 +34,7 @@ class Stratification:
     certain: Ints
     strata: Sequence[Stratum]  #: those with an uncertain unit
     size: Floats | None = None  #: the caller's sizes, which studies describe
+    aux: Auxiliary | None = None
 
     @property
     def n(self) -> int | float:
@@ -173,6 +176,7 @@ class Stratification:
             rank=position,
             position=position,
             size=None if self.size is None else self.size[units],
+            aux=self.aux and self.aux.take(units),
             sampler=self.sampler,
             fixed_size=self.sampler.fixed_size,
             replicate=replicate,
@@ -182,7 +186,13 @@ class Stratification:
     @cached_property
     def _frames(self) -> list[StratumFrame]:
         return [
-            StratumFrame(each.label, each.population.N, each.population, each.pairs)
+            StratumFrame(
+                each.label,
+                each.population.N,
+                each.population,
+                each.pairs,
+                aux_total(each.population),
+            )
             for each in self.strata
         ]
 

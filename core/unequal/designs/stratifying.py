@@ -10,10 +10,11 @@ from unequal.designs.allocation import RULES, OpenUnits, Rule, allocate, weigh
 from unequal.designs.stratification import Stratification, tidy_size
 from unequal.designs.stratum import Stratum, pi_from_odds
 from unequal.model import probabilities
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.columns import as_crossed_labels, as_sort_key
 from unequal.model.counts import counts_by_stratum
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.population import Arrivals, Population
+from unequal.model.population import Arrivals, Population, aux_keywords
 from unequal.model.sampler import Sampler
 from unequal.model.validation import (
     Floats,
@@ -57,11 +58,14 @@ def stratify(
     n: int | Mapping[Any, int] | None,
     options: DesignOptions,
     rules: Mapping[str | None, Rule] = RULES,
+    aux: Auxiliary | None = None,
 ) -> Stratification:
     """Do the work of `design`. `columns` has the values of the options that are columns."""
     strata, proxy, prn = columns.get("strata"), columns.get("proxy"), columns.get("prn")
     basis = _basis(method, columns, options)
     count = len(basis.values)
+    if aux:
+        check_length("aux", aux.values.T, count, "the population")
     groups = _groups(strata, columns.get("order"), basis.values)
     sharing = strata is not None and not isinstance(n, Mapping | None) and basis.name != "pi"
     if (options.allocation or proxy is not None) and (
@@ -94,7 +98,7 @@ def stratify(
             whole[members] = local
         if label is not None:
             totals[label] = tidy_size(float(local.sum()))
-        if stratum := _stratum(method, basis, group, local, numbers):
+        if stratum := _stratum(method, basis, group, local, numbers, aux):
             built.append(stratum)
     certain = np.empty(0, dtype=np.int64)
     if (uncertain := sum(each.population.N for each in built)) < count:
@@ -111,7 +115,7 @@ def stratify(
                 f"position {empty[0]}: no sample represents them."
             )
 
-    return Stratification(method, frozen(whole), totals, certain, built, basis.size)
+    return Stratification(method, frozen(whole), totals, certain, built, basis.size, aux)
 
 
 def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptions) -> _Basis:
@@ -265,7 +269,12 @@ def _probabilities(sampler: Sampler, basis: _Basis, group: _Group, n: int | None
 
 
 def _stratum(
-    sampler: Sampler, basis: _Basis, group: _Group, pi: Floats, prn: Floats | None
+    sampler: Sampler,
+    basis: _Basis,
+    group: _Group,
+    pi: Floats,
+    prn: Floats | None,
+    aux: Auxiliary | None,
 ) -> Stratum | None:
     label, members, values = group
     free: Ints | slice = slice(None)
@@ -285,7 +294,9 @@ def _stratum(
         arrivals = Arrivals(frozen(sizes[sizes > 0]), n, listed[free])
     odds = frozen(basis.values[units].copy()) if basis.name == "odds" else None
     numbers = None if prn is None else frozen(prn[units].copy())
-    population = Population(pi[free], odds=odds, prn=numbers, arrivals=arrivals)
+    population = Population(
+        pi[free], odds=odds, prn=numbers, arrivals=arrivals, **aux_keywords(aux, units)
+    )
     return Stratum(label, None if isinstance(units, slice) else units, population, sampler)
 
 

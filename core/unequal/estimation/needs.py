@@ -7,6 +7,7 @@ import numpy as np
 
 from unequal.estimation.layers import layers_of
 from unequal.estimation.selection import Lacking, Need, Selection, Stage
+from unequal.model.auxiliary import AUX_NEEDS
 from unequal.model.errors import UnsupportedError
 from unequal.model.estimator import Estimator, SampleData
 from unequal.model.method import checked_numbers
@@ -68,9 +69,15 @@ def unmet_need(estimator: Estimator, stage: Stage) -> Need | None:
         )
     if estimator.sampler and (sampler is None or sampler.name != estimator.sampler):
         return lacking("design", f"applies only to samples drawn by {estimator.sampler}.")
-    if needs and not stage.pi_known:
+    if {"N", "population", "joint", "aux_total"}.intersection(needs) and not stage.pi_known:
         return lacking("design", "needs probabilities, and only weights are known. Give `pi`.")
     frames = stage.sampled_frames if needs else []
+    if AUX_NEEDS.intersection(needs) and stage.aux is None:
+        return lacking("aux", "needs auxiliary variables. Give `aux`.")
+    if "aux_total" in needs and any(frame.aux_total is None for frame in frames):
+        return lacking(
+            "population", "needs the population's auxiliary variables. Give `population_aux`."
+        )
     if "N" in needs and any(frame.N is None for frame in frames):
         return lacking("N", "needs the number of units in the population. Give `population_size`.")
     if "population" in needs and any(frame.population is None for frame in frames):
@@ -89,7 +96,7 @@ def unmet_need(estimator: Estimator, stage: Stage) -> Need | None:
             "joint" if sampler.exact_joint else "design",
             f"needs exact joint probabilities, and {sampler.name} has none{past}.",
         )
-    if stage.rank is None and _depends_on_order(estimator, stage):
+    if stage.rank is None and ("order" in needs or _depends_on_order(estimator, stage)):
         return lacking("order", "depends on the order of the list, which is not known.")
     if "population" in needs and _depends_on_ties(estimator, stage):
         return lacking(

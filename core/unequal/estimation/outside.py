@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.outside_frames import frames_of, pairs_of, population_units_of
+from unequal.estimation.outside_frames import aux_in, frames_of, pairs_of, population_units_of
 from unequal.estimation.populations import stage_of
 from unequal.estimation.sample import Sample
 from unequal.estimation.selection import NEGLIGIBLE, Selection, Stage
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.clusters import Clusters, strata_within
 from unequal.model.columns import as_sort_key
 from unequal.model.counts import counts_by_stratum
@@ -28,6 +29,7 @@ from unequal.model.validation import (
     frozen,
     reject,
 )
+from unequal.options.design import Distance
 from unequal.weighting.weights import ReplicateWeights, Weights
 
 _ONE_PI = (
@@ -124,6 +126,9 @@ def external_sample(
     random_size: bool = False,
     order: Values = None,
     size: Values = None,
+    aux: Values = None,
+    population_aux: Values = None,
+    distance: Distance | None = None,
     replicate_weights: Values = None,
     replicate_scale: float | None = None,
 ) -> ExternalSample:
@@ -164,6 +169,13 @@ def external_sample(
         `population_units`, or else the rows are taken to stand in list order.
     size : array of float, default None
         The sizes to which `pi` is proportional, for an interval that needs them.
+    aux : matrix, data frame or mapping of columns, default None
+        The rows' auxiliary variables, on which the first stage was balanced or spread. A column
+        of text gives an indicator for each category.
+    population_aux : matrix, data frame or mapping of columns, default None
+        The same for each unit of `population_pi`, for an estimator that needs their totals.
+    distance : {'euclidean', 'standardised', 'lonlat'}, default None
+        As for `design`. Standard deviations are those of `population_aux`, or else the sample's.
     replicate_weights : array of shape (R, n), default None
         With `weights` alone: a row of full weights for each replicate. A weight may then be 0.
     replicate_scale : float, default None
@@ -185,7 +197,7 @@ def external_sample(
     """
     given = None if pi is None else as_probabilities("pi", pi, sampled=True)
     if replicate_weights is not None or replicate_scale is not None:
-        others = (pi, strata, cluster, population_size, population_pi, joint, order, size)
+        others = (pi, strata, cluster, population_size, population_pi, joint, order, size, aux)
         if random_size or any(each is not None for each in others):
             raise InputError("Replicates stand for the whole design, so give only the weights too.")
         return _with_replicates(weights, replicate_weights, replicate_scale)
@@ -195,7 +207,11 @@ def external_sample(
     population = _Population(population_pi, population_strata, population_units, joint)
     if given is None and (random_size or any(each is not None for each in population)):
         raise InputError("`random_size`, `joint` and the population's π go with `pi`.", "pi")
-    stage = _stage(units, given, population_size, random_size, order, population)
+    own, everyone = aux_in(units.clusters, n, aux, population_aux, distance)
+    stage = _stage(
+        units, given, population_size, random_size, order, population._replace(aux=everyone)
+    )
+    stage = replace(stage, aux=own)
     if size is not None:
         stage = replace(stage, size=units.shared("size", as_sizes("size", size)))
     return _sample((stage,), units.clusters, weight)
@@ -234,6 +250,7 @@ class _Population(NamedTuple):
     strata: Values = None
     units: Values = None
     joint: Values = None
+    aux: Auxiliary | None = None
 
 
 def _sample(
@@ -304,7 +321,7 @@ def _stage(
 ) -> Stage:
     known = population or _Population()
     counts = _by_stratum(units, counts) if np.ndim(counts) else counts
-    frames = frames_of(units.strata, counts, known.pi, known.strata, not random_size)
+    frames = frames_of(units.strata, counts, known.pi, known.strata, not random_size, known.aux)
     if pi is not None:
         own = units.shared("pi", pi, _ONE_PI)
     elif counts is None:

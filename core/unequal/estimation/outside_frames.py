@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from unequal.estimation.populations import SAVED_PRECISION, OutsideFrame
+from unequal.model.auxiliary import Auxiliary, Variables
+from unequal.model.clusters import Clusters
 from unequal.model.columns import as_crossed_labels
 from unequal.model.counts import counts_by_stratum
 from unequal.model.errors import InputError
@@ -19,19 +21,30 @@ from unequal.model.validation import (
     as_finite,
     as_probabilities,
     as_units,
+    check_choice,
     check_length,
     reject,
 )
+from unequal.options.design import Distance
 
 
 def frames_of(
-    labels: Labels | None, size: Any, pi: Values, strata: Values, fixed_size: bool
+    labels: Labels | None,
+    size: Any,
+    pi: Values,
+    strata: Values,
+    fixed_size: bool,
+    aux: Auxiliary | None = None,
 ) -> list[OutsideFrame]:
     """Split what the caller knows of the population by stratum."""
     values = None if pi is None else as_probabilities("population_pi", pi)
+    if aux:
+        if values is None:
+            raise InputError("`population_aux` goes with `population_pi`.", "population_aux")
+        check_length("population_aux", aux.values.T, len(values), "`population_pi`")
     if labels is None:
         members = None if values is None else np.arange(len(values))
-        return [OutsideFrame.read(None, size, values, members, fixed_size)]
+        return [OutsideFrame.read(None, size, values, members, fixed_size, aux)]
     sizes: Sequence[int | None] = [None] * len(labels.names)
     if size is not None:
         if not isinstance(size, Mapping):
@@ -39,7 +52,7 @@ def frames_of(
         sizes = counts_by_stratum("population_size", size, labels.names)
     split = {} if values is None else _members_by_stratum(values, strata, labels.names, fixed_size)
     return [
-        OutsideFrame.read(name, count, values, split.get(name), fixed_size)
+        OutsideFrame.read(name, count, values, split.get(name), fixed_size, aux)
         for name, count in zip(labels.names, sizes, strict=True)
     ]
 
@@ -56,6 +69,30 @@ def _members_by_stratum(
     if odd := drawn_from ^ set(names) if fixed_size else set(names) - drawn_from:
         raise InputError(f"Stratum {min(odd)} is in only one of the sample and the population.")
     return members
+
+
+def aux_in(
+    clusters: Clusters | None, rows: int, aux: Values, population: Values, distance: str | None
+) -> tuple[Auxiliary | None, Auxiliary | None]:
+    """Read the auxiliary variables of the sample's units, and of the population's."""
+    if aux is None:
+        if population is not None or distance is not None:
+            raise InputError("`population_aux` and `distance` go with `aux`.", "aux")
+        return None, None
+    check_choice("distance", distance or "euclidean", get_args(Distance))
+    own = Variables.read(aux)
+    check_length("aux", own.values.T, rows, "the sample")
+    if population is None:
+        return own.of_units(distance, clusters), None
+    everyone = Variables.read(population, argument="population_aux")
+    if clusters and distance not in (None, "euclidean"):
+        raise InputError(
+            "With `cluster`, `population_aux` has the clusters' sums, which are no coordinates. "
+            "Leave out that or `distance`.",
+            "distance",
+        )
+    spread = everyone.values.std(axis=0)
+    return own.like(everyone).of_units(distance, clusters, spread), everyone.of_units(distance)
 
 
 def population_units_of(units: Values, population_pi: Values, pi: Floats) -> Ints | None:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.estimation.selection import Stage, StratumFrame
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.errors import InputError
 from unequal.model.grouping import places_in_runs, runs
 from unequal.model.labels import Labels
-from unequal.model.population import Population
+from unequal.model.population import Population, aux_keywords, aux_total
 from unequal.model.probabilities import with_whole_sum
 from unequal.model.validation import Floats, Ints, as_whole, check_length, reject
 
@@ -25,10 +26,17 @@ class OutsideFrame(NamedTuple):
     size: int | None
     pi: Floats | None
     members: Ints | None  #: where its units stand in the whole population
+    aux: Auxiliary | None = None  #: of the whole population
 
     @classmethod
     def read(
-        cls, label: str | None, size: Any, pi: Floats | None, members: Ints | None, fixed_size: bool
+        cls,
+        label: str | None,
+        size: Any,
+        pi: Floats | None,
+        members: Ints | None,
+        fixed_size: bool,
+        aux: Auxiliary | None,
     ) -> "OutsideFrame":
         """Pick the stratum's `members` out of the whole population's `pi`."""
         count = None if size is None else as_whole("population_size", size)
@@ -37,7 +45,7 @@ class OutsideFrame(NamedTuple):
         own = with_whole_sum("population_pi", pi[members]) if fixed_size else pi[members]
         if count is not None:
             check_length("population_pi", own, count, "the population")
-        return cls(label, int(np.count_nonzero(own)), own, members)
+        return cls(label, int(np.count_nonzero(own)), own, members, aux)
 
 
 def stage_of(
@@ -87,8 +95,10 @@ def _checked_frame(own: OutsideFrame, pi: Floats, fixed_size: bool) -> StratumFr
             f"`population_pi` has {expected} certainty units, but the sample {certain}.",
             "population_pi",
         )
-    population = Population(own.pi[(own.pi > 0) & (own.pi < 1)])
-    return StratumFrame(own.label, population.N, population)
+    assert own.members is not None
+    free = (own.pi > 0) & (own.pi < 1)
+    population = Population(own.pi[free], **aux_keywords(own.aux, own.members[free]))
+    return StratumFrame(own.label, population.N, population, None, aux_total(population))
 
 
 def _located(units: Ints, pi: Floats, own: OutsideFrame) -> Ints:

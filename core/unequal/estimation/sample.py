@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unequal.estimation.distribution import DistributionFunction
+from unequal.estimation.imbalance import imbalance_of
 from unequal.estimation.inference import infer, warnings_on, why_undefined
 from unequal.estimation.intervals import interval_for
 from unequal.estimation.replicated import ReplicateEstimator
@@ -21,6 +22,7 @@ from unequal.model.calibration import Calibration
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.estimator import Estimator
+from unequal.model.rows import Rows
 from unequal.model.sampler import Step
 from unequal.model.validation import (
     Floats,
@@ -112,6 +114,24 @@ class Sample:
         """A variance from the replicates is this times Σ(θ_r - θ)²."""
         replicates = self.weighting.replicates
         return replicates.scale if replicates else None
+
+    def imbalance(self) -> Rows:
+        """Set each auxiliary variable's estimate, under the design weights, beside its total.
+
+        Returns
+        -------
+        Rows
+            For each `stage` and `variable`: the known `total`, its `estimate`, and the `relative`
+            difference, which is None if the total is 0. A later stage's total is the earlier
+            stages' estimate of it.
+
+        Examples
+        --------
+        >>> design = uq.design("cube", size=[1] * 8, n=4, aux={"sex": list("ffffmmmm")})
+        >>> [(row["variable"], row["estimate"]) for row in design.draw(1).imbalance()]
+        [('sex = f', 4.0), ('sex = m', 4.0)]
+        """
+        return imbalance_of(self.selection)
 
     def adjust(
         self, responded: Values, classes: Values = None, *, eligible: Values = None

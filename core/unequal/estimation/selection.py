@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.estimator import Estimator, SampledStratum
 from unequal.model.grouping import ascending, places_in_runs, runs
 from unequal.model.pairs import Pairs
@@ -21,7 +22,7 @@ from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, Mask
 
 #: What a selection may lack. No frame makes up for the wrong design.
-Lacking = Literal["design", "N", "population", "joint", "order", "units"]
+Lacking = Literal["design", "N", "population", "joint", "order", "units", "aux"]
 #: A π that makes no finite-population correction. As a power of 2, it scales without rounding.
 NEGLIGIBLE = 2.0**-60
 
@@ -33,6 +34,7 @@ class StratumFrame(NamedTuple):
     N: int | None = None
     population: Population | None = None
     pairs: Pairs | None = None  #: by position in `population`
+    aux_total: Floats | None = None
 
 
 class Groups(NamedTuple):
@@ -68,6 +70,7 @@ class Stage:
     pairs: Pairs | None = None
     #: The sizes to which π is proportional, if it was derived from any.
     size: Floats | None = None
+    aux: Auxiliary | None = None
     sampler: Sampler | None = None
     fixed_size: bool = True
     #: At a later stage: the unit of the stage before in which each lies. `pi` is given that one.
@@ -124,8 +127,16 @@ class Stage:
         frame = self.frames[stratum]
         position = None if self.position is None else self.position[units]
         pairs, pair_units = (frame.pairs, position) if frame.pairs else (self.pairs, units)
+        aux = self.aux and self.aux.take(units)
         return SampledStratum(
-            self.pi[units], frame.N, frame.population, position, pairs, pair_units
+            self.pi[units],
+            frame.N,
+            frame.population,
+            position,
+            pairs,
+            pair_units,
+            aux,
+            frame.aux_total,
         )
 
 

@@ -1,6 +1,6 @@
 """Several columns where one would do: crossed strata and domains, and sorting on several keys."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -74,3 +74,22 @@ def as_sort_key(argument: str, values: Values) -> Floats:
     """Read one column to sort by, or several."""
     columns = columns_of(argument, values)
     return combined_key(argument, [sort_key(argument, each) for each in columns])
+
+
+def serpentine_key(argument: str, values: Values, strata: Callable[[int], Labels | None]) -> Floats:
+    """Sort by the first column; then by the next, up in one group and down in the following one.
+
+    `strata` reads the labels of so many units. Each stratum starts upwards in every column.
+    """
+    keys = [sort_key(argument, each) for each in columns_of(argument, values)]
+    count = len(keys[0])
+    labels = strata(count)
+    stratum = labels.codes if labels else np.zeros(count, dtype=np.int64)
+    group, turn = stratum.astype(np.int64), np.zeros(count, dtype=np.int64)
+    for key in keys:
+        check_length(argument, key, count, "its first column")
+        order = np.lexsort((np.where(turn % 2, -key, key), group))
+        opens = (np.diff(group[order]) != 0) | (np.diff(key[order]) != 0)
+        group[order] = np.append(0, np.cumsum(opens))
+        turn = group - group[order[stratum[order].searchsorted(stratum)]]
+    return group.astype(float)

@@ -7,10 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from unequal.model import limits
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.errors import UnsupportedError
 from unequal.model.method import Method, checked_numbers
 from unequal.model.pairs import Pairs
-from unequal.model.population import Memo, Population
+from unequal.model.population import Memo, Population, require_aux
 from unequal.model.validation import Floats, Ints, frozen
 
 
@@ -23,6 +24,9 @@ class Approximation(Method, ABC):
         What users call the method.
     Options : type
         A subclass of `Options`, if the method takes any; they are then in `self.options`.
+    needs : tuple of str, default ()
+        "aux" if it uses `population.aux`, or "coordinates" for `population.coordinates`; and
+        "order" if it depends on the order of the list.
     non_negative, zero_when_proportional, exact_under_srs : bool, default False
         Claims, as for an `Estimator`, which the conformance checks verify.
 
@@ -37,6 +41,7 @@ class Approximation(Method, ABC):
     """
 
     kind = "approximation"
+    needs: ClassVar[tuple[str, ...]] = ()
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
@@ -74,6 +79,8 @@ class JointApproximation(Method, ABC):
         What users call the method.
     Options : type
         A subclass of `Options`, if the method takes any; they are then in `self.options`.
+    needs : tuple of str, default ()
+        "aux" if it uses `population.aux`, or "coordinates" for `population.coordinates`.
 
     Examples
     --------
@@ -86,6 +93,7 @@ class JointApproximation(Method, ABC):
     """
 
     kind = "joint_approximation"
+    needs: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def joint(self, a: Floats, b: Floats, population: Population) -> Floats:
@@ -113,6 +121,7 @@ class JointApproximation(Method, ABC):
 
 def approximate_pairs(population: Population, method: JointApproximation) -> Pairs:
     """Stand an approximation in for a population's joint probabilities."""
+    require_aux(method, population)
     population = weakref.proxy(population)  # it may keep the result, and a cycle would outlive it
 
     def joint(rows: Ints, columns: Ints) -> Floats:
@@ -131,6 +140,8 @@ class SampledStratum(NamedTuple):
     units: Ints | None = None  #: their positions in `population`
     pairs: Pairs | None = None
     pair_units: Ints | None = None  #: their positions in `pairs`
+    aux: Auxiliary | None = None
+    aux_total: Floats | None = None  #: over the stratum's population
 
 
 class SampleData(Memo):
@@ -192,6 +203,23 @@ class SampleData(Memo):
         return np.broadcast_to(self._stratum.units, self.y.shape)
 
     @property
+    def aux(self) -> Floats:
+        """The units' auxiliary variables, as in `Population.aux`, with shape (..., n, p)."""
+        return self._by_unit(self._auxiliary("aux").values)
+
+    @property
+    def coordinates(self) -> Floats:
+        """The units as points, as in `Population.coordinates`, with shape (..., n, d)."""
+        return self._by_unit(self._auxiliary("coordinates").coordinates)
+
+    @property
+    def aux_total(self) -> Floats:
+        """The totals of `aux` over all the stratum's units with 0 < π < 1, with shape (p,)."""
+        if self._stratum.aux_total is None:
+            raise self._undeclared("aux_total")
+        return self._stratum.aux_total
+
+    @property
     def joint(self) -> Floats:
         """π_kl with π on the diagonal, of shape (..., n, n). `pair_sums` needs less memory."""
         pairs, units = self._exact_pairs()
@@ -232,6 +260,14 @@ class SampleData(Memo):
         pairs = self.population.once(approximate_pairs, approximation)
         return pairs.sums(np.asarray(self._stratum.units), values)
 
+    def _auxiliary(self, need: str) -> Auxiliary:
+        if self._stratum.aux is None:
+            raise self._undeclared(need)
+        return self._stratum.aux
+
+    def _by_unit(self, matrix: Floats) -> Floats:
+        return np.broadcast_to(matrix, (*self.y.shape, matrix.shape[-1]))
+
     def _exact_pairs(self) -> tuple[Pairs, Ints]:
         if self._stratum.pairs is None or self._stratum.pair_units is None:
             raise self._undeclared("joint")
@@ -256,7 +292,9 @@ class Estimator(Method, ABC):
         A subclass of `Options`, if the method takes any; they are then in `self.options`.
     needs : tuple of str, default ()
         What it uses beyond the sample's own π: "N" for `data.N`, "population" for
-        `data.population` and `data.units`, "joint" for `data.joint` and `data.pair_sums`.
+        `data.population` and `data.units`, "joint" for `data.joint` and `data.pair_sums`;
+        "aux", "coordinates" and "aux_total" for the members so named; and "order" if it depends
+        on the order of the list, in which the units then stand.
     sampler : str, default None
         The name of the only sampler to which it applies, if there is one.
     fixed_size : bool, default True

@@ -7,6 +7,8 @@ PAIRWISE_UNITS = 40_000  # sums over all pairs: little memory, but quadratic tim
 REPLICATE_CELLS = 50_000_000
 FACTORED_UNITS = 5_000
 POLARISED_UNITS = 500
+AUX_VARIABLES = 200
+AUX_CELLS = 100_000_000
 ENUMERATED_SAMPLES = 2_000_000
 RETURNED_CELLS = 500_000_000  # 4 GB of unit numbers or step probabilities
 

@@ -1,9 +1,13 @@
 """What a method sees of the population: one stratum, without its certain and empty units."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from unequal.model.auxiliary import AUX_NEEDS, Auxiliary
+from unequal.model.errors import UnsupportedError
 from unequal.model.validation import Floats, Ints, frozen
 
 _Result = TypeVar("_Result")
@@ -81,10 +85,20 @@ class Population(Memo):
     arrivals : tuple, default None
         For a sampler that streams: `size`, every positive size in list order; `n`, the sample
         size with certainty units; and `positions`, where these N units stand in `size`.
+    aux : ndarray of shape (N, p), default None
+        The auxiliary variables, if the design has any, with an indicator for each category.
+        A cluster has the sum of its rows' values.
+    aux_names : sequence of str, default ()
+        A name for each column of `aux`.
+    coordinates : ndarray of shape (N, d), default None
+        The auxiliary variables as points, scaled as the design's `distance` asks, so that
+        Euclidean distance is the one to use. A cluster is at the mean of its rows. By default
+        they are `aux`.
 
     Attributes
     ----------
-    pi, odds, prn, arrivals : as given
+    pi, odds, prn, arrivals, aux, aux_names, coordinates : as given
+        The units stand in the order of the list.
     N : int
         The number of units.
     n : int
@@ -103,6 +117,9 @@ class Population(Memo):
         odds: Floats | None = None,
         prn: Floats | None = None,
         arrivals: Arrivals | None = None,
+        aux: Floats | None = None,
+        aux_names: Sequence[str] = (),
+        coordinates: Floats | None = None,
     ) -> None:
         super().__init__()
         self.pi = frozen(pi)
@@ -111,6 +128,29 @@ class Population(Memo):
         self.odds = odds
         self.prn = prn
         self.arrivals = arrivals
+        self.aux = aux
+        numbered = (f"aux[{k}]" for k in range(0 if aux is None else aux.shape[1]))
+        self.aux_names = tuple(aux_names or numbered)
+        self.coordinates = aux if coordinates is None else coordinates
 
     def __repr__(self) -> str:
         return f"Population(N={self.N}, n={self.n})"
+
+
+def aux_keywords(aux: Auxiliary | None, units: Ints | slice) -> dict[str, Any]:
+    """Give the arguments by which a `Population` gets the auxiliary values of some units."""
+    if aux is None:
+        return {}
+    own = aux.take(units)
+    return {"aux": own.values, "aux_names": own.names, "coordinates": own.coordinates}
+
+
+def aux_total(population: Population) -> Floats | None:
+    """Give the totals of the auxiliary variables, if there are any."""
+    return None if population.aux is None else frozen(np.ones(population.N) @ population.aux)
+
+
+def require_aux(method: Any, population: Population) -> None:
+    """Refuse a method that needs auxiliary values which a population lacks."""
+    if population.aux is None and AUX_NEEDS.intersection(method.needs):
+        raise UnsupportedError(f"{method.name} needs auxiliary variables. Give `aux`.", "aux")

@@ -119,6 +119,9 @@ class Sampler(Method, ABC):
         A nested subclass of `unequal.Options`. The values are in `self.options`.
     version : int, default 1
         Raise it whenever a seed starts to give other units. Records store it.
+    needs : tuple of str, default ()
+        "aux" if it uses `population.aux`, or "coordinates" for `population.coordinates`. A design
+        without `aux` is then refused. The units always stand in the list's "order".
     fixed_size : bool, default True
         Every sample has `population.n` units.
     exact_pi : bool, default True
@@ -165,6 +168,7 @@ class Sampler(Method, ABC):
 
     kind = "sampler"
     version: ClassVar[int] = 1
+    needs: ClassVar[tuple[str, ...]] = ()
     fixed_size: ClassVar[bool] = True
     exact_pi: ClassVar[bool] = True
     exact_joint: ClassVar[bool] = False
@@ -477,6 +481,27 @@ class Sampler(Method, ABC):
         --------
         >>> uq.method("sampler", "rotation_1", until_changed=True).caveat()
         'Repeating a step of rotation until the sample changes alters the design: ...'
+        """
+        return None
+
+    def stratum_warning(self, population: Population) -> str | None:
+        """Give a warning that is due for one stratum. The core voices it as the design is built.
+
+        Parameters
+        ----------
+        population : Population
+            The units to draw from.
+
+        Returns
+        -------
+        str or None
+            The warning's text; by default None, for no warning.
+
+        Examples
+        --------
+        >>> population = uq.Population(np.full(4, 0.25), aux=np.arange(4.0)[:, None])
+        >>> uq.method("sampler", "cube").stratum_warning(population)
+        'Too few units are drawn to balance on aux[0], which cube has dropped.'
         """
         return None
 

@@ -36,7 +36,16 @@ class Flag:
 class Column:
     """Marks a field that names a column of a table, and says how its cells are read."""
 
-    holds: Literal["sizes", "probabilities", "numbers", "random numbers", "labels", "sort keys"]
+    holds: Literal[
+        "sizes",
+        "probabilities",
+        "numbers",
+        "random numbers",
+        "labels",
+        "sort keys",
+        "variables",
+        "categories",
+    ]
 
 
 def _one_or_several(names: str | list[str]) -> str | list[str]:

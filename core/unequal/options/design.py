@@ -9,12 +9,35 @@ from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
 Allocation: TypeAlias = Literal["size", "count", "equal", "neyman"]
+Distance: TypeAlias = Literal["euclidean", "standardised", "lonlat"]
 ClusterSize: TypeAlias = Literal["sum", "once"]
 #: One sample size, one for each stratum, or the column or file that has those.
 SampleSize: TypeAlias = PositiveInt | dict[str, NonNegativeInt] | CountsSource
 
 
-class DesignOptions(Strict):
+class AuxOptions(Strict):
+    """Auxiliary variables, of a frame or of a sample that another tool drew."""
+
+    aux: Annotated[Columns | None, Column("variables"), Flag("COL", repeatable=True)] = Field(
+        default=None,
+        description="An auxiliary variable to balance on, the most important first; or a "
+        "coordinate to spread over. Text stands for categories.",
+    )
+    aux_category: Annotated[Columns | None, Column("categories"), Flag("COL", repeatable=True)] = (
+        Field(
+            default=None,
+            description="An auxiliary variable of categories, even if they are numbers.",
+        )
+    )
+    distance: Annotated[Distance | None, Flag("RULE")] = Field(
+        default=None,
+        description="Between coordinates: euclidean, on their own scales (the default); "
+        "standardised, each over its standard deviation; or lonlat, for longitude and then "
+        "latitude in degrees.",
+    )
+
+
+class DesignOptions(AuxOptions):
     """A design, but for its sampler and its sample size."""
 
     size: Annotated[str | None, Column("sizes"), Flag("COL")] = Field(
@@ -55,6 +78,10 @@ class DesignOptions(Strict):
     order: Annotated[
         Columns | None, Column("sort keys"), Flag("COL", ("--order", "--sort"), repeatable=True)
     ] = Field(default=None, description="Sort within strata by this column, then by any next one.")
+    serpentine: Annotated[bool, Flag()] = Field(
+        default=False,
+        description="Sort each later column of `order` up in one group, and down in the next.",
+    )
     prn: Annotated[str | None, Column("random numbers"), Flag("COL")] = Field(
         default=None, description="The column of permanent random numbers."
     )

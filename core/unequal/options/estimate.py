@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, WrapValidator
 
 from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
+from unequal.options.design import AuxOptions
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
@@ -69,7 +70,7 @@ class TableOptions(EstimateOptions):
     )
 
 
-class OutsideOptions(Strict):
+class OutsideOptions(AuxOptions):
     """The design of a sample that has no record."""
 
     pi: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(

@@ -1,6 +1,6 @@
 """The pipeline file: a study, or frame → draws → estimates. Paths are relative to the file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
@@ -135,7 +135,7 @@ class Pipeline(Strict):
         found = {"draw": self.draw} if self.draw else {}
         for number, step in enumerate(self.stage):
             within = list(found.values())[-1].output
-            own = dict(step) | {"within": within, "frame": step.frame or within}
+            own: dict[str, Any] = dict(step) | {"within": within, "frame": step.frame or within}
             found[f"stage[{number}]"] = DrawStep.model_construct(**own)
         return found
 

@@ -11,6 +11,7 @@ from unequal.estimation.intervals import interval_for
 from unequal.estimation.sample import bind
 from unequal.estimation.tabulation import Tabulation
 from unequal.estimation.variables import missing_categories, spelt
+from unequal.model.auxiliary import AUX_NEEDS
 from unequal.model.errors import (
     InputError,
     PluginError,
@@ -98,13 +99,14 @@ def _on_weights_alone(source: Source, request: Estimating) -> Iterator[str]:
 
 def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
     """Use every estimator. Those that do not apply are passed over, with a warning."""
-    sampler = source.sample.selection.stages[0].sampler
+    first = source.sample.selection.stages[0]
     skipped: dict[str, list[str]] = {}
     for info in registry().describe("estimator"):
         try:
             estimator = registry().find(Estimator, info.name)
-            # One that is made for another sampler is no loss, and is not worth a warning.
-            if estimator.sampler in (None, sampler and sampler.name):
+            # One that is made for another kind of design is no loss, and is not worth a warning.
+            lacks_aux = first.aux is None and AUX_NEEDS.intersection(estimator.needs)
+            if estimator.sampler in (None, first.sampler and first.sampler.name) and not lacks_aux:
                 table.add([bind(source.sample, estimator, request)])
         except UnequalError as error:
             bad_input = isinstance(error, InputError) and not isinstance(error, PluginError)

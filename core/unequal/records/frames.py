@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from unequal.designs.allocation import RULES, RULES_OF_VERSION_1
 from unequal.designs.level import Level, Parents
@@ -17,7 +18,7 @@ from unequal.model.labels import Labels
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, frozen
 from unequal.options.declaring import Choice, Column, marked, names_in
-from unequal.options.design import DesignOptions, Drawing, Then
+from unequal.options.design import AuxOptions, DesignOptions, Drawing, Then
 from unequal.records.counts import Counts, labels_of
 from unequal.records.record import RULES_VERSION, Record, Use
 from unequal.registry import catalogue
@@ -109,7 +110,24 @@ def _random_numbers(table: Table, name: str) -> Floats:
     return numbers
 
 
-#: How each kind of `Column` is read. Those of labels and of sort keys may be several.
+def _variable(table: Table, name: str) -> Floats | Labels:
+    """Read numbers; or categories, if the file marks them so or no cell is a number."""
+    if table.column(name).dtype in (pl.Categorical, pl.Enum):
+        return table.labels(name)
+    try:
+        return table.numbers(name)
+    except InputError as error:
+        if table.has_words_only(name):
+            return table.labels(name)
+        hint = " For categories, use `aux_category`." * str(error).count("is not a number.")
+        raise type(error)(f"{error}{hint}", error.argument, error.position) from None
+
+
+def _each_column(read: Callable[[Table, str], Any]) -> Callable[[Table, Any], dict[str, Any]]:
+    return lambda table, names: {name: read(table, name) for name in names_in(names)}
+
+
+#: How each kind of `Column` is read. The last four may be several columns.
 _READERS: dict[str, Callable[[Table, Any], Any]] = {
     "sizes": sizes,
     "probabilities": probabilities,
@@ -117,12 +135,16 @@ _READERS: dict[str, Callable[[Table, Any], Any]] = {
     "random numbers": _random_numbers,
     "labels": lambda table, names: labels_of(table, names_in(names)),
     "sort keys": lambda table, names: sort_key(table, names_in(names)),
+    "variables": _each_column(_variable),
+    "categories": _each_column(Table.labels),
 }
 
 
 def values(table: Table, request: DesignOptions) -> dict[str, Any]:
     """Read the columns that a design uses, by the name of their option."""
     readers = _READERS | ({"sizes": Table.numbers} if request.skip_negative else {})
+    if request.serpentine:  # which needs the keys apart
+        readers["sort keys"] = _each_column(Table.sort_key)
     read = {
         role: readers[column.holds](table, names)
         for role, column in marked(DesignOptions, Column).items()
@@ -135,6 +157,12 @@ def values(table: Table, request: DesignOptions) -> dict[str, Any]:
     return read
 
 
+def aux_values(table: Table, request: AuxOptions) -> dict[str, Floats | Labels] | None:
+    """Read the auxiliary variables alone, if there are any."""
+    categories = {name: table.labels(name) for name in names_in(request.aux_category)}
+    return {name: _variable(table, name) for name in names_in(request.aux)} | categories or None
+
+
 def as_bytes(column: Floats) -> memoryview:
     """Give numbers in the form that checksums are taken of."""
     return np.ascontiguousarray(column, dtype="<f8").data
@@ -142,15 +170,18 @@ def as_bytes(column: Floats) -> memoryview:
 
 def checksums(read: Mapping[str, Any]) -> dict[str, str]:
     """Digest the values, not the file: the same frame saved in another format is unchanged."""
-    digests = {}
-    for role, column in read.items():
-        if isinstance(column, Labels):
-            digest = hashlib.sha256("\x1f".join(column.names).encode())
-            digest.update(column.codes.astype("<u4").data)
-        else:
-            digest = hashlib.sha256(as_bytes(column))
-        digests[role] = digest.hexdigest()
-    return digests
+    return {role: _checksum(column) for role, column in read.items()}
+
+
+def _checksum(column: Any) -> str:
+    if isinstance(column, Mapping):
+        digest = hashlib.sha256("".join(map(_checksum, column.values())).encode())
+    elif isinstance(column, Labels):
+        digest = hashlib.sha256("\x1f".join(column.names).encode())
+        digest.update(column.codes.astype("<u4").data)
+    else:
+        digest = hashlib.sha256(as_bytes(column))
+    return digest.hexdigest()
 
 
 def with_size(read: Mapping[str, Any], sampler: Sampler, count: int) -> dict[str, Any]:

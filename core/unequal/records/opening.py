@@ -94,10 +94,16 @@ class RecordedSample:
             raise _rows_unknown(f"The joint probabilities of {self._sampler.name} depend")
 
     def _meet(self, need: Need) -> Stage:
+        if need.what == "aux" and not self.record.by_stage[need.depth].aux:
+            where = f" at stage {need.depth + 1}" if self.record.earlier else ""
+            raise UnsupportedError(
+                f"{need.estimator.name} needs auxiliary variables, and the sample was drawn "
+                f"without `aux`{where}."
+            )
         if self.record.by_stage[need.depth] is self.record:
             if "joint" in need.estimator.needs:
                 self.require_joint_probabilities()
-            if need.what == "order" and not self._rows_known:
+            if need.what in ("order", "aux") and not self._rows_known:
                 raise _rows_unknown(f"{need.estimator.name} depends")
         return self._from_frame(need.depth, need.estimator.name)
 
@@ -106,7 +112,7 @@ class RecordedSample:
             record = self.record.by_stage[depth]
             stage = stage_in_frame(record, self._level(depth, purpose))
             known = self._rows_known or record is not self.record
-            self._from_frames[depth] = stage if known else replace(stage, rank=None)
+            self._from_frames[depth] = stage if known else replace(stage, rank=None, aux=None)
         return self._from_frames[depth]
 
     def _level(self, depth: int, purpose: str) -> Level:
@@ -122,7 +128,8 @@ class RecordedSample:
         selection = recorded_selection(self.record)
         *earlier, last = selection.stages
         if not self._rows_known:
-            last = replace(last, rank=None, pairs=last.pairs if self._sampler.order_free else None)
+            pairs = last.pairs if self._sampler.order_free else None
+            last = replace(last, rank=None, aux=None, pairs=pairs)
         return replace(selection, stages=(*earlier, last), with_frame=self._meet)
 
 

@@ -32,6 +32,8 @@ class OutsideSample:
         by_stage = _columns_by_stage(request)
         design = [*self._pi, *self._strata, *names_in(request.order), *names_in(request.weight)]
         names = [*wanted, *design, *names_in(request.fpc), *names_in(request.cluster)]
+        self._aux = [*names_in(request.aux), *names_in(request.aux_category)]
+        names += self._aux
         self.table = table = reading.load(path, names, request.reading)
         self._stages = [_read_stage(table, *columns) for columns in by_stage]
         self._stages[0] |= {
@@ -39,6 +41,8 @@ class OutsideSample:
             "strata": labels_of(table, self._strata) if self._strata else None,
             "size": frames.sizes(table, request.size) if request.size else None,
             "random_size": request.random_size,
+            "aux": frames.aux_values(table, request),
+            "distance": request.distance,
             "order": frames.sort_key(table, names_in(request.order)) if request.order else None,
         }
         if sizes := request.population_size:
@@ -46,7 +50,8 @@ class OutsideSample:
             self._stages[0]["population_size"] = counts
         self.inputs = [path, self._frame, counts_file(sizes, folder)]
         self.has_frame = self._frame is not None
-        sample = self._sample()
+        # The frame has the totals of the auxiliary variables, and their spread.
+        sample = self._sample(**(self._population if self._aux and self._frame else {}))
         self.sample = replace(sample, selection=replace(sample.selection, with_frame=self._meet))
 
     def _sample(self, **population: Any) -> Sample:
@@ -71,6 +76,8 @@ class OutsideSample:
             raise UnsupportedError(
                 f"At stage {need.depth + 1}, {name} needs more than the file's columns.{remedy}"
             )
+        if need.what == "aux":
+            raise UnsupportedError(need.message)
         if "joint" in need.estimator.needs and not self._request.random_size:
             raise UnsupportedError(
                 f"{name} needs joint probabilities, and so a design record; or set `random_size` "
@@ -85,18 +92,20 @@ class OutsideSample:
             other = "`frame` to a file of all units with their π"
             other = other if need.what == "population" else f"`population_size`, or {other}"
             raise UnsupportedError(f"{name} needs more than the sample. Set {other}.")
-        return self._with_frame
+        return self._sample(**self._population).selection.stages[0]
 
     @cached_property
-    def _with_frame(self) -> Stage:
+    def _population(self) -> dict[str, Any]:
         assert self._frame is not None
         if not self._pi:
             raise InputError("`frame` is read for its probabilities, so it goes with `pi`.")
-        frame = reading.load(self._frame, [self._pi[0], *self._strata], self._request.reading)
-        return self._sample(
-            population_pi=frames.probabilities(frame, self._pi[0]),
-            population_strata=labels_of(frame, self._strata) if self._strata else None,
-        ).selection.stages[0]
+        names = [self._pi[0], *self._strata, *self._aux]
+        frame = reading.load(self._frame, names, self._request.reading)
+        return {
+            "population_pi": frames.probabilities(frame, self._pi[0]),
+            "population_strata": labels_of(frame, self._strata) if self._strata else None,
+            "population_aux": frames.aux_values(frame, self._request),
+        }
 
 
 def _columns_by_stage(request: Estimating | Weighting) -> list[tuple[str | None, ...]]:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections import Counter
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -59,6 +60,7 @@ class StreamNote(Strict):
 
 
 _Probability = Annotated[float, Field(ge=1e-308, le=1)]
+_Value = Annotated[float, Field(gt=-1e120, lt=1e120)]
 _Index = Annotated[int, Field(ge=0, lt=1 << 62)]
 
 
@@ -72,6 +74,26 @@ class StageNote(Strict):
     parent: list[_Index] | None
     #: Which of these units each row is in; None if they are the rows.
     cluster_of_row: list[_Index] | None
+
+
+class AuxNote(Strict):
+    """The auxiliary variables of a stage's selected units. Each matrix has a row for each."""
+
+    names: list[str] = Field(min_length=1)
+    values: list[list[_Value]]
+    coordinates: list[list[_Value]] | None  #: None if they are the values
+    #: Over the units with 0 < π < 1, by stratum.
+    totals: dict[str, list[_Value]]
+
+    def check(self, units: int, strata: Iterable[str]) -> None:
+        """Refuse matrices that do not fit so many units, and those strata."""
+        points = self.values if self.coordinates is None else self.coordinates
+        widths = {len(self.names), *map(len, self.values), *map(len, self.totals.values())}
+        dimensions = {len(row) for row in points}
+        if len(widths) > 1 or len(dimensions) > 1 or 0 in dimensions:
+            raise ValueError("aux must have rows of one length, with a value for each name")
+        if not len(self.values) == len(points) == units or self.totals.keys() != set(strata):
+            raise ValueError("aux must have a row for each unit, and totals for each stratum")
 
 
 class Within(Strict):
@@ -116,6 +138,7 @@ class Record(Use):
     #: With clusters or at a later stage, this has the units' ranks, and `rank` is None.
     stage: StageNote | None = None
     within: Within | None = None
+    aux: AuxNote | None = None
     #: The record of the stage before, with its frame's path relative to this file.
     earlier: "Record | None" = None
 
@@ -173,6 +196,10 @@ class Record(Use):
             raise ValueError("stream.marks must have rows of one length")
         self._check_stages()
         units = self.stage or self
+        if (self.aux is None) == bool(self.design.aux or self.design.aux_category):
+            raise ValueError("aux and design.aux go together")
+        if self.aux:
+            self.aux.check(len(units.pi), self.uncertain)
         uncertain = (label for label, pi in zip(units.strata, units.pi, strict=True) if pi < 1)
         for label, drawn in Counter(uncertain).items():
             if drawn > self.uncertain.get(label, 0):

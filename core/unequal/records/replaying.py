@@ -17,9 +17,10 @@ from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.records import cells, digests, frames, later, matching, reopening, reweighting, sources
 from unequal.records.counts import labels_of
-from unequal.records.record import Record, read_record, versions
+from unequal.records.record import AuxNote, Record, read_record, versions
 from unequal.records.returned import MismatchError, read_sample
 from unequal.records.selecting import Drawn, in_memory
+from unequal.records.stages import aux_note_of
 from unequal.records.streaming import streamed
 from unequal.records.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
 from unequal.tables.atomic import record_path
@@ -210,6 +211,8 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
     if record.stage and drawn.stage:
         kept, given = (each.model_dump(exclude={"pi"}) for each in (record.stage, drawn.stage))
         agrees["clusters and ranks"] = kept == given and close(drawn.stage.pi, record.stage.pi)
+    if record.aux and (aux := aux_note_of(stage)):
+        agrees["auxiliary values"] = _same_aux(aux, record.aux)
     if record.stream and drawn.stream:
         agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
     return [
@@ -217,6 +220,22 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
         for what, same in agrees.items()
         if not same
     ]
+
+
+def _same_aux(given: AuxNote, kept: AuxNote) -> bool:
+    """Compare to rounding, on the scale of each variable: a total may be all but 0."""
+
+    def close(one: list[list[float]] | None, two: list[list[float]] | None) -> bool:
+        if np.shape(one or ()) != np.shape(two or ()) or not (one and two):
+            return not (one or two)
+        return bool((np.abs(np.subtract(one, two)) <= 1e-9 * np.abs(one).max(axis=0)).all())
+
+    rows, kept_rows = (
+        [*each.values, *(each.totals[label] for label in sorted(each.totals))]
+        for each in (given, kept)
+    )
+    named_alike = given.names == kept.names
+    return named_alike and close(rows, kept_rows) and close(given.coordinates, kept.coordinates)
 
 
 def _sample_differences(

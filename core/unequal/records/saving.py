@@ -23,6 +23,7 @@ from unequal.records.record import (
     versions,
 )
 from unequal.records.selecting import Drawn
+from unequal.records.stages import aux_note_of
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
 
@@ -66,6 +67,7 @@ def write(
         delimiter=writing.delimiter_for(output),
         stage=drawn.stage,
         within=drawn.within,
+        aux=aux_note_of(stage),
         earlier=drawn.earlier,
     )
     write_files({output: content, at: _layout(record).encode()})

@@ -7,11 +7,12 @@ import numpy as np
 from unequal.designs.level import Level
 from unequal.designs.stream import streamed_stage
 from unequal.estimation.selection import Selection, Stage, StratumFrame
+from unequal.model.auxiliary import Auxiliary
 from unequal.model.pairs import independent_pairs
 from unequal.model.sampler import Snapshot
-from unequal.model.validation import Ints
+from unequal.model.validation import Ints, frozen
 from unequal.records import frames
-from unequal.records.record import Record, StageNote
+from unequal.records.record import AuxNote, Record, StageNote
 
 
 def note_of(level: Level, units: Ints, stage: Stage, cluster_of_row: Ints | None) -> StageNote:
@@ -23,6 +24,18 @@ def note_of(level: Level, units: Ints, stage: Stage, cluster_of_row: Ints | None
         rank=np.asarray(stage.rank).tolist(),
         parent=None if stage.parent is None else stage.parent.tolist(),
         cluster_of_row=None if cluster_of_row is None else cluster_of_row.tolist(),
+    )
+
+
+def aux_note_of(stage: Stage) -> AuxNote | None:
+    """Describe the selected units' auxiliary values, if they have any."""
+    if (aux := stage.aux) is None:
+        return None
+    return AuxNote(
+        names=list(aux.names),
+        values=aux.values.tolist(),
+        coordinates=None if aux.coordinates is aux.values else aux.coordinates.tolist(),
+        totals={each.label or "": np.asarray(each.aux_total).tolist() for each in stage.frames},
     )
 
 
@@ -62,4 +75,17 @@ def _recorded_stage(record: Record) -> Stage:
             fixed_size=sampler.fixed_size,
             parent=None if parent is None else np.array(parent, np.int64),
         )
-    return replace(stage, size=None if record.size is None else np.array(record.size))
+    stage = replace(stage, size=None if record.size is None else np.array(record.size))
+    return _with_aux(stage, record.aux) if record.aux else stage
+
+
+def _with_aux(stage: Stage, note: AuxNote) -> Stage:
+    values = np.array(note.values).reshape(-1, len(note.names))
+    aux = Auxiliary(
+        tuple(note.names), values, np.array(note.coordinates) if note.coordinates else values
+    )
+    frames = [
+        each._replace(aux_total=frozen(np.array(note.totals[each.label or ""])))
+        for each in stage.frames
+    ]
+    return replace(stage, aux=aux, frames=frames)

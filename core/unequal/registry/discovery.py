@@ -20,6 +20,8 @@ INTERFACES: dict[str, type[Method]] = {
 
 #: What reading a package's metadata raises if a line is malformed, or the file is not UTF-8.
 _UNREADABLE = (TypeError, ValueError, OSError)
+#: What a sampler or a variance method may say that it needs.
+_NEEDS = ("N", "population", "joint", "order", "aux", "coordinates")
 
 
 def entry_points() -> list[metadata.EntryPoint]:
@@ -65,7 +67,9 @@ def vet(candidate: Any) -> type[Method]:
     if inspect.isabstract(candidate):
         lacking = listing(sorted(vars(candidate)["__abstractmethods__"]))
         raise PluginError(f"{candidate.__name__} does not define {lacking}.")
-    declarations: dict[str, tuple[str, ...]] = {"needs": ("N", "population", "joint")}
+    declarations: dict[str, tuple[str, ...]] = {"needs": _NEEDS}
+    if issubclass(candidate, Estimator):
+        declarations = {"needs": (*_NEEDS, "aux_total")}
     if issubclass(candidate, Interval):
         declarations = {"needs": ("terms", "size"), "statistics": STATISTICS}
     for attribute, offered in declarations.items():

@@ -107,6 +107,26 @@ class Registry:
             vet(chosen)
         return guarded(chosen, lambda: chosen(**options))  # type: ignore[arg-type]
 
+    def find_beside(
+        self,
+        interface: type[_Method],
+        method: Any,
+        options: dict[str, Any],
+        *arguments: dict[str, Any],
+    ) -> _Method:
+        """Find a method whose options share their keywords with a function's own `arguments`.
+
+        A method that has an option of one of those names keeps it, so that no new argument breaks
+        a program that sets the option. It is then taken out of `arguments`.
+        """
+        own = self.load(interface.kind, method) if isinstance(method, str) else method
+        takes_options = inspect.isclass(own) and issubclass(own, interface)
+        for name in own.Options.model_fields if takes_options else ():
+            for given in arguments:
+                if given.get(name) is not None:
+                    options = options | {name: given.pop(name)}
+        return self.find(interface, method, **options)
+
     def load(self, kind: str, name: str) -> type[Method]:
         """Give the class that has a name or an alias, importing it if need be."""
         with self._lock:

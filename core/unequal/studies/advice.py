@@ -67,6 +67,25 @@ def on_estimators(scores: _Scores, level: float) -> Iterator[str]:
         yield f"The interval of {best} undercovers: {own.value:.1%}, not {level * 100:g}%."
 
 
+def on_default(scores: _Scores, default: str) -> Iterator[str]:
+    """Point from a default estimator that is far off to one that is clearly nearer."""
+    if default not in scores or not is_faulty(scores[default]):
+        return
+    # A variance that is half the truth does more harm than one that is double.
+    biases = {
+        name: own["relative_bias"]
+        for name, own in scores.items()
+        if own["relative_bias"].value > -2 * _MOST_BIAS and own["negative_share"].value <= 0.001
+    }
+    own = scores[default]["relative_bias"].value
+    best = min(biases, key=lambda name: abs(biases[name].value), default=default)
+    if best != default and abs(biases[best].value) + 2 * biases[best].se < abs(own) / 2:
+        yield (
+            f"The default estimator, {default}, gives {1 + own:.2f} times the variance on average, "
+            f"and {best} gives {1 + biases[best].value:.2f} times. Choose that as the method."
+        )
+
+
 def _ranking(best: str, sound: list[str], scores: _Scores, z: float) -> Iterator[str]:
     least = scores[best]["mse"]
     gaps = {name: scores[name]["mse"] - least for name in sound if name != best}

@@ -236,5 +236,5 @@ def _tally(
     scores -= mean[:, None]
     scores *= np.sqrt(weights)
     bins = np.clip(np.arcsinh(ratios / _KNEE) / _WIDTH + _BINS / 2, 0, _BINS - 1).astype(np.int64)
-    histogram = np.array([np.bincount(row, weights, _BINS) for row in bins])
+    histogram = np.array([np.bincount(row, weights, _BINS) for row in bins], dtype=float)
     return Tally(weight, mean, scores @ scores.T, histogram, intervals, failures)

@@ -15,16 +15,18 @@ from unequal.estimation.intervals import interval_for
 from unequal.estimation.needs import estimators_for
 from unequal.estimation.selection import Selection
 from unequal.estimation.variance import BoundEstimator
+from unequal.model.auxiliary import AUX_NEEDS
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator
 from unequal.model.interval import Interval
 from unequal.model.measure import Measure
 from unequal.model.method import Method
-from unequal.model.population import Population
+from unequal.model.population import Population, aux_keywords
 from unequal.model.validation import Floats, Ints
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
+from unequal.studies.balance import balance_of
 from unequal.studies.batches import Job, Tally
 from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.enumeration import Enumeration
@@ -59,6 +61,7 @@ class Settings:
     options: StudyOptions
     interval: Interval  #: the one by which estimators are scored
     intervals: Sequence[Interval]  #: those that are scored themselves
+    by_default: bool  #: whether the estimators are all the installed ones, since none was named
 
 
 def label(method: Method) -> str:
@@ -118,9 +121,10 @@ class Prepared:
         self._notes: dict[int, str | None] = {}
         self._skipped: list[MethodResult] = []
         estimators, main = list(self._applicable()), None
+        self._balance = balance_of(stages.levels[0], seed)
+        self._default = estimators_for(_usual_selection(stages), None)[0]
         if estimators:
-            usual = estimators_for(_usual_selection(stages), None)[0]
-            main = next((each for each in estimators if each.name == usual.name), estimators[0])
+            main = next((e for e in estimators if e.name == self._default.name), estimators[0])
         self.job = Job(
             design=stages,
             target=case.target,
@@ -173,6 +177,7 @@ class Prepared:
             words = [
                 *advice.on_approximations(errors),
                 *advice.on_estimators(scores, job.options.level),
+                *advice.on_default(scores, label(self._default)),
             ]
             main = job.main_estimator
             if main and (label(main) not in scores or advice.is_faulty(scores[label(main)])):
@@ -192,6 +197,7 @@ class Prepared:
                 "methods": (*methods, *self._skipped, *self._settings.unavailable),
                 "intervals": intervals,
                 "advice": tuple(words),
+                **self._balance,
             }
         )
 
@@ -208,7 +214,14 @@ class Prepared:
     def _applicable(self) -> Iterator[Estimator]:
         usual = _usual_selection(self._case.design.stages)
         whole = Domains.single(np.arange(len(usual.pi)))
+        has_aux = any(stage.aux for stage in usual.stages)
         for estimator in self._settings.estimators:
+            if (
+                self._settings.by_default
+                and not has_aux
+                and AUX_NEEDS.intersection(estimator.needs)
+            ):
+                continue  # it is made for another kind of design, and nobody asked for it
             try:
                 bound = BoundEstimator(estimator, usual, self._settings.options.lonely)
                 reason = bound.problems(whole).get(0)
@@ -269,7 +282,14 @@ def _with_fresh_numbers(stages: Stages) -> Stages:
 
     def fresh(listed: Stratification) -> Stratification:
         strata = [
-            replace(each, population=Population(each.population.pi, odds=each.population.odds))
+            replace(
+                each,
+                population=Population(
+                    each.population.pi,
+                    odds=each.population.odds,
+                    **aux_keywords(listed.aux, each.units),
+                ),
+            )
             for each in listed.strata
         ]
         return replace(listed, strata=strata)

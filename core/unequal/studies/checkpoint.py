@@ -6,6 +6,7 @@ import time
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from unequal.model.errors import InputError
 from unequal.options.stored import Strict, from_json
+from unequal.registry import catalogue
 from unequal.studies.batches import Tally
 from unequal.studies.cases import Case, Settings, label
 from unequal.studies.coverage import SUMS
@@ -28,6 +30,8 @@ class _Header(Strict):
     format_version: Literal[2]
     #: A study that was started under version 1 goes on as it began, without scoring intervals.
     scores_intervals: bool
+    #: The methods that it began with, so that it can go on after others have been installed.
+    methods: list[str] | None
     fingerprint: str
     seed: int
     finished: list[CaseResult]
@@ -37,17 +41,32 @@ class _Header(Strict):
 
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
-    return content | {"format_version": 2, "scores_intervals": False}
+    return content | {"format_version": 2, "scores_intervals": False, "methods": None}
 
 
-def _fingerprint(cases: Sequence[Case], settings: Settings, scores_intervals: bool) -> str:
+def _labels(settings: Settings) -> list[str]:
+    return list(map(label, (*settings.estimators, *settings.approximations, *settings.intervals)))
+
+
+def _as_begun(settings: Settings, header: _Header) -> Settings:
+    """Leave out the methods that nobody named, and that the study began without."""
+    begun = set(header.methods or _labels(settings))
+    if header.methods is None:
+        begun -= {each["name"] for each in catalogue.entries("estimator") if "added_after" in each}
+    return replace(
+        settings,
+        estimators=[e for e in settings.estimators if label(e) in begun or not settings.by_default],
+        intervals=[e for e in settings.intervals if label(e) in begun and header.scores_intervals],
+    )
+
+
+def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
     names = [label(each) for each in (*settings.estimators, *settings.approximations)]
     names += [measure.name for measure in settings.measures]
     options = settings.options
     interval = label(settings.interval)
     terms = (options.replicates, options.level, interval, options.lonely, options.exact)
-    if scores_intervals:
-        names += map(label, settings.intervals)
+    names += map(label, settings.intervals)
     digest = hashlib.sha256(repr((names, terms)).encode())
     for case in cases:
         sampler = case.design.sampler
@@ -67,6 +86,9 @@ def _fingerprint(cases: Sequence[Case], settings: Settings, scores_intervals: bo
             digest.update(label(case.calibration.method).encode() + column.astype("<f8").tobytes())
         for stratum in case.design.stages.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
+        for aux in (level.listed.aux for level in case.design.stages.levels):
+            for matrix in (aux.values, aux.coordinates) if aux else ():
+                digest.update(np.frexp(matrix)[0].astype("<f4").tobytes())
         for level in () if case.design.stages.is_simple else case.design.stages.levels:
             own = level.listed
             digest.update(repr((label(own.sampler), own.sampler.version)).encode())
@@ -85,8 +107,8 @@ class Progress:
         self.seed, self._path, self._saved = seed, path, time.monotonic()
         # One tuple, replaced whole, so that Ctrl-C cannot catch the parts out of step.
         self.state: tuple[list[CaseResult], int, Tally | None] = ([], 0, None)
-        self.scores_intervals = True
-        self._fingerprint = _fingerprint(cases, settings, True) if path else ""
+        self.settings, self._scores_intervals = settings, True
+        self._fingerprint = _fingerprint(cases, settings) if path else ""
         check_outputs([path])
         if path and path.exists():
             self._resume(path, chosen, cases, settings)
@@ -110,7 +132,8 @@ class Progress:
         header = _Header(
             format="unequal.checkpoint",
             format_version=2,
-            scores_intervals=self.scores_intervals,
+            scores_intervals=self._scores_intervals,
+            methods=_labels(self.settings),
             fingerprint=self._fingerprint,
             seed=self.seed,
             finished=finished,
@@ -136,9 +159,9 @@ class Progress:
                 f"{path} is not a checkpoint. Name another file.", "checkpoint"
             ) from None
         header = from_json(_Header, text, str(path), [_from_version_1])
-        self.scores_intervals = header.scores_intervals
+        self.settings, self._scores_intervals = _as_begun(settings, header), header.scores_intervals
+        self._fingerprint = _fingerprint(cases, self.settings)
         if not header.scores_intervals:
-            self._fingerprint = _fingerprint(cases, settings, False)
             arrays = arrays and [*arrays[:3], np.zeros((0, len(SUMS), 1))]
         if header.fingerprint != self._fingerprint or (chosen and header.seed != self.seed):
             raise InputError(

@@ -88,6 +88,29 @@ class IntervalResult(Strict):
     note: str | None = None
 
 
+class SampleMap(Strict):
+    """One sample over its frame, in the plane of two auxiliary variables.
+
+    Attributes
+    ----------
+    axes : pair of str
+        The variables' names.
+    frame, sample : tuple
+        Up to 3,000 points of each. With clusters, they are the clusters' means.
+
+    Examples
+    --------
+    >>> design = uq.design("local_pivotal", pi=[0.5] * 4, aux={"x": [0, 0, 9, 9], "y": [0, 1] * 2})
+    >>> found = uq.compare(design, [1, 2, 3, 4], 10, 1).cases[0].map
+    >>> found.axes, [x for x, y in found.sample]
+    (('x', 'y'), [0.0, 9.0])
+    """
+
+    axes: tuple[str, str]
+    frame: tuple[tuple[float, float], ...]
+    sample: tuple[tuple[float, float], ...]
+
+
 class CaseResult(Strict):
     """What a study found for one population under one design.
 
@@ -104,6 +127,14 @@ class CaseResult(Strict):
     variance : Figure or None
         The variance of the total, against which the methods are set.
     variance_source : {"exact", "simulated"} or None
+    relative_variance : Figure or None
+        That over the variance under the population's first design, if it has several.
+    spatial_balance : Figure or None
+        With `aux`: the mean of (v - 1)², where v sums π over the units that are nearest to a
+        sampled one. 0 is perfect. It and the next two are of the first stage.
+    imbalance : dict
+        For each auxiliary variable, the root mean square of its estimated total's relative error.
+    map : SampleMap or None
     samples : int
         The number of samples drawn or enumerated.
     methods : tuple of MethodResult
@@ -129,6 +160,10 @@ class CaseResult(Strict):
     points: tuple[tuple[float, float], ...]
     variance: Figure | None = None
     variance_source: Literal["exact", "simulated"] | None = None
+    relative_variance: Figure | None = None
+    spatial_balance: Figure | None = None
+    imbalance: dict[str, Figure] = {}
+    map: SampleMap | None = None
     samples: int = 0
     methods: tuple[MethodResult, ...] = ()
     intervals: tuple[IntervalResult, ...] = ()
@@ -316,6 +351,13 @@ def _rows(case: CaseResult) -> Iterator[tuple[Any, ...]]:
             case.variance.se,
             case.variance_source,
         )
+    others: list[tuple[str | None, str, Figure | None]] = [
+        (None, name, getattr(case, name)) for name in ("relative_variance", "spatial_balance")
+    ]
+    others += [(variable, "imbalance", figure) for variable, figure in case.imbalance.items()]
+    for variable, measure, own in others:
+        if own is not None:
+            yield "design", variable, measure, own.value, own.se, None
     for method in case.methods:
         for name, figure in method.measures.items():
             yield method.kind, method.name, name, figure.value, figure.se, method.note

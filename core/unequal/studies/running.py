@@ -1,10 +1,11 @@
 """`compare`: the entry to a study."""
 
+import math
 import os
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,7 +35,7 @@ from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.cases import Case, Prepared, Settings, label, outline
 from unequal.studies.checkpoint import Progress
 from unequal.studies.execution import tallies, workers
-from unequal.studies.results import CaseResult, MethodResult, Study
+from unequal.studies.results import CaseResult, Figure, MethodResult, Study
 from unequal.studies.targets import Target
 
 _Method = TypeVar("_Method", bound=Method)
@@ -157,6 +158,27 @@ def _with_gains(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterato
             yield result
 
 
+def _with_relative_variances(results: Sequence[CaseResult]) -> tuple[CaseResult, ...]:
+    """Set each design's variance against that of the first one on the same population."""
+    populations = defaultdict(list)
+    for number, each in enumerate(results):
+        if each.variance and each.variance.value is not None:
+            populations[each.population, each.descriptors["total"]].append((number, each.variance))
+    found = list(results)
+    for (first, base), *others in populations.values():
+        if not (others and base.value):
+            continue
+        found[first] = found[first].model_copy(update={"relative_variance": Figure(value=1.0)})
+        for number, own in others:
+            ratio = (own.value or 0) / base.value
+            se = (
+                math.hypot(own.se or 0, ratio * (base.se or 0)) / base.value
+            )  # they are independent
+            relative = Figure(value=ratio, se=se)
+            found[number] = found[number].model_copy(update={"relative_variance": relative})
+    return tuple(found)
+
+
 def settings(
     estimators: Sequence[str | Estimator] | None,
     approximations: Sequence[str | Approximation] | None,
@@ -180,7 +202,9 @@ def settings(
     suitable = [each for each in others if options.stat in each.statistics and not each.one_sided]
     intervals = {label(each): each for each in [*suitable, *named]}
     interval = interval_for(options.interval, options.stat, in_domain=False)
-    return Settings(*loaded, broken, measures, options, interval, list(intervals.values()))
+    return Settings(
+        *loaded, broken, measures, options, interval, list(intervals.values()), estimators is None
+    )
 
 
 def run_cases(
@@ -199,8 +223,7 @@ def run_cases(
     seed = secrets.randbits(48) if rng is None else int(generator.integers(1 << 48))
     seed = int(rng) if isinstance(rng, int | np.integer) else seed
     progress = Progress(checkpoint, cases, chosen, seed, rng is not None)
-    if not progress.scores_intervals:
-        chosen = replace(chosen, intervals=())
+    chosen = progress.settings
     errors: list[UnequalError] = []
     try:
         with workers(executor) as pool:
@@ -222,7 +245,7 @@ def run_cases(
         interval=label(chosen.interval),
         statistic=chosen.options.stat,
         enumerated=chosen.options.exact,
-        cases=tuple(_with_gains(cases, results)),
+        cases=_with_relative_variances(list(_with_gains(cases, results))),
     )
 
 

@@ -1,7 +1,7 @@
 """How a study's figures are shown, in the terminal and in the report alike."""
 
 from unequal.model.rows import show
-from unequal.studies.results import CaseResult, Figure
+from unequal.studies.results import CaseResult, Figure, Study
 
 #: The built-in measures that are shown as percentages. The mean squared error is shown as its root.
 COLUMNS = {
@@ -66,6 +66,28 @@ def interval_table(case: CaseResult) -> tuple[list[str], list[list[str]]]:
         for each in scored
     ]
     return ["Interval", *["Domain"] * by_domain, *INTERVAL_COLUMNS.values(), "Mean width"], rows
+
+
+def design_table(study: Study) -> tuple[list[str], list[list[str]]]:
+    """Give the headings and the rows of the table that compares the designs, if there is one."""
+
+    def worst(case: CaseResult) -> str:
+        figures = case.imbalance.values()
+        return percent(max(figures, key=lambda each: each.value or 0)) if figures else "-"
+
+    def plain(figure: Figure | None) -> str:
+        if figure is None:
+            return "-"
+        return f"{figure.value:.3g}" + (f" ±{figure.se:.2g}" if figure.se else "")
+
+    columns = {
+        "Relative variance": [plain(case.relative_variance) for case in study.cases],
+        "Spatial balance": [plain(case.spatial_balance) for case in study.cases],
+        "Worst imbalance, %": list(map(worst, study.cases)),
+    }
+    columns = {heading: cells for heading, cells in columns.items() if set(cells) != {"-"}}
+    rows = zip([case.title for case in study.cases], *columns.values(), strict=True)
+    return ["Design", *columns], list(map(list, rows)) if columns else []
 
 
 def notes(case: CaseResult) -> list[str]:

@@ -160,6 +160,13 @@ class Table:
         marked: Mask = numbers.tidy(self.answers(name)).is_null().to_numpy()
         return marked
 
+    def has_words_only(self, name: str) -> bool:
+        """Say whether a column has text, and no cell that could be a number."""
+        column = self.column(name)
+        text = numbers.figures(column.cast(pl.String).unique()).drop_nulls()
+        fit = numbers.fits(text, ".") | numbers.fits(text, ",")
+        return column.dtype == pl.String and len(text) > 0 and not fit.any()
+
     def answers(self, name: str) -> pl.Series:
         """Read a column of categories or domains, with a blank for each of its missing codes."""
         spelling = version_1.label_texts if self.version == 1 else columns.spelt

@@ -113,12 +113,13 @@ def _widened(targets: Targets, weights: Floats, lower: float, upper: float) -> t
     # The unknowns are the factors, and then how far each of the two bounds moves.
     each, ones = sparse.eye_array(count), sparse.csr_array(np.ones((count, 1)))
     within: Any = sparse.block_array([[-each, -ones, None], [each, None, -ones]])
+    equations: Any = sparse.hstack([sums, sparse.csr_array((len(size), 2))])
     ranges: Any = [(None, None)] * count + [(0, None)] * 2
     found = linprog(
         np.append(np.zeros(count), [1, 1]),
         A_ub=within,
         b_ub=np.repeat([-lower, upper], count),
-        A_eq=sparse.hstack([sums, sparse.csr_array((len(size), 2))]),
+        A_eq=equations,
         b_eq=targets.totals / size,
         bounds=ranges,
     )

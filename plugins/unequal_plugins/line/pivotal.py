@@ -1,9 +1,11 @@
 """The pivotal method of Deville and Tillé (1998)."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.line.ticks import in_blocks, scale, shuffles, ticks
+from unequal_plugins.line.ticks import ends, in_blocks, scale, shuffles, ticks
 
 
 class Pivotal(uq.Sampler):
@@ -27,7 +29,7 @@ class Pivotal(uq.Sampler):
         one, size = scale(population), population.N
 
         def draw(rows: int) -> uq.Ints:
-            orders = shuffles(size, rows, rng) if self.options.shuffle else np.arange(size)[None]
+            orders = self._orders(population, rows, rng)
             b = population.once(ticks)[orders]
             both = ((np.cumsum(b, axis=1) - b) & (one - 1)) + b
             selects = both >= one
@@ -41,3 +43,26 @@ class Pivotal(uq.Sampler):
             return np.take_along_axis(orders, places, axis=1)
 
         return in_blocks(count, size, draw)
+
+    def _orders(self, population: uq.Population, rows: int, rng: np.random.Generator) -> uq.Ints:
+        """Give the order in which each sample meets the units, or one order for all."""
+        size = population.N
+        return shuffles(size, rows, rng) if self.options.shuffle else np.arange(size)[None]
+
+
+class Chromy(Pivotal):
+    """Chromy's sequential method, as in SAS's SURVEYSELECT.
+
+    The list is closed into a circle, and entered at a unit that is drawn in proportion to π. From
+    there it is the pivotal method, as Chauvet (2021) shows.
+    """
+
+    name = "chromy"
+    default_estimator = "successive_difference"
+
+    Options: ClassVar[type[Any]] = uq.Options
+
+    def _orders(self, population: uq.Population, rows: int, rng: np.random.Generator) -> uq.Ints:
+        stops = population.once(ends)
+        starts = stops.searchsorted(rng.integers(stops[-1], size=(rows, 1)), "right")
+        return np.asarray((starts + np.arange(population.N)) % population.N)

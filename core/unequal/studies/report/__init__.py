@@ -6,7 +6,7 @@ from pathlib import Path
 from unequal.model.extras import require
 from unequal.model.rows import show
 from unequal.studies.results import Study
-from unequal.studies.wording import COLUMNS, describe, interval_table, notes, percent
+from unequal.studies.wording import COLUMNS, describe, design_table, interval_table, notes, percent
 from unequal.tables.atomic import check_outputs, write_files
 
 
@@ -26,6 +26,7 @@ def render(study: Study) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     helpers = {"show": show, "percent": percent, "describe": describe, "columns": COLUMNS}
+    helpers["design_table"] = design_table
     return template.render(
         study=study, plots=plots, interval_table=interval_table, notes=notes, **helpers
     )

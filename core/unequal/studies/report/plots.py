@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from unequal.studies.results import CaseResult, MethodResult
+from unequal.studies.results import CaseResult, MethodResult, SampleMap
 
 _INK, _RULE = "#1f5f8b", "#b23a2e"
 _STYLE: Any = {
@@ -38,6 +38,18 @@ def population(case: CaseResult) -> str:
         axes = figure.subplots()
         axes.plot(*np.array(case.points).T, "o", color=_INK, markersize=2.5, alpha=0.55)
         axes.set(xlabel="size", ylabel="y")
+        return _address(figure)
+
+
+def sample_map(shown: SampleMap) -> str:
+    """Plot one sample over its frame."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(7.2, 4.6), layout="constrained")
+        axes = figure.subplots()
+        for points, colour, size in ((shown.frame, "#b9c2c9", 2), (shown.sample, _RULE, 3.5)):
+            axes.plot(*np.reshape(points, (-1, 2)).T, "o", color=colour, markersize=size)
+        axes.set(xlabel=shown.axes[0], ylabel=shown.axes[1])
+        axes.set_title("One sample, in red, over the frame", loc="left", fontsize=10)
         return _address(figure)
 
 

@@ -1,0 +1,91 @@
+"""The cube method of Deville and Tillé (2004)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import unequal as uq
+from unequal_plugins.balance.flight import fly
+
+_UNITS_AT_ONCE = 300_000
+
+
+class _Constraints(NamedTuple):
+    """What one stratum is balanced on. The first column is that of π, which fixes the size."""
+
+    columns: uq.Floats  #: x/π, with a row for each unit
+    rank: np.ndarray  #: for each unit; the further out it lies, the lower
+    kept: list[str]
+    implied: list[str]
+    dropped: list[str]
+
+
+def _constraints(population: uq.Population) -> _Constraints:
+    """Make the constraints orthonormal, in their order, so that no scale or repetition matters."""
+    assert population.aux is not None
+    pi = population.pi
+    root = np.sqrt(pi * (1 - pi))
+    scale = root / pi
+    basis, kept, implied, dropped = [root / _length(root)], [], [], []
+    for name, column in zip(population.aux_names, population.aux.T, strict=True):
+        row = column * scale
+        row /= max(row.max(), -row.min()) or 1
+        length = _length(row)
+        for earlier in basis:
+            row -= (row * earlier).sum() * earlier
+        left = _length(row)
+        if left <= 1e-10 * length:
+            implied.append(name)
+        elif len(basis) == population.n:  # n units can meet no more than n constraints
+            dropped.append(name)
+        else:
+            kept.append(name)
+            basis.append(row / left)
+    columns = np.column_stack(basis)
+    columns /= basis[0][:, None]
+    rank = -np.frexp(sum(each * each for each in basis) / basis[0] ** 2)[1].astype(np.int16)
+    return _Constraints(columns, rank, kept, implied, dropped)
+
+
+def _length(vector: uq.Floats) -> float:
+    return float(np.sqrt((vector * vector).sum()))
+
+
+class Cube(uq.Sampler):
+    """Moves π at random, along directions that keep every estimated total, until units are in or
+    out. The last few are decided by giving up the variables, from the last to the first.
+
+    π and the sample size are never given up. Units far out in x/π are decided early, since one
+    that is left to the end spoils the balance.
+    """
+
+    name = "cube"
+    needs = ("aux",)
+    order_free = True
+    default_estimator = "balanced"
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return np.asarray(self.draw_many(population, 1, rng)[0])
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        constraints, size = population.once(_constraints), population.N
+        height, samples = max(1, _UNITS_AT_ONCE // size), []
+        for done in range(0, count, height):
+            lists = np.tile(np.arange(size), (min(height, count - done), 1))
+            rng.permuted(lists, axis=1, out=lists)
+            first = np.argsort(constraints.rank[lists], axis=1, kind="stable")
+            lists = np.take_along_axis(lists, first, axis=1)
+            chosen = fly(constraints.columns, population.pi, lists, rng)
+            samples.append(lists[chosen].reshape(-1, population.n))
+        return np.concatenate(samples)
+
+    def stratum_warning(self, population: uq.Population) -> str | None:
+        if dropped := population.once(_constraints).dropped:
+            names = ", ".join(dropped)
+            return f"Too few units are drawn to balance on {names}, which {self.name} has dropped."
+        return None
+
+    def details(self, population: uq.Population) -> Mapping[str, Any]:
+        _, _, kept, implied, dropped = population.once(_constraints)
+        return {"balanced": tuple(kept), "implied": tuple(implied), "dropped": tuple(dropped)}

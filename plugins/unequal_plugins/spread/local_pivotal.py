@@ -1,0 +1,154 @@
+"""The local pivotal method of Grafström, Lundström and Schelin (2012)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import unequal as uq
+from unequal_plugins.spread.points import nearest, on_unit_scale, places_of, set_apart, tree_of
+
+_UNITS_AT_ONCE = 200_000
+#: Each search lists so many neighbours, and serves so many rounds.
+_LISTED, _ROUNDS = 5, 5
+#: Among scattered points in the plane, 62% have a mutual nearest neighbour.
+_STALLED = 0.2
+
+
+class _Layout(NamedTuple):
+    """The places at which a stratum's units lie."""
+
+    units: uq.Ints  #: those of one place stand together
+    place: uq.Ints  #: of each of `units`
+    points: uq.Floats  #: of each place
+    jitter: float  #: enough to break ties, and too little to change any other comparison
+
+
+def _layout(population: uq.Population) -> _Layout:
+    assert population.coordinates is not None
+    points = on_unit_scale(population.coordinates)
+    units, place = places_of(points)
+    if points.shape[1] > 1:  # in strips, neighbours in space are near in memory, which is faster
+        across = points[:, 1].take(units)
+        strips = ((across - across.min()) * math.isqrt(len(units) // 16)).astype(np.int16)
+        order = np.argsort(strips, kind="stable")
+        units, place = units[order], np.cumsum(np.diff(place[order], prepend=-1) != 0) - 1
+    points = points.take(units[np.diff(place, prepend=-1) > 0], axis=0)
+    gaps = (np.diff(np.sort(column)) for column in points.T)
+    step = min((float(np.median(each[each > 0])) for each in gaps if each.any()), default=0.0)
+    return _Layout(units, place, points, 1e-4 * step)
+
+
+class LocalPivotal(uq.Sampler):
+    """Two units that are each other's nearest compete, as in the pivotal method, until every unit
+    is in or out. So neighbours are seldom drawn together.
+
+    Such a pair stays one until it competes, so all pairs can compete at once. Ties are broken at
+    random. Where gaps widen steadily there is but one such pair at a time; so in a round that has
+    few, other units compete with their nearest too, as in the authors' second method.
+    """
+
+    name = "local_pivotal"
+    needs = ("coordinates",)
+    order_free = True
+    default_estimator = "local_mean"
+
+    def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        return np.asarray(self.draw_many(population, 1, rng)[0])
+
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        layout, size = population.once(_layout), population.N
+        height, samples = max(1, _UNITS_AT_ONCE // size), []
+        for done in range(0, count, height):
+            lists = min(height, count - done)
+            chance = np.tile(population.pi[layout.units], lists)
+            places = (layout.place + len(layout.points) * np.arange(lists)[:, None]).ravel()
+            left = _within_places(chance, places, rng)
+            points = layout.points.take(layout.place[left % size], axis=0)
+            points += layout.jitter * rng.random(points.shape)
+            _between_places(chance, left, left // size, points, rng)
+            samples.append(layout.units[np.flatnonzero(chance > 0.5) % size].reshape(lists, -1))
+        return np.concatenate(samples)
+
+
+def _compete(chance: uq.Floats, first: uq.Ints, second: uq.Ints, rng: np.random.Generator) -> None:
+    """In each pair, one takes as much of the other's chance as it can. Expectations are kept."""
+    a, b = chance[first], chance[second]
+    more, less = np.minimum(a + b, 1), np.maximum(a + b - 1, 0)
+    wins = rng.random(len(a)) * (more - less) < a - less
+    chance[first], chance[second] = np.where(wins, more, less), np.where(wins, less, more)
+
+
+def _is_open(chance: uq.Floats) -> np.ndarray:
+    return np.asarray((chance > 0) & (chance < 1))
+
+
+def _within_places(chance: uq.Floats, place: uq.Ints, rng: np.random.Generator) -> uq.Ints:
+    """Let units at one place compete, in random order. Gives the one, at most, left at each."""
+    repeats = np.diff(place) == 0
+    crowded = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
+    crowded = rng.permutation(crowded)
+    crowded = crowded[np.argsort(place[crowded], kind="stable")]
+    while (shared := place[crowded[:-1]] == place[crowded[1:]]).any():
+        position = np.arange(len(shared))
+        start = np.maximum.accumulate(np.where(shared, 0, position + 1))
+        first = np.flatnonzero(shared & ((position - start) % 2 == 0))
+        _compete(chance, crowded[first], crowded[first + 1], rng)
+        crowded = crowded[_is_open(chance[crowded])]
+    return np.flatnonzero(_is_open(chance))
+
+
+def _between_places(
+    chance: uq.Floats, units: uq.Ints, owner: uq.Ints, points: uq.Floats, rng: np.random.Generator
+) -> None:
+    """Let neighbours compete until each list, or `owner`, has no two units left."""
+    while True:
+        kept = _is_open(chance[units])
+        kept &= np.bincount(owner, kept)[owner] > 1
+        if not kept.any():
+            return
+        units, owner, points = units[kept], owner[kept], points.compress(kept, axis=0)
+        apart, own = set_apart(points, owner), chance[units]
+        found = nearest(tree_of(apart), apart, min(_LISTED + 1, len(units)))[1]
+        _rounds(own, owner, found, rng)
+        chance[units] = own
+
+
+def _rounds(chance: uq.Floats, owner: uq.Ints, found: uq.Ints, rng: np.random.Generator) -> None:
+    """Compete for some rounds, on one search for neighbours.
+
+    Units only ever leave, so the first of a unit's `found` that is still open is its nearest.
+    A unit with none left waits for the next search.
+    """
+    count = len(owner)
+    units, is_open = np.arange(count), np.ones(count + 1, dtype=bool)
+    is_open[-1], neighbour, stalled = False, np.full(count + 1, -1), None
+    for _ in range(_ROUNDS):
+        lost = units[~is_open[neighbour[units]]]
+        others = found.take(lost, axis=0)
+        usable = is_open[others] & (others != lost[:, None])
+        cell = usable.argmax(axis=1) + others.shape[1] * np.arange(len(lost))
+        first = others.take(cell)
+        neighbour[lost] = np.where(usable.take(cell) & (owner[first] == owner[lost]), first, -1)
+        units = units[neighbour[units] >= 0]
+        mutual = neighbour[neighbour[units]] == units
+        if stalled is None:
+            stalled = np.bincount(owner, mutual) < _STALLED * np.bincount(owner)
+        first = units[mutual & (units < neighbour[units])]
+        if stalled.any():
+            first = _with_one_sided(first, units[~mutual & stalled[owner[units]]], neighbour, rng)
+        _compete(chance, first, neighbour[first], rng)
+        is_open[:-1] = _is_open(chance)
+        units = units[is_open[units]]
+
+
+def _with_one_sided(
+    mutual: uq.Ints, asking: uq.Ints, neighbour: uq.Ints, rng: np.random.Generator
+) -> uq.Ints:
+    """Add units whose random turn comes before any other claim on them or on their neighbours."""
+    turn, earliest = rng.permutation(len(asking)), np.full(len(neighbour), len(asking))
+    earliest[asking] = turn
+    np.minimum.at(earliest, neighbour[asking], turn)
+    earliest[mutual] = earliest[neighbour[mutual]] = -1
+    wins = (earliest[asking] == turn) & (earliest[neighbour[asking]] == turn)
+    return np.append(mutual, asking[wins])
