@@ -21,6 +21,14 @@ LAWS = json.loads((DATA / "laws.json").read_text())
 SAMPLERS = [info.name for info in uq.methods("sampler")]
 
 
+def design_of(name, **arguments):
+    """Build a design, with the sizes' mantissas as `aux` for a sampler that needs any."""
+    if uq.method("sampler", name).needs:
+        basis = np.asarray(arguments.get("size", arguments.get("pi")), dtype=float)
+        arguments["aux"] = arguments.get("aux", np.frexp(basis)[0])
+    return uq.design(name, **arguments)
+
+
 def symmetric_sum(odds, m):
     """The sum over all choices of m odds of their product."""
     sums = [Decimal(1)] + [Decimal(0)] * max(m, 0)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import DATA, LAWS, SAMPLERS, assert_fits, assert_frequencies, joint_of
+from oracles import DATA, LAWS, SAMPLERS, assert_fits, assert_frequencies, design_of, joint_of
 
 SAME_LAW = ["rejective", "max_entropy_sequential", "procedure_1", "procedure_2"]
 CASES = [(law["sampler"], law) for law in LAWS]
@@ -70,7 +70,7 @@ def test_brewer_and_tille_follow_their_definitions():
 
 @pytest.mark.parametrize("name", [n for n in UNEQUAL if uq.method("sampler", n).exact_pi])
 def test_frequencies_are_not_those_of_successive_draws(name):
-    draws = uq.design(name, size=[1, 2, 3, 4], n=2).draw_many(20_000, 1)
+    draws = design_of(name, size=[1, 2, 3, 4], n=2).draw_many(20_000, 1)
     assert_frequencies(draws, np.array([0.2, 0.4, 0.6, 0.8]))
 
 
@@ -80,12 +80,13 @@ def test_systematic_is_never_short():
             assert uq.design("systematic", size=np.ones(size), n=n).draw(n).n == n
 
 
+@pytest.mark.filterwarnings("ignore:Too few units are drawn to balance")
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_certain_empty_and_census(name):
-    assert uq.design(name, pi=[1, 0.5, 0.5]).draw(1).units[0] == 0
+    assert design_of(name, pi=[1, 0.5, 0.5]).draw(1).units[0] == 0
     with pytest.warns(uq.UnequalWarning, match="no sample represents"):
-        assert uq.design(name, pi=[1, 1, 0]).draw(1).units.tolist() == [0, 1]
-    census = uq.design(name, size=[2, 2, 2], n=3)
+        assert design_of(name, pi=[1, 1, 0]).draw(1).units.tolist() == [0, 1]
+    census = design_of(name, size=[2, 2, 2], n=3)
     estimate = census.draw(1).total([1, 2, 4])
     assert (estimate.value, estimate.variance, estimate.ci) == (7, 0, (7, 7))
 
@@ -99,8 +100,8 @@ def test_certain_empty_and_census(name):
 def test_identities_on_extreme_sizes(name, exponents, data):
     size, n = 10.0 ** np.array(exponents), data.draw(st.integers(1, len(exponents)))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "srs ignores")
-        design, scaled = (uq.design(name, size=size * unit, n=n) for unit in (1, 2.0**70))
+        warnings.filterwarnings("ignore", "srs ignores|Too few units are drawn to balance")
+        design, scaled = (design_of(name, size=size * unit, n=n) for unit in (1, 2.0**70))
     assert design.pi.sum() == pytest.approx(n, 1e-12)
     assert (design.draw(1).units == scaled.draw(1).units).all()
     assert all(len(set(s)) == n or not design.sampler.fixed_size for s in design.draw_many(40, 1))
@@ -169,7 +170,7 @@ def test_permanent_random_numbers():
 
 def fingerprint(name, size, n, count):
     sizes = np.ones(size) if name == "srs" else 1.0 + np.arange(size) * 7919 % 101
-    units = np.concatenate(list(uq.design(name, size=sizes, n=n).draw_many(count, 1)))
+    units = np.concatenate(list(design_of(name, size=sizes, n=n).draw_many(count, 1)))
     return int(units @ np.arange(1, len(units) + 1))
 
 

@@ -25,9 +25,9 @@ def edit(path, change):
 @pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_files_give_what_python_gives(cli, name):
-    cli(f"{DRAW} --sampler {name}")
+    cli(f"{DRAW} --sampler {name} --aux CS82")
     edit("s.csv", lambda rows: rows.with_columns(y=pl.col("RMT85")).sort("ME84"))
-    sample = uq.design(name, size=FRAME["P85"], n=40).draw(1)
+    sample = uq.design(name, size=FRAME["P85"], n=40, aux=FRAME["CS82"]).draw(1)
     rows = cli("estimate s.csv --y y --method all --json").rows
     for row in rows:
         wanted = sample.total(FRAME["RMT85"][sample.units], row["method"])

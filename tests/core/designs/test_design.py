@@ -9,6 +9,7 @@ import pytest
 
 import unequal as uq
 from oracles import SAMPLERS
+from oracles import design_of
 
 
 def test_capping_repeats():
@@ -108,7 +109,7 @@ def test_limits_are_refused_before_memory_is_taken():
 
 @pytest.mark.parametrize("name", [name for name in SAMPLERS if name != "srs"])
 def test_no_square_matrix_is_built_unasked(name):
-    design = uq.design(name, size=1.0 + np.arange(20_000) % 7, n=20)
+    design = design_of(name, size=1.0 + np.arange(20_000) % 7, n=20)
     tracemalloc.start()
     sample = design.draw(1)
     assert sample.total(np.ones(sample.n)).variance > 0

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import SAMPLERS
+from oracles import SAMPLERS, design_of
 from unequal.designs.allocation import allocate
 
 FRAME = uq.mu284()
@@ -16,11 +16,11 @@ X, Y, REGION = FRAME["P85"], FRAME["RMT85"], FRAME["REG"]
 @pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_strata_are_separate_designs(name):
-    design = uq.design(name, size=X, n=dict.fromkeys(range(1, 9), 7), strata=REGION)
+    design = design_of(name, size=X, n=dict.fromkeys(range(1, 9), 7), strata=REGION)
     sample, variance = design.draw(1), 0
     for region in range(1, 9):
         units = np.flatnonzero(region == REGION)
-        alone = uq.design(name, size=X[units], n=7)
+        alone = design_of(name, size=X[units], n=7)
         assert design.pi[units] == pytest.approx(alone.pi)
         own = alone.sample(np.flatnonzero(np.isin(units, sample.units)))
         variance += own.total(Y[units][own.units]).variance
