@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import unequal as uq
 from unequal.cli.app import app
+from unequal.estimation.outside import ExternalSample
 
 CLASSES = ("Design", "Sample", "Stream", "Study")
 
@@ -23,7 +24,8 @@ def functions():
             ours = str(getattr(member, "__module__", "")).startswith("unequal")
             if ours and not name.startswith("_"):
                 found[f"{title}.{name}"] = (owner, name)
-    return found
+    # What `external_sample` returns is a `Sample` with one more method.
+    return found | {"ExternalSample.then": (ExternalSample, "then")}
 
 
 @cache

@@ -76,6 +76,7 @@ def test_some_case_fails_if_an_option_is_ignored(owner, run):
 def test_every_surface_is_listed():
     assert "take_all" in OPTIONS["design"]
     assert "level" in OPTIONS["Sample.cdf"]
+    assert "order" in OPTIONS["ExternalSample.then"]
     assert "text" in OPTIONS["Study.from_json"]
     assert "--header-row" in OPTIONS["unequal plan"]
     assert "population.family.centroids" in OPTIONS["pipeline"]
