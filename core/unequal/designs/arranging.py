@@ -40,7 +40,13 @@ def aux_of(
     """Read the auxiliary values of a stage's units, if it has any."""
     aux, categories = columns.get("aux"), columns.get("aux_category")
     if aux is not None or categories is not None:
-        return Variables.read(aux, categories).of_units(options.distance, clusters)
+        variables = Variables.read(aux, categories)
+        for name in variables.doubtful:
+            warn(
+                f"Column {name} is read as categories, and has almost one for each row. Give dates "
+                "and amounts as plain numbers; or, if categories are meant, use `aux_category`."
+            )
+        return variables.of_units(options.distance, clusters)
     if AUX_NEEDS.intersection(sampler.needs):
         what = "coordinates" if "coordinates" in sampler.needs else "auxiliary variables"
         raise InputError(f"The sampler {sampler.name} needs {what}. Give `aux`.", "aux")

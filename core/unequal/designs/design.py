@@ -183,12 +183,15 @@ class Design:
         """
         columns = {"size": size, "pi": pi, "odds": odds, "strata": strata, "cluster": cluster}
         columns |= {"proxy": proxy, "order": order, "prn": prn}
-        columns |= {"aux": aux, "aux_category": aux_category}
-        settings: dict[str, Any] = {"fraction": fraction, "overall_weight": overall_weight}
+        newer = {"aux": aux, "aux_category": aux_category}
+        settings: dict[str, Any] = {"serpentine": serpentine or None, "distance": distance}
+        named = sampler or later_sampler(columns)
+        method = registry().find_beside(Sampler, named, options, newer, settings)
+        columns |= newer
+        settings = {name: value for name, value in settings.items() if value is not None}
+        settings |= {"fraction": fraction, "overall_weight": overall_weight}
         settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
         settings |= {"skip_negative": skip_negative, "cluster_size": cluster_size}
-        settings |= {"serpentine": serpentine, "distance": distance}
-        method = registry().find(Sampler, sampler or later_sampler(columns), **options)
         if sampler is None and not (aux is None and aux_category is None):
             warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
         chosen = from_keywords(Then, settings)

@@ -1,5 +1,6 @@
 """Auxiliary variables: what a sample is balanced on, or the space in which it is spread."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -50,6 +51,8 @@ class Variables(NamedTuple):
     names: tuple[str, ...]
     values: Floats
     has_categories: bool
+    #: The columns of `aux` whose text hardly repeats, as that of dates or of amounts with units.
+    doubtful: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, aux: Values, categories: Values = None, argument: str = "aux") -> "Variables":
@@ -58,12 +61,20 @@ class Variables(NamedTuple):
             (name, _numbers_or_labels(argument, name, column))
             for name, column in _named(argument, aux)
         ]
+        doubtful = tuple(
+            name
+            for name, column in columns
+            if isinstance(column, Labels) and len(column.names) > max(10, len(column.codes) / 2)
+        )
         for name, column in _named("aux_category", categories):
             columns.append((name, _labels("aux_category", name, column)))
         names = [each for name, column in columns for each in _names_of(name, column)]
         arrays = [column.codes if isinstance(column, Labels) else column for _, column in columns]
-        for array in arrays:
-            check_length(argument, array, len(arrays[0]), "its first column")
+        for (name, _), array in zip(columns, arrays, strict=True):
+            try:
+                check_length(argument, array, len(arrays[0]), "its first column")
+            except InputError as error:
+                raise InputError(f"Column {name}: {error}", argument) from None
         _refuse_many(names, len(arrays[0]))
         values, first = np.zeros((len(arrays[0]), len(names)), order="F"), 0
         for (_, column), array in zip(columns, arrays, strict=True):
@@ -73,7 +84,8 @@ class Variables(NamedTuple):
             else:
                 values[:, first] = array
                 first += 1
-        return cls(tuple(names), values, any(isinstance(each, Labels) for _, each in columns))
+        has_categories = any(isinstance(each, Labels) for _, each in columns)
+        return cls(tuple(names), values, has_categories, doubtful)
 
     def like(self, population: "Variables") -> "Variables":
         """Give a sample's variables the columns of its population, which has every category."""
@@ -181,7 +193,7 @@ def _is_number(value: object) -> bool:
     if is_missing(value) or marks_missing(value):
         return False
     try:
-        float(str(value))
+        float(str(value).replace(",", ""))  # a comma marks decimals, or thousands
     except ValueError:
         return False
     return True
@@ -195,7 +207,9 @@ def _labels(argument: str, name: str, column: Values) -> Labels:
 
 
 def _refuse_many(names: list[str], rows: int) -> None:
-    remedy = "Merge categories, or make strata of them."
+    column, most = Counter(name.partition(_IS)[0] for name in names).most_common(1)[0]
+    remedy = f"Column {column} has {most:,}. Merge categories, or make strata of them."
+    remedy = remedy if most > 1 else "Give fewer."
     what = "Auxiliary variables, with one for each category"
     limits.refuse_above(limits.AUX_VARIABLES, len(names), what, remedy)
     limits.refuse_above(limits.AUX_CELLS, rows * len(names), f"{what}, × rows", remedy)

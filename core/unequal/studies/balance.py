@@ -10,7 +10,7 @@ from unequal.studies.results import Figure, SampleMap
 
 #: Each sample costs a search from every unit, so these figures rest on samples of their own.
 _MOST_SAMPLES, _FEWEST_SAMPLES, _SEARCHES = 200, 5, 1_000_000
-_TIED_AT_MOST = 8
+_FEW_TIES = 8
 _POINTS_SHOWN = 3000
 
 
@@ -47,16 +47,21 @@ def voronoi(points: Floats, pi: Floats, units: Ints) -> float:
     from scipy.spatial import KDTree
 
     places, counts = np.unique(points[units], axis=0, return_counts=True)
-    tree, pending, sums = KDTree(places), np.flatnonzero(pi), np.zeros(len(places))
-    for reach in (2, _TIED_AT_MOST):
+    tree, sums = KDTree(places), np.zeros(len(places))
+    pending, reach = points[pi > 0], 2
+    pi = pi[pi > 0]
+    while len(pending):
         ranks = list(range(1, min(reach, len(places)) + 1))
-        distances, nearest = map(np.asarray, tree.query(points[pending], ranks))
+        distances, nearest = map(np.asarray, tree.query(pending, ranks))
         tied = distances <= distances[:, :1] * (1 + 1e-9)
-        done = ~tied[:, -1] | (reach == _TIED_AT_MOST)
+        done = ~tied[:, -1] | (reach >= len(places))
         shares = (tied * counts[nearest])[done].astype(float)
-        shares *= (pi[pending[done]] / shares.sum(axis=1))[:, None]
+        shares *= (pi[done] / shares.sum(axis=1))[:, None]
         sums += np.bincount(nearest[done].ravel(), shares.ravel(), len(places))
-        pending = pending[~done]
+        pending, pi, reach = pending[~done], pi[~done], reach * 4
+        if reach > _FEW_TIES:  # as among categories, where many units share a point
+            pending, same = np.unique(pending, axis=0, return_inverse=True)
+            pi = np.bincount(same.ravel(), pi).astype(float)
     return float(counts @ (sums / counts - 1) ** 2 / len(units))
 
 

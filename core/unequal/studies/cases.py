@@ -61,7 +61,8 @@ class Settings:
     options: StudyOptions
     interval: Interval  #: the one by which estimators are scored
     intervals: Sequence[Interval]  #: those that are scored themselves
-    by_default: bool  #: whether the estimators are all the installed ones, since none was named
+    #: The kinds of method of which all the installed ones are taken, since none was named.
+    by_default: frozenset[str]
 
 
 def label(method: Method) -> str:
@@ -217,7 +218,7 @@ class Prepared:
         has_aux = any(stage.aux for stage in usual.stages)
         for estimator in self._settings.estimators:
             if (
-                self._settings.by_default
+                estimator.kind in self._settings.by_default
                 and not has_aux
                 and AUX_NEEDS.intersection(estimator.needs)
             ):

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from unequal.model.errors import InputError
+from unequal.model.method import Method
 from unequal.options.stored import Strict, from_json
 from unequal.registry import catalogue
 from unequal.studies.batches import Tally
@@ -53,9 +54,14 @@ def _as_begun(settings: Settings, header: _Header) -> Settings:
     begun = set(header.methods or _labels(settings))
     if header.methods is None:
         begun -= {each["name"] for each in catalogue.entries("estimator") if "added_after" in each}
+
+    def stays(method: Method) -> bool:
+        return label(method) in begun or method.kind not in settings.by_default
+
     return replace(
         settings,
-        estimators=[e for e in settings.estimators if label(e) in begun or not settings.by_default],
+        estimators=list(filter(stays, settings.estimators)),
+        approximations=list(filter(stays, settings.approximations)),
         intervals=[e for e in settings.intervals if label(e) in begun and header.scores_intervals],
     )
 
@@ -88,7 +94,8 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
         for aux in (level.listed.aux for level in case.design.stages.levels):
             for matrix in (aux.values, aux.coordinates) if aux else ():
-                digest.update(np.frexp(matrix)[0].astype("<f4").tobytes())
+                # Single precision, as for π, but in two parts, since its range is too short.
+                digest.update(np.array(np.frexp(matrix), dtype="<f4").tobytes())
         for level in () if case.design.stages.is_simple else case.design.stages.levels:
             own = level.listed
             digest.update(repr((label(own.sampler), own.sampler.version)).encode())

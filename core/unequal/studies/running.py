@@ -202,8 +202,10 @@ def settings(
     suitable = [each for each in others if options.stat in each.statistics and not each.one_sided]
     intervals = {label(each): each for each in [*suitable, *named]}
     interval = interval_for(options.interval, options.stat, in_domain=False)
+    asked = {Estimator.kind: estimators, Approximation.kind: approximations}
+    by_default = frozenset(kind for kind, given in asked.items() if given is None)
     return Settings(
-        *loaded, broken, measures, options, interval, list(intervals.values()), estimators is None
+        *loaded, broken, measures, options, interval, list(intervals.values()), by_default
     )
 
 
