@@ -17,6 +17,9 @@ from scipy.spatial import KDTree
 from timing import HERE, heading, median, row, seconds, sizes
 
 import unequal as uq
+from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.weighted import whole_samples
+from unequal.model.domains import LinearTerms
 
 PEERS = {
     "cube": [("BalancedSampling", "cube"), ("sondage", "cube")],
@@ -158,17 +161,15 @@ def estimators(options):
         for sampler in samplers:
             order = columns["local_pivotal"][:, 0] if sampler == "chromy" else None
             design = uq.design(sampler, pi=pi, aux=columns.get(sampler), order=order)
-            samples = [design.sample(units) for units in design.draw_many(options.count, 1)]
+            units, selection = design.stages.draw_batch(options.count, np.random.default_rng(1))
+            y = variables.to_numpy().T.astype(float)
+            terms = LinearTerms(whole_samples(selection), y[:, units])
+            errors = terms.domains.sum(terms.values / pi[units]) - y.sum(axis=1, keepdims=True)
             for method in (None, "deville_1"):
-                ratios = [ratio(samples, y.to_numpy(), method) for y in variables]
+                estimates = BoundEstimator(method, selection).variance(terms)
+                ratios = estimates.sum(axis=1) / (errors**2).sum(axis=1)
                 cells.append(f"{np.mean(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
         row(title, *cells)
-
-
-def ratio(samples, y, method):
-    found = [sample.total(y[sample.units], method) for sample in samples]
-    squares = sum((each.value - y.sum()) ** 2 for each in found)
-    return sum(each.variance for each in found) / squares
 
 
 if __name__ == "__main__":
