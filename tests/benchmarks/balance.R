@@ -11,8 +11,7 @@ draw <- switch(paste(package, method),
   "BalancedSampling cube" = function() BalancedSampling::cube(pik, values),
   "BalancedSampling lpm1" = function() BalancedSampling::lpm1(pik, x),
   "BalancedSampling lpm2" = function() BalancedSampling::lpm2(pik, x),
-  "sondage cube" = function() sondage::balanced_wor(pik, aux = x)$sample,
-  "sondage lpm2" = function() sondage::balanced_wor(pik, spread = x, method = "lpm2")$sample)
+  "sondage cube" = function() sondage::balanced_wor(pik, aux = x)$sample)
 samples <- vector("list", count)
 seconds <- sapply(seq_len(count), function(k) {
   start <- Sys.time(); samples[[k]] <<- draw(); as.numeric(Sys.time() - start, units = "secs")

@@ -23,11 +23,7 @@ from unequal.model.domains import LinearTerms
 
 PEERS = {
     "cube": [("BalancedSampling", "cube"), ("sondage", "cube")],
-    "local_pivotal": [
-        ("BalancedSampling", "lpm1"),
-        ("BalancedSampling", "lpm2"),
-        ("sondage", "lpm2"),
-    ],
+    "local_pivotal": [("BalancedSampling", "lpm1"), ("BalancedSampling", "lpm2")],
 }
 
 
@@ -143,7 +139,10 @@ def quality(options):
     for sampler, score in (("cube", imbalance), ("local_pivotal", voronoi)):
         heading(score.__name__, "max_entropy", sampler, *map(" ".join, PEERS[sampler]))
         for title, pi, columns, _ in cases(options.data):
-            aux, count = columns[sampler].astype(float), options.count
+            aux, count = (
+                columns[sampler].astype(float),
+                options.count // (10 if score is voronoi else 1),
+            )
             drawn = [
                 uq.design(each, pi=pi, aux=aux).draw_many(count, 1)
                 for each in ("max_entropy", sampler)

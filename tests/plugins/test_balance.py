@@ -140,14 +140,23 @@ def test_cube_balances_two_crossed_margins_exactly():
         assert np.bincount(column[units] // 4).tolist() == [8] * 5
 
 
-@pytest.mark.parametrize("count", [400, 20_000])
+@pytest.mark.parametrize("count", [400, 50_000])
 def test_cube_is_off_by_no_more_than_its_landing_allows(count):
     """Variable j is given up with j + 1 units undecided, each of which moves by under 1."""
     rng = np.random.default_rng(3)
     pi = uq.inclusion_probabilities(rng.gamma(9, size=count), count // 4)
     spread = rng.uniform(-1, 1, (count, 3))
-    for units in uq.design("cube", pi=pi, aux=spread * pi[:, None]).draw_many(8, 1):
+    for units in uq.design("cube", pi=pi, aux=spread * pi[:, None]).draw_many(3, 1):
         assert (np.abs(spread[units].sum(axis=0) - pi @ spread) < [2, 3, 4]).all()
+
+
+def test_bundles_keep_the_probabilities_and_the_balance(monkeypatch):
+    for name, value in (("_LONG", 100), ("_WAITING", 20), ("_WIDTH", 3)):
+        monkeypatch.setattr(f"unequal_plugins.balance.flight.{name}", value)
+    pi, kind = uq.inclusion_probabilities(SIZE[:120], 18), XY[:120, 0]
+    draws = uq.design("cube", pi=pi, aux=pi * kind).draw_many(1500, 1)
+    assert_frequencies(draws, pi)
+    assert np.abs(kind[draws].sum(axis=1) - pi @ kind).max() < 1
 
 
 def errors_of_cube(spread):

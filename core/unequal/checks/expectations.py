@@ -46,5 +46,6 @@ def expect_close(got: ArrayLike, wanted: ArrayLike, complaint: str, slack: float
 
 
 def aux_for(method: Any, size: Floats) -> Floats | None:
-    """Give the units an auxiliary variable if a method needs one. It follows them in any order."""
-    return np.sin(size)[:, None] + 2 if AUX_NEEDS.intersection(method.needs) else None
+    """Give the units two auxiliary variables if a method needs any, whatever their order."""
+    aux = 2 + np.column_stack([np.sin(size), np.cos(3 * size)])
+    return aux if AUX_NEEDS.intersection(method.needs) else None

@@ -12,7 +12,7 @@ from unequal.model.errors import InputError, listing, warn
 from unequal.model.labels import Labels
 from unequal.model.method import guarded
 from unequal.model.sampler import Sampler
-from unequal.model.validation import Values
+from unequal.model.validation import Ints, Values, check_length
 from unequal.options.design import DesignOptions
 
 
@@ -36,17 +36,20 @@ def aux_of(
     columns: Mapping[str, Values],
     options: DesignOptions,
     clusters: Clusters | None,
+    parent: Ints | None = None,
 ) -> Auxiliary | None:
     """Read the auxiliary values of a stage's units, if it has any."""
     aux, categories = columns.get("aux"), columns.get("aux_category")
     if aux is not None or categories is not None:
         variables = Variables.read(aux, categories)
+        if parent is not None and not clusters:
+            check_length("aux", variables.values.T, len(parent), "the population")
         for name in variables.doubtful:
             warn(
                 f"Column {name} is read as categories, and has almost one for each row. Give dates "
                 "and amounts as plain numbers; or, if categories are meant, use `aux_category`."
             )
-        return variables.of_units(options.distance, clusters)
+        return variables.of_units(options.distance, clusters, parent=parent)
     if AUX_NEEDS.intersection(sampler.needs):
         what = "coordinates" if "coordinates" in sampler.needs else "auxiliary variables"
         raise InputError(f"The sampler {sampler.name} needs {what}. Give `aux`.", "aux")

@@ -113,7 +113,7 @@ def later_level(
             sizes = _rounded(rate, own, options)
         else:
             own |= {"size": None, "pi": np.minimum(rate, 1)}
-    aux = aux_of(method, columns, options, clusters)
+    aux = aux_of(method, columns, options, clusters, parent)
     listed = stratify(method, own | {"proxy": None}, sizes, plain, aux=aux)
     return Level(with_warnings(listed), clusters, parent, strata)
 

@@ -11,6 +11,7 @@ from unequal.model import limits
 from unequal.model.clusters import Clusters
 from unequal.model.columns import columns_of
 from unequal.model.errors import InputError
+from unequal.model.grouping import sum_by
 from unequal.model.labels import Labels, as_labels, coded
 from unequal.model.validation import (
     Floats,
@@ -104,11 +105,16 @@ class Variables(NamedTuple):
         return population._replace(values=values)
 
     def of_units(
-        self, distance: str | None, clusters: Clusters | None = None, spread: Floats | None = None
+        self,
+        distance: str | None,
+        clusters: Clusters | None = None,
+        spread: Floats | None = None,
+        parent: Ints | None = None,
     ) -> Auxiliary:
         """Give the variables of the clusters, or else of the rows.
 
-        Standardising divides by `spread`, or else by each column's own standard deviation.
+        Standardising divides by `spread`, or else by each column's own standard deviation; at a
+        later stage by that within each unit's `parent`, so that no other cluster bears on it.
         """
         values = self.values
         points = self._on_the_sphere() if distance == "lonlat" else values
@@ -116,8 +122,8 @@ class Variables(NamedTuple):
             values = clusters.sum("aux", values.T).T
             points = (clusters.sum("aux", points.T) / clusters.sizes).T
         if distance == "standardised":
-            spread = points.std(axis=0) if spread is None else spread
-            varies = spread > 1e-13 * np.abs(points).max(axis=0)
+            spread = _spread(points, parent) if spread is None else spread
+            varies = spread > 1e-13 * np.abs(points)
             points = points / np.where(varies, spread, np.inf)
         return Auxiliary(self.names, frozen(values), frozen(points))
 
@@ -142,6 +148,17 @@ class Variables(NamedTuple):
         return np.column_stack(
             [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
         )
+
+
+def _spread(points: Floats, parent: Ints | None) -> Floats:
+    if parent is None:
+        return np.asarray(points.std(axis=0))
+    sizes = np.bincount(parent)
+
+    def means(values: Floats) -> Floats:
+        return np.asarray(sum_by(parent, values.T, len(sizes)).T[parent] / sizes[parent, None])
+
+    return np.sqrt(means((points - means(points)) ** 2))
 
 
 def _named(argument: str, values: Values) -> list[tuple[str, Values]]:

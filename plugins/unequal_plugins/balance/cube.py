@@ -1,5 +1,6 @@
 """The cube method of Deville and Tillé (2004)."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -25,31 +26,33 @@ def _constraints(population: uq.Population) -> _Constraints:
     """Make the constraints orthonormal, in their order, so that no scale or repetition matters."""
     assert population.aux is not None
     pi = population.pi
-    root = np.sqrt(pi * (1 - pi))
+    root, scratch = np.sqrt(pi * (1 - pi)), np.empty(population.N)
     scale = root / pi
-    basis, kept, implied, dropped = [root / _length(root)], [], [], []
+
+    def dot(one: uq.Floats, other: uq.Floats) -> float:
+        """Unlike the matrix product, this rounds alike on every machine."""
+        return float(np.multiply(one, other, out=scratch).sum())
+
+    basis, kept, implied, dropped = [root / math.sqrt(dot(root, root))], [], [], []
     for name, column in zip(population.aux_names, population.aux.T, strict=True):
         row = column * scale
         row /= max(row.max(), -row.min()) or 1
-        length = _length(row)
+        squares = dot(row, row)
         for earlier in basis:
-            row -= (row * earlier).sum() * earlier
-        left = _length(row)
-        if left <= 1e-10 * length:
+            row -= np.multiply(earlier, dot(row, earlier), out=scratch)
+        left = dot(row, row)
+        if left <= 1e-20 * squares:
             implied.append(name)
         elif len(basis) == population.n:  # n units can meet no more than n constraints
             dropped.append(name)
         else:
             kept.append(name)
-            basis.append(row / left)
-    columns = np.column_stack(basis)
-    columns /= basis[0][:, None]
-    rank = -np.frexp(sum(each * each for each in basis) / basis[0] ** 2)[1].astype(np.int16)
-    return _Constraints(columns, rank, kept, implied, dropped)
-
-
-def _length(vector: uq.Floats) -> float:
-    return float(np.sqrt((vector * vector).sum()))
+            basis.append(np.divide(row, math.sqrt(left), out=row))
+    columns, distance = np.empty((population.N, len(basis))), np.zeros(population.N)
+    for column, row in zip(columns.T, basis, strict=True):
+        column[:] = np.divide(row, basis[0], out=scratch)
+        distance += np.square(scratch, out=scratch)
+    return _Constraints(columns, -np.frexp(distance)[1].astype(np.int16), kept, implied, dropped)
 
 
 class Cube(uq.Sampler):

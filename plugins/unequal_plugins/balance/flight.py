@@ -16,6 +16,8 @@ _NOISE = 1e-10
 _WIDTH = 10
 #: A round takes the first quarter of a list, or more if that would leave over so many waiting.
 _WAITING = 8000
+#: A list of over so many units starts in bundles of a few.
+_LONG, _BUNDLE = 40_000, 8
 _CELLS_AT_ONCE = 150_000
 
 
@@ -26,20 +28,56 @@ def fly(columns: uq.Floats, pi: uq.Floats, lists: uq.Ints, rng: np.random.Genera
     groups, and what they leave undecided heads the next. So the first units get the most chances.
     """
     (count, size), p = lists.shape, columns.shape[1]
-    undecided, chance = np.arange(count * size), pi[lists].ravel()
-    while p and len(undecided):
+    chance = pi[lists]
+    for units, own in zip(lists, chance, strict=True) if size > _LONG else ():
+        _thin(columns, units, own, rng)
+    chance, undecided = chance.ravel(), np.arange(count * size)
+    while p and len(undecided := undecided[_is_open(chance[undecided])]):
         left = np.diff(undecided.searchsorted(size * np.arange(count + 1)))
         slots = _grouped(undecided, left, min(_WIDTH * p, int(left.max())))
-        for block in np.array_split(slots, 1 + len(slots) // max(100, _CELLS_AT_ONCE // p**2)):
-            own = np.ascontiguousarray(block.T)
-            real = own >= 0
-            after = _steps(columns, p, lists.take(own), chance[own] * real, rng)
-            chance[own[real]] = after[real]
+        _round(columns, p, lists, slots, chance, rng)
         if left.max() <= _WIDTH * p:  # each list was one group, which can move no further
             p -= 1
-        remaining = chance[undecided]
-        undecided = undecided[(remaining > 0) & (remaining < 1)]
     return chance.reshape(lists.shape) > 0.5
+
+
+def _is_open(chance: uq.Floats) -> np.ndarray:
+    return np.asarray((chance > 0) & (chance < 1))
+
+
+def _thin(columns: uq.Floats, units: uq.Ints, chance: uq.Floats, rng: np.random.Generator) -> None:
+    """Take one round on bundles, whose units' chances move in proportion. Most are out at once.
+
+    A bundle acts as one unit, with the largest of its chances. The head of the list is left alone.
+    """
+    p = columns.shape[1]
+    count = (len(units) - _WAITING) // (_BUNDLE * _WIDTH * p) * _WIDTH * p
+    tail = slice(len(units) - count * _BUNDLE, None)
+    members, shares = units[tail].reshape(count, _BUNDLE).T, chance[tail].reshape(count, _BUNDLE).T
+    most = np.maximum.reduce(list(shares))
+    shares /= most
+    merged = np.zeros((count, p))
+    for member, share in zip(members, shares, strict=True):
+        merged += columns.take(member, axis=0) * share[:, None]
+    bundles = np.arange(count)
+    _round(merged, p, bundles, bundles.reshape(-1, _WIDTH * p), most, rng)
+    shares *= most
+
+
+def _round(
+    columns: uq.Floats,
+    p: int,
+    units: uq.Ints,
+    slots: uq.Ints,
+    chance: uq.Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Move the chances within each row of `slots`, which index them and `units`."""
+    for block in np.array_split(slots, 1 + len(slots) // max(100, _CELLS_AT_ONCE // p**2)):
+        own = np.ascontiguousarray(block.T)
+        real = own >= 0
+        after = _steps(columns, p, units.take(own), chance[own] * real, rng)
+        chance[own[real]] = after[real]
 
 
 def _grouped(undecided: uq.Ints, left: uq.Ints, width: int) -> uq.Ints:

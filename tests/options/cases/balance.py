@@ -48,8 +48,7 @@ DESIGNS["serpentine"] = {
     "order": ["zone", "storey", "rank"],
     "serpentine": True,
 }
-#: A later stage is standardised over the rows that it is given, and a listing has only some.
-LATER = {title: each | {"n": 4} for title, each in DESIGNS.items() if title != "standardised"}
+LATER = {title: each | {"n": 4} for title, each in DESIGNS.items()}
 
 
 def along(points):
@@ -136,7 +135,7 @@ def as_sorted(design, rows=slice(None)):
     if "serpentine" in design:
         key = np.argsort(serpentine(frame, design["order"]))
     else:
-        key = along(coordinates(PLACES, design))[rows]
+        key = along(coordinates(PLACES, design, frame))[rows]
     plain = {"sampler": "systematic", "size": "size", "order": "key", "n": design["n"]}
     return frame | {"key": key}, plain
 
