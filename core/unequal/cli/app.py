@@ -11,6 +11,7 @@ from unequal.cli import (
     demo,
     draw,
     estimate,
+    interrupts,
     joint,
     plan,
     plugins,
@@ -65,4 +66,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # π must not crash a console in a legacy code page
             stream.reconfigure(errors="backslashreplace")
+    interrupts.watch()
     app(prog_name="unequal")

@@ -13,6 +13,7 @@ import typer
 from pydantic import BaseModel
 from typer.core import TyperCommand
 
+from unequal.cli import interrupts, progress
 from unequal.cli.flags import as_flags, parameters_of
 from unequal.model.errors import UnequalError, UnequalWarning
 from unequal.options.reading import Reading
@@ -85,8 +86,12 @@ def _reporting(work: Callable[[], int | None], word: Callable[[object], str]) ->
         warnings.simplefilter("always", UnequalWarning)
         warnings.showwarning = show
         try:
-            status = work()
+            with progress.shown():
+                status = work()
             sys.stdout.flush()
+        except KeyboardInterrupt:
+            interrupts.say_so()
+            status = interrupts.STATUS
         except BrokenPipeError:
             raise
         except (UnequalError, OSError, MemoryError) as error:

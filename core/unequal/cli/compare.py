@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
+from unequal.model.progress import doing
 from unequal.options.declaring import Choice
 from unequal.options.pipeline import PopulationStep, StudyStep
 
@@ -51,8 +52,8 @@ def compare(
         approximations=approximation,
     )
     population = f.request(PopulationStep, flags, file=str(frame), y=y, then=f.later_stages(then))
-    with display.progress_bar() as progress:
-        result = run_study(study, [population], None, scheduler, progress)
+    with doing("Simulating") as task:
+        result = run_study(study, [population], None, scheduler, task.reach)
     display.result(result, json)
 
 

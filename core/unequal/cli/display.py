@@ -1,13 +1,11 @@
 """Printing results. Users' text is never read as markup, and digits are never cut off."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Table
 
 from unequal.estimation.imbalance import imbalance_at
@@ -158,12 +156,3 @@ def study(result: Study) -> None:
     headings, rows = design_table(result)
     if rows:
         table(headings, rows)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    """Show a bar on standard error, if that is a terminal."""
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Simulating", total=1)
-        yield lambda share: bar.update(task, completed=share)

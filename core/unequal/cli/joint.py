@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
+from unequal.model.progress import doing
 from unequal.options.reading import Reading
 
 
@@ -31,7 +32,8 @@ def joint(
     if not approximation:
         source.require_joint_probabilities()
     units = np.argsort(source.rows)
-    matrix = source.joint(approximation)[np.ix_(units, units)]
+    with doing("Computing joint probabilities"):
+        matrix = source.joint(approximation)[np.ix_(units, units)]
     table = pl.DataFrame(matrix, schema=[f"row_{k + 1}" for k in range(len(units))], orient="row")
     write_files({output: writing.encode(table, output)})
     print(f"Wrote {output}: {len(units)} × {len(units)}, in the order of the rows of {sample}.")

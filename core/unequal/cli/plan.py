@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
+from unequal.model.progress import doing
 from unequal.options.declaring import Column, marked, names_in
 from unequal.options.design import DesignOptions, Framing, Rate, Then
 
@@ -54,17 +55,18 @@ def plan(
         identifiers.check_distinct(table, request.id)
     columns = frames.with_size(frames.values(table, request), method, len(table))
     second = f.later_stages([then])[0] if then else None
-    found = planning.plan(
-        method,
-        y=table.numbers(y),
-        cv=cv,
-        approximation=approximation,
-        cluster_cost=cluster_cost,
-        unit_cost=unit_cost,
-        then=None if second is None else _second_stage(table, second),
-        **columns,
-        **_settings(request),
-    )
+    with doing("Searching for the sample size"):
+        found = planning.plan(
+            method,
+            y=table.numbers(y),
+            cv=cv,
+            approximation=approximation,
+            cluster_cost=cluster_cost,
+            unit_cost=unit_cost,
+            then=None if second is None else _second_stage(table, second),
+            **columns,
+            **_settings(request),
+        )
 
     words = ["unequal", "draw", str(frame), *f.words_for(request)]
     words += ["--sampler", sampler] if sampler else []

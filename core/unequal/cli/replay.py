@@ -7,6 +7,7 @@ from typer import Argument
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
+from unequal.model.progress import doing
 from unequal.options.reading import Reading
 
 
@@ -26,7 +27,8 @@ def replay(
     from unequal.tables.atomic import record_path
 
     options = f.request(Reading, flags).model_dump()
-    outcome = replaying.replay(sample, record=record, frame=frame, **options)
+    with doing("Replaying"):
+        outcome = replaying.replay(sample, record=record, frame=frame, **options)
     confirmed = f"Confirmed: the record gives the same {outcome.n:,} units."
     if sample.suffix != ".json" and read_weighting(record or record_path(sample)):
         confirmed = confirmed.replace("units.", "units and weights.")

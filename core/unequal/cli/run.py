@@ -9,6 +9,7 @@ from typer import Argument, Option
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
+from unequal.model.progress import doing
 from unequal.options.pipeline import Pipeline
 
 
@@ -30,8 +31,8 @@ def run(
     from unequal import pipelines
     from unequal.cli import display
 
-    with display.progress_bar() as progress:
-        result = pipelines.run(pipeline, force=force, scheduler=scheduler, progress=progress)
+    with doing("Running the pipeline") as task:
+        result = pipelines.run(pipeline, force=force, scheduler=scheduler, progress=task.reach)
     if not (result or json):
         print("Wrote the sample and its record.")
     display.result(result, json)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from unequal.model.errors import InputError
+from unequal.model.progress import doing
 from unequal.model.sampler import Sampler
 from unequal.model.validation import as_whole
 from unequal.options.declaring import takes
@@ -47,6 +48,7 @@ def check_sample_output(output: Path, inputs: list[Path | None], force: bool) ->
     check_outputs([output, record_path(output)], inputs, force=force)
 
 
+@doing("Drawing")
 def draw(
     frame: Path,
     output: Path,

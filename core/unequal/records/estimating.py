@@ -21,6 +21,7 @@ from unequal.model.errors import (
     warn,
 )
 from unequal.model.estimator import Estimator
+from unequal.model.progress import doing
 from unequal.model.rows import Rows
 from unequal.model.validation import Mask
 from unequal.options.declaring import names_in
@@ -68,6 +69,7 @@ def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Sourc
     return open_weighted(path, wanted, request, folder)
 
 
+@doing("Estimating")
 def estimate(source: Source, request: Estimating) -> Estimated:
     """Estimate from an opened sample."""
     table = Tabulation(source.sample, _data(source, request), request, advising=True)

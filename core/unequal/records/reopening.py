@@ -8,6 +8,7 @@ import numpy as np
 
 from unequal.designs.level import Level
 from unequal.model.errors import InputError, listing, warn
+from unequal.model.progress import doing
 from unequal.model.sampler import Sampler
 from unequal.options.declaring import names_in
 from unequal.options.reading import Reading
@@ -123,6 +124,7 @@ class Reopened(NamedTuple):
     level: Level
 
 
+@doing("Rebuilding the design from its frame")
 def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Reading]) -> Reopened:
     """Rebuild a record's design, and refuse a frame that has changed."""
     units, rules = np.array(record.units, np.int64), record.rules_version

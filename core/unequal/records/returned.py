@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unequal.model.errors import InputError, warn
+from unequal.model.progress import doing
 from unequal.options.reading import Reading
 from unequal.records import matching
 from unequal.records.record import ADDED_COLUMNS, Record
@@ -25,6 +26,7 @@ class MismatchError(InputError):
     """A sample file was read, and is not the record's."""
 
 
+@doing("Matching the sample to its record")
 def read_sample(
     path: Path, wanted: list[str], record: Record, options: Reading, *, shared: bool
 ) -> Returned:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from unequal.estimation.sample import ChangedSample
 from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.progress import doing
 from unequal.model.sampler import Sampler
 from unequal.options.declaring import Choice
 from unequal.options.reading import Reading
@@ -23,6 +24,7 @@ class Wave(NamedTuple):
     frame: Table
 
 
+@doing("Rotating")
 def rotate(
     sample: Path,
     output: Path,

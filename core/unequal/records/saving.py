@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import listing, warn
+from unequal.model.progress import doing
 from unequal.options.declaring import names_in
 from unequal.options.stored import as_json_lines
 from unequal.records import digests
@@ -28,6 +29,7 @@ from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
 
 
+@doing("Writing the sample")
 def write(
     drawn: Drawn,
     output: Path,

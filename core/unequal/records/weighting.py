@@ -11,6 +11,7 @@ import polars as pl
 
 from unequal.estimation.sample import Sample
 from unequal.model.errors import InputError, listing
+from unequal.model.progress import doing
 from unequal.options.declaring import Choice, names_in, part, takes
 from unequal.options.estimate import OutsideOptions
 from unequal.options.reading import Reading
@@ -75,6 +76,7 @@ def check_request(request: Weighting) -> None:
     _calibration(request)
 
 
+@doing("Weighting")
 def weight(
     path: Path, output: Path, request: Weighting, force: bool, folder: Path = Path()
 ) -> Weighted:

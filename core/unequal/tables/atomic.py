@@ -11,6 +11,9 @@ from pathlib import Path
 
 from unequal.model.errors import InputError
 
+#: Held while drafts exist. Whoever would end the process abruptly takes it first.
+WRITING = threading.RLock()
+
 
 def record_path(sample: Path) -> Path:
     """Give the name of a sample's design record: sample.design.json for sample.csv."""
@@ -68,6 +71,11 @@ def _beside(path: Path) -> Path:
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
     """Write all of the files, or leave all of them as they were."""
+    with WRITING:
+        _write_files(contents)
+
+
+def _write_files(contents: Mapping[Path, bytes]) -> None:
     drafts = {path: _beside(path.resolve()) for path in contents}
     earlier = {path: _beside(path.resolve()) for path in list(contents)[:-1] if path.exists()}
     placed: list[Path] = []

@@ -17,6 +17,7 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError
+from unequal.model.progress import doing
 from unequal.model.validation import LETTERED_MISSING
 from unequal.options.declaring import takes
 from unequal.options.reading import Reading
@@ -90,7 +91,8 @@ def joined(pieces: Sequence[Table]) -> Table:
 
 def load(path: Path, wanted: Sequence[str], options: Reading, *, version: int = 2) -> Table:
     """Read a whole table, which must have a row."""
-    table = joined(list(chunks(path, wanted, options, whole=True, version=version)))
+    with doing(f"Reading {path.name}"):
+        table = joined(list(chunks(path, wanted, options, whole=True, version=version)))
     if not len(table):
         raise InputError(f"{table.source} has a header but no rows.")
     return table
