@@ -2,11 +2,11 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from pathlib import Path
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 
 from unequal.estimation.imbalance import imbalance_at
 from unequal.model.rows import Rows, show
@@ -18,36 +18,54 @@ from unequal.studies.wording import COLUMNS, describe, design_table, interval_ta
 from unequal.tables.atomic import record_path
 from unequal.tables.writing import as_json
 
-#: A rule under the headings and nothing else, in characters that any console has.
-_RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _TEXT_COLUMNS = ("variable", "domain", "category", "method", "statistic")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Print a table whose first `left` columns are text."""
-    layout = Table(box=_RULED, show_edge=False, pad_edge=False, collapse_padding=True)
-    for k, heading in enumerate(headings):
-        layout.add_column(heading, justify="left" if k < left else "right")
-    for row in rows:
-        layout.add_row(*(cell if cell.isprintable() else repr(cell) for cell in row))
-    Console(width=10_000, markup=False, emoji=False, highlight=False).print(layout)
+    """Print a table whose first `left` columns are text. A heading may have several lines."""
+    _columns(headings, list(zip(*rows, strict=True)) or [()] * len(headings), left)
+
+
+def _columns(headings: Sequence[str], columns: Sequence[Sequence[str]], left: int) -> None:
+    parts = [heading.split("\n") for heading in headings]
+    height = max(map(len, parts))
+    aligned = [
+        _aligned([*[""] * (height - len(own)), *own, *column], to_left=k < left)
+        for k, (own, column) in enumerate(zip(parts, columns, strict=True))
+    ]
+    lines = list(map("  ".join, zip(*aligned, strict=True)))
+    Console(markup=False, emoji=False, highlight=False).out(*lines[:height], sep="\n", style="bold")
+    print("\n".join(["-" * cell_len(lines[0]), *lines[height:]]))
+
+
+def _aligned(cells: list[str], *, to_left: bool) -> list[str]:
+    """Pad cells to one width on the screen."""
+    pad, whole = str.ljust if to_left else str.rjust, "".join(cells)
+    if not whole.isprintable():
+        cells = [cell if cell.isprintable() else repr(cell) for cell in cells]
+    if whole.isascii():
+        return list(map(pad, cells, repeat(max(map(len, cells)))))
+    widths = {cell: cell_len(cell) for cell in set(cells)}
+    widest = max(widths.values())
+    return [pad(cell, len(cell) + widest - widths[cell]) for cell in cells]
 
 
 def estimates(rows: Rows) -> None:
     """Print a table of estimates; what all rows share goes in a line above it."""
-    first = rows[0]
-    shared = [key for key in ("method", "df", "n") if all(row[key] == first[key] for row in rows)]
+    first, listed = rows[0], list(rows)
+    columns = {key: [row[key] for row in listed] for key in rows.columns}
+    shared = [key for key in ("method", "df", "n") if len(set(columns[key])) == 1]
     facts = ", ".join(f"{key} {first[key]}" for key in shared)
     kind = f"{100 * first['level']:g}% {first['interval']} intervals"
     print(f"{first['statistic'].capitalize()}: {facts}, {kind}")
     hidden = [*shared, "statistic", "level", "interval", "variance", "problem"]
-    if len({row["method"] for row in rows}) > 1:
+    if "method" not in shared:
         hidden.remove("variance")
     keys = sorted(
         (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS
     )
-    cells = ([_cell(key, row[key]) for key in keys] for row in rows)
-    table(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
+    cells = [_cells(key, columns[key]) for key in keys]
+    _columns(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
 
 
 def estimated(found: Estimated) -> None:
@@ -112,10 +130,9 @@ def result(found: Study | list[Rows], in_json: bool) -> None:
             print()
 
 
-def _cell(key: str, value: object) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.3g}" if key in ("cv", "deff") else show(value)
+def _cells(key: str, values: list[object]) -> list[str]:
+    shown = "{:.3g}".format if key in ("cv", "deff") else show
+    return ["-" if value is None else shown(value) for value in values]
 
 
 def study(result: Study) -> None:

@@ -3,28 +3,32 @@
 A cell is compared by its value: 00012 is 12, TRUE is true, and 1/15/2025 is 2025-01-15.
 """
 
-import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from decimal import ROUND_DOWN, Context, Decimal
+from decimal import Decimal
+from functools import partial
 
 import numpy as np
+import polars as pl
 
 from unequal.model.cells import as_text
 from unequal.model.dates import moment
 from unequal.model.errors import InputError
 from unequal.model.validation import MISSING_TEXT
+from unequal.tables.columns import respelt
 from unequal.tables.table import Table
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,2})?")
-_WHOLE = re.compile(r"-?[0-9]+")
 _LIKE_A_DATE = re.compile(r"[0-9][-/.: ,]|[-/ ][0-9]")
 _BOOLEANS = {"true": "1", "false": "0"}
+_WORDS = [*MISSING_TEXT, *_BOOLEANS]
+#: Matches every number, date and time, and little else, so that other text is passed over quickly.
+_MAY_HAVE_A_VALUE = (
+    r"(?i)^[-+.\d].*[.\d]$|\d:\d\d|^(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d\d$"
+)
+_DAY_OR_MONTH = r"^\d\d?[-/.] ?\d\d?[-/.]"
 #: A spreadsheet keeps this many digits of a number.
 _DIGITS = 15
-_KEPT = f".{_DIGITS}g"
-_CUTTING = Context(_DIGITS, ROUND_DOWN)
 #: From this length on, it shows a whole number as 1.23457E+11, and saves it so as text.
 _LONG = 12
 
@@ -33,10 +37,13 @@ def _plain(number: str) -> str:
     return as_text(Decimal(number)) if float(number) else "0"
 
 
-def _in_digits(number: float, form: str = "") -> str:
-    """Format a float as `_plain` would spell it, but quickly where it has no exponent."""
-    text = format(number, form)
-    return _plain(text) if "e" in text or not number else text.removesuffix(".0")
+def _in_digits(numbers: pl.Series, digits: int | None = None) -> pl.Series:
+    """Spell floats as `_plain` would: rounded to so many digits, or in the fewest that suffice."""
+    if digits:
+        text = pl.Series((f"%.{digits}g " * len(numbers) % tuple(numbers.to_list())).split())
+    else:
+        text = numbers.cast(pl.String).fill_null("").str.strip_suffix(".0")
+    return respelt(text, text.str.contains("e|^-0$"), _plain)
 
 
 def value_of(text: str, *, day_first: bool = False) -> str:
@@ -55,50 +62,67 @@ def value_of(text: str, *, day_first: bool = False) -> str:
 
 def readings(texts: Sequence[str]) -> list[list[str]]:
     """Give cells by value: once, or twice if in some dates the day or the month may come first."""
-    month_first = {text: value_of(text) for text in set(texts)}
-    day_first = month_first | {
-        text: value_of(text, day_first=True) for text, value in month_first.items() if value != text
-    }
-    orders = [month_first] if day_first == month_first else [month_first, day_first]
-    return [[order[text] for text in texts] for order in orders]
+    return [each.to_list() for each in _readings(pl.Series(texts, dtype=pl.String))]
 
 
-def column_readings(table: Table, name: str) -> list[list[str]]:
+def _readings(texts: pl.Series) -> list[pl.Series]:
+    may_change = texts.str.contains(_MAY_HAVE_A_VALUE) | texts.str.to_lowercase().is_in(_WORDS)
+    month_first = respelt(texts, may_change, value_of)
+    two_ways = texts.str.contains(_DAY_OR_MONTH)
+    day_first = respelt(texts, two_ways, partial(value_of, day_first=True))
+    day_first = day_first.zip_with(two_ways, month_first)
+    return [month_first] if day_first.equals(month_first) else [month_first, day_first]
+
+
+def column_readings(table: Table, name: str) -> list[pl.Series]:
     """Give a column by value. Its numbers are read as the file writes them, codes and all."""
     name = table.column(name).name
-    style = table.style_of(name).model_copy(update={"missing_codes": {}})
-    trial = replace(table, inherited={name: style}, marks=dict(table.marks), warns=False)
     try:
-        numbers = trial.numbers(name, missing=True)
+        numbers = table.numbers_as_written(name)
     except InputError:
-        return readings(table.texts(name))
-    values = ["" if math.isnan(x) else _in_digits(x) for x in numbers.tolist()]
+        return _readings(pl.Series(table.texts(name), dtype=pl.String))
+    values = _in_digits(pl.Series(numbers, nan_to_null=True))
     long = np.flatnonzero(abs(numbers) >= 2.0**53)  # as floats, these lose their last digits
-    for row, text in zip(long.tolist(), table.take(long).texts(name), strict=True):
-        if _WHOLE.fullmatch(text):
-            values[row] = _plain(text)
+    if len(long):
+        texts = pl.Series(table.take(long).texts(name))
+        whole = texts.str.contains("^-?[0-9]+$")
+        digits = texts.str.replace("^(-?)0+", "${1}")
+        values = values.scatter(long, digits.zip_with(whole, values.gather(long)))
     return [values]
 
 
-def short_fraction(value: str) -> str:
-    """Round a number that has a fraction to the digits that a spreadsheet keeps."""
-    if len(value) > _DIGITS and "." in value and _NUMBER.fullmatch(value):
-        return _in_digits(float(value), _KEPT)
-    return value
+def _are_numbers(values: pl.Series, length: int) -> pl.Series:
+    """Say which values are numbers of so many characters or more."""
+    return (values.str.len_bytes() >= length) & values.str.contains(f"^{_NUMBER.pattern}$")
 
 
-def _shortened(number: str) -> tuple[str, ...]:
-    """Give a number as each of the usual ways of saving it would leave it."""
-    double = float(number)
-    rounded, cut = _in_digits(double, _KEPT), f"{_CUTTING.create_decimal(number).normalize():f}"
-    shown = rounded if "." in number else _in_digits(double, ".6g")
-    return _in_digits(double), _in_digits(double, ".16g"), rounded, cut, shown
+def short_fractions(values: pl.Series) -> pl.Series:
+    """Round the numbers that have a fraction to the digits that a spreadsheet keeps."""
+    long = (_are_numbers(values, _DIGITS + 1) & values.str.contains(r"\.")).arg_true()
+    if not len(long):
+        return values
+    return values.clone().scatter(long, _in_digits(values.gather(long).cast(pl.Float64), _DIGITS))
 
 
-def as_saved_again(values: list[str]) -> Iterator[list[str]]:
+def _shortened(numbers: pl.Series) -> list[pl.Series]:
+    """Give numbers as each of the usual ways of saving them would leave them."""
+    doubles, fractional = numbers.cast(pl.Float64), numbers.str.contains(r"\.")
+    rounded = _in_digits(doubles, _DIGITS)
+    shown = rounded if fractional.all() else rounded.zip_with(fractional, _in_digits(doubles, 6))
+    return [_in_digits(doubles), _in_digits(doubles, 16), rounded, _cut(numbers), shown]
+
+
+def _cut(numbers: pl.Series) -> pl.Series:
+    """Turn to 0 the digits after those that a spreadsheet keeps."""
+    kept = numbers.str.extract(rf"^(-?[0.]*(?:\.?[0-9]){{0,{_DIGITS}}})")
+    cut = kept + numbers.str.slice(kept.str.len_bytes()).str.replace_many([*"123456789"], ["0"])
+    trimmed = cut.str.strip_chars_end("0").str.strip_suffix(".")
+    return trimmed.zip_with(cut.str.contains(r"\."), cut)
+
+
+def as_saved_again(values: pl.Series) -> Iterator[pl.Series]:
     """Give values as they are, and then as spreadsheets would shorten the long numbers."""
     yield values
-    long = {v: _shortened(v) for v in set(values) if len(v) >= _LONG and _NUMBER.fullmatch(v)}
-    for way in zip(*long.values(), strict=True):
-        short = dict(zip(long, way, strict=True))
-        yield [short.get(value, value) for value in values]
+    long = _are_numbers(values, _LONG).arg_true()
+    for way in _shortened(values.gather(long)) if len(long) else ():
+        yield values.clone().scatter(long, way)

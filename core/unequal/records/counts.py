@@ -77,6 +77,8 @@ def _by_stratum(table: Table, name: str, strata: list[str]) -> Counts:
         table.refuse(name, values != values[0], "differs from the first row's count.")
         return int(values[0])
     labels = labels_of(table, strata)
-    first = values[np.unique(labels.codes, return_index=True)[1]]
+    rows = np.full(len(labels.names), len(table))
+    np.minimum.at(rows, labels.codes, np.arange(len(table)))
+    first = values[rows]
     table.refuse(name, values != first[labels.codes], "differs from its stratum's first count.")
     return dict(zip(labels.names, map(int, first), strict=True))

@@ -10,19 +10,29 @@ from typing import NamedTuple
 
 import polars as pl
 
+from unequal.model.progress import tracked
 from unequal.options.declaring import names_in
 from unequal.records import cells
 from unequal.records.record import Record
 from unequal.tables import columns, version_1
 from unequal.tables.table import Table
 
-
-def _digest(texts: Iterable[str]) -> str:
-    return hashlib.sha256("\x1f".join(texts).encode()).hexdigest()[:16]
+_BETWEEN = "\x1f"
 
 
-def _by_row(found: list[list[str]], count: int) -> list[str]:
-    return list(map(_digest, zip(*found, strict=True))) if found else [_digest(())] * count
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _by_row(found: list[pl.Series], count: int) -> list[str]:
+    if not found:
+        return [_digest("")] * count
+    rows = pl.select(pl.concat_str(map(pl.lit, found), separator=_BETWEEN)).to_series()
+    return list(map(_digest, rows.to_list()))
+
+
+def _in_any_order(values: pl.Series) -> str:
+    return _digest(values.sort().str.join(_BETWEEN).item())
 
 
 def present(table: Table, names: Iterable[str]) -> list[str]:
@@ -34,15 +44,16 @@ def present(table: Table, names: Iterable[str]) -> list[str]:
 
 def of_rows(table: Table, names: Iterable[str]) -> list[str]:
     """Digest each row's cells in the named columns."""
-    values = (cells.column_readings(table, name)[0] for name in present(table, names))
-    return _by_row([list(map(cells.short_fraction, each)) for each in values], len(table))
+    names = tracked(present(table, names), "Digesting the sample's columns")
+    values = (cells.column_readings(table, name)[0] for name in names)
+    return _by_row(list(map(cells.short_fractions, values)), len(table))
 
 
 def _of_rows_in_version_1(table: Table, names: Sequence[str]) -> list[str]:
     """Digest each row's text and numbers, as they are spelt."""
     found = map(table.column, present(table, names))
     kept = [each for each in found if each.dtype.is_numeric() or each.dtype == pl.String]
-    return _by_row(list(map(version_1.texts, kept)), len(table))
+    return _by_row([pl.Series(version_1.texts(each), dtype=pl.String) for each in kept], len(table))
 
 
 def keys(table: Table, record: Record) -> list[str]:
@@ -64,9 +75,9 @@ def shuffled(table: Table, drawn: Table, names: Sequence[str]) -> bool:
 def of_columns(table: Table, names: Iterable[str]) -> dict[str, list[str]]:
     """Digest each column as it is, and as spreadsheets would save it again."""
     digests = {}
-    for name in present(table, names):
+    for name in tracked(present(table, names), "Digesting the sample's columns"):
         forms = map(cells.as_saved_again, cells.column_readings(table, name))
-        digests[name] = sorted({_digest(sorted(values)) for each in forms for values in each})
+        digests[name] = sorted({_in_any_order(values) for each in forms for values in each})
     return digests
 
 
@@ -83,7 +94,7 @@ def compare(table: Table, record: Record) -> Comparison:
     recorded, changed, unchanged = record.column_digests or {}, [], []
     for name in present(table, recorded):
         found = cells.column_readings(table, name)
-        if not any(_digest(sorted(values)) in recorded[name] for values in found):
+        if not any(_in_any_order(values) in recorded[name] for values in found):
             changed.append(name)
         else:
             unchanged.append(name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
+import polars as pl
 
 from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, listing
@@ -33,13 +34,16 @@ class _Pairing:
     """Units and rows that have the same key. A unit without a row has -1."""
 
     def __init__(self, recorded: list[str], found: list[str]) -> None:
+        self.keys, self.distinct = recorded, len(set(recorded)) == len(recorded)
+        self.repeated: list[int] = []
+        self.unknown: list[int] = []
+        if found == recorded:
+            self.rows = np.arange(len(recorded))
+            return
         waiting: dict[str, list[int]] = defaultdict(list)
         for unit in reversed(range(len(recorded))):
             waiting[recorded[unit]].append(unit)
-        self.keys, self.distinct = recorded, len(waiting) == len(recorded)
         self.rows = np.full(len(recorded), -1)
-        self.repeated: list[int] = []
-        self.unknown: list[int] = []
         for row, key in enumerate(found):
             if waiting.get(key):
                 self.rows[waiting[key].pop()] = row
@@ -76,7 +80,8 @@ def _digests(table: Table, record: Record) -> tuple[list[str], list[str]]:
     A digest goes by value, so it cannot tell a row in cluster 01 from its like in cluster 1.
     """
     recorded, found = record.keys, digests.keys(table, record)
-    shared = len(set(zip(recorded, record.strata, strict=True))) > len(set(recorded))
+    distinct = len(set(recorded))
+    shared = distinct < record.n and distinct < len(set(zip(recorded, record.strata, strict=True)))
     if not shared or len(table) != record.n or record.sample_version == 1:
         return recorded, found
     if not all(map(table.find, record.grouping)):
@@ -95,9 +100,9 @@ def _by_identifier(table: Table, record: Record, name: str) -> Match:
         return Match(as_spelt.rows, exact=True)
     in_file = cells.readings(found)
     by_value = [
-        _Pairing(recorded, values)
+        _Pairing(recorded.to_list(), values)
         for reading in cells.readings(record.keys)
-        for recorded in cells.as_saved_again(reading)
+        for recorded in cells.as_saved_again(pl.Series(reading, dtype=pl.String))
         for values in in_file
     ]
     best = min([as_spelt, *by_value], key=lambda pairing: pairing.faults)

@@ -12,6 +12,7 @@ from unequal.estimation.outside import external_sample
 from unequal.estimation.sample import Sample
 from unequal.estimation.selection import Need, Stage
 from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.progress import tracked
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.weighting import Weighting
@@ -158,7 +159,7 @@ def _weights(table: Table, request: Estimating | Weighting) -> dict[str, Any]:
     names = [each for each in table.frame.columns if numbered.fullmatch(each) and each != name]
     if not names:
         raise InputError(f"{table.source} has no column named {prefix} and a number.")
-    replicates = [table.numbers(each) for each in names]
+    replicates = [table.numbers(each) for each in tracked(names, "Reading replicates")]
     return {
         "weights": values,
         "replicate_weights": replicates,

@@ -13,6 +13,7 @@ from unequal.model.columns import CROSSING
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.estimator import Estimator
 from unequal.model.labels import Labels, spell
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats, Ints, Mask, frozen
 from unequal.options.declaring import Choice
 from unequal.options.weighting import Adjusting
@@ -117,7 +118,9 @@ def with_file_replicates(sample: Sample, table: Table, record: WeightingRecord) 
         _check_outside_replicates(sample, table)
         return sample
     names = replicate_columns(len(note.squares))
-    matrix = frozen(np.array([table.numbers(name) for name in names]))
+    matrix = frozen(
+        np.array([table.numbers(name) for name in tracked(names, "Reading replicates")])
+    )
     intact = same(np.vecdot(matrix, matrix), np.array(note.squares), 1e-7) and same(
         products(matrix, sample, ordered=record.design is not None), np.array(note.products), 1e-7
     )

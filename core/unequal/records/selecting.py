@@ -32,7 +32,7 @@ from unequal.records.record import (
     Within,
     grouping,
 )
-from unequal.records.stages import note_of
+from unequal.records.stages import names_at, note_of
 from unequal.tables import reading
 from unequal.tables.table import Table
 
@@ -74,8 +74,7 @@ def selected(
     digests: dict[str, str],
 ) -> Drawn:
     """Gather what is kept of a frame that is in memory."""
-    labels = read.get("strata")
-    strata = [labels.names[k] for k in labels.codes[sample.units]] if labels else [""] * sample.n
+    strata = names_at(read.get("strata"), sample.units)
     rows = table.take(sample.units)
     return Drawn(request, sample, rows, strata, len(table), _uncertain(listed), digests)
 

@@ -8,6 +8,7 @@ from unequal.designs.level import Level
 from unequal.designs.stream import streamed_stage
 from unequal.estimation.selection import Selection, Stage, StratumFrame
 from unequal.model.auxiliary import Auxiliary
+from unequal.model.labels import Labels
 from unequal.model.pairs import independent_pairs
 from unequal.model.sampler import Snapshot
 from unequal.model.validation import Ints, frozen
@@ -15,12 +16,16 @@ from unequal.records import frames
 from unequal.records.record import AuxNote, Record, StageNote
 
 
+def names_at(strata: Labels | None, units: Ints) -> list[str]:
+    """Give each unit's stratum. Without strata, the label is empty."""
+    return [strata.names[k] for k in strata.codes[units].tolist()] if strata else [""] * len(units)
+
+
 def note_of(level: Level, units: Ints, stage: Stage, cluster_of_row: Ints | None) -> StageNote:
     """Describe the selected units of a stage that has clusters, or follows another."""
-    labels = level.strata
     return StageNote(
         pi=stage.pi.tolist(),
-        strata=[labels.names[k] for k in labels.codes[units]] if labels else [""] * len(units),
+        strata=names_at(level.strata, units),
         rank=np.asarray(stage.rank).tolist(),
         parent=None if stage.parent is None else stage.parent.tolist(),
         cluster_of_row=None if cluster_of_row is None else cluster_of_row.tolist(),

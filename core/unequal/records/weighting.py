@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from unequal.estimation.replicating import JACKKNIFE
 from unequal.estimation.sample import Sample
 from unequal.model.errors import InputError, listing
 from unequal.model.progress import doing
@@ -71,7 +72,7 @@ def check_request(request: Weighting) -> None:
         )
     if request.targets and request.sums_the_population:
         raise InputError("Give `targets`, or the columns to sum from the population, not both.")
-    if request.replicates == "jackknife" and request.method:
+    if request.replicates == JACKKNIFE and request.method:
         raise InputError("The jackknife carries no `method`.")
     _calibration(request)
 

@@ -89,6 +89,14 @@ def spelt(column: pl.Series) -> pl.Series:
     return texts.gather(column.rank("dense") - 1)
 
 
+def respelt(texts: pl.Series, where: pl.Series, spelling: Callable[[str], str]) -> pl.Series:
+    """Spell some cells anew, each distinct one once. Python is too slow to visit them all."""
+    if not where.any():
+        return texts
+    distinct = texts.filter(where).unique()
+    return texts.replace(distinct, pl.Series(list(map(spelling, distinct.to_list()))))
+
+
 def is_plain(column: pl.Series) -> bool:
     """Say whether the cells are single values that have a spelling."""
     return not (column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object))

@@ -104,6 +104,15 @@ def shown_mark(text: pl.Series) -> Mark | None:
 def evidence(frame: pl.DataFrame) -> Mark | None:
     """Give the mark that the numeric columns show beyond doubt, if they agree."""
     texts = frame.head(EVIDENCE_ROWS).select(pl.col(pl.String))
-    marked = (column for column in texts if column.str.contains("[.,]").any())
-    found = {mark for column in marked if (mark := shown_mark(tidy(column)))}
+    found: set[Mark | None] = set()
+    for column in texts:
+        if "." in found and _is_plain(column):
+            continue  # it cannot show a comma, and there may be thousands of such columns
+        if column.str.contains("[.,]").any():
+            found.add(shown_mark(tidy(column)))
+    found.discard(None)
     return found.pop() if len(found) == 1 else None
+
+
+def _is_plain(column: pl.Series) -> bool:
+    return column.cast(pl.Float64, strict=False).null_count() == column.null_count()

@@ -51,12 +51,10 @@ def _numbers_meant(rows: Table, names: list[str]) -> tuple[dict[str, Floats], li
     """Read the columns that are numbers, and list those that could be read in two ways."""
     meant, ambiguous = {}, []
     for name in names:
-        style = rows.style_of(name).model_copy(update={"missing_codes": {}})
-        trial = replace(rows, inherited={name: style}, marks=dict(rows.marks), warns=False)
         if rows.frame[name].dtype == pl.Float32:
             continue  # written in its own shortest digits, which always show their decimal point
         try:
-            meant[name] = trial.numbers(name, missing=True)
+            meant[name] = rows.numbers_as_written(name)
         except AmbiguousNumberError:
             ambiguous.append(name)
         except InputError:

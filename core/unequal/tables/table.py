@@ -2,8 +2,11 @@
 
 import difflib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn
+from warnings import catch_warnings
 
 import numpy as np
 import polars as pl
@@ -17,10 +20,17 @@ from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded
 from unequal.tables.numbers import Mark, Style
 
+#: Matches all text that `spell` may change: not plain ASCII, padded, or with a fraction of zeros.
+_MAY_BE_RESPELT = r"[^ -~]|^ | $|[.,]0+$"
+#: With fewer rows, starting the threads takes longer than the work.
+_PARALLEL_ROWS = 50_000
+
 
 def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
     """Apply an expression in `pl.first()` on all cores; a method of the column would use one."""
-    return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
+    query = column.to_frame().lazy().select(expression)
+    engine: Any = "in-memory" if len(column) < _PARALLEL_ROWS else "streaming"
+    return query.collect(engine=engine).to_series()
 
 
 class AmbiguousNumberError(InputError):
@@ -54,6 +64,14 @@ class Table:
 
     def __len__(self) -> int:
         return self.frame.height
+
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.frame.columns)
+
+    @cached_property
+    def _labels(self) -> dict[str, Labels]:
+        return {}
 
     def row(self, index: int) -> int:
         """Give a row's number in the file."""
@@ -97,7 +115,7 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """Give the column that a name means, whatever its letter case and spacing."""
-        if name in self.frame.columns:
+        if name in self._names:
             return name
         found = [column for column in self.frame.columns if folded(column) == folded(name)]
         if len(found) > 1:
@@ -155,6 +173,18 @@ class Table:
             self.refuse(name, np.isnan(values) & (not missing), "is missing. Give a number.")
         return values
 
+    def numbers_as_written(self, name: str) -> Floats:
+        """Try a column as numbers, with missing codes as they are, and without deciding a mark."""
+        column = self.frame[name]
+        style = self.style_of(name).model_copy(update={"missing_codes": {}})
+        kinds = {name: self.kinds[name]} if name in self.kinds else {}
+        alone = replace(self, frame=column.to_frame(), kinds=kinds, inherited={name: style})
+        if len(self) > numbers.EVIDENCE_ROWS:  # a few rows show that most text is no number
+            head = replace(alone.take(np.arange(100)), marks=dict(self.marks), warns=False)
+            with suppress(AmbiguousNumberError), catch_warnings(action="ignore"):
+                head.numbers(name, missing=True)
+        return replace(alone, marks=dict(self.marks), warns=False).numbers(name, missing=True)
+
     def missing(self, name: str) -> Mask:
         """Say which cells hold no answer: empty ones, markers such as NA, and missing codes."""
         marked: Mask = numbers.tidy(self.answers(name)).is_null().to_numpy()
@@ -182,18 +212,27 @@ class Table:
         column = self.column(name)
         if self.version == 1:
             return version_1.texts(column)
-        return [spell(cell) for cell in columns.values(column)]
+        if not (column.dtype == pl.String or column.dtype.is_integer()):
+            return [spell(cell) for cell in columns.values(column)]
+        text = column.cast(pl.String).fill_null("")
+        return columns.respelt(text, text.str.contains(_MAY_BE_RESPELT), spell).to_list()
 
     def labels(self, name: str) -> Labels:
         """Read a column of strata or domains."""
+        if name not in self._labels:
+            self._labels[name] = self._read_labels(name)
+        return self._labels[name]
+
+    def _read_labels(self, name: str) -> Labels:
         spelling = version_1.label_texts if self.version == 1 else columns.spelt
         column = spelling(self.column(name))
-        distinct = column.head(10_000).drop_nulls().unique()
+        distinct = column.gather_every(len(column) // 50_000 + 1).drop_nulls().unique()
         codes = in_parallel(column, pl.first().cast(pl.Enum(distinct), strict=False))
         if codes.has_nulls():
             distinct = column.drop_nulls().unique()
             codes = in_parallel(column, pl.first().cast(pl.Enum(distinct)))
-        blank = [cell for cell in distinct.to_list() if spell(cell) in ("", "NaN")]
+        unusual = distinct.filter(distinct.str.contains(f"{_MAY_BE_RESPELT}|^$|NaN"))
+        blank = [cell for cell in unusual.to_list() if spell(cell) in ("", "NaN")]
         if blank or column.has_nulls():
             absent = column.is_in(blank).fill_null(True).to_numpy()
             self.refuse(name, absent, "is missing. Give every row a label.")

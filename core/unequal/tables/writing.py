@@ -107,4 +107,9 @@ def encode_results(rows: Rows, path: Path) -> bytes:
 
 def as_json(rows: Rows) -> str:
     """Give a list of objects, at full precision."""
-    return json.dumps(rows.to_dicts(), indent=2, allow_nan=False) + "\n"
+    if not rows:
+        return "[]\n"
+    # With `indent`, json would leave its fast encoder. The rows are flat, so this gives the same.
+    text = json.dumps(rows.to_dicts(), allow_nan=False, separators=(",\n    ", ": "))
+    objects = text[2:-2].replace("},\n    {", "\n  },\n  {\n    ")
+    return f"[\n  {{\n    {objects}\n  }}\n]\n"
