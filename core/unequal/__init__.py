@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from unequal.registry.lookup import method as method
     from unequal.registry.lookup import methods as methods
     from unequal.registry.lookup import register as register
+    from unequal.reports.publishing import estimate_file as estimate_file
     from unequal.studies.report import report as report
     from unequal.studies.results import Study as Study
     from unequal.studies.running import compare as compare
@@ -64,6 +65,7 @@ _PUBLIC = {
     "tables.data": "mu284",
     "tables.reading": "read_table",
     "pipelines": "run",
+    "reports.publishing": "estimate_file",
     "studies.report": "report",
     "records.drawing": "draw_file",
     "records.sources": "open_sample",

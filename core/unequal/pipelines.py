@@ -14,6 +14,7 @@ from unequal.options.stored import check_version, validated
 from unequal.options.weighting import Weighting
 from unequal.records import drawing, estimating, frames, weighting
 from unequal.records.record import ADDED_COLUMNS
+from unequal.reports import pages, publishing
 from unequal.studies.files import run_study, under_key
 from unequal.studies.results import Study
 from unequal.tables import reading, writing
@@ -88,18 +89,15 @@ def run(
             sample, request = folder / (weights.sample or latest[-1]), part(Weighting, weights)
             weighting.weight(sample, folder / weights.output, request, force, folder)
         latest.append(weights.output)
-    tables, contents = [], {}
+    tables, contents = [], dict[Path, bytes]()
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
         with under_key(f"{path}: estimate[{number}]"):
-            source = estimating.open_source(sample, each, folder)
-            found = estimating.estimate(source, each)
+            table, page = (folder / name if name else None for name in (each.output, each.report))
+            found, own = publishing.prepare(sample, each, table, page, folder)
             if found.refusal:
                 raise UnsupportedError(found.refusal)
-            rows = found.table
-            if each.output:
-                check_outputs([folder / each.output], source.inputs)
-                contents[folder / each.output] = writing.encode_results(rows, folder / each.output)
-        tables.append(rows)
+        contents |= own
+        tables.append(found.table)
     write_files(contents)
     return tables
 
@@ -133,6 +131,11 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
                 writing.check_format(folder / each.output, results=True)
                 check_outputs([folder / each.output], inputs)
                 check_outputs(outputs := [*outputs, folder / each.output], force=True)
+        with under_key(f"{path}: estimate[{number}].report"):
+            if each.report:
+                pages.check_installed()
+                check_outputs([folder / each.report], inputs)
+                check_outputs(outputs := [*outputs, folder / each.report], force=True)
         for key, names in (("y", each.y), ("by", each.by), ("x", names_in(each.x))):
             with under_key(f"{path}: estimate[{number}].{key}"):
                 for name in names:

@@ -13,6 +13,14 @@ _Output = Annotated[
     Path | None,
     f.flag("Also write the table: .csv, .tsv, .json, .parquet or .xlsx.", "FILE", "-o", "--output"),
 ]
+_Report = Annotated[
+    Path | None,
+    f.flag(
+        "Also write an HTML page: the table, charts, the weights and the methods.",
+        "FILE",
+        "--report",
+    ),
+]
 
 
 @command(Estimating)
@@ -21,26 +29,23 @@ def estimate(
     method: f.Methods = None,
     option: f.Options = None,
     output: _Output = None,
+    report: _Report = None,
     json: f.Json = False,
     **flags: Any,
 ) -> None:
     """Estimate from a sample, with standard errors."""
     from unequal.cli import display
-    from unequal.records import estimating
+    from unequal.reports import publishing
     from unequal.tables import writing
-    from unequal.tables.atomic import check_outputs, write_files
+    from unequal.tables.atomic import write_files
 
     if option and not method:
         raise InputError("`option` needs a `method` to apply to.")
     request = f.request(
         Estimating, flags, methods=[f.choice(each, option) for each in method or ()]
     )
-    writing.check_format(output, results=True)
-    source = estimating.open_source(sample, request)
-    check_outputs([output], source.inputs)
-    found = estimating.estimate(source, request)
-    if output and not found.refusal:
-        write_files({output: writing.encode_results(found.table, output)})
+    found, contents = publishing.prepare(sample, request, output, report)
+    write_files(contents)
     if json:
         sys.stdout.write(writing.as_json(found.table))
     else:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from types import MappingProxyType
 from typing import Any
 
@@ -20,6 +21,7 @@ from unequal.model.counts import label_of
 from unequal.model.errors import InputError, LimitError, listing, warn
 from unequal.model.estimator import JointApproximation
 from unequal.model.method import guarded
+from unequal.model.rows import ROWS_SHOWN, html_table
 from unequal.model.sampler import Sampler, Step
 from unequal.model.validation import (
     Floats,
@@ -538,6 +540,20 @@ class Design:
             if each.label == label:
                 return dict(guarded(self.sampler, self.sampler.details, each.population))
         return {}
+
+    def _repr_html_(self) -> str:
+        stages = []
+        for number, level in enumerate(self.stages.levels, 1):
+            pi, overall = level.listed.pi, self.stages.overall[number - 1]
+            drawn = {"stage": number, "sampler": level.listed.sampler.name}
+            drawn |= {"draws": "clusters" if level.clusters else "rows", "from": len(pi)}
+            drawn |= {"expected n": float(overall.sum()), "with π = 1": int((pi == 1).sum())}
+            stages.append(drawn | {"least π": float(pi.min()), "greatest π": float(pi.max())})
+        html = html_table(f"Design: N = {self.N:,}, n = {round(self.n, 2):,}", stages)
+        if not self.strata:
+            return html
+        first = [{"stratum": label, "n": n} for label, n in islice(self.strata.items(), ROWS_SHOWN)]
+        return html + html_table("Strata of the first stage", first, len(self.strata))
 
     def __repr__(self) -> str:
         if not self.stages.is_simple:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from unequal.model.errors import UnsupportedError
+from unequal.model.rows import ROWS_SHOWN, html_table
 from unequal.model.validation import Floats, Ints, Mask, frozen
 
 
@@ -111,6 +112,10 @@ class Estimate:
             "n": self.n,
         }
 
+    def _repr_html_(self) -> str:
+        row = self.to_dict() | ({"problem": self.problem} if self.problem else {})
+        return html_table("", [row])
+
     def __repr__(self) -> str:
         head = f"Estimate({self.statistic}={self.value:.7g}"
         if self.problem:
@@ -173,6 +178,17 @@ class Distribution:
     def _require_variance(self) -> None:
         if self.problem:
             raise UnsupportedError(self.problem, "lonely")
+
+    def _repr_html_(self) -> str:
+        count = len(self.points)
+        columns = {"at": self.points, "value": self.value}
+        if not self.problem:
+            columns |= {"se": self.se, "ci_lower": self._ci[0], "ci_upper": self._ci[1]}
+        places = np.linspace(0, count - 1, min(count, ROWS_SHOWN)).round().astype(int)
+        rows = [{key: float(each[k]) for key, each in columns.items()} for k in places]
+        points = f"{len(rows)} of its {count:,}" if count > len(rows) else str(count)
+        spread = self.problem or f"{self.method}, {100 * self.level:g}% {self.interval} intervals"
+        return html_table(f"Distribution function at {points} points: {spread}", rows)
 
     def __repr__(self) -> str:
         span = (

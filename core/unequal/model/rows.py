@@ -1,6 +1,7 @@
 """A tidy table of results."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
 from types import MappingProxyType
 from typing import Any, overload
 
@@ -10,6 +11,44 @@ def show(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
     return "" if value is None else str(value)
+
+
+#: The most that a notebook is sent of one table, and of one cell's text.
+ROWS_SHOWN, _COLUMNS_SHOWN, _TEXT_SHOWN = 40, 30, 300
+
+
+def html_text(text: str) -> str:
+    """Escape text for a notebook, which would also set what stands between dollars as a formula."""
+    short = text if len(text) <= _TEXT_SHOWN else f"{text[:_TEXT_SHOWN]}…"
+    return escape(short).replace("$", "<span>$</span>")
+
+
+def html_table(title: str, rows: Sequence[Mapping[str, Any]], count: int | None = None) -> str:
+    """Show the first rows of a table in a notebook. `count` is for rows that were cut already."""
+    count, shown = len(rows) if count is None else count, list(rows[:ROWS_SHOWN])
+    keys = list(shown[0]) if shown else []
+    cuts = [f"the first {len(shown)} of {count:,} rows"] if count > len(shown) else []
+    if len(keys) > _COLUMNS_SHOWN:
+        cuts.append(f"the first {_COLUMNS_SHOWN} of {len(keys):,} columns")
+    sides = {
+        key: "left" if any(isinstance(row.get(key), str) for row in shown) else "right"
+        for key in keys[:_COLUMNS_SHOWN]
+    }
+
+    def line(tag: str, row: Mapping[str, Any]) -> str:
+        cells = (
+            f'<{tag} style="text-align: {side}">{html_text(show(row.get(key)))}</{tag}>'
+            for key, side in sides.items()
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    parts = [f"<p><strong>{html_text(title)}</strong></p>"] if title else []
+    if shown:
+        head, body = line("th", {key: key for key in keys}), (line("td", row) for row in shown)
+        parts.append(f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>")
+    if cuts or not shown:
+        parts.append(f"<p>Showing {' and '.join(cuts) or 'no rows'}.</p>")
+    return f'<div style="overflow-x: auto">{"".join(parts)}</div>'
 
 
 class Rows(Sequence[Mapping[str, Any]]):
@@ -101,6 +140,9 @@ class Rows(Sequence[Mapping[str, Any]]):
         return isinstance(other, Rows) and self._rows == other._rows
 
     __hash__ = None  # type: ignore[assignment]
+
+    def _repr_html_(self) -> str:
+        return html_table("", self._rows)
 
     def __repr__(self) -> str:
         cells = [list(self.columns), *([show(v) for v in row.values()] for row in self._rows[:60])]

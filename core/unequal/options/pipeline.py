@@ -116,6 +116,7 @@ class EstimateStep(Estimating):
 
     sample: FileName | None = None
     output: FileName | None = None
+    report: FileName | None = Field(default=None, description="Write an HTML report.")
 
 
 class Pipeline(Strict):

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from unequal.model.errors import InputError
-from unequal.model.rows import Rows, show
+from unequal.model.rows import Rows, html_table, html_text, show
 from unequal.options.stored import Strict, from_json
+
+_CASES_SHOWN = 8
 
 
 class Figure(Strict):
@@ -320,17 +322,27 @@ class Study(Strict):
         """
         return from_json(cls, text, "The study", [_from_version_1])
 
-    def __repr__(self) -> str:
+    def _repr_html_(self) -> str:
         blocks = []
-        for case in self.cases:
-            rows = Rows(
-                {"estimator": each.name} | {k: v.value for k, v in each.measures.items()}
-                for each in case.scored("estimator")
-            )
-            blocks.append("\n".join([case.title, repr(rows), *case.advice]))
+        for case in self.cases[:_CASES_SHOWN]:
+            advice = "".join(f"<li>{html_text(line)}</li>" for line in case.advice[:20])
+            blocks += [html_table(case.title, _scores(case)), f"<ul>{advice}</ul>"]
+        if len(self.cases) > _CASES_SHOWN:
+            blocks.append(f"<p>Showing the first {_CASES_SHOWN} of {len(self.cases):,} cases.</p>")
+        return "".join(blocks)
+
+    def __repr__(self) -> str:
+        blocks = ("\n".join([case.title, repr(_scores(case)), *case.advice]) for case in self.cases)
         return "\n\n".join(blocks)
 
     __str__ = __repr__
+
+
+def _scores(case: CaseResult) -> Rows:
+    return Rows(
+        {"estimator": each.name} | {name: figure.value for name, figure in each.measures.items()}
+        for each in case.scored("estimator")
+    )
 
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:

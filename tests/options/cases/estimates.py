@@ -227,6 +227,34 @@ def to_file_by_pipeline(suffix, user):
     assert_rows(frames.read(f"table.{suffix}"), expected(DESIGN, {}))
 
 
+def assert_page(ask):
+    """The page has each estimate, to the decimals that it shows."""
+    shown = re.findall(r'<td class="value">(.*?)<', Path("page.html").read_text("utf-8"))
+    for text, row in zip(shown, expected(DESIGN, ask), strict=True):
+        assert float(text.replace(",", "")) == round(row["value"], len(text.partition(".")[2]))
+
+
+@case
+def report_by_command(user):
+    estimate(user, draw_file(DESIGN), {}, report="page.html")
+    assert_page({})
+
+
+@case
+def report_by_pipeline(user):
+    step = DESIGN | {"frame": frames.write(FRAME), "output": "sample.csv", "seed": SEED}
+    user.command("run", user.pipeline(draw=step, estimate=[keys({}) | {"report": "page.html"}]))
+    assert_page({})
+
+
+@case
+def report_in_python(user):
+    ask, files = {"stat": "mean"}, {"output": "table.csv", "report": "page.html"}
+    assert_rows(uq.estimate_file(draw_file(DESIGN), **keys(ask), **files), expected(DESIGN, ask))
+    assert_rows(frames.read("table.csv"), expected(DESIGN, ask))
+    assert_page(ask)
+
+
 def on_screen(design, ask, user):
     """What all rows share is in the title, and the variance is shown only to compare methods."""
     title, body = estimate(user, draw_file(design), ask).out.split("\n", 1)

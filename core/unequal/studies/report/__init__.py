@@ -3,32 +3,28 @@
 import os
 from pathlib import Path
 
-from unequal.model.extras import require
 from unequal.model.rows import show
+from unequal.reports.pages import check_installed as check_installed
+from unequal.reports.pages import fill
 from unequal.studies.results import Study
 from unequal.studies.wording import COLUMNS, describe, design_table, interval_table, notes, percent
 from unequal.tables.atomic import check_outputs, write_files
 
 
-def check_installed() -> None:
-    """Refuse, before a study runs, if its report could not be made."""
-    for module in ("jinja2", "matplotlib"):
-        require(module, "report", "A report")
-
-
 def render(study: Study) -> str:
     """Give the page."""
     check_installed()
-    import jinja2
-
     from unequal.studies.report import plots
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     helpers = {"show": show, "percent": percent, "describe": describe, "columns": COLUMNS}
     helpers["design_table"] = design_table
-    return template.render(
-        study=study, plots=plots, interval_table=interval_table, notes=notes, **helpers
+    return fill(
+        Path(__file__).with_name("page.html"),
+        study=study,
+        plots=plots,
+        interval_table=interval_table,
+        notes=notes,
+        **helpers,
     )
 
 

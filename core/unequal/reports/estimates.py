@@ -1,0 +1,206 @@
+"""A table of estimates as a page."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import metadata
+from itertools import groupby
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.estimation.intervals import interval_for
+from unequal.model.rows import show
+from unequal.model.validation import Floats
+from unequal.options.estimate import Estimating
+from unequal.records.estimating import Estimated
+from unequal.records.opening import RecordedSample
+from unequal.records.sources import Source
+from unequal.records.weighting_record import WeightingRecord
+from unequal.reports import charts, methods, pages
+from unequal.reports.marks import LEGEND, Row, marked
+
+_MOST_ROWS, _POINTS_OF_A_CURVE, _MOST_REMARKS = 2000, 50, 30
+_TITLES = {
+    "total": "Total of {y}",
+    "mean": "Mean of {y}",
+    "proportion": "Proportions of {y}",
+    "ratio": "Ratio of {y} to {x}",
+    "quantile": "Quantiles of {y}",
+    "cdf": "Distribution function of {y}",
+}
+_NONE = "–"
+
+
+class _Column(NamedTuple):
+    key: str
+    heading: str
+    cell: Callable[[Row], str]
+    is_text: bool = False
+
+
+def render(
+    name: str,
+    source: Source,
+    weighting: WeightingRecord | None,
+    request: Estimating,
+    found: Estimated,
+    remarks: Sequence[str],
+) -> str:
+    """Give the page for the estimates from the sample file of this name."""
+    sample, rows = source.sample, marked(found.rows.to_dicts(), source, request)
+    one_sided = interval_for(request.interval, request.stat, bool(request.by)).one_sided
+    record = source.record if isinstance(source, RecordedSample) else None
+    outside = weighting.outside if weighting and weighting.outside else request
+    paragraphs = {
+        "Design": methods.of_design(record) if record else methods.of_outside(outside, sample),
+        "Weighting": methods.of_weighting(weighting, sample),
+        "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
+    }
+    title = _TITLES[request.stat].format(y=methods.joined(request.y), x=request.x)
+    shown, cut = _shown(rows)
+    drawn, chart_count = charts.of_estimates(rows, one_sided)
+    reasons = [reason for reason in dict.fromkeys(map(_reason, shown)) if reason]
+    weights = sample.weights[sample.weights != 0]
+    return pages.fill(
+        Path(__file__).with_name("estimates.html"),
+        title=title + (f", by {methods.joined(request.by)}" if request.by else ""),
+        name=name,
+        sample=sample,
+        level=f"{100 * request.level:g}%",
+        one_sided=one_sided,
+        is_curve=request.stat == "cdf",
+        remarks=_remarks(remarks),
+        columns=_columns(shown, request, one_sided),
+        rows=shown,
+        cut=cut,
+        legend={
+            mark: text for mark, text in LEGEND.items() if any(mark in r["marks"] for r in rows)
+        },
+        reason=_reason,
+        reasons={reason: number for number, reason in enumerate(reasons, 1)},
+        plain=_plain,
+        exact=found.exact,
+        charts=drawn,
+        chart_count=chart_count,
+        spread=_spread(weights, sample.n),
+        histogram=charts.of_weights(weights) if len(weights) else None,
+        paragraphs={heading: " ".join(each) for heading, each in paragraphs.items()},
+        glossary=methods.named(rows, record, weighting),
+        version=metadata.version("unequal"),
+        show=show,
+    )
+
+
+def _plain(message: str) -> str:
+    """Put in quotes the options that a message has in backticks."""
+    return re.sub(r"`([a-z_]+)`", r"“\1”", message)
+
+
+def _remarks(messages: Sequence[str]) -> list[str]:
+    each = list(dict.fromkeys(map(_plain, messages)))
+    more = len(each) - _MOST_REMARKS
+    return each if more <= 0 else [*each[:_MOST_REMARKS], f"And {more:,} more."]
+
+
+def _shown(rows: list[Row]) -> tuple[list[Row], str]:
+    """Choose the rows of the table, and say what is left out."""
+    shown, how = rows, []
+    if "at" in rows[0]:
+        curves = groupby(rows, lambda row: (row["variable"], row.get("domain"), row["method"]))
+        shown = [row for _, own in curves for row in charts.thinned(list(own), _POINTS_OF_A_CURVE)]
+        if len(shown) < len(rows):
+            how.append(f"up to {_POINTS_OF_A_CURVE} points of each function, evenly spaced by rank")
+    if len(shown) > _MOST_ROWS:
+        how.append("the first of those" if how else "the first ones")
+        shown = shown[:_MOST_ROWS]
+    cut = f"The table has {len(shown):,} of the {len(rows):,} rows: {', and only '.join(how)}."
+    return shown, cut if how else ""
+
+
+def _reason(row: Row) -> str | None:
+    """Say why a row lacks a standard error, if it does."""
+    if row.get("problem") or row["se"] is not None:
+        return row.get("problem")
+    if (row["variance"] or 0) < 0:
+        return "The estimated variance is negative, so there is no standard error."
+    return "The sample does not give this estimate a bounded interval, so it has no standard error."
+
+
+def _decimals(rows: Sequence[Row]) -> int:
+    """Give the decimals that show a usual standard error to three figures, or 0."""
+    errors = [row["se"] for row in rows if (row["se"] or 0) > 1e-9 * abs(row["value"] or 0)]
+    values = [abs(row["value"]) / 100 for row in rows if row["value"]]
+    return max(0, 2 - math.floor(math.log10(median(errors or values or [100]))))
+
+
+def _figure(key: str, decimals: dict[str, int], row: Row) -> str:
+    value, places = row[key], decimals[row["variable"]]
+    if value is None:
+        has_an_end = row["ci_lower"] is not None or row["ci_upper"] is not None
+        return "unbounded" if key.startswith("ci") and has_an_end else _NONE
+    if key == "se" and value <= 1e-9 * abs(row["value"]):
+        value = 0.0  # only rounding is left of it
+    if places > 10 or abs(value) >= 1e15:
+        return f"{value:.6g}"
+    if 0 < abs(value) < 10**-places:
+        return f"{value:.2g}"
+    return f"{value:z,.{places}f}"
+
+
+def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[_Column]:
+    def formatted(key: str, heading: str, form: str = "", is_text: bool = False) -> _Column:
+        def cell(row: Row) -> str:
+            return _NONE if row[key] is None else format(row[key], form)
+
+        return _Column(key, heading, cell, is_text)
+
+    def varies(key: str) -> bool:
+        return len({row[key] for row in rows}) > 1
+
+    texts = {"domain": " / ".join(request.by), "category": "Category"}
+    columns = [formatted(key, text, is_text=True) for key, text in texts.items() if key in rows[0]]
+    if len(request.y) > 1 or not columns:
+        columns.insert(0, formatted("variable", "Variable", is_text=True))
+    if varies("method"):
+        columns.append(formatted("method", "Method", is_text=True))
+    places = {"p": "Share below", "at": "At or below"}
+    columns += [formatted(key, text, ",.10g") for key, text in places.items() if key in rows[0]]
+    level = f"{100 * request.level:g}%"
+    ends = {"ci_lower": f"Lower {level} limit", "ci_upper": f"Upper {level} limit"}
+    if one_sided:
+        ends = {"ci_upper": f"One-sided {level} upper bound"}
+    decimals = {y: _decimals([row for row in rows if row["variable"] == y]) for y in request.y}
+    for key, heading in {"value": "Estimate", "se": "Standard error", **ends}.items():
+        columns.append(_Column(key, heading, partial(_figure, key, decimals)))
+    others = [
+        formatted("cv", "CV", ".1%"),
+        formatted("deff", "Design effect", ",.3f"),
+        formatted("n", "Sampled units", ","),
+        formatted("primary", "PSUs", ","),
+    ]
+    columns += [each for each in others if any(row[each.key] is not None for row in rows)]
+    return columns + [formatted("df", "Degrees of freedom", ",")] * varies("df")
+
+
+def _spread(weights: Floats, rows: int) -> dict[str, str]:
+    """Describe the weights that are not 0."""
+    spread = {"Units with a weight": f"{len(weights):,}"}
+    if len(weights) < rows:
+        spread["Units with weight 0, left out"] = f"{rows - len(weights):,}"
+    if negative := int((weights < 0).sum()):
+        spread["Negative weights"] = f"{negative:,}"
+    if not weights.sum():
+        return spread
+    kish = len(weights) * float(weights @ weights) / float(weights.sum()) ** 2
+    figures = {"Sum": weights.sum(), "Smallest": weights.min(), "Median": np.median(weights)}
+    figures["Largest"] = weights.max()
+    spread |= {
+        name: f"{each:,.0f}" if abs(each) >= 1000 else f"{each:.4g}"
+        for name, each in figures.items()
+    }
+    spread["Kish's design effect"] = f"{kish:.2f}"
+    return spread | {"Effective sample size": f"{len(weights) / kish:,.0f}"}

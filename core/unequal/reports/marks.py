@@ -1,0 +1,74 @@
+"""Which estimates a reader should be wary of."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from unequal.estimation.variables import missing_categories, spelt
+from unequal.model.columns import crossed
+from unequal.model.labels import Labels
+from unequal.model.validation import Mask
+from unequal.options.declaring import names_in
+from unequal.options.estimate import Estimating
+from unequal.records.sources import Source
+
+FEWEST_ROWS, FEWEST_CLUSTERS, LARGEST_CV = 30, 10, 0.3
+FEW_ROWS, FEW_PRIMARY, LARGE_CV = "†", "‡", "*"
+LEGEND = {
+    FEW_ROWS: f"Rests on fewer than {FEWEST_ROWS} sampled units.",
+    FEW_PRIMARY: f"Rests on fewer than {FEWEST_CLUSTERS} primary sampling units (PSUs).",
+    LARGE_CV: f"The coefficient of variation (CV) is above {LARGEST_CV:.0%}.",
+}
+Row = Mapping[str, Any]
+
+
+def marked(rows: list[dict[str, Any]], source: Source, request: Estimating) -> list[Row]:
+    """Give each row its `marks`, and its count of `primary` units if those are clusters."""
+    counts = _primary_units(source, request)
+    for row in rows:
+        row["primary"] = primary = counts.get((row["variable"], row.get("domain")))
+        applies = {
+            FEW_ROWS: row["n"] < FEWEST_ROWS,
+            FEW_PRIMARY: primary is not None and primary < FEWEST_CLUSTERS,
+            LARGE_CV: (row["cv"] or 0) > LARGEST_CV,
+        }
+        row["marks"] = "".join(filter(applies.get, LEGEND)) if row["value"] is not None else ""
+    return list(rows)
+
+
+def _primary_units(source: Source, request: Estimating) -> dict[tuple[str, str | None], int]:
+    """Count the first stage's clusters in which each variable is seen, by domain."""
+    cluster = source.sample.selection.units_of_rows[0]
+    if cluster is None:
+        return {}
+    counted = source.sample.weights != 0
+    columns = [spelt("by", source.table.answers(name)) for name in request.by]
+    for codes, names in columns:
+        counted &= np.array([bool(name) for name in names])[codes]
+    rows = np.flatnonzero(counted)
+    labels = []
+    for codes, names in columns:
+        used, inverse = np.unique(codes[rows], return_inverse=True)
+        labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
+    domains = crossed("by", labels) if labels else None
+    code = domains.codes.astype(np.int64) if domains else np.zeros(len(rows), np.int64)
+    places: list[str | None] = list(domains.names) if domains else [None]
+    counts: dict[tuple[str, str | None], int] = {}
+    width = int(cluster.max(initial=0)) + 1
+    for name in request.y:
+        pairs = np.unique((code * width + cluster[rows])[_kept(source, name, request)[rows]])
+        found = np.bincount(pairs // width, minlength=len(places)).tolist()
+        counts |= {(name, place): count for place, count in zip(places, found, strict=True)}
+    return counts
+
+
+def _kept(source: Source, name: str, request: Estimating) -> Mask:
+    """Say which rows the policy for missing values keeps."""
+    if request.missing != "drop":
+        return np.ones(len(source.table), dtype=bool)
+    if request.stat == "proportion":
+        codes, names = spelt(name, source.table.answers(name))
+        return np.asarray(~missing_categories(names)[codes])
+    values = [source.table.numbers(each, missing=True) for each in (name, *names_in(request.x))]
+    return np.asarray(~np.isnan(values).any(axis=0))

@@ -1,0 +1,318 @@
+"""The methods of a survey in plain words, from its record."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from unequal.estimation.sample import Sample
+from unequal.model.errors import listing
+from unequal.model.rows import show
+from unequal.options.declaring import names_in
+from unequal.options.estimate import Estimating, OutsideOptions
+from unequal.records import frames
+from unequal.records.record import Record
+from unequal.records.weighting_record import StepNote, TargetNote, WeightingRecord
+from unequal.registry.lookup import MethodInfo, registry
+from unequal.reports.marks import Row
+from unequal.weighting.nonresponse import Nonresponse
+
+_ALLOCATIONS = {
+    "size": "in proportion to their total size",
+    "count": "in proportion to their numbers of units",
+    "equal": "equally",
+    "neyman": "by Neyman's rule",
+}
+_STATISTICS = {
+    "total": "Totals are weighted sums.",
+    "mean": "Means are weighted sums divided by the sum of the weights.",
+    "proportion": "Proportions are each category's share of the sum of the weights.",
+    "ratio": "Ratios are weighted sums divided by that of {x}.",
+    "quantile": "Quantiles are read from the weighted distribution function, and their intervals "
+    "are found by inverting it, as Woodruff did.",
+    "cdf": "The distribution function is the weighted share of units at or below each value.",
+}
+_MISSING = {
+    "error": "No value that the estimates use was missing.",
+    "zero": "Any missing value was counted as zero.",
+    "drop": "Any unit with a missing value was left out of that estimate, and the weights were "
+    "not adjusted for it.",
+}
+_LONELY = {
+    "certainty": "adds nothing to the variance, which is then understated",
+    "average": "adds the mean variance of the other strata",
+    "adjust": "adds a variance from that unit's distance to the mean of the whole sample",
+}
+
+
+def counted(number: int, one: str, several: str = "") -> str:
+    """Give a number with its noun."""
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def joined(names: str | Sequence[str] | None) -> str:
+    """Join names as a sentence does."""
+    each = [names] if isinstance(names, str) else list(names or ())
+    if 1 < len(each) <= 12:
+        return f"{', '.join(each[:-1])} and {each[-1]}"
+    return listing(each, 12)
+
+
+def _with_options(name: str, options: Mapping[str, Any]) -> str:
+    given = ", ".join(f"{key} = {value}" for key, value in options.items() if value is not None)
+    return f"{name} ({given})" if given else name
+
+
+def of_design(record: Record) -> Iterator[str]:
+    """Say how each stage was drawn."""
+    for number, stage in enumerate(record.by_stage, 1):
+        yield _selection(stage, f"At stage {number}, " if record.earlier else "")
+        yield from _details(stage)
+    if record.design.cluster:
+        yield f"Every unit in those clusters was taken, {record.n:,} in all."
+
+
+def _selection(record: Record, opening: str) -> str:
+    design, drawn = record.design, len((record.stage or record).pi)
+    source = "a listing" if record.within else "the sampling frame"
+    what = f"{drawn:,} of the {record.N:,} units in {source}"
+    if design.cluster:
+        what = f"{counted(drawn, 'cluster')}, identified by {joined(design.cluster)},"
+    sentence = (
+        f"{opening or 'A sample of '}{what} {'were' if opening and drawn != 1 else 'was'} drawn"
+    )
+    if design.cluster:
+        sentence += f" from {source} of {counted(record.N, 'unit')}"
+    if record.within:
+        sentence += f", within the {counted(len(record.within.labels), 'unit')} of the stage before"
+    sampler = frames.sampler_used(record)
+    chances = "with equal probabilities" + " within each stratum" * bool(design.strata)
+    if record.within and not design.strata:
+        chances += " within each"
+    if design.pi:
+        chances = f"with the probabilities in {design.pi}"
+    elif design.size and not sampler.equal_probabilities:
+        chances = f"with probability proportional to {design.size}"
+    elif design.cluster and not sampler.equal_probabilities:
+        chances = "with probability proportional to their numbers of units"
+    defaults = type(sampler).Options.model_fields
+    options = {
+        k: v for k, v in record.options.items() if k not in defaults or v != defaults[k].default
+    }
+    return f"{sentence}, {chances}, by the method {_with_options(record.sampler, options)}."
+
+
+def _details(record: Record) -> Iterator[str]:
+    design, units, sampler = record.design, record.stage or record, frames.sampler_used(record)
+    if design.strata and record.within:
+        yield f"Each was stratified by {joined(design.strata)}."
+    elif design.strata:
+        strata = counted(len({*units.strata, *record.uncertain}), "stratum", "strata")
+        shared = (
+            f", and the sample was allocated to them {_ALLOCATIONS[design.allocation]}"
+            if design.allocation
+            else ""
+        )
+        yield f"The frame was divided by {joined(design.strata)} into {strata}{shared}."
+    if design.fraction:
+        yield f"The sampling fraction in each was {100 * design.fraction:g}%, before rounding."
+    if design.overall_weight:
+        yield f"The numbers drawn aimed at an overall weight of {show(design.overall_weight)}."
+    if not sampler.fixed_size:
+        yield "The sample size was random."
+    if not sampler.exact_pi:
+        yield "The method meets these probabilities only approximately."
+    if design.skip_negative:
+        yield "Any units of negative size were set aside."
+    if design.take_all:
+        yield f"All of size {show(design.take_all)} or more were taken."
+    if certain := units.pi.count(1):
+        what = counted(
+            certain,
+            "cluster was" if design.cluster else "unit was",
+            "clusters were" if design.cluster else "units were",
+        )
+        yield f"Of those drawn, {what} included with certainty."
+    if design.order:
+        winding = ", in serpentine order" if design.serpentine else ""
+        yield f"The list was sorted by {joined(design.order)}{winding}."
+    if aux := [*names_in(design.aux), *names_in(design.aux_category)]:
+        distance = f", with the distance {design.distance}" if design.distance else ""
+        subject = "variables were" if len(aux) > 1 else "variable was"
+        yield f"The auxiliary {subject} {joined(aux)}{distance}."
+    yield (
+        f"The draw used the permanent random numbers in {design.prn}."
+        if design.prn
+        else f"The random seed was {record.seed}."
+    )
+    if record.rotations:
+        last = record.rotations[-1]
+        amount = (
+            f"aimed to replace {100 * last.share:g}% of it"
+            if last.share
+            else f"took {counted(last.steps or 0, 'step')} in each stratum"
+        )
+        yield (
+            f"The sample has since had {counted(len(record.rotations), 'rotation')}, and these "
+            "figures describe its present wave. The latest rotation "
+            f"{amount}, by the method {last.sampler} with seed {last.seed}."
+        )
+
+
+def of_outside(options: OutsideOptions, sample: Sample) -> Iterator[str]:
+    """Say what is known of a sample that another tool drew."""
+    selection = sample.selection
+    yield (
+        f"The sample of {counted(sample.n, 'unit')} has no design record, so its design is taken "
+        "from its columns and has not been checked against the draw."
+    )
+    if options.weight:
+        yield f"The weights are in {options.weight}."
+    if options.pi:
+        yield f"The inclusion probabilities are in {joined(options.pi)}."
+    if options.fpc:
+        equal = "" if options.pi else ", and those units were taken to be equally likely"
+        yield f"The population sizes are in {joined(options.fpc)}{equal}."
+    if options.strata:
+        yield f"The strata are given by {joined(options.strata)}."
+    if options.cluster:
+        first = counted(len(selection.stages[0].pi), "primary sampling unit")
+        yield f"The clusters are given by {joined(options.cluster)}, with {first}."
+    if len(selection.stages) > 1:
+        yield f"There were {len(selection.stages)} stages."
+    if certain := int((selection.stages[0].pi == 1).sum()):
+        yield f"The first stage has {counted(certain, 'certainty unit')}."
+    if options.order:
+        yield f"The list was sorted by {joined(options.order)}."
+    if aux := [*names_in(options.aux), *names_in(options.aux_category)]:
+        yield f"The auxiliary variables are in {joined(aux)}."
+    if options.pi:
+        size = "random" if options.random_size else "fixed"
+        yield f"The sample size is taken to have been {size}."
+
+
+def of_weighting(record: WeightingRecord | None, sample: Sample) -> Iterator[str]:
+    """Say how the weights came about."""
+    given = sample.selection.given_weights is not None
+    start = (
+        "those that came with the sample"
+        if given
+        else "the reciprocals of the inclusion probabilities"
+    )
+    if not (record and record.steps):
+        yield f"The weights are {start}."
+        yield "No adjustment for nonresponse or calibration is recorded."
+        return
+    yield f"The weights started as {start}."
+    responses = (each for each in sample.weighting.steps if isinstance(each, Nonresponse))
+    for step in record.steps:
+        if step.response:
+            yield from _response(step, next(responses))
+        if step.calibration:
+            method = _with_options(step.calibration.name, step.calibration.options)
+            equal = (
+                f", and kept equal within {joined(step.equal_within)}" if step.equal_within else ""
+            )
+            targets = joined([_target(each) for each in step.targets])
+            yield (
+                f"The weights were calibrated by the method {method} to the population's "
+                f"{targets}{equal}."
+            )
+
+
+def _response(note: StepNote, step: Nonresponse) -> Iterator[str]:
+    eligible, responded = int(step.eligible.sum()), int(step.responded.sum())
+    weighted = step.before[step.responded].sum() / step.before[step.eligible].sum()
+    if outside := int(np.count_nonzero(step.before)) - eligible:
+        yield f"{counted(outside, 'unit was', 'units were')} found to be ineligible."
+    yield (
+        f"Of {counted(eligible, 'eligible unit')}, {responded:,} responded: a response rate of "
+        f"{responded / eligible:.1%}, or {weighted:.1%} weighted."
+    )
+    where = "in one class for the whole sample"
+    if note.classes:
+        classes = counted(len(np.unique(step.classes.codes[step.eligible])), "class", "classes")
+        where = f"within {classes} formed by {joined(note.classes)}"
+    yield f"The respondents took on the weight of the nonrespondents, {where}."
+
+
+def _target(target: TargetNote) -> str:
+    if isinstance(target.total, dict):
+        categories = counted(len(target.total), "category", "categories")
+        return f"counts by {' × '.join(target.columns)} ({categories})"
+    what = f"total of {target.columns[0]}" if target.columns else "number of units"
+    return f"{what} ({target.total:,.10g})"
+
+
+def of_estimates(
+    rows: Sequence[Row],
+    request: Estimating,
+    record: WeightingRecord | None,
+    sample: Sample,
+    one_sided: bool,
+) -> Iterator[str]:
+    """Say how the estimates, their variances and their intervals were made."""
+    yield _STATISTICS[request.stat].format(x=request.x)
+    if request.by:
+        yield f"The domains are given by {' crossed with '.join(request.by)}."
+    yield from _variance(rows, request, record, sample)
+    low, high = min(row["df"] for row in rows), max(row["df"] for row in rows)
+    df = counted(high, "degree") if low == high else f"from {low:,} to {high:,} degrees"
+    kind = "upper confidence bounds are one-sided, and" if one_sided else "confidence intervals"
+    if request.stat == "cdf":
+        kind += " hold for each point alone, and"
+    yield f"The {100 * request.level:g}% {kind} are by the method {rows[0]['interval']}."
+    yield f"The design has {df} of freedom."
+    yield _MISSING[request.missing]
+    yield (
+        "The standard errors do not measure bias from nonresponse, gaps in the frame or errors of "
+        "measurement."
+    )
+
+
+def _variance(
+    rows: Sequence[Row], request: Estimating, record: WeightingRecord | None, sample: Sample
+) -> Iterator[str]:
+    replicates, lonely = sample.weighting.replicates, request.lonely
+    if replicates and not request.methods:
+        sets = f"Variances come from {counted(len(replicates.weights), 'set')} of replicate weights"
+        note = record.replicates if record else None
+        if note is None:
+            origin = "supplied with the sample"
+        elif note.asked == "jackknife":
+            origin = "made by the jackknife"
+        else:
+            origin = f"made with seed {note.seed} (method: {note.name})"
+        yield f"{sets}, {origin}, with a scale of {replicates.scale:.6g}."
+        if sample.weighting.steps:
+            yield "Each step of the weighting was repeated in every replicate."
+        lonely = note.lonely if note else "error"
+    else:
+        names = list(dict.fromkeys(row["method"] for row in rows))
+        worded = [
+            name.replace("+", " then ") + " (stage by stage)" * ("+" in name) for name in names
+        ]
+        linearised = "" if request.stat == "total" else ", after Taylor linearisation"
+        noun = "methods" if len(names) > 1 else "method"
+        yield f"Variances were estimated by the {noun} {joined(worded)}{linearised}."
+        if sample.weighting.steps:
+            yield "They allow for each step of the weighting."
+    if lonely in _LONELY:
+        yield f"Any stratum with only one unit drawn at random {_LONELY[lonely]}."
+
+
+def named(
+    rows: Sequence[Row], record: Record | None, weighting: WeightingRecord | None
+) -> list[MethodInfo]:
+    """Look up the methods that the paragraphs name."""
+    stages = record.by_stage if record else []
+    used = [
+        ("sampler", each.sampler) for stage in stages for each in (stage, *stage.rotations[-1:])
+    ]
+    steps = weighting.steps if weighting else []
+    used += [("calibration", step.calibration.name) for step in steps if step.calibration]
+    methods = dict.fromkeys(row["method"] for row in rows)
+    used += [("estimator", name) for method in methods for name in method.split("+")]
+    used.append(("interval", rows[0]["interval"]))
+    known = {(kind, info.name): info for kind in dict(used) for info in registry().describe(kind)}
+    return [known[each] for each in dict.fromkeys(used) if each in known]

@@ -1,0 +1,119 @@
+"""Estimates from a sample file, with the files that hold them. Every route comes through here."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from unequal.model.errors import UnequalWarning, UnsupportedError, warn
+from unequal.model.rows import Rows
+from unequal.options.declaring import names_in
+from unequal.options.estimate import Estimating
+from unequal.options.stored import validated
+from unequal.records import estimating
+from unequal.records.weighting_record import read_weighting
+from unequal.reports import pages
+from unequal.tables import writing
+from unequal.tables.atomic import check_outputs, record_path, write_files
+
+
+def prepare(
+    sample: Path,
+    request: Estimating,
+    output: Path | None,
+    report: Path | None,
+    folder: Path = Path(),
+) -> tuple[estimating.Estimated, dict[Path, bytes]]:
+    """Estimate, and give the contents of the files to write: none, if the estimate is refused."""
+    writing.check_format(output, results=True)
+    if report:
+        pages.check_installed()
+    check_outputs([output, report], [sample])
+    with _overheard() if report else nullcontext(list[str]()) as heard:
+        source = estimating.open_source(sample, request, folder)
+        check_outputs([output, report], source.inputs)
+        found = estimating.estimate(source, request)
+    if found.refusal:
+        return found, {}
+    contents = {output: writing.encode_results(found.table, output)} if output else {}
+    if report:
+        from unequal.reports.estimates import render
+
+        at = folder / request.record if request.record else record_path(sample)
+        weighting = None if request.described_by else read_weighting(at)
+        # A page is passed on, and must not give away the user's folders.
+        remarks = [*heard, *found.notes]
+        for path in filter(None, source.inputs):
+            remarks = [each.replace(str(path), path.name) for each in remarks]
+        contents[report] = render(sample.name, source, weighting, request, found, remarks).encode()
+    return found, contents
+
+
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Note our warnings, even those that the caller ignores, and then pass every warning on."""
+    heard: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UnequalWarning)
+            yield heard
+    finally:
+        for each in caught:
+            if issubclass(each.category, UnequalWarning):
+                heard.append(str(each.message))
+                warn(heard[-1])
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def estimate_file(
+    sample: str | os.PathLike[str],
+    y: str | list[str],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Rows:
+    """Estimate from a sample file, and write the table or a report, as `unequal estimate` does.
+
+    Parameters
+    ----------
+    sample : str or path
+        The sample file.
+    y : str or list of str
+        The columns of the variables.
+    output : str or path, default None
+        Write the table here: .csv, .tsv, .json, .parquet or .xlsx.
+    report : str or path, default None
+        Write one HTML page here, with the table, charts, the weights and the methods. Needs the
+        extra `unequal[report]`. Both files are written, or neither.
+    **options : dict
+        The other keys of a pipeline's [[estimate]], such as `stat`, `by`, `methods` and `level`;
+        or `pi`, `weight` and `strata`, for a sample that another tool drew.
+
+    Returns
+    -------
+    table
+        A row for each estimate.
+
+    Examples
+    --------
+    >>> _ = open("frame.csv", "w").write("size,y\\n2,1\\n3,4\\n4,3\\n5,8\\n")
+    >>> uq.draw_file("frame.csv", "sample.csv", size="size", n=2, seed=1)
+    >>> len(uq.estimate_file("sample.csv", "y", stat="mean", report="mean.html"))
+    1
+    >>> "2 of the 4 units" in open("mean.html", encoding="utf-8").read()
+    True
+    """
+    if isinstance(options.get("by"), str):
+        options["by"] = [options["by"]]
+    request = validated(Estimating, {"y": names_in(y), **options}, "estimate_file")
+    table, page = (Path(name) if name else None for name in (output, report))
+    found, contents = prepare(Path(sample), request, table, page)
+    if found.refusal:
+        raise UnsupportedError(found.refusal)
+    write_files(contents)
+    return found.table
