@@ -282,7 +282,7 @@ def _variance(
         elif note.asked == "jackknife":
             origin = "made by the jackknife"
         else:
-            origin = f"made with seed {note.seed} as {note.name}"
+            sets, origin = f"Variances come from {note.name}", f"made with seed {note.seed}"
         yield f"{sets}, {origin}, with a scale of {replicates.scale:.6g}."
         if sample.weighting.steps:
             yield "Each step of the weighting was repeated in every replicate."
