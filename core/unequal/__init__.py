@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from unequal.model.measure import Replicates as Replicates
     from unequal.model.method import Options as Options
     from unequal.model.population import Population as Population
+    from unequal.model.population import Populations as Populations
     from unequal.model.probabilities import inclusion_probabilities as inclusion_probabilities
     from unequal.model.sampler import Sampler as Sampler
     from unequal.model.sampler import Snapshot as Snapshot
@@ -82,7 +83,7 @@ _PUBLIC = {
     "model.interval": "Interval IntervalData",
     "model.measure": "Measure Replicates",
     "model.method": "Options",
-    "model.population": "Population",
+    "model.population": "Population Populations",
     "model.probabilities": "inclusion_probabilities",
     "estimation.sample": "Sample",
     "model.sampler": "Sampler Snapshot Step",

@@ -8,6 +8,9 @@ import numpy as np
 
 import unequal as uq
 
+#: From so many units, a simple random sample is drawn without a number for each.
+_SHORT = 2000
+
 
 def _uniforms(
     population: uq.Population, count: int, rng: np.random.Generator
@@ -46,6 +49,21 @@ class _Order(uq.Sampler):
                 block = np.argsort(keys, kind="stable")[:, :n]
             samples[done : (done := done + len(keys))] = block
         return samples
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        if not populations.plain:
+            return super().draw_strata(populations, rng)
+        pi, starts, sizes = populations.pi, populations.starts, populations.N
+        with np.errstate(over="ignore"):
+            keys = self.keys(rng.random(len(pi)), pi)
+        drawn = []
+        for size in np.unique(sizes).tolist():
+            strata = np.flatnonzero(sizes == size)
+            order = np.argsort(keys[starts[strata, None] + np.arange(size)])
+            drawn.append(
+                (starts[strata, None] + order)[np.arange(size) < populations.n[strata, None]]
+            )
+        return np.concatenate(drawn)
 
 
 class Pareto(_Order):
@@ -87,6 +105,11 @@ class Poisson(uq.Sampler):
         blocks = (uniform < population.pi for uniform in _uniforms(population, count, rng))
         return [row.nonzero()[0] for block in blocks for row in block]
 
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        if not populations.plain:
+            return super().draw_strata(populations, rng)
+        return np.flatnonzero(rng.random(len(populations.pi)) < populations.pi)
+
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         return np.outer(population.pi[rows], population.pi[columns])
 
@@ -117,9 +140,24 @@ class SimpleRandom(_Order):
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
         size, n = population.N, population.n
-        if size < 2000 and (count == 1 or size < 30 * n):
+        if size < _SHORT and (count == 1 or size < 30 * n):
             return super().draw_many(population, count, rng)
         return np.array([rng.choice(size, n, replace=False, shuffle=False) for _ in range(count)])
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        together = _Order if populations.N.max() < _SHORT else uq.Sampler
+        return together.draw_strata(self, populations, rng)
+
+    def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
+        size, starts = populations.N, populations.starts
+        deviations = y - np.repeat(np.add.reduceat(y, starts) / size, size)
+        squares = np.add.reduceat(deviations**2, starts)
+        return np.asarray(size * (size / populations.n - 1) * squares / (size - 1))
+
+    def pair_sums(self, population: uq.Population, units: uq.Ints, values: uq.Floats) -> uq.Floats:
+        size, n = population.N, population.n
+        others = values.sum(axis=-1, keepdims=True) - values
+        return np.asarray((size - n) / (size * (n - 1)) * others)
 
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         return np.full((len(rows), len(columns)), self.inclusion(population, np.arange(2)))

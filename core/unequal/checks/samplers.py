@@ -11,6 +11,7 @@ from unequal.designs.building import design
 from unequal.designs.design import Design
 from unequal.designs.stream import stream
 from unequal.model.errors import UnequalWarning
+from unequal.model.method import speaks_for
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, as_generator
 
@@ -88,6 +89,46 @@ def frequencies(sampler: Sampler) -> None:
     _expect_rates(single.mean(axis=0), built.pi, 1000, "draw took unit", slack)
     batch = _members(built.draw_many(20_000, rng))
     _expect_rates(batch.mean(axis=0), built.pi, 20_000, "draw_many took unit", slack)
+
+
+def many_strata(sampler: Sampler) -> None:
+    """Strata that are drawn together are drawn with their π, and independently."""
+    copies = np.arange(4000 * len(SIZE)) // len(SIZE)
+    built = _design(
+        sampler, np.tile(SIZE, 4000), 4000 * SAMPLE_SIZE, strata=copies, allocation="equal"
+    )
+    members = np.bincount(built.draw(8).units, minlength=built.N).reshape(4000, -1)
+    pi, slack = built.pi[: len(SIZE)], 0 if sampler.exact_pi else 0.1
+    seen = members.mean(axis=0)
+    _expect_rates(seen, pi, 4000, "draw_strata took unit", slack)
+    both = members[::2].T @ members[1::2] / 2000
+    _expect_rates(both, np.outer(seen, seen), 2000, "two strata took the units")
+
+
+def strata_variances(sampler: Sampler) -> None:
+    """The variances of many strata at once are those of each alone."""
+    built = _design(
+        sampler,
+        np.tile(SIZE, 5),
+        5 * SAMPLE_SIZE,
+        strata=np.arange(5).repeat(len(SIZE)),
+        allocation="equal",
+    )
+    strata, y = built.stages.single.strata, np.concatenate([k * Y for k in range(1, 6)])
+    wanted = [each.variance(each.select(y)) for each in strata]
+    expect_close(strata.variances(y), wanted, "the variances of strata taken together")
+
+
+def pair_sums(sampler: Sampler) -> None:
+    """The quick sums over pairs are those of π_kl, in a small sample and in a larger one."""
+    for copies in (1, 60):
+        built = _design(sampler, np.tile(SIZE, copies), copies * SAMPLE_SIZE)
+        units = built.draw(9).units
+        population, values = built.stages.single.strata[0].population, np.tile(Y, copies)[units]
+        weights = np.outer(built.pi[units], built.pi[units]) / built.joint(units) - 1
+        np.fill_diagonal(weights, 0)
+        if (got := sampler.pair_sums(population, units, values)) is not None:
+            expect_close(got, weights @ values, "the sums over pairs")
 
 
 def joint_probabilities(sampler: Sampler) -> None:
@@ -181,6 +222,9 @@ def applicable(sampler: Sampler) -> list[Callable[[Any], None]]:
         distinct_units: True,
         seeds: True,
         frequencies: True,
+        many_strata: speaks_for(sampler, "draw_strata", "draw", "draw_many"),
+        strata_variances: speaks_for(sampler, "strata_variances", "variance", "joint"),
+        pair_sums: speaks_for(sampler, "pair_sums", "joint"),
         joint_probabilities: sampler.exact_joint,
         exact_variance: sampler.exact_joint,
         joint_promises: sampler.exact_joint and promises,

@@ -160,6 +160,20 @@ def running(method: Estimator) -> None:
     expect_close(got, _estimate(method, SampleData(cut, known)), "running", 1e-8)
 
 
+def centred(method: Estimator) -> None:
+    """The estimate is Q(c; a) on a batch of samples, with c and a found from another y."""
+    built = _design(method)
+    samples = built.draw_many(12, 1)
+    known = _sampled(method, built, samples)
+    bare = known if method.needs else SampledStratum(known.pi)
+    form = method.quadratic_form(SampleData(known.pi, bare))
+    expect(isinstance(form, tuple), "quadratic_form does not return c and a")
+    c, a = np.array([np.broadcast_to(each, samples.shape) for each in form or ()])
+    u, total = Y[samples] / known.pi, a.sum(axis=-1)
+    residuals = u - (np.vecdot(a, u) / np.where(total == 0, 1, total))[:, None]
+    expect_close(np.vecdot(c, residuals**2), _variance(method, built, Y, samples), "Q(c; a)")
+
+
 def joint_matrix(method: JointApproximation) -> None:
     """The matrix is symmetric and positive, and its rows sum to within 20% of nπ."""
     built = _design(method)
@@ -178,6 +192,7 @@ def applicable(method: _Method | JointApproximation) -> list[Callable[[Any], Non
         zero_when_proportional,
         exact_under_srs,
         unbiased,
+        centred,
     ]
     checks: list[Callable[[Any], None]] = [scaling, batch_equals_loop, certainty_units]
     if "order" not in method.needs:

@@ -1,57 +1,61 @@
 """Sharing a sample among strata."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from unequal.model.grouping import rows_by_length
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints
 
 
 class OpenUnits(NamedTuple):
-    """A stratum's units that can be drawn and are not taken outright, on a common scale."""
+    """Units that can be drawn and are not taken outright. A rule gets a row for each stratum."""
 
     size: Floats  #: as the caller gave it
     chance: Floats  #: what the sampler makes π proportional to
-    proxy: Floats | None
+    proxy: Floats | None = None
 
 
-#: Gives a stratum's weight in the sharing.
-Rule: TypeAlias = Callable[[OpenUnits, Sampler], float]
+#: Gives each stratum's weight in the sharing.
+Rule: TypeAlias = Callable[[OpenUnits, Sampler], Floats | float]
 
 
-def _spread(values: Floats) -> float:
+def _spread(values: Floats) -> Floats | float:
     """N times the standard deviation."""
-    return len(values) * float(values.std(ddof=1)) if len(values) > 1 else 0.0
+    count = values.shape[-1]
+    return np.asarray(count * values.std(axis=-1, ddof=1)) if count > 1 else 0.0
 
 
-def _neyman(units: OpenUnits, sampler: Sampler) -> float:
+def _neyman(units: OpenUnits, sampler: Sampler) -> Floats | float:
     """The standard deviation of the total estimated from one draw, which for equal π is N S.
 
     Without a proxy the size stands in for y. Under equal probabilities, that is; y/π would
     otherwise not vary at all.
     """
-    x, y, count = units.chance, units.proxy, len(units.chance)
+    x, y, count = units.chance, units.proxy, units.chance.shape[-1]
     if y is None:
         return _spread(units.size)
+    total = x.sum(axis=-1)
     if not sampler.fixed_size:
-        return float(np.sqrt(x.sum() * np.sum(y * y / x)))
-    if count < 2 or x.min() == x.max():
-        return _spread(y)
-    residual = y - x * (y.sum() / x.sum())
-    return float(np.sqrt(count / (count - 1) * x.sum() * np.sum(residual**2 / x)))
+        return np.asarray(np.sqrt(total * np.sum(y * y / x, axis=-1)))
+    if count < 2:
+        return 0.0
+    residual = y - x * (y.sum(axis=-1) / total)[..., None]
+    unequal = np.sqrt(count / (count - 1) * total * np.sum(residual**2 / x, axis=-1))
+    return np.where(np.ptp(x, axis=-1) > 0, unequal, _spread(y))
 
 
-def _by_chance(units: OpenUnits, _: Sampler) -> float:
-    return float(units.chance.sum())
+def _by_chance(units: OpenUnits, _: Sampler) -> Floats:
+    return np.asarray(units.chance.sum(axis=-1))
 
 
 #: None is the default, which gives every stratum the same π for the same size.
 RULES: Mapping[str | None, Rule] = {
     None: _by_chance,
-    "size": lambda units, _: float(units.size.sum()),
-    "count": lambda units, _: len(units.size),
+    "size": lambda units, _: units.size.sum(axis=-1),
+    "count": lambda units, _: units.size.shape[-1],
     "equal": lambda units, _: 1,
     "neyman": _neyman,
 }
@@ -63,17 +67,18 @@ RULES_OF_VERSION_1: Mapping[str | None, Rule] = {
 }
 
 
-def weigh(rule: Rule, strata: Sequence[OpenUnits], sampler: Sampler) -> Floats:
-    """Weigh the strata, with each column scaled so that its squares cannot overflow."""
-    largest = [
-        max(float(np.abs(own).max(initial=0)) if own is not None else 0 for own in column) or 1.0
-        for column in zip(*strata, strict=True)
-    ]
-    scaled = (
-        OpenUnits(size / largest[0], chance / largest[1], None if y is None else y / largest[2])
-        for size, chance, y in strata
-    )
-    return np.array([rule(units, sampler) for units in scaled], dtype=float)
+def weigh(rule: Rule, units: OpenUnits, counts: Ints, sampler: Sampler) -> Floats:
+    """Weigh strata of so many units, with each column scaled so that no square can overflow."""
+
+    def scaled(column: Floats) -> Floats:
+        return column / (max(column.max(initial=0), -column.min(initial=0)) or 1.0)
+
+    chance, weights = scaled(units.chance), np.empty(len(counts))
+    columns = [chance if units.size is units.chance else scaled(units.size), chance]
+    columns += [] if units.proxy is None else [scaled(units.proxy)]
+    for which, rows in rows_by_length(counts, *columns):
+        weights[which] = rule(OpenUnits(*rows), sampler)
+    return weights
 
 
 def allocate(n: int, weights: Floats, lower: Ints, upper: Ints) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.designs.design import Design
-from unequal.designs.stratum import Stratum
+from unequal.designs.strata import Strata
 from unequal.model import limits
 from unequal.model.auxiliary import Variables
 from unequal.model.errors import InputError, UnsupportedError, warn
@@ -16,7 +16,7 @@ from unequal.model.method import checked_numbers
 from unequal.model.pairs import row_blocks
 from unequal.model.population import Population, aux_keywords, require_aux
 from unequal.model.probabilities import with_whole_sum
-from unequal.model.validation import Floats, Values, as_finite, as_probabilities, check_length
+from unequal.model.validation import Floats, Ints, Values, as_finite, as_probabilities, check_length
 from unequal.registry.lookup import registry
 
 
@@ -78,13 +78,20 @@ def approximate_design(design: Design, y: Floats, method: Approximation) -> floa
     """Sum an approximation over a design's strata and stages."""
     if not all(level.listed.sampler.fixed_size for level in design.stages.levels):
         raise UnsupportedError(f"{method.name} needs a fixed sample size.", "approximation")
-    return math.fsum(design.stages.variance_by_stage(y, partial(approximate_stratum, method)))
+    return math.fsum(design.stages.variance_by_stage(y, partial(approximate_strata, method)))
 
 
-def approximate_stratum(method: Approximation, stratum: Stratum, y: Floats) -> float:
-    """Approximate the variance in one stratum, from its own values."""
-    require_aux(method, stratum.population)
-    return float(checked_numbers(method, (), method.approximate, y, stratum.population))
+def approximate_strata(
+    method: Approximation, strata: Strata, y: Floats, which: Ints | None = None
+) -> Floats:
+    """Approximate the variance in each stratum, or in some, from every unit's y."""
+    found = []
+    for each in strata if which is None else map(strata.__getitem__, which):
+        require_aux(method, each.population)
+        found.append(
+            checked_numbers(method, (), method.approximate, each.select(y), each.population)
+        )
+    return np.array(found, dtype=float)
 
 
 class JointBias(NamedTuple):

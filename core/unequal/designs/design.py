@@ -14,7 +14,6 @@ from unequal.designs.nesting import later_level, later_sampler
 from unequal.designs.resizing import resized
 from unequal.designs.rotation import rotated
 from unequal.designs.stages import Stages
-from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import ChangedSample, Sample, TracedSample
 from unequal.model import limits
 from unequal.model.counts import label_of
@@ -303,7 +302,7 @@ class Design:
                 chances = np.zeros(self.N)
                 chances[stratum.units] = step.probabilities
                 steps.append(Step(int(stratum.units[step.unit]), frozen(chances), step.removed))
-        sample = self.stages.single.sample(drawn)
+        sample = self.stages.single.sample(self.stages.single.strata.slots_of(drawn))
         return TracedSample(sample.units, sample.selection, sample.weighting, tuple(steps))
 
     def rotate(
@@ -445,8 +444,8 @@ class Design:
         values = as_finite("y", y)
         check_length("y", values, self.N, "the population")
         for level in self.stages.levels:
-            level.listed.pairs()  # refuses a sampler that has no exact variance
-        return self.stages.variance_by_stage(values, Stratum.variance)
+            level.listed.require_joint()
+        return self.stages.variance_by_stage(values)
 
     def inclusion(self, units: Values) -> float:
         """Give the probability that all of some units are in the sample.

@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.designs.strata import Strata
 from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum
 from unequal.estimation.selection import Stage
 from unequal.model.clusters import Clusters
 from unequal.model.errors import InputError
-from unequal.model.grouping import members_of
+from unequal.model.grouping import members_of, places_in_runs, runs
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Ints
 
-#: Gives a stratum's sample, as positions in its population, in each of some replicates.
-Pick = Callable[[Stratum, Ints], Ints | Sequence[Ints]]
+#: Given the ascending indices of some strata, each with a replicate, it draws in each of those.
+#: It gives the drawn slots in that order, and for each the index of the draw that it belongs to.
+Pick = Callable[[Strata, Ints, Ints], tuple[Ints, Ints]]
 
 
 class Parents(NamedTuple):
@@ -58,8 +60,8 @@ class Level:
     @cached_property
     def parent_of_stratum(self) -> Ints:
         """The parent of each of the list's strata."""
-        first_units = np.array([each.units[0] for each in self.listed.strata], dtype=np.int64)
-        return self.parent_of_unit[first_units]
+        strata = self.listed.strata
+        return self.parent_of_unit[strata.units_in(strata.starts)]
 
     def select(self, parents: Ints, replicate: Ints, count: int, pick: Pick) -> tuple[Ints, Stage]:
         """Select within some parents, each in its replicate. Gives the units, and their stage.
@@ -71,14 +73,8 @@ class Level:
         unused = np.zeros(len(places), dtype=np.int64)
         pieces = [(listed.certain[places], unused, unused, holder)]
         holders, strata = members_of(parents, self.parent_of_stratum)
-        indices, starts = np.unique(strata, return_index=True)
-        for index, own in zip(indices.tolist(), np.split(holders, starts)[1:], strict=True):
-            stratum = listed.strata[index]
-            held = pick(stratum, replicate[own])
-            sizes = held.shape[1] if isinstance(held, np.ndarray) else list(map(len, held))
-            position = held.ravel() if isinstance(held, np.ndarray) else np.concatenate(held)
-            home = np.full(len(position), index)
-            pieces.append((stratum.units[position], home, position, np.repeat(own, sizes)))
+        slots, draw = pick(listed.strata, strata, replicate[holders])
+        pieces.append((listed.strata.units_in(slots), *listed.strata.home_of(slots), holders[draw]))
         units, home, position, holder = map(np.concatenate, zip(*pieces, strict=True))
         order = np.argsort(replicate[holder] * len(listed.pi) + units, kind="stable")
         units, holder = units[order], holder[order]
@@ -91,24 +87,53 @@ class Level:
 
     def picking(self, units: Ints) -> Pick:
         """Pick some distinct units again, and refuse them if this stage cannot have drawn them."""
-        listed = self.listed
-        located = zip(listed.strata, listed.locate(units), strict=True)
-        held = {stratum: np.sort(positions) for stratum, (_, positions) in located}
+        held = self.listed.slots_of(units)
 
-        def pick(stratum: Stratum, _: Ints) -> Ints:
-            found, wanted = len(held[stratum]), stratum.population.n
-            if listed.sampler.fixed_size and found != wanted:
-                where = "" if stratum.label is None else f" in {stratum.label}"
-                kind = "clusters" if self.clusters else "units"
+        def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+            places, draw = members_of(strata.home_of(held)[0], which)
+            found = np.bincount(draw, minlength=len(which))
+            for k in np.flatnonzero(found != strata.n[which]) if strata.sampler.fixed_size else ():
+                label, kind = strata.labels[which[k]], "clusters" if self.clusters else "units"
+                where = "" if label is None else f" in {label}"
                 raise InputError(
-                    f"`units` has {found} uncertain {kind}{where}; the design draws {wanted}.",
+                    f"`units` has {found[k]} uncertain {kind}{where}; the design draws "
+                    f"{strata.n[which[k]]}.",
                     "units",
                 )
-            return held[stratum][None]
+            return held[places], draw
 
         return pick
 
 
 def drawing_once(rng: np.random.Generator) -> Pick:
     """Pick by drawing one sample."""
-    return lambda stratum, _: stratum.draw(rng)[None]
+
+    def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+        slots = strata.draw(rng, which)
+        return slots, which.searchsorted(strata.home_of(slots)[0])
+
+    return pick
+
+
+def first_units(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+    """Pick the first units of each stratum, as many as it usually draws."""
+    n = strata.n[which]
+    slots = np.repeat(strata.starts[which], n) + places_in_runs(n.cumsum() - n, n)
+    return slots, np.repeat(np.arange(len(which)), n)
+
+
+def in_turn(samples: Callable[[Stratum, Ints], Ints | Sequence[Ints]]) -> Pick:
+    """Pick by a function that gives one stratum's samples, as positions, in some replicates."""
+
+    def pick(strata: Strata, which: Ints, replicates: Ints) -> tuple[Ints, Ints]:
+        slots, sizes = [which[:0]], [which[:0]]
+        for start, length in zip(*(each.tolist() for each in runs(which)), strict=True):
+            held = samples(strata[which[start]], replicates[start : start + length])
+            alike = isinstance(held, np.ndarray)
+            slots.append(
+                strata.starts[which[start]] + (np.ravel(held) if alike else np.concatenate(held))
+            )
+            sizes.append(np.full(length, len(held[0])) if alike else np.array(list(map(len, held))))
+        return np.concatenate(slots), np.repeat(np.arange(len(which)), np.concatenate(sizes))
+
+    return pick

@@ -13,6 +13,7 @@ from unequal.designs.design import Design
 from unequal.designs.searching import Search
 from unequal.designs.stratifying import without_negative
 from unequal.model.clusters import Clusters, strata_within
+from unequal.model.columns import as_crossed_labels
 from unequal.model.errors import InputError, UnequalWarning, percentage_hint
 from unequal.model.estimator import Approximation
 from unequal.model.sampler import Sampler
@@ -116,6 +117,10 @@ def plan(
         arguments["proxy"] = values
     method = None if approximation is None else registry().find(Approximation, approximation)
     costs = _costs(cluster_cost, unit_cost, then, arguments.get("cluster"))
+
+    for name in ("strata", "cluster"):  # read once, not at each size
+        if arguments.get(name) is not None:
+            arguments[name] = as_crossed_labels(name, arguments[name])
 
     def build(n: int) -> Design:
         return design(sampler, size=sizes, n=n, **arguments)

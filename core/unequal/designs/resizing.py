@@ -1,20 +1,20 @@
 """Growing or shrinking a sample, to one from the design that the same odds give at the new size."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from unequal.designs.rotation import changed
+from unequal.designs.strata import Strata
 from unequal.designs.stratification import Stratification
 from unequal.designs.stratum import Stratum, pi_from_odds
 from unequal.estimation.sample import ChangedSample
-from unequal.model.auxiliary import Auxiliary
 from unequal.model.counts import label_of
 from unequal.model.errors import InputError, listing
 from unequal.model.method import guarded
-from unequal.model.population import Population, aux_keywords
-from unequal.model.validation import Ints, as_whole, frozen
+from unequal.model.validation import Floats, Ints, as_whole, frozen
 
 
 def resized(
@@ -27,35 +27,33 @@ def resized(
         {label_of(key): size for key, size in n.items()} if isinstance(n, Mapping) else {None: n}
     )
     sizes, pi = listed.sample_sizes, listed.pi.copy()
-    strata, drawn, certain, steps = [], [], [listed.certain], 0
-    for stratum, held in zip(listed.strata, listed.positions(before), strict=True):
+    strata, odds = listed.strata, np.zeros(len(pi))
+    drawn, steps = [listed.certain], 0
+    for stratum, held in zip(strata, listed.positions(before), strict=True):
         size = int(listed.n if stratum.label is None else sizes[stratum.label])
         wanted = as_whole("n", asked.pop(stratum.label, size))
         steps += abs(wanted - size)
-        new, held = _resized_stratum(stratum, held, size, wanted, rng, listed.aux)
-        if new is None:
-            pi[stratum.units] = 1
-            certain.append(stratum.units)
-        else:
-            pi[stratum.units] = new.population.pi
-            strata.append(new)
-            drawn.append(held)
+        pi[stratum.units], odds[stratum.units], held = _resized(stratum, held, size, wanted, rng)
+        drawn.append(stratum.units[held])
     if asked:
         raise InputError(f"`n` has no uncertain units to resize in: {listing(asked)}.", "n")
-    everyone = np.sort(np.concatenate(certain))
-    after = Stratification(listed.sampler, frozen(pi), {}, everyone, strata, aux=listed.aux)
-    return changed(before, after.sample(drawn), steps)
+    members = strata.units_in(np.arange(len(strata.pi)))
+    kept = pi[members[strata.starts]] < 1  # the others have become censuses
+    members = members[np.repeat(kept, strata.sizes)]
+    labels = list(itertools.compress(strata.labels, kept))
+    grown = Strata(
+        listed.sampler, labels, strata.sizes[kept], members, pi[members], odds, aux=listed.aux
+    )
+    after = Stratification(
+        listed.sampler, frozen(pi), {}, np.flatnonzero(pi == 1), grown, aux=listed.aux
+    )
+    return changed(before, after.sample(after.slots_of(np.concatenate(drawn))), steps)
 
 
-def _resized_stratum(
-    stratum: Stratum,
-    held: Ints,
-    size: int,
-    wanted: int,
-    rng: np.random.Generator,
-    aux: Auxiliary | None,
-) -> tuple[Stratum | None, Ints]:
-    """Give the stratum and its sample at a new size; the stratum is None if it becomes a census."""
+def _resized(
+    stratum: Stratum, held: Ints, size: int, wanted: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Ints]:
+    """Give a stratum's π, its odds and its sample at a new size."""
     sampler, population = stratum.sampler, stratum.population
     certain = size - population.n
     n = wanted - certain
@@ -67,9 +65,6 @@ def _resized_stratum(
         )
     drawn = stratum.checked(guarded(sampler, sampler.resize, population, held, n, rng), (n,))
     if n == population.N:
-        return None, drawn
+        return np.ones(n), np.ones(n), drawn
     odds = guarded(sampler, sampler.odds, population)
-    grown = Population(
-        pi_from_odds(sampler, odds, n), odds=odds, **aux_keywords(aux, stratum.units)
-    )
-    return Stratum(stratum.label, stratum.units, grown, sampler), drawn
+    return pi_from_odds(sampler, odds, n), odds, drawn

@@ -10,6 +10,7 @@ from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.method import guarded
+from unequal.model.progress import tracked
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Ints, as_between, as_whole, frozen
 from unequal.registry.lookup import registry
@@ -50,9 +51,11 @@ def rotated(
         warn(caveat)
     drawn = [
         each.checked(guarded(sampler, sampler.rotate, each.population, held, count, rng))
-        for each, held, count in zip(listed.strata, positions, counts, strict=True)
+        for each, held, count in zip(
+            tracked(listed.strata, "Rotating"), positions, counts, strict=True
+        )
     ]
-    return changed(before, listed.sample(drawn), sum(counts))
+    return changed(before, listed.sample(listed.strata.slots_of(drawn)), sum(counts))
 
 
 def changed(before: Ints, after: Sample, steps: int) -> ChangedSample:

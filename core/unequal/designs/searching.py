@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.designs.approximate import approximate_design, approximate_stratum
+from unequal.designs.approximate import approximate_strata
 from unequal.designs.design import Design
 from unequal.designs.level import Level
-from unequal.designs.stratum import Stratum
+from unequal.designs.strata import Strata
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.estimator import Approximation
 from unequal.model.grouping import sum_by
+from unequal.model.progress import tracked
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats
 from unequal.registry.lookup import registry
+
+#: Where the variance goes up and down with n, so many sizes are tried under the first found.
+_ERRATIC = 500
 
 
 class Found(NamedTuple):
@@ -44,13 +48,16 @@ class Search:
         first = census.stages.first
         self._most = len(first.pi) if first.sampler.equal_probabilities else int(first.n)
         self._require_variance(first.sampler)
+        self._variances = partial(approximate_strata, method) if method else Strata.variances
+        #: A stratum's variance depends on its own sample size alone, which seldom changes.
+        self._known: dict[tuple[str | None, float], float] = {}
 
     def smallest(self) -> Found:
         """Find the fewest units of one stage."""
 
         @cache
         def cv(n: int) -> float:
-            return self._cv(self._first_stage(n, self._y)[0])
+            return self._cv(self._first_stage(n)[0])
 
         n = self._fewest(cv)
         return Found(n, cv(n))
@@ -60,8 +67,8 @@ class Search:
         whole = self._census.then(n=len(self._y), **then)
         last = whole.stages.levels[-1]
         self._require_variance(last.listed.sampler)
-        y = np.where(whole.pi > 0, self._y, 0)
-        first_stage = cache(partial(self._first_stage, y=y))
+        self._y = y = np.where(whole.pi > 0, self._y, 0)
+        first_stage = cache(self._first_stage)
         fewest = self._fewest(lambda n: self._cv(first_stage(n)[0]))
 
         def cv(within: Floats, n: int) -> float:
@@ -102,17 +109,22 @@ class Search:
     def _cv(self, variance: float) -> float:
         return math.sqrt(max(variance, 0)) / self._total
 
-    def _first_stage(self, n: int, y: Floats) -> tuple[float, Floats]:
+    def _first_stage(self, n: int) -> tuple[float, Floats]:
         """Give the first stage's variance at a size, and its units' π."""
         try:
-            built, method = self._build(n), self._method
-            variance = approximate_design(built, y, method) if method else built.variance(y)
+            built = self._build(n).stages
         except InputError as error:
             if error.argument != "n":
                 raise
             # Too few for the minimums and the take-all units.
             return math.inf, self._census.stages.first.pi
-        return variance, built.stages.first.pi
+        (level,), listed, y = built.levels, built.first, self._y
+        y = level.clusters.sum("y", np.where(built.pi > 0, y, 0)) if level.clusters else y
+        keys = [(each, listed.sample_sizes.get(each or "", n)) for each in listed.strata.labels]
+        new = [index for index, key in enumerate(keys) if key not in self._known]
+        found = self._variances(listed.strata, y, np.array(new, dtype=np.int64))
+        self._known |= zip(map(keys.__getitem__, new), found.tolist(), strict=True)
+        return math.fsum(map(self._known.__getitem__, keys)), listed.pi
 
     def _second_stage(self, size: int, then: Mapping[str, Any]) -> Level | None:
         try:
@@ -129,12 +141,10 @@ class Search:
 
     def _within(self, level: Level, y: Floats) -> Floats:
         """Give the variance that a second stage has in each cluster."""
-        method = self._method
-        of_stratum = partial(approximate_stratum, method) if method else Stratum.variance
         totals = level.clusters.sum("y", y) if level.clusters else y
-        variances = [of_stratum(each, each.select(totals)) for each in level.listed.strata]
+        variances = self._variances(level.listed.strata, totals, None)
         count = len(self._census.stages.first.pi)
-        return sum_by(level.parent_of_stratum, np.array(variances), count)
+        return sum_by(level.parent_of_stratum, variances, count)
 
     def _fewest(self, cv: Callable[[int], float]) -> int:
         low, high, target = 0, 1, self._target
@@ -144,9 +154,10 @@ class Search:
             middle = (low + high) // 2
             low, high = (middle, high) if cv(middle) > target else (low, middle)
         # Rounding among strata, or the order of a list, can make the variance rise with n.
-        patience, n = 5 + min(len(self._census.strata), 20), high - 1
+        patience, found = 5 + min(len(self._census.strata), 20), high
         regular = self._census.sampler.order_free or self._method is not None
-        while n >= 1 and (high - n <= patience or not regular):
+        for n in tracked(range(found - 1, 0, -1), "Trying smaller samples", min(found, _ERRATIC)):
+            if high - n > patience and (regular or found - n > _ERRATIC):
+                break
             high = n if cv(n) <= target else high
-            n -= 1
         return high

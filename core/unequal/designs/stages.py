@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.level import Level, Parents, Pick, drawing_once
+from unequal.designs.level import Level, Parents, Pick, drawing_once, in_turn
+from unequal.designs.strata import Strata
 from unequal.designs.stratification import Stratification, tidy_size
 from unequal.designs.stratum import Stratum
 from unequal.estimation.sample import Sample, sample_of
@@ -115,7 +116,7 @@ class Stages:
         def pick(stratum: Stratum, replicates: Ints) -> Ints | Sequence[Ints]:
             return stratum.draw_many(len(replicates), rng)
 
-        return self.select(count, [pick] * len(self.levels))
+        return self.select(count, [in_turn(pick)] * len(self.levels))
 
     def draw_many(self, count: int, rng: np.random.Generator) -> Any:
         """Draw many samples: a matrix of rows, or a list if their number varies."""
@@ -133,7 +134,7 @@ class Stages:
     def sample(self, rows: Ints) -> Sample:
         """Describe a sample of distinct rows, and refuse one that cannot be drawn."""
         if self.is_simple:
-            return self.first.sample(self.first.positions(rows))
+            return self.first.sample(self.first.as_drawn(rows))
         picks = [level.picking(np.unique(level.units_of(rows))) for level in self.levels]
         found, selection = self.select(1, picks)
         if (odd := np.setxor1d(found, rows)).size:
@@ -160,17 +161,16 @@ class Stages:
         return math.prod(each.listed.inclusion(np.unique(each.units_of(rows))) for each in levels)
 
     def variance_by_stage(
-        self, y: Floats, of_stratum: Callable[[Stratum, Floats], float]
+        self, y: Floats, of_strata: Callable[[Strata, Floats], Floats] = Strata.variances
     ) -> tuple[float, ...]:
         """Sum each stage's variances of the true totals, over their clusters' probabilities."""
         if self.is_simple:
-            return (math.fsum(of_stratum(each, each.select(y)) for each in self.first.strata),)
+            return (math.fsum(of_strata(self.first.strata, y)),)
         reachable, parts = np.where(self.pi > 0, y, 0), []
         for level, above in zip(self.levels, [np.ones(1), *self.overall], strict=False):
             totals = level.clusters.sum("y", reachable) if level.clusters else reachable
-            strata = zip(level.listed.strata, above[level.parent_of_stratum].tolist(), strict=True)
-            terms = (of_stratum(each, each.select(totals)) / pi for each, pi in strata if pi)
-            parts.append(math.fsum(terms))
+            pi, variances = above[level.parent_of_stratum], of_strata(level.listed.strata, totals)
+            parts.append(math.fsum(variances[pi > 0] / pi[pi > 0]))
         return tuple(parts)
 
     @cached_property
@@ -181,9 +181,14 @@ class Stages:
         for level in reversed(self.levels):
             listed, parent = level.listed, level.parent_of_unit
             within = sum_by(parent[listed.certain], rows[listed.certain], int(parent.max()) + 1)
-            for stratum, at in zip(listed.strata, level.parent_of_stratum.tolist(), strict=True):
-                own = rows[stratum.units]
-                alike = listed.sampler.fixed_size and (own == own[0]).all()
-                within[at] += stratum.population.n * own[0] if alike else np.nan
+            if strata := listed.strata:
+                own = rows[strata.units_in(np.arange(len(strata.pi)))]
+                least, most = (
+                    each.reduceat(own, strata.starts) for each in (np.minimum, np.maximum)
+                )
+                drawn = np.where(
+                    (least == most) & listed.sampler.fixed_size, strata.n * most, np.nan
+                )
+                within += sum_by(level.parent_of_stratum, drawn, len(within))
             rows = within
         return not np.isnan(rows[0])

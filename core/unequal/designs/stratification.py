@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.designs.stratum import Stratum
+from unequal.designs.strata import Strata
 from unequal.estimation.sample import Sample, sample_of
-from unequal.estimation.selection import Selection, Stage, StratumFrame
+from unequal.estimation.selection import Selection, Stage
 from unequal.model.auxiliary import Auxiliary
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing
 from unequal.model.estimator import JointApproximation, approximate_pairs
+from unequal.model.grouping import ascending, runs
 from unequal.model.method import guarded
 from unequal.model.pairs import Pairs
-from unequal.model.population import aux_total
 from unequal.model.sampler import Sampler
 from unequal.model.validation import Floats, Ints, reject
 from unequal.registry.lookup import registry
@@ -26,13 +26,13 @@ Batch = Sequence[Ints | Sequence[Ints]]
 
 @dataclass(frozen=True, eq=False)
 class Stratification:
-    """A list of units, ready for its sampler. A draw is a set of positions for each stratum."""
+    """A list of units, ready for its sampler. A draw is ascending slots of its strata."""
 
     sampler: Sampler
     pi: Floats
     sample_sizes: Mapping[str, float]  #: by label; empty without strata
     certain: Ints
-    strata: Sequence[Stratum]  #: those with an uncertain unit
+    strata: Strata
     size: Floats | None = None  #: the caller's sizes, which studies describe
     aux: Auxiliary | None = None
 
@@ -40,37 +40,47 @@ class Stratification:
     def n(self) -> int | float:
         """The sample size, or its expectation if it is random."""
         if self.sampler.fixed_size:
-            return len(self.certain) + sum(stratum.population.n for stratum in self.strata)
+            return len(self.certain) + int(self.strata.n.sum())
         return tidy_size(float(self.pi.sum()))
 
-    def locate(self, units: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """For each stratum, where its members stand in `units` and in its population."""
-        home, position = self._index
-        order = np.argsort(home[units], kind="stable")
-        bounds = np.searchsorted(home[units[order]], np.arange(len(self.strata) + 1))
-        for where in np.split(order, bounds)[1:-1]:
-            yield where, position[units[where]]
+    def locate(self, units: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+        """For each stratum with some of the units: its index, their places and their positions."""
+        where = np.flatnonzero(self._slot[units] >= 0)
+        home, position = self.strata.home_of(self._slot[units[where]])
+        order = ascending(home)
+        for own in np.split(order, runs(home[order])[0])[1:]:
+            yield int(home[own[0]]), where[own], position[own]
 
-    def positions(self, units: Ints) -> list[Ints]:
-        """Split a caller's sample by stratum, and refuse one that this design cannot draw."""
+    def slots_of(self, units: Ints) -> Ints:
+        """Give the ascending slots of those units that are uncertain."""
+        slots = self._slot[units]
+        return np.sort(slots[slots >= 0])
+
+    def as_drawn(self, units: Ints) -> Ints:
+        """Give a caller's sample as a draw, and refuse one that this design cannot make."""
         reject("units", units, self.pi[units] == 0, "has π = 0", "This design never draws it.")
         if self.sampler.fixed_size and len(units) != self.n:
             raise InputError(f"`units` has {len(units)} units; the design draws {self.n}.", "units")
         if (absent := np.setdiff1d(self.certain, units)).size:
             raise InputError(f"`units` lacks the certainty units {listing(absent)}.", "units")
-        positions = [np.sort(held) for _, held in self.locate(units)]
-        for stratum, held in zip(self.strata, positions, strict=True):
-            if self.sampler.fixed_size and len(held) != stratum.population.n:
-                raise InputError(
-                    f"`units` has {len(held)} uncertain units in stratum {stratum.label}; "
-                    f"the design draws {stratum.population.n}.",
-                    "units",
-                )
-        return positions
+        slots, strata = self.slots_of(units), self.strata
+        held = np.bincount(strata.home_of(slots)[0], minlength=len(strata))
+        for index in np.flatnonzero(held != strata.n).tolist() if self.sampler.fixed_size else ():
+            raise InputError(
+                f"`units` has {held[index]} uncertain units in stratum {strata.labels[index]}; "
+                f"the design draws {strata.n[index]}.",
+                "units",
+            )
+        return slots
 
-    def draw(self, rng: np.random.Generator) -> list[Ints]:
+    def positions(self, units: Ints) -> list[Ints]:
+        """Give a caller's sample as positions in each stratum's population."""
+        slots = self.as_drawn(units)
+        return np.split(self.strata.home_of(slots)[1], slots.searchsorted(self.strata.starts))[1:]
+
+    def draw(self, rng: np.random.Generator) -> Ints:
         """Draw one sample."""
-        return [stratum.draw(rng) for stratum in self.strata]
+        return self.strata.draw(rng)
 
     def draw_batch(self, count: int, rng: np.random.Generator) -> Batch:
         """Draw many."""
@@ -79,7 +89,7 @@ class Stratification:
 
     def refuse_permanent_numbers(self, count: int) -> None:
         """Refuse to draw several samples that would all be the same."""
-        if count > 1 and any(stratum.population.prn is not None for stratum in self.strata):
+        if count > 1 and self.strata and self.strata.prn is not None:
             raise UnsupportedError("Permanent random numbers fix one sample. Leave out `prn`.")
 
     def units(self, drawn: Sequence[Ints], batch: tuple[int, ...] = ()) -> Ints:
@@ -92,15 +102,17 @@ class Stratification:
         units.sort(axis=-1)
         return units
 
-    def sample(self, drawn: Sequence[Ints]) -> Sample:
+    def sample(self, slots: Ints) -> Sample:
         """Describe a draw."""
-        units = self.units(drawn)
-        stratum, position = None, units
+        units, stratum, position = slots, None, slots
         if not self._plain:
-            stratum, position = np.zeros((2, len(units)), dtype=np.int64)
-            for index, (each, held) in enumerate(zip(self.strata, drawn, strict=True)):
-                rows = units.searchsorted(each.units[held])
-                stratum[rows], position[rows] = index, held
+            unused = np.zeros(len(self.certain), dtype=np.int64)
+            units = np.append(self.certain, self.strata.units_in(slots))
+            order = ascending(units)
+            stratum, position = (
+                np.append(unused, each)[order] for each in self.strata.home_of(slots)
+            )
+            units = units[order]
         return sample_of(units, Selection((self.stage(units, stratum, position),)))
 
     def samples(self, drawn: Batch, count: int) -> tuple[Ints, Selection]:
@@ -123,9 +135,13 @@ class Stratification:
             if not self.sampler.fixed_size:
                 raise UnsupportedError(f"{method.name} is for designs of fixed size.")
             return [approximate_pairs(each.population, method) for each in self.strata]
-        found = [pairs for each in self.strata if (pairs := each.pairs)]
-        if len(found) < len(self.strata):
-            limit = self.sampler.joint_limit
+        self.require_joint()
+        return [pairs for each in self.strata if (pairs := each.pairs)]
+
+    def require_joint(self) -> None:
+        """Refuse a sampler that has no exact joint probabilities for these strata."""
+        limit, largest = self.sampler.joint_limit, self.strata.sizes.max(initial=0)
+        if largest and not (self.sampler.exact_joint and (limit is None or largest <= limit)):
             offered = listing(registry().names(JointApproximation))
             raise (LimitError if limit else UnsupportedError)(
                 f"The sampler {self.sampler.name} has no exact joint probabilities or variance"
@@ -133,30 +149,29 @@ class Stratification:
                 f"`approximation` to one of {offered}; for the variance, use approximate_variance "
                 "or compare."
             )
-        return found
 
     def joint(self, units: Ints, approximation: str | JointApproximation | None = None) -> Floats:
         """Give the joint probabilities of distinct units."""
         sources, located = self.pairs(approximation), list(self.locate(units))
-        if len(located) == 1 and len(located[0][0]) == len(units) > 0:
-            return sources[0].matrix(located[0][1])
+        if len(located) == 1 and len(located[0][1]) == len(units):
+            return sources[located[0][0]].matrix(located[0][2])
         matrix = np.outer(self.pi[units], self.pi[units])
-        for pairs, (where, positions) in zip(sources, located, strict=True):
-            if len(where):
-                matrix[np.ix_(where, where)] = pairs.matrix(positions)
+        for index, where, positions in located:
+            matrix[np.ix_(where, where)] = sources[index].matrix(positions)
         np.fill_diagonal(matrix, self.pi[units])
         return matrix
 
     def inclusion(self, units: Ints) -> float:
         """Give the probability that all of some distinct units are drawn."""
         probability = float(self.pi[units].all())
-        for stratum, (_, positions) in zip(self.strata, self.locate(units), strict=True):
+        for index, _, positions in self.locate(units):
+            stratum = self.strata[index]
             if len(positions) > 2:
                 step = self.sampler.inclusion
                 probability *= guarded(self.sampler, step, stratum.population, positions)
             elif len(positions) == 2:
                 probability *= self.joint(stratum.units[positions])[0, 1]
-            elif len(positions):
+            else:
                 probability *= stratum.population.pi[positions[0]]
         return float(probability)
 
@@ -171,7 +186,7 @@ class Stratification:
         """Describe selected units, from the index of each one's stratum and its place there."""
         return Stage(
             self.pi[units],
-            self._frames,
+            self.strata.frames,
             stratum,
             rank=position,
             position=position,
@@ -184,31 +199,16 @@ class Stratification:
         )
 
     @cached_property
-    def _frames(self) -> list[StratumFrame]:
-        return [
-            StratumFrame(
-                each.label,
-                each.population.N,
-                each.population,
-                each.pairs,
-                aux_total(each.population),
-            )
-            for each in self.strata
-        ]
-
-    @cached_property
-    def _index(self) -> tuple[Ints, Ints]:
-        """For each unit, its stratum (-1 if π is 0 or 1) and its position there."""
-        home, position = np.full(len(self.pi), -1), np.zeros(len(self.pi), dtype=np.int64)
-        for index, stratum in enumerate(self.strata):
-            home[stratum.units] = index
-            position[stratum.units] = np.arange(len(stratum.units))
-        return home, position
+    def _slot(self) -> Ints:
+        """Each unit's slot; -1 if π is 0 or 1."""
+        slots, found = np.arange(len(self.strata.pi)), np.full(len(self.pi), -1)
+        found[self.strata.units_in(slots)] = slots
+        return found
 
     @property
     def _plain(self) -> bool:
         """Whether positions in the one stratum are the unit numbers themselves."""
-        return len(self.strata) == 1 and self.strata[0].members is None
+        return self.strata.members is None
 
 
 def tidy_size(total: float) -> int | float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from unequal.model.errors import PluginError
-from unequal.model.method import checked_numbers, guarded
+from unequal.model.method import checked_numbers, guarded, speaks_for
 from unequal.model.pairs import Pairs
 from unequal.model.population import Population
 from unequal.model.probabilities import BELOW_ONE
@@ -21,6 +21,13 @@ def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: 
     if sampler.fixed_size and population.n == 1:
         return np.zeros(shape)
     return checked_numbers(sampler, shape, sampler.joint, population, rows, columns)
+
+
+def _pair_sums(
+    population: Population, sampler: Sampler, units: Ints, values: Floats
+) -> Floats | None:
+    found = guarded(sampler, sampler.pair_sums, population, units, values)
+    return None if found is None else checked_numbers(sampler, values.shape, lambda: found)
 
 
 def _has_zeros(population: Population, sampler: Sampler) -> bool:
@@ -59,8 +66,14 @@ class Stratum:
             return None
         joint = partial(_exact_joint, self.population, self.sampler)
         has_zeros = partial(self.population.once, _has_zeros, self.sampler)
-        independent = self.sampler.independent
-        return Pairs(self.population.pi, joint, independent=independent, has_zeros=has_zeros)
+        quick = speaks_for(self.sampler, "pair_sums", "joint")
+        return Pairs(
+            self.population.pi,
+            joint,
+            independent=self.sampler.independent,
+            has_zeros=has_zeros,
+            shortcut=partial(_pair_sums, self.population, self.sampler) if quick else None,
+        )
 
     def variance(self, y: Floats) -> float:
         """Give the exact variance of the total, from the stratum's own values."""

@@ -6,14 +6,15 @@ it touches, so the work grows with the cells, not with domains times strata.
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from unequal.estimation.selection import Stage
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.estimator import SampleData
-from unequal.model.grouping import ascending, runs, sum_by
-from unequal.model.validation import Floats, Mask
+from unequal.model.grouping import ascending, distinct, sum_by
+from unequal.model.validation import Floats, Ints, Mask
 
 _VALUES_AT_ONCE = 1 << 20  # 8 MB for each array that an estimator works with
 _VALUES_KEPT = 1 << 21
@@ -27,18 +28,31 @@ class Cells:
         group_of_entry = groups.of_unit[domains.rows]
         entries = np.flatnonzero(group_of_entry >= 0)
         key = group_of_entry[entries] * domains.count + domains.codes[entries]
-        order = ascending(key)
-        first, lengths = runs(key[order])
+        keys, self.of_entry = distinct(key, len(groups.size) * domains.count)
+        #: The entries of uncertain units. `of_entry` has the cell of each, and `units` its unit.
+        self.entries, self.units = entries, domains.rows[entries]
         #: For each cell: its group of the stage, its domain, and whether it has one unit alone.
-        self.group, self.domain = np.divmod(key[order[first]], max(domains.count, 1))
+        self.group, self.domain = np.divmod(keys, max(domains.count, 1))
         self.lonely = stage.lonely[self.group]
-        #: The entries of uncertain units, cell by cell, and the cell of each.
-        self.entries = entries[order]
-        self.of_entry = np.repeat(np.arange(len(first)), lengths)
-        self._first_entry = np.append(first, len(entries))
         # Each cell has a slot for every unit of its group; the slots stand end to end.
         self._first_slot = np.append(0, np.cumsum(groups.size[self.group]))
-        self._slot = self._first_slot[self.of_entry] + groups.place[domains.rows[self.entries]]
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of entries in each cell."""
+        return np.bincount(self.of_entry, minlength=len(self.group))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most of a typical cell's group lies outside its domain."""
+        return bool(self._first_slot[-1] > 2 * len(self.entries))
+
+    @cached_property
+    def _in_order(self) -> tuple[Ints, Ints, Ints]:
+        """The entries cell by cell, their slots, and where each cell's entries start."""
+        order = ascending(self.of_entry)
+        slots = self._first_slot[self.of_entry] + self._stage.groups.place[self.units]
+        return self.entries[order], slots[order], np.append(0, np.cumsum(self.sizes))
 
     def by_domain(self, values: Floats | Mask) -> Floats:
         """Sum a value for each cell, by domain."""
@@ -48,33 +62,34 @@ class Cells:
         """Sum a value for each entry of the domains, by cell."""
         return sum_by(self.of_entry, values[..., self.entries], len(self.group))
 
-    def data(self, terms: LinearTerms) -> Iterable[tuple[slice, SampleData]]:
+    def data(
+        self, terms: LinearTerms, *, across_strata: bool = False
+    ) -> Iterable[tuple[slice, SampleData]]:
         """Give runs of cells, all but the lonely ones, each with the data for an estimator."""
-        layers = math.prod(terms.values.shape[:-1])
+        layers, key = math.prod(terms.values.shape[:-1]), (self._stage, across_strata)
         if layers * self._first_slot[-1] > _VALUES_KEPT:
-            return self._lay_out(terms.values, layers)
-        if self._stage not in terms.laid_out:
-            terms.laid_out[self._stage] = list(self._lay_out(terms.values, layers))
-        kept: list[tuple[slice, SampleData]] = terms.laid_out[self._stage]
+            return self._lay_out(terms.values, layers, across_strata)
+        if key not in terms.laid_out:
+            terms.laid_out[key] = list(self._lay_out(terms.values, layers, across_strata))
+        kept: list[tuple[slice, SampleData]] = terms.laid_out[key]
         return kept
 
-    def _lay_out(self, values: Floats, layers: int) -> Iterator[tuple[slice, SampleData]]:
-        groups = self._stage.groups
-        stratum, size = groups.stratum[self.group], groups.size[self.group]
-        starts, lengths = runs(stratum * (len(groups.of_unit) + 1) + size)
-        for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
-            if self.lonely[start]:
-                continue
-            height = max(1, _VALUES_AT_ONCE // (layers * int(size[start])))
-            for first in range(start, start + length, height):
-                cells = slice(first, min(first + height, start + length))
-                yield cells, self._data_of(cells, values, int(stratum[start]))
+    def _lay_out(
+        self, values: Floats, layers: int, across_strata: bool
+    ) -> Iterator[tuple[slice, SampleData]]:
+        size = self._stage.groups.size
+        for start, stop, stratum in self._stage.batches(self.group, across_strata=across_strata):
+            height = max(1, _VALUES_AT_ONCE // (layers * int(size[self.group[start]])))
+            for first in range(start, stop, height):
+                cells = slice(first, min(first + height, stop))
+                yield cells, self._data_of(cells, values, stratum)
 
-    def _data_of(self, cells: slice, values: Floats, stratum: int) -> SampleData:
-        entries = slice(self._first_entry[cells.start], self._first_entry[cells.stop])
+    def _data_of(self, cells: slice, values: Floats, stratum: int | None) -> SampleData:
+        entries, slots, first_entry = self._in_order
+        own = slice(first_entry[cells.start], first_entry[cells.stop])
         offset, leading = self._first_slot[cells.start], values.shape[:-1]
         y = np.zeros((*leading, self._first_slot[cells.stop] - offset))
-        y[..., self._slot[entries] - offset] = values[..., self.entries[entries]]
+        y[..., slots[own] - offset] = values[..., entries[own]]
         group = self.group[cells]
         if len(group) > 1:
             y = y.reshape(*leading, len(group), -1)

@@ -13,6 +13,7 @@ from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.interval import Interval
 from unequal.model.pairs import row_blocks
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats
 from unequal.weighting.weights import Weights
 
@@ -43,7 +44,7 @@ class DistributionFunction:
         problem = estimator.problems_under(weights, LinearTerms(domain, self.y)).get(0)
         variance, lower, upper = np.full((3, count), np.nan)
         if not problem and "terms" in interval.needs:
-            for rows in row_blocks(count, 4 * len(weights.final)):
+            for rows in tracked(list(row_blocks(count, 4 * len(weights.final))), "Points"):
                 found = infer(self._at(self.points[rows]), estimator, interval, level)
                 variance[rows], lower[rows], upper[rows] = found.variance, found.lower, found.upper
         elif not problem:
@@ -63,6 +64,23 @@ class DistributionFunction:
             df=np.repeat(estimator.df(domain), count),
             n=np.full(count, len(self.y)),
             problems=dict.fromkeys(range(count), problem) if problem else {},
+        )
+
+    def blank(self, estimator: BoundEstimator, interval: Interval, level: float) -> Estimates:
+        """Give the one row of a domain that has no values."""
+        none = np.full(1, np.nan)
+        return Estimates(
+            statistic="cdf",
+            method=estimator.name,
+            interval=interval.name,
+            level=level,
+            value=none,
+            variance=none,
+            lower=none,
+            upper=none,
+            df=estimator.df(self.domain),
+            n=np.zeros(1, dtype=np.int64),
+            problems={},
         )
 
     def warnings(self, estimator: BoundEstimator, found: Estimates) -> list[str]:
@@ -94,7 +112,7 @@ class DistributionFunction:
         up = None if weights.steps else estimator.running(domain, order)
         if up is None:
             variance = np.empty(len(share))
-            for rows in row_blocks(len(share), len(weights.final)):
+            for rows in tracked(list(row_blocks(len(share), len(weights.final))), "Points"):
                 terms = LinearTerms(domain, (self.y <= self.points[rows, None]) - share[rows, None])
                 variance[rows] = estimator.variance_under(weights, terms)[:, 0]
             return variance

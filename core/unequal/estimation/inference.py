@@ -13,7 +13,7 @@ from unequal.estimation.variance import BoundEstimator
 from unequal.estimation.woodruff import woodruff
 from unequal.model.errors import InputError
 from unequal.model.interval import Interval
-from unequal.model.validation import Mask
+from unequal.model.validation import Ints, Mask
 
 
 def infer(
@@ -62,25 +62,32 @@ def why_undefined(statistic: Statistic) -> dict[int, InputError]:
 
 
 def warnings_on(
-    statistic: Statistic, estimator: BoundEstimator, found: Estimates
+    statistic: Statistic,
+    estimator: BoundEstimator,
+    found: Estimates,
+    of: Ints | slice = slice(None),
 ) -> dict[int, list[str]]:
-    """Word the reservations with which each domain's estimate stands."""
+    """Word the reservations with which each estimate stands.
+
+    `of` gives each one's domain, if there are several to a domain.
+    """
     name, domains = statistic.name, statistic.domains
     defined = ~np.isnan(found.value)
-    usable = defined & ~np.isin(np.arange(domains.count), list(found.problems))
-    random = statistic.weights.is_random(estimator.selection.pi)
-    uncertain = np.where(domains.sizes > 0, domains.sum(random[domains.rows]) > 0, random.any())
+    usable = defined.copy()
+    usable[list(found.problems)] = False
+    random, sizes = statistic.weights.is_random(estimator.selection.pi), domains.sizes[of]
+    uncertain = np.where(sizes > 0, domains.sum(random[domains.rows])[of] > 0, random.any())
     notes: dict[int, list[str]] = {}
 
     def note(where: Mask, message: str) -> None:
         for domain in np.flatnonzero(where).tolist():
             notes.setdefault(domain, []).append(message.format(found.variance[domain]))
 
-    alone = (domains.sizes == 1) & uncertain & defined & isinstance(statistic, Ratio | Quantile)
+    alone = (sizes == 1) & uncertain & defined & isinstance(statistic, Ratio | Quantile)
     note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
     if not estimator.selection.is_simple and isinstance(statistic, Ratio | Quantile):
         primary = domains.once(PrimaryUnits, estimator.selection)
-        in_one = (primary.count == 1) & (domains.sum(primary.pi == 1) == 0) & defined & ~alone
+        in_one = ((primary.count == 1) & (domains.sum(primary.pi == 1) == 0))[of] & defined & ~alone
         note(in_one, f"This {name} rests on one sampled cluster: its standard error is too small.")
     if isinstance(statistic, Quantile):
         note(
@@ -96,6 +103,8 @@ def warnings_on(
         )
         if statistic.weights.steps and isinstance(statistic, Linearised):
             # If the terms are not all 0, it is the calibration that has made the estimate exact.
-            uncertain &= domains.sum(abs(statistic.term) * statistic.w) <= 1e-12 * abs(found.value)
+            uncertain &= domains.sum(abs(statistic.term) * statistic.w)[of] <= 1e-12 * abs(
+                found.value
+            )
         note(usable & uncertain & found.without_width, false_certainty(name, found.interval))
     return notes

@@ -12,7 +12,7 @@ import numpy as np
 from unequal.estimation.cells import Cells
 from unequal.estimation.selection import Selection, Stage
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.grouping import sum_by
+from unequal.model.grouping import distinct, sum_by
 from unequal.model.validation import Floats, Ints, Mask
 
 
@@ -65,8 +65,8 @@ class Touches:
         if (unit_of_row := selection.units_of_rows[depth]) is not None:
             width = max(domains.count, 1)
             key = unit_of_row[domains.rows] * width + domains.codes
-            distinct, self.of_entry = _distinct(key, len(selection.stages[depth].pi) * width)
-            self.domains = Domains(*np.divmod(distinct, width), domains.count, domains.replicate)
+            found, self.of_entry = distinct(key, len(selection.stages[depth].pi) * width)
+            self.domains = Domains(*np.divmod(found, width), domains.count, domains.replicate)
 
     def sum(self, values: Floats) -> Floats:
         """Sum a value for each entry of the rows, by the entry of its unit."""
@@ -77,14 +77,6 @@ class Touches:
     def spread(self, values: Floats) -> Floats:
         """Give each entry of the rows the value of its unit's entry."""
         return values if self.of_entry is None else values[self.of_entry]
-
-
-def _distinct(keys: Ints, bound: int) -> tuple[Ints, Ints]:
-    """Give the distinct keys and each one's index among them; without a sort if few can occur."""
-    if bound > 4 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    seen = np.bincount(keys, minlength=bound) > 0
-    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[keys]
 
 
 def layers_of(selection: Selection, covering: tuple[bool, ...] = ()) -> list[Layer]:

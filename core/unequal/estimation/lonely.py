@@ -37,6 +37,10 @@ class Pool:
         """Say whether lonely units are to be compared with the sample's mean."""
         return self._policy == "adjust" and self._touches_lonely(domains)
 
+    def inflates(self, domains: Domains) -> bool:
+        """Say whether other strata are to stand in for lonely ones."""
+        return self._policy == "average" and self._touches_lonely(domains)
+
     def adjustment(self, terms: LinearTerms) -> Floats | float:
         """Give what the lonely units add by their distance from the sample's mean."""
         domains = terms.domains
@@ -55,7 +59,7 @@ class Pool:
 
     def inflation(self, domains: Domains) -> Floats | float:
         """Give the factor by which a domain's other strata stand in for its lonely ones."""
-        if self._policy != "average":
+        if not self.inflates(domains):
             return 1.0
         return 1 + self._strata(domains, lonely=True) / np.maximum(self._strata(domains), 1)
 
@@ -103,7 +107,8 @@ class Pool:
         return None
 
     def _touches_lonely(self, domains: Domains) -> bool:
-        return any(each.cells(domains).lonely.any() for each in self.layers)
+        layers = (each for each in self.layers if each.stage.lonely.any())
+        return any(each.cells(domains).lonely.any() for each in layers)
 
     def _strata(self, domains: Domains, *, lonely: bool = False) -> Floats:
         """Count each domain's strata that are lonely, or those that are not."""

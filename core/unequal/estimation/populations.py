@@ -57,6 +57,11 @@ def stage_of(
     """
     bare = Stage(pi, (), **description)
     codes = np.zeros(len(pi), dtype=np.int64) if bare.stratum is None else bare.stratum
+    if known[0].pi is None and bare.replicate is None:
+        counts = (
+            np.bincount(each, minlength=len(known)).tolist() for each in (codes, codes[pi == 1])
+        )
+        return replace(bare, frames=list(map(_counted_frame, known, *counts)))
     replicate = np.zeros(len(pi), dtype=np.int64) if bare.replicate is None else bare.replicate
     position, other = np.zeros((2, len(pi)), dtype=np.int64)
     frames = []
@@ -77,12 +82,16 @@ def stage_of(
     return replace(bare, frames=frames, position=position, other_position=doubt)
 
 
+def _counted_frame(own: OutsideFrame, n: int, certain: int) -> StratumFrame:
+    size = None if own.size is None else as_whole("population_size", own.size, n) - certain
+    return StratumFrame(own.label, size)
+
+
 def _checked_frame(own: OutsideFrame, pi: Floats, fixed_size: bool) -> StratumFrame:
     """Set the certainty units aside, and refuse a population that cannot have given the sample."""
     n, certain = len(pi), int((pi == 1).sum())
     if own.pi is None:
-        size = None if own.size is None else as_whole("population_size", own.size, n) - certain
-        return StratumFrame(own.label, size)
+        return _counted_frame(own, n, certain)
     if fixed_size and round(own.pi.sum()) != n:
         raise InputError(
             f"`population_pi` sums to {own.pi.sum():.6g}, but the sample has {n} units. "

@@ -33,7 +33,7 @@ class PrimaryUnits:
         #: And those units alone.
         self.count = np.zeros(domains.count, dtype=np.int64)
         for cells in (each.cells(domains) for each in self._layers):
-            units = np.bincount(cells.of_entry, minlength=len(cells.group))
+            units = cells.sizes
             self.count += cells.by_domain(units.astype(float)).astype(np.int64)
             self.df += cells.by_domain(units.astype(float) - 1).astype(np.int64)
 
@@ -56,7 +56,7 @@ def _third_moment(
     """Sum over one layer, without laying out the units that are outside a domain."""
     stage, groups = layer.stage, layer.stage.groups
     terms, cells = layer.terms(of_rows), layer.cells(of_rows.domains)
-    pi, cell = stage.pi[terms.domains.rows[cells.entries]], cells.of_entry
+    pi, cell = stage.pi[cells.units], cells.of_entry
     u, c, count = terms.values[..., cells.entries] / pi, coefficient(pi), len(cells.group)
     if not stage.fixed_size:
         return cells.by_domain(sum_by(cell, c * u**3, count))
@@ -67,7 +67,7 @@ def _third_moment(
 
     n = groups.size[cells.group]
     centre = sum_by(cell, (1 - pi) * u, count) / over_group(lambda each: 1 - each)
-    some_outside = np.bincount(cell, minlength=count) < n
+    some_outside = cells.sizes < n
     outside = np.where(some_outside, over_group(coefficient) - sum_by(cell, c, count), 0)
     cubes = sum_by(cell, c * (u - centre[..., cell]) ** 3, count) - outside * centre**3
     return cells.by_domain(np.where(n > 2, cubes * n**2 / np.maximum((n - 1) * (n - 2), 1), 0))

@@ -4,7 +4,7 @@ A batch of samples, as in a study, is one selection: its units stand end to end,
 marked with its replicate.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -40,7 +40,7 @@ class StratumFrame(NamedTuple):
 class Groups(NamedTuple):
     """A stage's uncertain units in groups: one for each stratum of each replicate.
 
-    Groups of one stratum and one size stand together, so that an estimator can take them at once.
+    They stand by size and then by stratum, so that an estimator can take many at once.
     """
 
     units: Ints  #: all uncertain units, each group's together and in list order
@@ -98,7 +98,7 @@ class Stage:
             units = units[np.lexsort((self.rank[units], group))]
 
         stratum, replicate = np.divmod(key[units[start]], self.replicates)
-        order = np.lexsort((size, stratum))
+        order = np.lexsort((stratum, size))
         of_unit, place_of_unit = np.full(len(key), -1), np.zeros(len(key), dtype=np.int64)
         of_unit[units], place_of_unit[units] = np.argsort(order)[group], place
         columns = (start[order], size[order], stratum[order], replicate[order])
@@ -122,8 +122,23 @@ class Stage:
         start, size = self.groups.start[group], np.ravel(self.groups.size[group])[0]
         return np.asarray(self.groups.units[np.add.outer(start, np.arange(size))])
 
-    def describe(self, stratum: int, units: Ints) -> SampledStratum:
-        """Gather what an estimator may know of some units of one stratum."""
+    def batches(
+        self, groups: Ints, *, across_strata: bool
+    ) -> Iterator[tuple[int, int, int | None]]:
+        """Cut ascending groups into runs of one size, but for the lonely ones.
+
+        Gives where each starts and stops, and its stratum unless they may run `across_strata`.
+        """
+        size, stratum = self.groups.size[groups], self.groups.stratum[groups]
+        starts, lengths = runs(size if across_strata else size * len(self.frames) + stratum)
+        kept = ~self.lonely[groups[starts]]
+        for start, length in zip(starts[kept].tolist(), lengths[kept].tolist(), strict=True):
+            yield start, start + length, None if across_strata else int(stratum[start])
+
+    def describe(self, stratum: int | None, units: Ints) -> SampledStratum:
+        """Gather what an estimator may know of some units of one stratum, or of several."""
+        if stratum is None:
+            return SampledStratum(self.pi[units])
         frame = self.frames[stratum]
         position = None if self.position is None else self.position[units]
         pairs, pair_units = (frame.pairs, position) if frame.pairs else (self.pairs, units)

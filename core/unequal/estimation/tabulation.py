@@ -2,24 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from unequal.estimation.blocks import Block
+from unequal.estimation.categories import all_shares
 from unequal.estimation.distribution import DistributionFunction
 from unequal.estimation.inference import infer, warnings_on, why_undefined
 from unequal.estimation.interval_data import TermsData
 from unequal.estimation.intervals import ends, interval_for, usual_interval
-from unequal.estimation.results import Estimate, Estimates
+from unequal.estimation.results import Estimates
 from unequal.estimation.sample import Sample, bind
 from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic, Total
 from unequal.estimation.variables import categories_in, numbers_in, spelt
 from unequal.estimation.variance import BoundEstimator
+from unequal.model import limits
 from unequal.model.columns import crossed
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.estimator import Estimator
+from unequal.model.grouping import ascending, distinct
 from unequal.model.labels import Labels
+from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
 from unequal.model.validation import Values, check_length
 from unequal.options.declaring import from_keywords, takes
@@ -27,7 +32,8 @@ from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
 
 _ALL_MISSING = "Every value is missing, so there is no estimate."
 _MUCH_WIDER = 1.2
-_FIGURES = ("value", "variance", "se", "ci_lower", "ci_upper", "cv", "deff")
+#: Up to so many categories are each estimated as `Sample.proportion` would.
+_FEW_CATEGORIES = 4
 
 
 @takes(EstimateOptions)
@@ -89,16 +95,6 @@ def tabulate(
     return table.rows()
 
 
-class _Cell(NamedTuple):
-    """One row of the table, with what there is to say of it."""
-
-    domain: int
-    keys: dict[str, Any]
-    estimate: Estimate
-    undefined: str | None = None
-    warnings: Sequence[str] = ()
-
-
 @dataclass
 class _Places:
     """Messages, each with the variables and domains that it concerns."""
@@ -140,29 +136,41 @@ class Tabulation:
 
     def add(self, estimators: Sequence[BoundEstimator]) -> None:
         """Add a row for each variable, domain and estimator, or add nothing if one fails."""
-        found = []
-        for name in self._request.y:
+        found = {}
+        for name in tracked(self._request.y, "Estimating"):
             try:
-                cells = [cell for each in estimators for cell in self._cells(name, each)]
+                found[name] = [block for each in estimators for block in self._blocks(name, each)]
             except InputError as error:
                 raise InputError(f"{name}: {error}", error.argument, error.position) from None
-            found += [(name, cell) for cell in sorted(cells, key=lambda cell: cell.domain)]
-        for name, cell in found:
-            where = {"variable": name}
-            if self._labels:
-                where["domain"] = self._labels[cell.domain]
-            place, problem = ", ".join(where.values()), cell.undefined or cell.estimate.problem
-            for message in (cell.undefined, *cell.warnings):
+        for name in self._request.y:
+            blocks = found[name]
+            rows = [row for block in blocks for row in block.rows(name, self._labels)]
+            order = ascending(np.concatenate([block.domain for block in blocks]))
+            self._rows += map(rows.__getitem__, order.tolist())
+            self._note(name, blocks)
+
+    def _note(self, name: str, blocks: Sequence[Block]) -> None:
+        """Keep what there is to say of some estimates, in the order of their domains."""
+        remarks = [
+            (int(block.domain[index]), number, index)
+            for number, block in enumerate(blocks)
+            for index in {*block.undefined, *block.warnings, *block.found.problems}
+        ]
+        for domain, number, index in sorted(remarks):
+            block, place = (
+                blocks[number],
+                f"{name}, {self._labels[domain]}" if self._labels else name,
+            )
+            for message in (block.undefined.get(index), *block.warnings.get(index, ())):
                 self._warnings.add(message, place)
-            self._variance_problems.add(None if cell.undefined else problem, place)
-            row = where | cell.keys | cell.estimate.to_dict() | {"problem": problem}
-            self._rows.append(row | dict.fromkeys(_FIGURES) if cell.undefined else row)
+            if index not in block.undefined:
+                self._variance_problems.add(block.found.problems.get(index), place)
 
     def rows(self) -> Rows:
         """Give the table. It has the column "problem" only if some row has one."""
         if any(row["problem"] for row in self._rows):
             return Rows(self._rows)
-        return Rows({k: v for k, v in row.items() if k != "problem"} for row in self._rows)
+        return Rows(map(_without_problem, self._rows))
 
     def warnings(self) -> list[str]:
         """Give the reservations with which the rows stand."""
@@ -200,22 +208,37 @@ class Tabulation:
             warn(f"`by` is missing in {blank.sum()} of {size} rows, which are in no domain.")
         rows, labels = np.flatnonzero(counted & ~blank), []
         for codes, names in columns:
-            used, inverse = np.unique(codes[rows], return_inverse=True)
+            used, inverse = distinct(codes[rows], len(names))
             labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
         both = crossed("by", labels)
         return Domains(rows, both.codes, len(both.names)), both.names
 
-    def _cells(self, name: str, estimator: BoundEstimator) -> Iterator[_Cell]:
-        if self._request.stat == "cdf":
+    def _blocks(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
+        request, weights = self._request, self._sample.weighting
+        if request.stat == "cdf":
             yield from self._distributions(name, estimator)
             return
-        for keys, statistic in self._statistics(name):
-            undefined = self._undefined(statistic)
-            found = infer(statistic, estimator, self._interval, self._request.level)
-            notes = warnings_on(statistic, estimator, found)
-            self._compare_with_skew(name, statistic, estimator, found)
-            for domain, estimate in enumerate(found):
-                yield _Cell(domain, keys, estimate, undefined.get(domain), notes.get(domain, ()))
+        if request.stat == "proportion":
+            yield from self._proportions(name, estimator)
+            return
+        domains, values = self._numbers(name)
+        if request.stat == "quantile":
+            for p in request.p or [0.5]:
+                yield self._block(name, Quantile(domains, weights, values[0], p), estimator, p=p)
+        elif request.stat == "total":
+            yield self._block(name, Total(domains, weights, *values), estimator)
+        else:
+            yield self._block(name, Ratio(request.stat, domains, weights, *values), estimator)
+
+    def _block(
+        self, name: str, statistic: Statistic, estimator: BoundEstimator, **keys: Any
+    ) -> Block:
+        undefined, count = self._undefined(statistic), statistic.domains.count
+        found = infer(statistic, estimator, self._interval, self._request.level)
+        notes = warnings_on(statistic, estimator, found)
+        self._compare_with_skew(name, statistic, estimator, found)
+        columns = {key: [value] * count for key, value in keys.items()}
+        return Block(found, np.arange(count), columns, undefined, notes)
 
     def _compare_with_skew(
         self, name: str, statistic: Statistic, estimator: BoundEstimator, found: Estimates
@@ -251,47 +274,54 @@ class Tabulation:
         variables = {role: self._column(each) for role, each in names.items()}
         return numbers_in(self._domains, variables, self._sample.n, self._request.missing)
 
-    def _statistics(self, name: str) -> Iterator[tuple[dict[str, Any], Statistic]]:
+    def _proportions(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
         request, weights = self._request, self._sample.weighting
-        if request.stat == "proportion":
-            domains, labels = categories_in(
-                self._domains, "y", self._column(name), self._sample.n, request.missing
-            )
-            if not labels.names:
-                raise InputError(_ALL_MISSING, "y")
-            for code, category in enumerate(labels.names):
-                flag = (labels.codes == code).astype(float)
-                yield {"category": category}, Ratio("proportion", domains, weights, flag)
-            return
-        domains, values = self._numbers(name)
-        if request.stat == "total":
-            yield {}, Total(domains, weights, *values)
-        elif request.stat == "quantile":
-            for p in request.p or [0.5]:
-                yield {"p": p}, Quantile(domains, weights, values[0], p)
-        else:
-            yield {}, Ratio(request.stat, domains, weights, *values)
+        domains, labels = categories_in(
+            self._domains, "y", self._column(name), self._sample.n, request.missing
+        )
+        width = len(labels.names)
+        if not width:
+            raise InputError(_ALL_MISSING, "y")
+        what, remedy = "Categories × domains", "Merge some. For a number, ask for its mean or cdf."
+        limits.refuse_above(limits.TABLE_ROWS, width * domains.count, what, remedy)
 
-    def _distributions(self, name: str, estimator: BoundEstimator) -> Iterator[_Cell]:
+        def share(code: int) -> Ratio:
+            return Ratio("proportion", domains, weights, (labels.codes == code).astype(float))
+
+        found = None
+        if width > _FEW_CATEGORIES:
+            found = all_shares(domains, labels, weights, estimator, self._interval, request.level)
+        if found is None:
+            for code in tracked(range(width), "Categories"):
+                yield self._block(name, share(code), estimator, category=labels.names[code])
+            return
+        of, reasons = np.repeat(np.arange(domains.count), width), self._undefined(share(0)).items()
+        undefined = {own * width + k: reason for own, reason in reasons for k in range(width)}
+        notes = warnings_on(share(0), estimator, found, of)
+        yield Block(found, of, {"category": labels.names * domains.count}, undefined, notes)
+
+    def _distributions(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
         domains, (y,) = self._numbers(name)
         request, weights = self._request, self._sample.weighting
-        members = np.split(np.argsort(domains.codes, kind="stable"), np.cumsum(domains.sizes)[:-1])
-        for index, entries in enumerate(members):
+        members = np.split(ascending(domains.codes), np.cumsum(domains.sizes)[:-1])
+        for index, entries in enumerate(tracked(members, "Distribution functions")):
             domain, points = Domains.single(domains.rows[entries]), np.unique(y[entries])
-            if not len(points):
-                if not self._labels:
-                    raise InputError(_ALL_MISSING, "y")
-                df = int(estimator.df(domain)[0])
-                blank = Estimate(
-                    "cdf", np.nan, estimator.name, self._interval.name, df, request.level, 0
-                )
-                yield _Cell(index, {"at": None}, blank, _ALL_MISSING)
-                continue
+            if not (len(points) or self._labels):
+                raise InputError(_ALL_MISSING, "y")
             function = DistributionFunction(domain, weights, y[entries], points)
+            if not len(points):
+                blank = function.blank(estimator, self._interval, request.level)
+                yield Block(blank, np.array([index]), {"at": [None]}, {0: _ALL_MISSING}, {})
+                continue
             found = function.infer(estimator, self._interval, request.level)
-            notes = function.warnings(estimator, found)
-            for at, estimate in zip(points.tolist(), found, strict=True):
-                yield _Cell(index, {"at": at}, estimate, None, notes)
+            notes = {0: function.warnings(estimator, found)}
+            yield Block(found, np.full(len(points), index), {"at": points.tolist()}, {}, notes)
+
+
+def _without_problem(row: dict[str, Any]) -> dict[str, Any]:
+    row = row.copy()
+    del row["problem"]
+    return row
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
+from unequal.model.grouping import distinct
 from unequal.model.labels import Labels, coded, spell
 from unequal.model.validation import (
     Floats,
@@ -53,8 +54,8 @@ def refuse_missing(name: str, absent: Mask, rows: int) -> None:
 
 def spelt(name: str, values: Values) -> tuple[Ints, list[str]]:
     """Give a code for each value, and the spelling of each code; a blank's is empty."""
-    codes, distinct = coded(name, values)
-    return codes, [spell(value) for value in distinct]
+    codes, found = coded(name, values)
+    return codes, [spell(value) for value in found]
 
 
 def missing_categories(names: list[str]) -> Mask:
@@ -83,7 +84,7 @@ def categories_in(
         domains = domains.where(~gone[codes])
     zero = _zero_among([each for each, absent in zip(names, gone, strict=True) if not absent])
     names = [zero if absent else each for each, absent in zip(names, gone, strict=True)]
-    used, codes = np.unique(codes[domains.rows], return_inverse=True)
+    used, codes = distinct(codes[domains.rows], len(names))
     return domains, Labels.merge(name, codes, [names[code] for code in used.tolist()])
 
 

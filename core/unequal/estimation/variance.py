@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from unequal.estimation.centred import CentredForm, is_centred
 from unequal.estimation.layers import Layer, layers_of
 from unequal.estimation.lonely import Pool
 from unequal.estimation.needs import estimators_for, meeting_needs
@@ -16,6 +17,7 @@ from unequal.estimation.selection import Selection
 from unequal.estimation.statistics import Linearised
 from unequal.estimation.weighted import through_steps, whole_samples
 from unequal.model.domains import Domains, LinearTerms
+from unequal.model.errors import InputError
 from unequal.model.estimator import Estimator
 from unequal.model.method import checked_numbers
 from unequal.model.validation import Floats, Ints, Mask
@@ -39,6 +41,7 @@ class BoundEstimator:
         self.estimators = estimators_for(selection, method)
         self.selection = meeting_needs(self.estimators, selection)
         covering = tuple(each.covers_later_stages for each in self.estimators)
+        self._forms: dict[Layer, CentredForm] = {}
         self._layers = layers = layers_of(self.selection, covering)
         self.pools = [Pool([each for each in layers if each.primary], lonely)]
         self.pools += [Pool([each], lonely) for each in layers if not each.primary]
@@ -143,19 +146,62 @@ class BoundEstimator:
 
     def _of_layer(self, layer: Layer, terms: LinearTerms) -> Floats:
         cells, method = layer.cells(terms.domains), self.estimators[layer.depth]
-        leading = terms.values.shape[:-1]
-        by_cell = np.zeros((*leading, len(cells.group)))
-        for span, data in cells.data(layer.terms(terms)):
-            found = checked_numbers(method, data.y.shape[:-1], method.estimate, data)
-            by_cell[..., span] = found.reshape(*leading, -1)
+        leading, own = terms.values.shape[:-1], layer.terms(terms)
+        centred, by_cell = is_centred(method), np.zeros((*leading, len(cells.group)))
+        if centred and cells.is_sparse:
+            with np.errstate(all="ignore"):
+                by_cell = self._form(layer).variances(cells, own.values)
+            if not np.isfinite(by_cell).all():
+                raise InputError("The variance overflows. Rescale `y`.", "y")
+        else:
+            for span, data in cells.data(own, across_strata=centred and not method.needs):
+                found = checked_numbers(method, data.y.shape[:-1], method.estimate, data)
+                by_cell[..., span] = found.reshape(*leading, -1)
         # The terms have the whole weight, so the estimator gave v/π² where v/π is wanted.
         return cells.by_domain(by_cell if layer.primary else by_cell * layer.above[cells.group])
+
+    def _form(self, layer: Layer) -> CentredForm:
+        if layer not in self._forms:
+            self._forms[layer] = CentredForm(self.estimators[layer.depth], layer.stage)
+        return self._forms[layer]
+
+    def _centred_layers(self, domains: Domains) -> list[tuple[Layer, Floats | float]] | None:
+        """Give each layer with its pool's inflation, if the variance is only a sum of Q's."""
+        pools = self.pools
+        if any(each.adjusts(domains) for each in pools) or not all(
+            map(is_centred, self.estimators)
+        ):
+            return None
+        return [(layer, pool.inflation(domains)) for pool in pools for layer in pool.layers]
+
+    def slopes(self, terms: LinearTerms) -> Floats | None:
+        """Give half the derivative of each domain's variance with respect to each entry's term.
+
+        Summed against other terms, they give a covariance. None if there is no quick way.
+        """
+        domains, found = terms.domains, np.zeros(len(terms.domains.rows))
+        layers = self._centred_layers(domains)
+        if layers is None or any(pool.inflates(domains) for pool in self.pools):
+            return None
+        for layer, _ in layers:
+            cells, own = layer.cells(domains), layer.terms(terms)
+            of_units, above = np.zeros(len(own.values)), layer.above[cells.group[cells.of_entry]]
+            of_units[cells.entries] = self._form(layer).slopes(cells, own.values) * above
+            found += layer.touches(domains).spread(of_units * layer.stage.pi[own.domains.rows])
+        return found * self.selection.weights[domains.rows]
 
     def running(self, domain: Domains, order: Ints) -> Floats | None:
         """Give the variance of the count as one domain's entries join in `order`, from none to all.
 
-        It is None if the estimator has no fast form for that, or the rows are not the units.
+        It is None if the estimator has no fast form for that.
         """
+        if (layers := self._centred_layers(domain)) is not None:
+            rows, total = domain.rows[order], np.zeros(len(order))
+            for layer, inflation in layers:
+                units = self.selection.by_row(layer.depth, np.arange(len(layer.stage.pi)))[rows]
+                steps = self._form(layer).increments(units, self.selection.weights[rows])
+                total += steps * self.selection.above[layer.depth][units] * inflation
+            return np.append(0, np.cumsum(total))
         method, layer, pool = self.estimators[0], self._layers[0], self.pools[0]
         if type(method).running is Estimator.running or not self.selection.is_simple:
             return None

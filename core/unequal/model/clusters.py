@@ -7,7 +7,7 @@ import numpy as np
 
 from unequal.model.columns import as_crossed_labels, crossed
 from unequal.model.errors import InputError
-from unequal.model.grouping import sum_by
+from unequal.model.grouping import first_of, sum_by
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Ints, Values, check_length
 
@@ -26,13 +26,19 @@ class Clusters:
         """Read `count` rows' labels. The same one under two `outer` labels is two clusters."""
         labels = as_crossed_labels("cluster", cluster)
         check_length("cluster", labels.codes, count, "the other arguments")
-        if outer is not None:
-            qualified = crossed("cluster", [outer, labels])
-            labels = qualified if len(qualified.names) > len(labels.names) else labels
-        codes, first, of_row = np.unique(labels.codes, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        names = tuple(labels.names[code] for code in codes[order].tolist())
-        return cls(np.argsort(order)[of_row], first[order], names)
+        first = first_of(labels.codes, len(labels.names))
+        if (
+            outer is not None
+            and (outer.codes[first.clip(max=count - 1)][labels.codes] != outer.codes).any()
+        ):
+            labels = crossed("cluster", [outer, labels])
+            first = first_of(labels.codes, len(labels.names))
+        order = np.argsort(first)[: np.count_nonzero(first < count)]
+        number = np.zeros(len(first), dtype=np.int64)
+        number[order] = np.arange(len(order))
+        return cls(
+            number.take(labels.codes), first[order], tuple(labels.names[k] for k in order.tolist())
+        )
 
     def __len__(self) -> int:
         return len(self.names)

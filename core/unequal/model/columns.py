@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from unequal.model.errors import InputError
+from unequal.model.grouping import distinct
 from unequal.model.labels import Labels, as_labels
 from unequal.model.ordering import sort_key
 from unequal.model.validation import Floats, Values, check_length
@@ -37,9 +38,8 @@ def crossed(argument: str, columns: Sequence[Labels]) -> Labels:
     for other in columns[1:]:
         check_length(argument, other.codes, len(result.codes), "its first column")
         width = len(other.names)
-        cells, codes = np.unique(
-            result.codes.astype(np.int64) * width + other.codes, return_inverse=True
-        )
+        key = result.codes.astype(np.int64) * width + other.codes
+        cells, codes = distinct(key, len(result.names) * width)
         names = tuple(
             result.names[cell // width] + CROSSING + other.names[cell % width]
             for cell in cells.tolist()

@@ -22,6 +22,10 @@ def _loosely(label: str) -> str:
 
 def counts_by_stratum(argument: str, given: Mapping[Any, int], names: Sequence[str]) -> list[int]:
     """Put the caller's counts in the order of the strata, one for each."""
+    if len(given) == len(names) and all(
+        type(given.get(name)) is int and given[name] >= 0 for name in names
+    ):
+        return [given[name] for name in names]
     known, alike = set(names), defaultdict(list)
     for name in names:
         alike[_loosely(name)].append(name)

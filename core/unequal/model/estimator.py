@@ -302,6 +302,10 @@ class Estimator(Method, ABC):
     covers_later_stages : bool, default False
         True if, applied to clusters' estimated totals, it already allows for the sampling within
         them. The core then adds later stages only for the clusters that are certain.
+    centred : bool, default False
+        True if `quadratic_form` gives c and a, along the last axis, and they do not depend on y.
+        The core then takes thousands of domains at the cost of one. If the estimator has no
+        `needs`, it also hands it strata of one size as a batch.
     non_negative : bool, default False
         A claim, as are the next three, which the conformance checks verify: it is never below 0.
     zero_when_proportional : bool, default False
@@ -326,6 +330,7 @@ class Estimator(Method, ABC):
     sampler: ClassVar[str | None] = None
     fixed_size: ClassVar[bool] = True
     covers_later_stages: ClassVar[bool] = False
+    centred: ClassVar[bool] = False
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False

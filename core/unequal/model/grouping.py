@@ -1,6 +1,7 @@
 """Sums and runs by group, in one pass whatever the number of groups."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def ascending(keys: NDArray[Any]) -> Ints:
     """Give the stable order that sorts the keys, at little cost if they are sorted already."""
     if (keys[1:] >= keys[:-1]).all():
         return np.arange(len(keys))
+    if keys.dtype.kind == "i" and len(keys) > 1000 and keys.min() >= 0 and keys.max() < 1 << 16:
+        keys = keys.astype(np.uint16)  # which is sorted by radix
     return np.argsort(keys, kind="stable")
 
 
@@ -32,6 +35,47 @@ def runs(keys: NDArray[Any]) -> tuple[Ints, Ints]:
     np.not_equal(keys[1:], keys[:-1], out=opens[1:-1])
     edges = np.flatnonzero(opens)
     return edges[:-1], np.diff(edges)
+
+
+def rows_by_length(lengths: Ints, *columns: Floats) -> Iterator[tuple[Ints, list[Floats]]]:
+    """Give the runs of each length in turn, and each column as a matrix with a row for each run."""
+    if len(lengths) == 1 or (len(lengths) and (lengths == lengths[0]).all()):
+        yield np.arange(len(lengths)), [each.reshape(len(lengths), lengths[0]) for each in columns]
+        return
+    order, starts = np.argsort(lengths, kind="stable"), lengths.cumsum() - lengths
+    for which in np.split(order, runs(lengths[order])[0])[1:]:
+        first, length = starts[which[0]], lengths[which[0]]
+        if len(which) == 1:
+            yield which, [each[None, first : first + length] for each in columns]
+        else:
+            places = starts[which, None] + np.arange(length)
+            yield which, [each[places] for each in columns]
+
+
+def sum_runs(values: Floats, lengths: Ints) -> Floats:
+    """Sum each run, to the very digits that it would give alone."""
+    sums = np.empty(len(lengths))
+    for which, (rows,) in rows_by_length(lengths, values):
+        sums[which] = rows.sum(axis=1)
+    return sums
+
+
+def distinct(keys: NDArray[Any], bound: int) -> tuple[Ints, Ints]:
+    """Give the distinct keys, from 0 to under `bound`, and each one's index among them."""
+    if bound > 16 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    seen = np.zeros(bound, dtype=bool)  # few can occur, so no sort is needed
+    seen[keys] = True
+    found, index = np.flatnonzero(seen), np.empty(bound, dtype=np.int64)
+    index[found] = np.arange(len(found))
+    return found, index.take(keys)
+
+
+def first_of(codes: NDArray[Any], count: int) -> Ints:
+    """Give where each of so many codes first occurs; past the end if it never does."""
+    first = np.full(count, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
 
 
 def places_in_runs(starts: Ints, lengths: Ints) -> Ints:

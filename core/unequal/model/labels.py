@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from unequal.model import grouping
 from unequal.model.cells import as_text
 from unequal.model.errors import InputError, warn
 from unequal.model.validation import Ints, Values
@@ -19,6 +21,8 @@ def spell(label: object) -> str:
 
     Only a zero fraction is dropped: codes such as 1.1 and 1.10, or 01 and 1, stay apart.
     """
+    if type(label) is int:
+        return str(label)
     text = unicodedata.normalize("NFC", as_text(label)).strip()
     whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
     return whole[1] or whole[2] if whole else text
@@ -38,6 +42,8 @@ class Labels:
     @classmethod
     def merge(cls, argument: str, codes: Ints, distinct: Sequence[object]) -> "Labels":
         """Build from codes into raw values, joining those that are spelt alike."""
+        if len(distinct) > 64 and set(map(type, distinct)) == {int}:
+            return cls._of_whole_numbers(codes, distinct)
         spelt = [spell(value) for value in distinct]
         # A seed's units depend on this order, in which a float with an exponent counts as text.
         ranks = {
@@ -62,6 +68,14 @@ class Labels:
                 warn(f"`{argument}` has both {twin!r} and {name!r}; they count as two groups.")
         return cls(merged, names)
 
+    @classmethod
+    def _of_whole_numbers(cls, codes: Ints, distinct: Sequence[Any]) -> "Labels":
+        """Do as `merge` does, without spelling each number in all the ways that it cannot have."""
+        numbers = sorted(set(distinct), key=lambda each: (float(each), str(each)))
+        index = {number: code for code, number in enumerate(numbers)}
+        merged = np.array([index[each] for each in distinct], np.min_scalar_type(len(numbers)))
+        return cls(merged.take(codes), tuple(map(str, numbers)))
+
     def counts(self) -> dict[str, float]:
         """Count the units of each label."""
         sizes = np.bincount(self.codes, minlength=len(self.names))
@@ -79,15 +93,24 @@ def coded(argument: str, values: Values) -> tuple[Ints, list[object]]:
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.ndim != 1:
         raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
+    if (
+        array.dtype.kind in "iu"
+        and array.size
+        and (span := int(array.max()) - int(array.min())) < 1 << 40
+    ):
+        least = array.min()
+        shifted = array.astype(np.int64, copy=False) - np.int64(least.astype(np.int64))
+        found, codes = grouping.distinct(shifted, span + 1)
+        return codes, [int(least) + each for each in found.tolist()]
     if array.dtype.kind in "biufM":
         distinct, codes = np.unique(array, return_inverse=True)
         return codes, list(distinct)
     index: dict[object, int] = {}
     try:
-        found = [index.setdefault(value, len(index)) for value in array.tolist()]
+        listed = [index.setdefault(value, len(index)) for value in array.tolist()]
     except TypeError:
         raise InputError(f"`{argument}` must hold numbers or text.", argument) from None
-    return np.array(found, dtype=np.int64), list(index)
+    return np.array(listed, dtype=np.int64), list(index)
 
 
 def as_labels(argument: str, values: Values) -> Labels:

@@ -50,6 +50,16 @@ class Method:
         return f"<{self.kind} {self.name}>"
 
 
+def speaks_for(method: Method, shortcut: str, *steps: str) -> bool:
+    """Say whether a method has a shortcut for some steps, none of them redefined below it."""
+    for kind in type(method).__mro__:
+        if shortcut in vars(kind):
+            return Method not in kind.__bases__  # an interface's own is only the default
+        if vars(kind).keys() & steps:
+            return False
+    return False
+
+
 def guarded(method: Method, step: Callable[..., _Result], *arguments: Any) -> _Result:
     """Call into a plugin; a crash there is reported under the plugin's name."""
     try:

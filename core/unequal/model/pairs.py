@@ -7,6 +7,7 @@ import numpy as np
 
 from unequal.model.errors import InputError
 from unequal.model.population import Memo
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats, Ints
 
 _BLOCK_CELLS = 1 << 20
@@ -24,6 +25,7 @@ class Pairs(Memo):
     """The joint probabilities of some units, as a function of two lists of positions.
 
     `has_zeros()` says whether the design can never draw some two units together.
+    `shortcut(units, values)` may give the `sums` of one sample.
     """
 
     def __init__(
@@ -33,12 +35,14 @@ class Pairs(Memo):
         *,
         independent: bool = False,
         has_zeros: Callable[[], bool] = bool,
+        shortcut: Callable[[Ints, Floats], Floats | None] | None = None,
     ) -> None:
         super().__init__()
         self.pi = pi
         self.joint = joint
         self.has_zeros = has_zeros
         self.independent = independent
+        self._shortcut = shortcut
 
     def matrix(self, units: Ints) -> Floats:
         """Give π_kl among distinct units, with π on the diagonal."""
@@ -89,8 +93,10 @@ class Pairs(Memo):
         return weights
 
     def _one_sample(self, units: Ints, values: Floats) -> Floats:
+        if self._shortcut and (found := self._shortcut(units, values)) is not None:
+            return found
         result = np.empty(values.shape)
-        for rows in row_blocks(len(units)):
+        for rows in tracked(list(row_blocks(len(units))), "Summing over pairs"):
             weights = self._weights(units, rows)
             if weights.max() == np.inf:
                 raise InputError(

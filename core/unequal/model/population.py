@@ -8,6 +8,7 @@ import numpy as np
 
 from unequal.model.auxiliary import AUX_NEEDS, Auxiliary
 from unequal.model.errors import UnsupportedError
+from unequal.model.grouping import sum_runs
 from unequal.model.validation import Floats, Ints, frozen
 
 _Result = TypeVar("_Result")
@@ -135,6 +136,57 @@ class Population(Memo):
 
     def __repr__(self) -> str:
         return f"Population(N={self.N}, n={self.n})"
+
+
+class Populations(Sequence[Population]):
+    """Many strata at once, for a sampler that can take them together. An index gives one.
+
+    The core builds it. Build one yourself only to try out a method.
+
+    Parameters
+    ----------
+    pi : ndarray of float
+        The strata's inclusion probabilities, end to end. The array is made read-only.
+    sizes : ndarray of int
+        The number of units in each.
+    member : callable, default None
+        Gives the `Population` at an index; by default, one that has only its π.
+    plain : bool, default True
+        False if they have `odds` or `prn`, which only each `Population` shows.
+
+    Attributes
+    ----------
+    pi, plain : as given
+    N, n, starts : ndarray of int
+        For each: its number of units, the number to draw, and where it starts in `pi`.
+
+    Examples
+    --------
+    >>> strata = uq.Populations(np.array([0.5, 0.5, 0.6, 0.6, 0.8]), np.array([2, 3]))
+    >>> strata.n, strata[1]
+    (array([1, 2]), Population(N=3, n=2))
+    """
+
+    def __init__(
+        self,
+        pi: Floats,
+        sizes: Ints,
+        member: Callable[[int], Population] | None = None,
+        *,
+        plain: bool = True,
+    ) -> None:
+        self.pi, self.N, self.plain, self._member = frozen(pi), sizes, plain, member
+        self.n: Ints = np.rint(sum_runs(pi, sizes)).astype(np.int64)
+        self.starts: Ints = sizes.cumsum() - sizes
+
+    def __len__(self) -> int:
+        return len(self.N)
+
+    def __getitem__(self, index: Any) -> Any:
+        start = self.starts[index]
+        if self._member is None:
+            return Population(self.pi[start : start + self.N[index]])
+        return self._member(index)
 
 
 def aux_keywords(aux: Auxiliary | None, units: Ints | slice) -> dict[str, Any]:

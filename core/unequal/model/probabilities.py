@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from unequal.model.errors import InputError
-from unequal.model.validation import Floats, Values, as_sizes, as_whole, extremes
+from unequal.model.validation import Floats, Ints, Mask, Values, as_sizes, as_whole, extremes
 
 BELOW_ONE = math.nextafter(1.0, 0.0)
 # Sizes (.1, .2, .3) with n = 2 make the last unit certain, yet compute to 1 - 2e-16.
@@ -48,6 +48,11 @@ def check_room(n: int, values: Floats, what: str = "size") -> int:
             "n",
         )
     return positive
+
+
+def is_uncapped(largest: Floats, total: Floats, n: Ints) -> Mask:
+    """Say in which strata `proportional` only scales the sizes by n/total."""
+    return np.asarray((largest >= 1e-280) & (largest <= 1e280) & (n * largest < total * _CERTAIN))
 
 
 def proportional(size: Floats, n: int) -> Floats:

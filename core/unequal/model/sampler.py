@@ -12,7 +12,7 @@ from unequal.model import limits
 from unequal.model.errors import UnsupportedError
 from unequal.model.method import Method
 from unequal.model.pairs import row_blocks
-from unequal.model.population import Population
+from unequal.model.population import Population, Populations
 from unequal.model.validation import Floats, Ints
 
 
@@ -236,6 +236,85 @@ class Sampler(Method, ABC):
         (3, 2)
         """
         return [self.draw(population, rng) for _ in range(count)]
+
+    def draw_strata(self, populations: Populations, rng: np.random.Generator) -> Ints:
+        """Draw once from each of many strata. Override it to vectorise.
+
+        The strata must be independent. If you add it to a sampler that is in use, let it give the
+        units that `draw` gives in turn, or else raise `version`.
+
+        Parameters
+        ----------
+        populations : Populations
+            The strata.
+        rng : numpy.random.Generator
+            The only source of randomness that may be used.
+
+        Returns
+        -------
+        ndarray of int
+            The drawn units of all, as positions in `populations.pi`.
+
+        Examples
+        --------
+        >>> strata = uq.Populations(np.full(6, 0.5), np.array([2, 4]))
+        >>> uq.method("sampler", "systematic").draw_strata(strata, np.random.default_rng(1))
+        array([1, 3, 5])
+        """
+        strata = zip(populations.starts, populations, strict=True)
+        return np.concatenate(
+            [start + np.asarray(self.draw(each, rng), np.int64) for start, each in strata]
+        )
+
+    def strata_variances(self, populations: Populations, y: Floats) -> Floats:
+        """Give `variance` in each of many strata. Override it to vectorise.
+
+        Parameters
+        ----------
+        populations : Populations
+            The strata.
+        y : ndarray of float
+            A value for each of `populations.pi`.
+
+        Returns
+        -------
+        ndarray of float
+            One variance for each stratum.
+
+        Examples
+        --------
+        >>> strata = uq.Populations(np.full(4, 0.5), np.array([2, 2]))
+        >>> uq.method("sampler", "srs").strata_variances(strata, np.array([1.0, 2, 1, 4]))
+        array([1., 9.])
+        """
+        strata = zip(populations, np.split(y, populations.starts[1:]), strict=True)
+        return np.array([self.variance(each, own) for each, own in strata])
+
+    def pair_sums(self, population: Population, units: Ints, values: Floats) -> Floats | None:
+        """Give `SampleData.pair_sums` without visiting every pair. Optional, with `exact_joint`.
+
+        Parameters
+        ----------
+        population : Population
+            The units that were drawn from.
+        units : ndarray of int, shape (n,)
+            One sample.
+        values : ndarray of shape (..., n)
+            A value for each of its units.
+
+        Returns
+        -------
+        ndarray or None
+            For each k, the sum over l ≠ k of (π_k π_l / π_kl - 1) values_l. By default None, for
+            the core to sum `joint` in blocks.
+
+        Examples
+        --------
+        >>> population = uq.Population(np.full(4, 0.5))
+        >>> uq.method("sampler", "srs").pair_sums(population, np.array([0, 3]), np.array([2.0, 4]))
+        array([2., 1.])
+        """
+        return None
 
     def joint(self, population: Population, rows: Ints, columns: Ints) -> Floats:
         """Give a block of joint inclusion probabilities. Goes with `exact_joint`.

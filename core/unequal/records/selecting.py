@@ -100,7 +100,11 @@ def through_stages(
 
 
 def _uncertain(listed: Stratification) -> dict[str, int]:
-    return {each.label or "": each.population.N for each in listed.strata}
+    return dict(
+        zip(
+            (each or "" for each in listed.strata.labels), listed.strata.sizes.tolist(), strict=True
+        )
+    )
 
 
 def in_memory(

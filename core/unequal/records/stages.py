@@ -55,7 +55,7 @@ def stage_in_frame(record: Record, level: Level) -> Stage:
     """Give a record's own stage, with all that its frame adds."""
     rows, listed = np.array(record.units, np.int64), level.listed
     if record.stage is None:
-        return listed.sample(listed.positions(rows)).selection.stages[0]
+        return listed.sample(listed.as_drawn(rows)).selection.stages[0]
     parents = len(record.within.labels) if record.within else 1
     return level.select_once(parents, level.picking(np.unique(level.units_of(rows))))[1]
 

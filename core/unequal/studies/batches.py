@@ -55,8 +55,8 @@ class Job:
     @property
     def batch_size(self) -> int:
         """It depends on the design alone, so that a seed gives one result on any executor."""
-        n = sum(stratum.population.n for stratum in self.design.strata)
-        n = n if self.design.is_simple else int(self.design.n)
+        design = self.design
+        n = int(design.first.strata.n.sum() if design.is_simple else design.n)
         return max(10, min(2500, 1_000_000 // max(n, 1)))
 
     @property

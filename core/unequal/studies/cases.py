@@ -8,9 +8,10 @@ import numpy as np
 
 from unequal.designs.approximate import approximate_design
 from unequal.designs.design import Design
+from unequal.designs.level import first_units
 from unequal.designs.stages import Stages
+from unequal.designs.strata import Strata
 from unequal.designs.stratification import Stratification
-from unequal.designs.stratum import Stratum
 from unequal.estimation.intervals import interval_for
 from unequal.estimation.needs import estimators_for
 from unequal.estimation.selection import Selection
@@ -19,11 +20,11 @@ from unequal.model.auxiliary import AUX_NEEDS
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
 from unequal.model.estimator import Approximation, Estimator
+from unequal.model.grouping import sum_runs
 from unequal.model.interval import Interval
 from unequal.model.measure import Measure
 from unequal.model.method import Method
-from unequal.model.population import Population, aux_keywords
-from unequal.model.validation import Floats, Ints
+from unequal.model.validation import Floats
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
 from unequal.studies.balance import balance_of
@@ -112,7 +113,7 @@ class Prepared:
         if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
             raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
         enumeration = Enumeration(stages) if settings.options.exact else None
-        rough = sum(stages.variance_by_stage(y, _rough_variance))
+        rough = sum(stages.variance_by_stage(y, _rough_variances))
         try:
             exact = design.variance(y) if self._is_linear else None
         except UnsupportedError:
@@ -266,39 +267,24 @@ class Prepared:
 
 def _usual_selection(stages: Stages) -> Selection:
     """What applies to one sample of the usual size in each stratum applies to them all."""
-    if stages.is_simple:
-        return stages.first.sample([np.arange(e.population.n) for e in stages.strata]).selection
-
-    def pick(stratum: Stratum, _: Ints) -> Ints:
-        return np.arange(stratum.population.n)[None]
-
-    return stages.select(1, [pick] * len(stages.levels))[1]
+    return stages.select(1, [first_units] * len(stages.levels))[1]
 
 
 def _with_fresh_numbers(stages: Stages) -> Stages:
     """Permanent random numbers fix one sample, so a study must draw others in their place."""
-    if all(stratum.population.prn is None for stratum in stages.strata):
+    if all(level.listed.strata.prn is None for level in stages.levels):
         return stages
     warn("`prn` fixes one sample, so the study draws fresh random numbers for each of its own.")
 
     def fresh(listed: Stratification) -> Stratification:
-        strata = [
-            replace(
-                each,
-                population=Population(
-                    each.population.pi,
-                    odds=each.population.odds,
-                    **aux_keywords(listed.aux, each.units),
-                ),
-            )
-            for each in listed.strata
-        ]
-        return replace(listed, strata=strata)
+        return replace(listed, strata=replace(listed.strata, prn=None))
 
     return Stages(tuple(replace(each, listed=fresh(each.listed)) for each in stages.levels))
 
 
-def _rough_variance(stratum: Stratum, y: Floats) -> float:
-    pi = stratum.population.pi
-    u, d = y / pi, pi * (1 - pi)
-    return float(d @ (u - stratum.sampler.fixed_size * np.average(u, weights=d)) ** 2)
+def _rough_variances(strata: Strata, y: Floats) -> Floats:
+    """Hájek's approximation, which is only to give the order of magnitude."""
+    pi, sizes = strata.pi, strata.sizes
+    u, d = y[strata.units_in(np.arange(len(pi)))] / pi, pi * (1 - pi)
+    centre = strata.sampler.fixed_size * sum_runs(d * u, sizes) / sum_runs(d, sizes)
+    return sum_runs(d * (u - np.repeat(centre, sizes)) ** 2, sizes)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from unequal.designs.level import in_turn
 from unequal.designs.stages import Stages
 from unequal.designs.stratum import Stratum
 from unequal.estimation.selection import Selection
@@ -50,7 +51,7 @@ class Enumeration:
         if design.is_simple:
             drawn = [pick(stratum, np.arange(count)) for stratum in design.strata]
             return *design.first.samples(drawn, count), chances
-        return *design.select(count, [pick] * len(design.levels)), chances
+        return *design.select(count, [in_turn(pick)] * len(design.levels)), chances
 
     def _support(self, stratum: Stratum) -> Ints:
         _refuse_subsets([stratum])

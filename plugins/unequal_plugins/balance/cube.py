@@ -55,6 +55,14 @@ def _constraints(population: uq.Population) -> _Constraints:
     return _Constraints(columns, -np.frexp(distance)[1].astype(np.int16), kept, implied, dropped)
 
 
+def _lists(constraints: _Constraints, count: int, rng: np.random.Generator) -> uq.Ints:
+    """Give so many orders of the units: by rank, and at random within each."""
+    lists = np.tile(np.arange(len(constraints.rank)), (count, 1))
+    rng.permuted(lists, axis=1, out=lists)
+    first = np.argsort(constraints.rank[lists], axis=1, kind="stable")
+    return np.take_along_axis(lists, first, axis=1)
+
+
 class Cube(uq.Sampler):
     """Moves π at random, along directions that keep every estimated total, until units are in or
     out. The last few are decided by giving up the variables, from the last to the first.
@@ -75,13 +83,22 @@ class Cube(uq.Sampler):
         constraints, size = population.once(_constraints), population.N
         height, samples = max(1, _UNITS_AT_ONCE // size), []
         for done in range(0, count, height):
-            lists = np.tile(np.arange(size), (min(height, count - done), 1))
-            rng.permuted(lists, axis=1, out=lists)
-            first = np.argsort(constraints.rank[lists], axis=1, kind="stable")
-            lists = np.take_along_axis(lists, first, axis=1)
-            chosen = fly(constraints.columns, population.pi, lists, rng)
-            samples.append(lists[chosen].reshape(-1, population.n))
+            lists = _lists(constraints, min(height, count - done), rng)
+            units, sizes = lists.ravel(), np.full(len(lists), size)
+            chosen = fly(constraints.columns, units, population.pi[units], sizes, rng)
+            samples.append(units[chosen].reshape(-1, population.n))
         return np.concatenate(samples)
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        strata = [each.once(_constraints) for each in populations]
+        columns = np.zeros((len(populations.pi), max(each.columns.shape[1] for each in strata)))
+        lists = []
+        for start, each in zip(populations.starts, strata, strict=True):
+            size, width = each.columns.shape
+            columns[start : start + size, :width] = each.columns
+            lists.append(start + _lists(each, 1, rng)[0])
+        units = np.concatenate(lists)
+        return np.asarray(units[fly(columns, units, populations.pi[units], populations.N, rng)])
 
     def stratum_warning(self, population: uq.Population) -> str | None:
         if dropped := population.once(_constraints).dropped:

@@ -21,24 +21,28 @@ _LONG, _BUNDLE = 40_000, 8
 _CELLS_AT_ONCE = 150_000
 
 
-def fly(columns: uq.Floats, pi: uq.Floats, lists: uq.Ints, rng: np.random.Generator) -> np.ndarray:
-    """Draw a sample from each row of `lists`, and say which of its units are in.
+def fly(
+    columns: uq.Floats, units: uq.Ints, chance: uq.Floats, sizes: uq.Ints, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw a sample from each of some lists of `units`, end to end, and say which are in.
 
     `columns` has a row of constraints for each unit. In each round the head of a list is cut into
     groups, and what they leave undecided heads the next. So the first units get the most chances.
     """
-    (count, size), p = lists.shape, columns.shape[1]
-    chance = pi[lists]
-    for units, own in zip(lists, chance, strict=True) if size > _LONG else ():
-        _thin(columns, units, own, rng)
-    chance, undecided = chance.ravel(), np.arange(count * size)
+    edges, p = np.append(0, np.cumsum(sizes)), columns.shape[1]
+    for long in np.flatnonzero(sizes > _LONG):
+        own = slice(edges[long], edges[long + 1])
+        _thin(columns, units[own], chance[own], rng)
+    undecided = np.arange(len(units))
     while p and len(undecided := undecided[_is_open(chance[undecided])]):
-        left = np.diff(undecided.searchsorted(size * np.arange(count + 1)))
-        slots = _grouped(undecided, left, min(_WIDTH * p, int(left.max())))
-        _round(columns, p, lists, slots, chance, rng)
-        if left.max() <= _WIDTH * p:  # each list was one group, which can move no further
+        left = np.diff(undecided.searchsorted(edges))
+        if left.max() > _WIDTH * p:  # the short lists wait for the long
+            slots = _grouped(undecided, left, _WIDTH * p, left > _WIDTH * p)
+            _round(columns, p, units, slots, chance, rng)
+        else:  # each list is one group, which can then move no further
+            _round(columns, p, units, _grouped(undecided, left, left.max(), left > 0), chance, rng)
             p -= 1
-    return chance.reshape(lists.shape) > 0.5
+    return chance > 0.5
 
 
 def _is_open(chance: uq.Floats) -> np.ndarray:
@@ -80,9 +84,9 @@ def _round(
         chance[own[real]] = after[real]
 
 
-def _grouped(undecided: uq.Ints, left: uq.Ints, width: int) -> uq.Ints:
-    """Give a row of units for each group of this round, filled up with -1."""
-    groups = np.maximum(np.maximum(left // 4, left - _WAITING) // width, left > 0)
+def _grouped(undecided: uq.Ints, left: uq.Ints, width: int, taken: np.ndarray) -> uq.Ints:
+    """Give a row of units for each group of the lists that are `taken`, filled up with -1."""
+    groups = np.maximum(np.maximum(left // 4, left - _WAITING) // width, 1) * taken
     owner, ends = np.repeat(np.arange(len(left)), groups), np.cumsum(left)
     turn = np.arange(len(owner)) - (np.cumsum(groups) - groups)[owner]
     places = ((ends - left)[owner] + turn * width)[:, None] + np.arange(width)

@@ -32,12 +32,14 @@ def by_rejection(law: Law, count: int, rng: np.random.Generator) -> uq.Ints:
     return samples
 
 
-def _one_by_rejection(law: Law, rng: np.random.Generator) -> uq.Ints:
+def one_by_rejection(p: uq.Floats, n: int, rng: np.random.Generator) -> uq.Ints:
     """Draw as `by_rejection` does, but stop at the first success, which suits a short list."""
+    shape = (4 if len(p) < 1000 else 1, len(p))
     while True:
-        for drawn in rng.random((4 if law.N < 1000 else 1, law.N)) < law.p:
-            if np.count_nonzero(drawn) == law.n:
-                return np.asarray(drawn.nonzero()[0])
+        drawn = (rng.random(shape) < p).tobytes()  # bytes are counted with the least overhead
+        for start in range(0, len(drawn), len(p)):
+            if drawn.count(1, start, start + len(p)) == n:
+                return np.frombuffer(drawn, bool, len(p), start).nonzero()[0]
 
 
 def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
@@ -48,7 +50,7 @@ def in_stages(law: Law, rng: np.random.Generator) -> uq.Ints:
     then a smaller problem of the same kind.
     """
     if law.N * trials_needed(law) < 50_000 or law.size_variance < 4.001:
-        return _one_by_rejection(law, rng)
+        return one_by_rejection(law.p, law.n, rng)
     # A class with little variance could seldom make up the size; one of the eight has enough.
     first = next(k for k in range(8) if size_variance(law.p[k::8]) > law.size_variance / 16.001)
     p, top = law.p[first::8].copy(), float(law.p.max())

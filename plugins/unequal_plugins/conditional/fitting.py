@@ -13,8 +13,8 @@ from unequal_plugins.conditional.short_list import ShortList
 
 #: Ever better values of λ - logit π, each with a bound on its error.
 _Steps: TypeAlias = Iterator[tuple[uq.Floats, float]]
-_WIDE = 10  # the v from which an expansion in 1/v serves
-_SHORT = 600  # so few units cost less than setting up a grid
+WIDE = 10  # the v from which an expansion in 1/v serves
+SHORT = 600  # so few units cost less than setting up a grid
 
 
 class Fitting(uq.Options):
@@ -54,7 +54,7 @@ def _log_odds(
     """Move λ by the error in logit π. A long list is fitted on a grid, whatever N."""
     if n == 1:
         return Fit(Law.of(np.log(pi), 1), 0)
-    if len(pi) <= _SHORT and (v := float((d := pi * (1 - pi)).sum())) >= _WIDE:
+    if len(pi) <= SHORT and (v := float((d := pi * (1 - pi)).sum())) >= WIDE:
         odds = pi / (1 - pi)
         steps = _wide_steps(pi, d, d / v, v, ShortList(odds, n, v).correction)
         found = _settled(steps, tolerance, most)
@@ -64,7 +64,7 @@ def _log_odds(
     v, d = target.variance, target.d
     # λ carries a rounding error in proportion to its size.
     bound = tolerance * max(1, float(np.abs(target.log_odds).max()) / 30)
-    if v < _WIDE:
+    if v < WIDE:
         steps = _narrow_steps(target)
     else:
         mass = target.counts * d / v
@@ -75,7 +75,7 @@ def _log_odds(
     if not grid.resolves(shift, bound):
         return _log_odds(pi, n, tolerance, most, singly=True)
     shift = shift + target.shifted(shift).tilted(0)[1]
-    if len(grid.single) or v < _WIDE or target.p.max() > 0.4:
+    if len(grid.single) or v < WIDE or target.p.max() > 0.4:
         return Fit(Law(grid.add(shift, logit(pi)), n), iterations)
     # Interpolating p/π spares a logarithm and an exponential for each unit.
     growth = np.expm1(shift)

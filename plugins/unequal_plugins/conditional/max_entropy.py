@@ -1,14 +1,17 @@
 """The maximum-entropy design, and three ways to draw from it."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.conditional.drawing import by_rejection, in_stages
+from unequal_plugins.conditional.drawing import by_rejection, in_stages, one_by_rejection
 from unequal_plugins.conditional.fitting import Fit, Fitting, fit
 from unequal_plugins.conditional.law import Law
+from unequal_plugins.conditional.pair_sums import pair_sums
+from unequal_plugins.conditional.small_strata import Block, fitted, variances
 from unequal_plugins.conditional.table import MOST_CELLS, Table, draw_batch
 
 
@@ -32,6 +35,35 @@ class MaxEntropy(uq.Sampler):
         if count == 1:
             return self.draw(population, rng)[None]
         return draw_batch(self._table(population), count, rng)
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        """Only the fit is shared: each stratum takes as many random numbers as its luck demands."""
+        p, starts = np.zeros(len(populations.pi)), populations.starts
+        for block in self._small(populations):
+            real = block.pi > 0
+            p[block.places[real]] = (block.odds / (1 + block.odds))[real]
+        strata = zip(starts.tolist(), populations.N.tolist(), populations.n.tolist(), strict=True)
+        drawn = [
+            one_by_rejection(p[start : start + size], n, rng)
+            if p[start]
+            else self.draw(populations[index], rng)
+            for index, (start, size, n) in enumerate(strata)
+        ]
+        return np.asarray(np.concatenate(drawn) + np.repeat(starts, populations.n))
+
+    def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
+        found = np.full(len(populations), np.nan)
+        for block in self._small(populations):
+            found[block.strata] = variances(block, y)
+        for index in np.flatnonzero(~np.isfinite(found)).tolist():
+            start, each = populations.starts[index], populations[index]
+            found[index] = self.variance(each, y[start : start + each.N])
+        return found
+
+    def pair_sums(
+        self, population: uq.Population, units: uq.Ints, values: uq.Floats
+    ) -> uq.Floats | None:
+        return pair_sums(population, self._law(population), units, values)
 
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         return self._law(population).joint(rows, columns)
@@ -59,6 +91,11 @@ class MaxEntropy(uq.Sampler):
         law, iterations = self._fit(population)
         rejections = max(1 / law.spectrum.chance() - 1, 0.0)
         return {"iterations": iterations, "expected_rejections": rejections}
+
+    def _small(self, populations: uq.Populations) -> Iterable[Block]:
+        options = self.options
+        usual = options.solver == Fitting.model_fields["solver"].default
+        return fitted(populations, options.tolerance, options.max_iterations) if usual else ()
 
     def _fit(self, population: uq.Population) -> Fit:
         options = self.options

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.line.ticks import ends, in_blocks, scale, shuffles, ticks
+from unequal_plugins.line.ticks import ends, in_blocks, scale, shuffles, ticks, ticks_of_strata
 
 
 def _starts(population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
@@ -66,6 +66,17 @@ class Systematic(_Points):
         for block in np.array_split(order, max(1, count * population.n // 500_000)):
             samples[block] = stops.searchsorted(points[:, None] + starts[block, 0], "right").T
         return samples
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        (powers, lengths), sizes = ticks_of_strata(populations), populations.N
+        last = (1 << powers) - 1
+        starts = (rng.random(len(sizes)) * 2.0**powers).astype(np.int64)
+        # The running sum goes back to 0 at the end of each stratum.
+        lengths[populations.starts[1:]] -= (populations.n << powers)[:-1]
+        stops = np.cumsum(lengths)
+        lengths[populations.starts[1:]] += (populations.n << powers)[:-1]
+        since_a_point = (stops - np.repeat(starts + 1, sizes)) & np.repeat(last, sizes)
+        return np.flatnonzero(since_a_point < lengths)
 
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         lengths = population.once(ticks)

@@ -29,6 +29,20 @@ def ticks(population: uq.Population) -> uq.Ints:
     return lengths
 
 
+def ticks_of_strata(populations: uq.Populations) -> tuple[uq.Ints, uq.Ints]:
+    """Give each stratum's `scale`, as a power of two, and all their `ticks` end to end."""
+    starts, sizes = populations.starts, populations.N
+    powers = 62 - np.frexp(populations.n)[1].astype(np.int64)
+    lengths = (populations.pi * np.repeat(2.0**powers, sizes)).astype(np.int64)
+    residue = (populations.n << powers) - np.add.reduceat(lengths, starts)
+    longest = np.flatnonzero(lengths == np.repeat(np.maximum.reduceat(lengths, starts), sizes))
+    longest = longest[longest.searchsorted(starts)]
+    lengths[longest] += residue
+    for index in np.flatnonzero((lengths[longest] < 0) | (lengths[longest] > 1 << powers)).tolist():
+        lengths[starts[index] : starts[index] + sizes[index]] = ticks(populations[index])
+    return powers, lengths
+
+
 def ends(population: uq.Population) -> uq.Ints:
     """Give where each unit ends, in the order of the list."""
     return np.cumsum(population.once(ticks))

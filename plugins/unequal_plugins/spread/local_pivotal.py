@@ -16,11 +16,12 @@ _STALLED = 0.2
 
 
 class _Layout(NamedTuple):
-    """The places at which a stratum's units lie."""
+    """A stratum's units, in an order in which those at one place stand together."""
 
-    units: uq.Ints  #: those of one place stand together
-    place: uq.Ints  #: of each of `units`
-    points: uq.Floats  #: of each place
+    units: uq.Ints
+    pi: uq.Floats
+    repeats: np.ndarray  #: whether a unit is at the place of the one before
+    points: uq.Floats
     jitter: float  #: enough to break ties, and too little to change any other comparison
 
 
@@ -32,11 +33,11 @@ def _layout(population: uq.Population) -> _Layout:
         across = points[:, 1].take(units)
         strips = ((across - across.min()) * math.isqrt(len(units) // 16)).astype(np.int16)
         order = np.argsort(strips, kind="stable")
-        units, place = units[order], np.cumsum(np.diff(place[order], prepend=-1) != 0) - 1
-    points = points.take(units[np.diff(place, prepend=-1) > 0], axis=0)
+        units, place = units[order], place[order]
     gaps = (np.diff(np.sort(column)) for column in points.T)
     step = min((float(np.median(each[each > 0])) for each in gaps if each.any()), default=0.0)
-    return _Layout(units, place, points, 1e-4 * step)
+    repeats = np.append(False, place[1:] == place[:-1])
+    return _Layout(units, population.pi[units], repeats, points.take(units, axis=0), 1e-4 * step)
 
 
 class LocalPivotal(uq.Sampler):
@@ -57,18 +58,30 @@ class LocalPivotal(uq.Sampler):
         return np.asarray(self.draw_many(population, 1, rng)[0])
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
-        layout, size = population.once(_layout), population.N
-        height, samples = max(1, _UNITS_AT_ONCE // size), []
-        for done in range(0, count, height):
-            lists = min(height, count - done)
-            chance = np.tile(population.pi[layout.units], lists)
-            places = (layout.place + len(layout.points) * np.arange(lists)[:, None]).ravel()
-            left = _within_places(chance, places, rng)
-            points = layout.points.take(layout.place[left % size], axis=0)
-            points += layout.jitter * rng.random(points.shape)
-            _between_places(chance, left, left // size, points, rng)
-            samples.append(layout.units[np.flatnonzero(chance > 0.5) % size].reshape(lists, -1))
-        return np.concatenate(samples)
+        layout, height = population.once(_layout), max(1, _UNITS_AT_ONCE // population.N)
+        counts = (min(height, count - done) for done in range(0, count, height))
+        samples = [_draw([layout] * each, rng)[1] for each in counts]
+        return np.concatenate(samples).reshape(count, -1)
+
+    def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
+        stratum, units = _draw([each.once(_layout) for each in populations], rng)
+        return np.asarray(populations.starts[stratum] + units)
+
+
+def _draw(layouts: list[_Layout], rng: np.random.Generator) -> tuple[uq.Ints, uq.Ints]:
+    """Draw from each of some lists. Gives each drawn unit's list, and its number in that."""
+    units, chances, repeats, places, jitters = zip(*layouts, strict=True)
+    chance, width = np.concatenate(chances), max(each.shape[1] for each in places)
+    owner = np.repeat(np.arange(len(layouts)), list(map(len, units)))
+    left = _within_places(chance, np.cumsum(~np.concatenate(repeats)), rng)
+    padded = [
+        each if each.shape[1] == width else np.pad(each, [(0, 0), (0, width - each.shape[1])])
+        for each in places
+    ]
+    points = np.concatenate(padded).take(left, axis=0)
+    points += np.array(jitters)[owner[left], None] * rng.random(points.shape)
+    _between_places(chance, left, owner[left], points, rng)
+    return owner[chance > 0.5], np.concatenate(units)[chance > 0.5]
 
 
 def _compete(chance: uq.Floats, first: uq.Ints, second: uq.Ints, rng: np.random.Generator) -> None:

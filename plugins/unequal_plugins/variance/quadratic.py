@@ -40,7 +40,7 @@ def power_sum(population: uq.Population, power: int) -> float:
 class Quadratic(uq.Estimator):
     """An estimator of the form Q(c; a)."""
 
-    zero_when_proportional = True
+    zero_when_proportional = centred = True
 
     @abstractmethod
     def coefficients(self, data: uq.SampleData) -> tuple[uq.Floats, uq.Floats]:

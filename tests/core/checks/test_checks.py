@@ -41,6 +41,13 @@ BROKEN = {
     "distinct_units": drawing(lambda p, rng: rng.integers(p.N, size=p.n)),
     "seeds": drawing(lambda p, rng: UNSEEDED.permutation(p.N)[: p.n]),
     "frequencies": drawing(lambda p, rng: rng.choice(p.N, p.n, replace=False, p=p.pi / p.n)),
+    "many_strata": (
+        EXACT,
+        {"draw_strata": lambda s, p, rng: (p.starts[:, None] + s.draw(p[0], rng)).ravel()},
+    ),
+    "strata_variances": (EXACT, {"strata_variances": lambda s, p, y: np.ones(len(p))}),
+    "pair_sums": (EXACT, {"pair_sums": lambda s, p, units, values: values}),
+    "centred": estimating(spread, centred=True, quadratic_form=lambda s, d: (d.pi, d.pi)),
     "joint_probabilities": (
         base("sampler", "systematic"),
         {"joint": lambda s, *a: EXACT().joint(*a)},

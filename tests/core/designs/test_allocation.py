@@ -42,8 +42,8 @@ def test_weights(rule, sampler, given, weight):
     [(0, 8, [0.5, 1]), (1, 8, [1, 0.25]), (2, -8, [-1, -0.5]), (2, 0, [0, 0])],
 )
 def test_each_column_is_scaled_by_its_largest_value(column, proxy, weights):
-    strata = [units([0.25], [0.125], [proxy]), units([0.5], [0.03125], [proxy / 2])]
-    assert weigh(lambda own, _: own[column][0], strata, None).tolist() == weights
+    both = units([0.25, 0.5], [0.125, 0.03125], [proxy, proxy / 2])
+    assert weigh(lambda own, _: own[column][:, 0], both, np.array([1, 1]), None).tolist() == weights
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import re
 from math import sqrt
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,12 +26,11 @@ def search(monkeypatch):
     def run(good, sampler="srs", count=40, **more):
         tried = []
 
-        def variance(design, *_):
-            tried.append(design.n)
-            return (count / 2) ** 2 if design.n in good else count**2
+        def first_stage(_, n):
+            tried.append(n)
+            return (count / 2) ** 2 if n in good else count**2, None
 
-        monkeypatch.setattr(uq.Design, "variance", variance)
-        monkeypatch.setattr("unequal.designs.searching.approximate_design", variance)
+        monkeypatch.setattr("unequal.designs.searching.Search._first_stage", first_stage)
         found = uq.plan(sampler, size=[1] * count, y=[-1] * count, cv=0.5, **more)
         assert (found.cv, found.design.n) == (0.5, found.n)
         return found.n, tried
@@ -149,15 +147,12 @@ def test_the_bias_of_approximate_joint_probabilities(monkeypatch):
 
 
 @pytest.mark.parametrize(("lucky", "found"), [(35, 35), (34, 60)])
-def test_many_strata_look_25_below(monkeypatch, lucky, found):
-    sampler = uq.method("sampler", "srs")
+def test_many_strata_look_25_below(search, lucky, found):
+    assert (
+        search([lucky, *range(60, 85)], count=84, strata=np.arange(84) % 21, minimum=1)[0] == found
+    )
 
-    def design(_, n, size):
-        variance = 0 if n == lucky or n >= 60 else 84**2
-        stages = SimpleNamespace(first=SimpleNamespace(n=n, sampler=sampler, pi=[n / 84] * 84))
-        return SimpleNamespace(
-            n=n, sampler=sampler, strata=range(21), stages=stages, variance=lambda _: variance
-        )
 
-    monkeypatch.setattr("unequal.designs.planning.design", design)
-    assert uq.plan(size=[1] * 84, y=[1] * 84, cv=0.5).n == found
+@pytest.mark.parametrize(("lucky", "found"), [(200, 200), (199, 700)])
+def test_an_order_that_matters_looks_500_below(search, lucky, found):
+    assert search([lucky, *range(700, 801)], "systematic", count=800)[0] == found

@@ -1,0 +1,72 @@
+"""The shares of many categories in many domains, without a pass over the sample for each.
+
+With a for the category's rows, b for the domain's and p the share, a quadratic variance of a - p b
+is V(a) - 2p C(a, b) + p² V(b). Each row lies in one category, so all these take one pass.
+"""
+
+import numpy as np
+
+from unequal.estimation.interval_data import EstimatesData
+from unequal.estimation.intervals import ends
+from unequal.estimation.results import Estimates
+from unequal.estimation.variance import BoundEstimator
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.interval import Interval
+from unequal.model.labels import Labels
+from unequal.model.validation import Floats
+from unequal.weighting.weights import Weights
+
+_NAME = "proportion"
+
+
+def all_shares(
+    domains: Domains,
+    labels: Labels,
+    weights: Weights,
+    estimator: BoundEstimator,
+    interval: Interval,
+    level: float,
+) -> Estimates | None:
+    """Estimate each category's share in the first domain, then in the next, and so on.
+
+    Gives None where the weights, the estimator or the interval leave no quick way.
+    """
+    width, w = len(labels.names), weights.final[domains.rows]
+    everyone = LinearTerms(domains, np.ones(len(w)))
+    if "terms" in interval.needs or weights.steps or weights.replicates:
+        return None
+    if (slopes := estimator.slopes(everyone)) is None:
+        return None
+    cells = Domains(domains.rows, domains.codes * width + labels.codes, domains.count * width)
+    domain = np.repeat(np.arange(domains.count), width)
+    size, n = domains.sum(w)[domain], domains.sizes[domain]
+    with np.errstate(all="ignore"):
+        p = cells.sum(w) / size
+        squares = estimator.variance(LinearTerms(cells, everyone.values))
+        squares += p**2 * domains.sum(slopes)[domain]
+        variance = squares - 2 * p * cells.sum(slopes)
+        rounding = (np.abs(variance) <= 1e-13 * np.abs(squares)) | (cells.sizes == n)
+        variance = np.nan_to_num(np.where(rounding, 0, variance) / size**2)
+    data = EstimatesData(_NAME, level, p, variance, domains, weights, estimator, domain)
+    lower, upper = ends(interval, data)
+    problems = estimator.problems(domains).items()
+
+    def srs_variance() -> Floats:
+        unsampled = size - n * estimator.selection.stages[0].pi_known
+        with np.errstate(all="ignore"):
+            return np.asarray(unsampled * p * (1 - p) / (size * (n - 1)))
+
+    return Estimates(
+        statistic=_NAME,
+        method=estimator.name,
+        interval=interval.name,
+        level=level,
+        value=p,
+        variance=variance,
+        lower=lower,
+        upper=upper,
+        df=data.df,
+        n=n,
+        problems={own * width + k: text for own, text in problems for k in range(width)},
+        srs_variance=srs_variance,
+    )
