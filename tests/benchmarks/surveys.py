@@ -1,0 +1,276 @@
+"""The shapes that real surveys have, beside peers: python tests/benchmarks/surveys.py [JOB ...]
+
+The jobs are draws, commands, domains, sen_yates_grundy, raking and clusters. Peers are used where
+they are installed: svy from PyPI, and the R packages sondage and survey. Each runs in a process
+of its own, on the same numbers. Reading them is not timed, and every answer is checked.
+"""
+
+import argparse
+import importlib.util
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from timing import HERE, heading, median, row, seconds, sizes
+
+import unequal as uq
+
+STRATA, EACH, DRAWN = 10_000, 100, 5
+MARGINS = {"m1": 2, "m2": 5, "m3": 8, "m4": 10, "m5": 20}
+REPLICATES = 200
+
+
+def peer(package, job, data, check, options):
+    """Give a peer's seconds, or a word for why there are none."""
+    python = package == "svy"
+    if package not in options.peers:
+        return "not run"
+    if not (importlib.util.find_spec("svy") if python else shutil.which("Rscript")):
+        return "absent"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "columns").mkdir()
+        for name, column in data.items():
+            column.astype(float).tofile(Path(folder, "columns", name))
+        if python:
+            command = [sys.executable, __file__, "--as-svy", job, folder]
+        else:
+            command = ["Rscript", HERE / "surveys.R", package, job, folder]
+        try:
+            done = subprocess.run(
+                command, capture_output=True, text=True, timeout=options.timeout, check=False
+            )
+        except subprocess.TimeoutExpired:
+            return f"over {options.timeout} s"
+        if done.returncode:
+            print(done.stderr, file=sys.stderr)
+            return "failed"
+        if done.stdout == "absent":
+            return "absent"
+        return float(done.stdout) if check(np.fromfile(Path(folder, "answer"))) else "wrong"
+
+
+def as_svy(job, folder):
+    """Time one job for svy. Print the seconds, and write the answer."""
+    import svy
+
+    columns = {path.name: np.fromfile(path) for path in Path(folder, "columns").iterdir()}
+    for index, weights in enumerate(columns.pop("replicates", np.empty(0)).reshape(REPLICATES, -1)):
+        columns |= {f"r{index + 1}": weights} if len(weights) else {}
+    labels = {"unit", "stratum", "cluster", "domain", *MARGINS} & set(columns)
+    data = pl.DataFrame(columns).cast(dict.fromkeys(labels, pl.Int64))
+
+    def figures(found):
+        rows = sorted(found.estimates, key=lambda each: [int(k) for k in each.by_level or ()])
+        return [each.est for each in rows] + [each.se for each in rows]
+
+    def systematic():
+        frame = svy.Sample(data, svy.Design(stratum="stratum", mos="size"))
+        return frame.sampling.pps_sys(DRAWN, certainty_threshold=1, rstate=1).data["unit"]
+
+    def domains():
+        sample = svy.Sample(data, svy.Design(stratum="stratum", wgt="w"))
+        return figures(sample.estimation.mean("y", by="domain"))
+
+    def clusters():
+        sample = svy.Sample(data, svy.Design(stratum="stratum", psu="cluster", wgt="w"))
+        return figures(sample.estimation.mean("y"))
+
+    def raking():
+        given = svy.RepWeights(method="bootstrap", prefix="r", n_reps=REPLICATES)
+        sample = svy.Sample(data, svy.Design(wgt="w", rep_wgts=given))
+        raked = sample.weighting.rake(controls=totals, tol=1e-9)
+        return figures(raked.estimation.mean("y", method="replication", variance_center="estimate"))
+
+    totals = margins_of(data) if job == "raking" else None
+    run = {each.__name__: each for each in (systematic, domains, clusters, raking)}[job]
+    start = time.perf_counter()
+    answer = run()
+    first = time.perf_counter() - start
+    np.asarray(answer, dtype=float).tofile(Path(folder, "answer"))
+    print(first if first > 5 else median(run))
+
+
+def beside(job, ours, others):
+    """Print a row for each of the others, with its time as a multiple of ours."""
+    for name, other in others.items():
+        ratio = "" if isinstance(other, str) else f"{other / ours:,.1f}"
+        row(job, seconds(ours), name, seconds(other), ratio)
+        job = ""
+
+
+def agrees_with(figures, tolerance=1e-8):
+    return lambda found: len(found) == len(figures) and np.allclose(found, figures, tolerance, 0)
+
+
+def many_strata():
+    count = STRATA * EACH
+    unit, size = np.arange(count), sizes(count)
+    y = size * np.random.default_rng(2).gamma(4, size=count)
+    return {"unit": unit, "stratum": unit // EACH, "size": size, "y": y}
+
+
+def draw_from(frame, sampler):
+    size, strata = frame["size"], frame["stratum"]
+    design = uq.design(sampler, size=size, strata=strata, n=STRATA * DRAWN, allocation="equal")
+    return design.draw(rng=1)
+
+
+def draws(options):
+    frame = many_strata()
+    size, stratum = frame["size"], frame["stratum"]
+    pi = DRAWN * size / np.bincount(stratum, size)[stratum]
+    tenth = np.searchsorted(np.quantile(pi, np.arange(1, 10) / 10), pi)
+    expected = np.bincount(tenth, pi)
+
+    def check(units):
+        """Each stratum has its share, and so, near enough, has each tenth of the units by π."""
+        units = np.unique(units).astype(int)
+        near = abs(np.bincount(tenth[units], minlength=10) - expected) < 5 * np.sqrt(expected)
+        return near.all() and (np.bincount(stratum[units], minlength=STRATA) == DRAWN).all()
+
+    for sampler, peers in {"max_entropy": ["sondage"], "systematic": ["sondage", "svy"]}.items():
+        ours = median(lambda own=sampler: draw_from(frame, own).units, check)
+        others = {name: peer(name, sampler, frame, check, options) for name in peers}
+        beside(f"10,000 strata of 100, 5 from each, `{sampler}`", ours, others)
+
+
+def commands(_):
+    def command(*words):
+        start = [Path(sys.executable).with_name("unequal"), *map(str, words)]
+        return lambda: subprocess.run(start, capture_output=True, check=True)
+
+    frame = many_strata()
+    sample = draw_from(frame, None)
+    total = sample.total(frame["y"][sample.units])
+    start_up = median(command("--help"))
+    with tempfile.TemporaryDirectory() as folder:
+        listed, drawn, table = (Path(folder, f"{name}.csv") for name in ("frame", "drawn", "table"))
+        pl.DataFrame(frame).write_csv(listed)
+        design = ["--size", "size", "--strata", "stratum", "--allocation", "equal", "--seed", 1]
+        draw = median(
+            command("draw", listed, *design, "-n", STRATA * DRAWN, "-o", drawn, "--force"),
+            lambda _: np.array_equal(np.sort(pl.read_csv(drawn)["unit"]), sample.units),
+        )
+        estimate = median(
+            command("estimate", drawn, "--y", "y", "-o", table),
+            lambda _: agrees_with([total.value, total.se])(pl.read_csv(table)["value", "se"].row(0)),
+        )
+        reading = [median(lambda own=path: uq.read_table(own)) for path in (listed, drawn)]
+
+    def first_estimate():
+        """A sample keeps what it has worked out, so each timing takes a new one."""
+        fresh = draw_from(frame, None)
+        start = time.perf_counter()
+        fresh.total(frame["y"][fresh.units])
+        return time.perf_counter() - start
+
+    calls = [median(lambda: draw_from(frame, None)), np.median([first_estimate() for _ in "123"])]
+    timed = zip(("draw", "estimate"), (draw, estimate), calls, reading, strict=True)
+    for name, ours, call, read in timed:
+        others = {"the Python call": call, "start-up": start_up, "reading": read}
+        beside(f"the `{name}` command, 10,000 strata", ours, others)
+
+
+def sampled(count, strata):
+    rng = np.random.default_rng(1)
+    stratum = np.arange(count) * strata // count
+    return {"stratum": stratum, "w": rng.uniform(20, 200, count), "y": rng.gamma(2, size=count)}
+
+
+def domains(options):
+    for count in (5, 500, 2_000):
+        data = sampled(100_000, 200)
+        data["domain"] = np.random.default_rng(2).integers(count, size=100_000)
+
+        def run(data=data):
+            sample = uq.external_sample(weights=data["w"], strata=data["stratum"])
+            return uq.tabulate(sample, data, "y", stat="mean", by="domain")
+
+        rows = sorted(run(), key=lambda each: int(each["domain"]))
+        check = agrees_with([each[name] for name in ("value", "se") for each in rows])
+        others = {name: peer(name, "domains", data, check, options) for name in ("svy", "survey")}
+        beside(f"means in {count:,} domains; n = 100,000 in 200 strata", median(run), others)
+
+
+def sen_yates_grundy(_):
+    size = sizes(200_000)
+    y = size * np.random.default_rng(2).gamma(4, size=len(size))
+
+    def run(method):
+        sample = uq.design("max_entropy", size=size, n=20_000).draw(rng=1)
+        return sample.total(y[sample.units], method).variance
+
+    near = agrees_with([run("deville_1")], 1e-3)
+    ours = median(lambda: run("sen_yates_grundy"), lambda variance: near([variance]))
+    job = "fit, draw and Sen-Yates-Grundy; N = 200,000, n = 20,000"
+    beside(job, ours, {"the same with `deville_1`": median(lambda: run("deville_1"))})
+
+
+def margins_of(data):
+    sums = {name: np.bincount(data[name], data["target"]) for name in MARGINS}
+    return {name: dict(enumerate(own.tolist())) for name, own in sums.items()}
+
+
+def raking(options):
+    """Everyone rakes the full sample and the same replicates, and gives a mean with its error."""
+    count, rng = 100_000, np.random.default_rng(2)
+    data = sampled(count, 200) | {name: rng.integers(k, size=count) for name, k in MARGINS.items()}
+    data["target"] = data["w"] * np.exp(sum(0.3 * data[name] / k for name, k in MARGINS.items()))
+    data["y"] += data["m2"]
+    replicates = data["w"] * rng.exponential(size=(REPLICATES, count))
+    totals = margins_of(data)
+
+    def given():
+        sample = uq.external_sample(
+            weights=data["w"], replicate_weights=replicates, replicate_scale=1 / REPLICATES
+        )
+        return sample.calibrate(data, totals, "raking").mean(data["y"])
+
+    def made():
+        sample = uq.external_sample(weights=data["w"], strata=data["stratum"])
+        raked = sample.calibrate(data, totals, "raking")
+        return raked.replicate(REPLICATES, rng=1).mean(data["y"])
+
+    mean = given()
+    check, columns = agrees_with([mean.value, mean.se], 1e-4), data | {"replicates": replicates}
+    others = {name: peer(name, "raking", columns, check, options) for name in ("svy", "survey")}
+    job = "raking 100,000 rows on five margins, with 200 replicates"
+    beside(job, median(given), others)
+    ours = median(made, lambda own: own.value == mean.value and abs(own.se / mean.se - 1) < 0.25)
+    row("the same, and making the replicates", seconds(ours), "", "", "")
+
+
+def clusters(options):
+    data = sampled(1_000_000, 100) | {"cluster": np.arange(1_000_000) // 200}
+
+    def run():
+        design = {"weights": data["w"], "strata": data["stratum"], "cluster": data["cluster"]}
+        mean = uq.external_sample(**design).mean(data["y"])
+        return [mean.value, mean.se]
+
+    check = agrees_with(run())
+    others = {name: peer(name, "clusters", data, check, options) for name in ("svy", "survey")}
+    beside("a mean from 1,000,000 rows in 5,000 clusters", median(run), others)
+
+
+if __name__ == "__main__":
+    jobs = {f.__name__: f for f in (draws, commands, domains, sen_yates_grundy, raking, clusters)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", default=list(jobs))
+    parser.add_argument("--peers", nargs="*", default=["svy", "sondage", "survey"])
+    parser.add_argument("--timeout", type=int, default=120, help="seconds for a peer's job")
+    parser.add_argument("--as-svy", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.as_svy:
+        as_svy(*arguments.as_svy)
+        sys.exit()
+    if unknown := set(arguments.jobs) - set(jobs):
+        parser.error(f"no job is called {min(unknown)}; there are {', '.join(jobs)}")
+    heading("job", "unequal", "beside", "its time", "its time over ours")
+    for name in arguments.jobs:
+        jobs[name](arguments)
