@@ -158,7 +158,9 @@ def commands(_):
         )
         estimate = median(
             command("estimate", drawn, "--y", "y", "-o", table),
-            lambda _: agrees_with([total.value, total.se])(pl.read_csv(table)["value", "se"].row(0)),
+            lambda _: agrees_with([total.value, total.se])(
+                pl.read_csv(table)["value", "se"].row(0)
+            ),
         )
         reading = [median(lambda own=path: uq.read_table(own)) for path in (listed, drawn)]
 

@@ -1,6 +1,7 @@
 """Writing a quadratic estimator, in one stratum, as the squared length of L u."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from unequal.model.errors import UnsupportedError
 from unequal.model.estimator import Estimator, SampleData, SampledStratum
 from unequal.model.method import checked_numbers, guarded
 from unequal.model.pairs import row_blocks
-from unequal.model.validation import Floats, as_generator
+from unequal.model.validation import Floats, as_generator, frozen
 
 
 class Factor(NamedTuple):
@@ -30,14 +31,9 @@ def factor_of(method: Estimator, stratum: SampledStratum) -> Factor:
     if "joint" in method.needs and not (stratum.pairs and stratum.pairs.independent):
         _refuse_large(size)
     form = guarded(method, method.quadratic_form, SampleData(pi, stratum))
-    trials = as_generator(0).standard_normal((4, size)) * [[1], [3], [0.1], [1]] + [
-        [0],
-        [0],
-        [0],
-        [2],
-    ]
+    trials = _trials(size)
     if isinstance(form, tuple):
-        c, a = (np.broadcast_to(np.asarray(each, dtype=float), size) for each in form)
+        c, a = (np.full(size, each, dtype=float) for each in form)
         residual = trials - (trials @ a / a.sum() if a.any() else np.zeros(4))[:, None]
         _refuse_unlike(method, residual**2 @ c, estimate(trials))
         if (c > 0).all():
@@ -64,6 +60,13 @@ def factor_of(method: Estimator, stratum: SampledStratum) -> Factor:
     return Factor(len(roots), lambda m: m @ roots)
 
 
+@lru_cache(maxsize=64)
+def _trials(size: int) -> Floats:
+    """Give values of u, on several scales, at which to compare a form with its estimator."""
+    scales, means = np.array([[1], [3], [0.1], [1]]), np.array([[0], [0], [0], [2]])
+    return frozen(np.asarray(as_generator(0).standard_normal((4, size)) * scales + means))
+
+
 def _of_coefficients(c: Floats, a: Floats) -> Factor:
     """Factor Σ c (u - Σau/Σa)², whose L is diag(√c)(I - 1aᵀ/Σa), without a matrix."""
     root = np.sqrt(c)
@@ -75,9 +78,10 @@ def _of_coefficients(c: Floats, a: Floats) -> Factor:
     mirror /= np.linalg.norm(mirror)
 
     def spread(m: Floats) -> Floats:
-        m = np.pad(m, ((0, 0), (0, 1)))
-        scaled = (m - 2 * np.outer(m @ mirror, mirror)) * root
-        return np.asarray(scaled - np.outer(scaled.sum(axis=1), a / a.sum()))
+        reflected = (m @ mirror[:-1])[:, None] * (-2 * mirror)
+        reflected[:, :-1] += m
+        scaled = reflected * root
+        return np.asarray(scaled - scaled.sum(axis=1, keepdims=True) * (a / a.sum()))
 
     return Factor(len(c) - 1, spread)
 
@@ -104,7 +108,8 @@ def _refuse_large(size: int) -> None:
 
 
 def _refuse_unlike(method: Estimator, of_form: Floats, estimates: Floats) -> None:
-    if not np.allclose(of_form, estimates, rtol=1e-7, atol=1e-9 * np.abs(estimates).max()):
+    sizes = np.abs(estimates)
+    if not (np.abs(of_form - estimates) <= 1e-7 * sizes + 1e-9 * sizes.max()).all():
         raise UnsupportedError(
             f"{method.name} is not a quadratic form in y, or not the one that it declares, so no "
             "replicates can carry it.",

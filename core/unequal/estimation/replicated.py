@@ -1,7 +1,7 @@
 """The variance from replicate weights."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from unequal.estimation.selection import Selection
 from unequal.estimation.statistics import Linearised
 from unequal.estimation.variance import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.pairs import row_blocks
 from unequal.model.validation import Floats, Ints
-from unequal.weighting.weights import ReplicateWeights, Weights
+from unequal.weighting.weights import ReplicateWeights, Weights, replicate_blocks
 
 
 class ReplicateEstimator(BoundEstimator):
@@ -66,11 +65,27 @@ class ReplicateEstimator(BoundEstimator):
     def running(self, domain: Domains, order: Ints) -> Floats | None:
         return None
 
+    def cumulative_variance(
+        self, weights: Weights, rows: Ints, reached: Ints, share: Floats
+    ) -> Floats:
+        """For each k, give the variance of the count in rows[:reached[k]] less share[k] of all."""
+        full, total = weights.final[rows], np.zeros(len(reached))
+        for w in self._blocks(rows, len(rows) + len(reached)):
+            running = np.zeros((len(w), len(rows) + 1))
+            np.cumsum(w - full, axis=1, out=running[:, 1:])
+            total += ((running.take(reached, axis=1) - share * running[:, -1:]) ** 2).sum(axis=0)
+        return self._replicates.scale * total
+
     def _over_replicates(
         self, domains: Domains, layers: int, figure: Callable[[Floats], Floats]
     ) -> Floats:
         """Sum a figure of shape (..., replicates, domains), from the entries' weights."""
+        blocks = self._blocks(domains.rows, layers * max(len(domains.rows), domains.count))
+        return np.asarray(sum(figure(w).sum(axis=-2) for w in blocks))
+
+    def _blocks(self, rows: Ints, width: int) -> Iterator[Floats]:
+        """Give some rows' weights, in a few replicates at a time."""
         weights = self._replicates.weights
-        blocks = row_blocks(len(weights), layers * len(domains.rows))
-        sums = [figure(weights[block][:, domains.rows]).sum(axis=-2) for block in blocks]
-        return np.asarray(np.sum(sums, axis=0))
+        everyone = np.array_equal(rows, np.arange(weights.shape[1]))
+        for block in replicate_blocks(len(weights), width, "Estimating in replicates"):
+            yield weights[block] if everyone else weights[block].take(rows, axis=1)

@@ -1,6 +1,7 @@
 """Making replicate weights (Fay 1989), or the delete-one-cluster jackknife."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from unequal.estimation.variance import BoundEstimator
 from unequal.estimation.weighted import whole_samples
 from unequal.model import limits
 from unequal.model.errors import ConvergenceError, InputError, UnsupportedError, warn
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats, Ints, frozen
-from unequal.weighting.weights import ReplicateWeights, Weights, in_replicate
+from unequal.weighting.weights import ReplicateWeights, Weights, in_replicates, replicate_blocks
 
 JACKKNIFE = "jackknife"
 #: No weight moves by more than this share of itself, so that no class or category is emptied.
@@ -42,29 +44,15 @@ def from_estimator(
     rank = sum(each.factor.rank for each in sources)
     count = max(rank, 1) if count is None else count
     _refuse_many(count, selection, f"{rank:,} are exact. Fewer are right on average: set a count.")
-    moves, responses = np.zeros((count, len(selection.pi))), dict[int, Floats]()
-    by_stage = [np.zeros((count, len(stage.pi))) for stage in selection.stages]
-    # Orthogonal cosines, the constant one last. Too few are shared, under random signs.
-    waves, signs = (rng.permutation(rank) + 1) % count, rng.choice([-1.0, 1.0], rank)
-    angles, first = np.pi * (np.arange(count) + 0.5) / count, 0
-    for depth, is_response, units, factor in sources:
-        own = slice(first, first := first + factor.rank)
-        cosines = np.cos(np.outer(angles, waves[own])) * np.where(waves[own], np.sqrt(2), 1)
-        target = (
-            responses.setdefault(depth, np.zeros(moves.shape)) if is_response else by_stage[depth]
-        )
-        target[:, units] += factor.spread(cosines * signs[own])
-    for depth, own_moves in enumerate(by_stage):
-        rows = selection.units_of_rows[depth]
-        moves += own_moves if rows is None else own_moves[:, rows]
-    furthest = max(float(np.abs(each).max(initial=0)) for each in (moves, *responses.values()))
+    moves, responses = _moves(selection, sources, count, rng)
+    spans = [(each.min(initial=0), each.max(initial=0)) for each in (moves, *responses.values())]
+    furthest = float(np.abs(spans).max())
     epsilon = _FURTHEST / max(furthest, _FURTHEST)
     for halvings in range(_HALVINGS + 1):
         # Nearer the full sample, a replicate can meet any bounds and keep any signs that it does.
         last = halvings == _HALVINGS
         try:
-            scaled = {step: epsilon * each for step, each in responses.items()}
-            made = _weighted(weights, epsilon * moves, scaled)
+            made = _weighted(weights, moves, responses, epsilon)
             if last or made.min(initial=0) >= 0 or weights.final.min() < 0:
                 break
         except (InputError, ConvergenceError):
@@ -72,6 +60,30 @@ def from_estimator(
                 raise
         epsilon /= 2
     return _finished(made, 1 / (epsilon**2 * count), f"{count} replicates of {estimator.name}")
+
+
+def _moves(
+    selection: Selection, sources: list[_Source], count: int, rng: np.random.Generator
+) -> tuple[Floats, dict[int, Floats]]:
+    """Give by what share each row's weight moves in each replicate, and its response at a step."""
+    # Orthogonal cosines, the constant one last. Too few are shared, under random signs.
+    rank = sum(each.factor.rank for each in sources)
+    waves, signs = (rng.permutation(rank) + 1) % count, rng.choice([-1.0, 1.0], rank)
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    cosines = np.cos(np.outer(np.arange(min(count, rank + 1)), angles))
+    cosines[1:] *= np.sqrt(2)
+    # Until the end, each unit has a row, so that a stratum's moves lie together in memory.
+    by_stage = [np.zeros((len(stage.pi), count)) for stage in selection.stages]
+    steps = {each.depth for each in sources if each.is_response}
+    responses, first = {step: np.zeros((len(selection.pi), count)) for step in steps}, 0
+    for depth, is_response, units, factor in tracked(sources, "Making replicates"):
+        own = slice(first, first := first + factor.rank)
+        target = responses[depth] if is_response else by_stage[depth]
+        target[units] += factor.spread((cosines[waves[own]] * signs[own, None]).T).T
+    moves = selection.by_row(0, by_stage[0])
+    for depth in range(1, len(by_stage)):
+        moves += selection.by_row(depth, by_stage[depth])
+    return moves.T, {step: each.T for step, each in responses.items()}
 
 
 def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateWeights:
@@ -95,22 +107,22 @@ def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateW
     scale = max((1 - 1 / len(units) for _, units in groups), default=1.0)
     inflation = float(np.max(pool.inflation(whole)))
     moves, responses, first = np.zeros((max(count, 1), len(selection.pi))), dict[int, Floats](), 0
-    for layer, units in groups:
+    for layer, units in tracked(groups, "Making replicates"):
         size, of_row = len(units), selection.units_of_rows[layer.depth]
         own = np.zeros((size, len(layer.stage.pi)))
         own[:, units] = (1 - size * np.eye(size)) / (size - 1) * np.sqrt((1 - 1 / size) / scale)
-        moves[first : (first := first + size)] = own if of_row is None else own[:, of_row]
+        moves[first : (first := first + size)] = own if of_row is None else own.take(of_row, 1)
     for step, _, rows, factor in certain:
         own = factor.spread(np.eye(len(rows))) / np.sqrt(scale * inflation)
         target = responses.setdefault(step, np.zeros(moves.shape))
         target[first : (first := first + len(rows)), rows] = own
-    made = _weighted(weights, np.maximum(moves, -1), responses)
+    made = _weighted(weights, np.maximum(moves, -1, out=moves), responses, 1)
     return _finished(made, scale * inflation, JACKKNIFE)
 
 
 def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
     """Give each group of a layer that is not lonely, with its units."""
-    for group in np.flatnonzero(~layer.stage.lonely).tolist():
+    for group in tracked(np.flatnonzero(~layer.stage.lonely).tolist(), "Factoring the variance"):
         yield group, layer.stage.members(group)
 
 
@@ -134,12 +146,18 @@ def _of_lonely(pool: Pool, uncertain: float) -> Iterator[_Source]:
     if len([each for each in pool.layers if len(each.stage.groups.size)]) > 1:
         raise UnsupportedError("With certain clusters, replicates have no form of `lonely` adjust.")
     for layer in pool.layers:
-        stage, units = layer.stage, layer.stage.groups.units
-        for group in np.flatnonzero(stage.lonely).tolist():
-            (unit,) = stage.members(group)
-            row = ((units == unit) - 1 / uncertain)[None]
-            factor = _scaled(Factor(1, row.__rmatmul__), (1 - stage.pi[unit]) * layer.above[group])
-            yield _Source(layer.depth, False, units, factor)
+        stage, groups = layer.stage, layer.stage.groups
+        if (places := groups.start[stage.lonely]).size:
+            root = np.sqrt((1 - stage.pi[groups.units[places]]) * layer.above[stage.lonely])
+            spread = partial(_from_mean, places, root, len(groups.units), uncertain)
+            yield _Source(layer.depth, False, groups.units, Factor(len(places), spread))
+
+
+def _from_mean(places: Ints, root: Floats, size: int, uncertain: float, m: Floats) -> Floats:
+    scaled = m * root
+    moves = np.repeat(-scaled.sum(axis=1, keepdims=True) / uncertain, size, axis=1)
+    moves[:, places] += scaled
+    return moves
 
 
 def _scaled(factor: Factor, by: float) -> Factor:
@@ -156,13 +174,17 @@ def _of_response(weights: Weights, pi: Floats) -> Iterator[_Source]:
             yield _Source(index, True, rows, Factor(len(rows), delta.__mul__))
 
 
-def _weighted(weights: Weights, moves: Floats, responses: dict[int, Floats]) -> Floats:
-    """Move the design weights, and take every step again."""
-    made = weights.design * (1 + moves)
-    for index in range(len(made)) if weights.steps else ():
+def _weighted(
+    weights: Weights, moves: Floats, responses: dict[int, Floats], epsilon: float
+) -> Floats:
+    """Move the design weights by `epsilon` times their moves, and take every step again."""
+    made = np.empty(moves.shape)
+    for block in replicate_blocks(len(made), made.shape[1], "Weighting replicates"):
+        own = weights.design * (1 + epsilon * np.ascontiguousarray(moves[block]))
         for number, step in enumerate(weights.steps):
-            response = 1 + responses[number][index] if number in responses else None
-            made[index] = in_replicate(step, index, made[index], response)
+            response = 1 + epsilon * responses[number][block] if number in responses else None
+            own = in_replicates(step, int(block.start), own, response)
+        made[block] = own
     return made
 
 

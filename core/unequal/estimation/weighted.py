@@ -12,6 +12,7 @@ import numpy as np
 from unequal.estimation.selection import Selection
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.pairs import row_blocks
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats
 from unequal.weighting.weights import Weights
 
@@ -41,10 +42,11 @@ def through_steps(
     width, size = domains.count // whole.count, len(whole.rows)
     place = domains.codes % max(width, 1)
     found = np.empty((*leading, whole.count, width))
-    for block in row_blocks(width, size * math.prod(leading)):
+    for block in tracked(list(row_blocks(width, size * math.prod(leading))), "Estimating domains"):
         entries = np.flatnonzero((place >= block[0]) & (place <= block[-1]))
         dense = np.zeros((*leading, len(block), size))
         dense[..., place[entries] - block[0], domains.rows[entries]] = terms.values[..., entries]
         values, added = weights.under_design(dense, pi)
-        found[..., block] = figure(LinearTerms(whole, values), whole.sum(added)).swapaxes(-1, -2)
+        of_response = np.zeros(whole.count) if added is None else whole.sum(added)
+        found[..., block] = figure(LinearTerms(whole, values), of_response).swapaxes(-1, -2)
     return found.reshape(*leading, domains.count)

@@ -5,6 +5,9 @@ from unequal.model.errors import LimitError
 JOINT_UNITS = 20_000  # a matrix of 3.2 GB
 PAIRWISE_UNITS = 40_000  # sums over all pairs: little memory, but quadratic time
 REPLICATE_CELLS = 50_000_000
+CALIBRATION_TARGETS = 3_000  # each of Newton's steps takes time as their cube
+CALIBRATION_CELLS = 50_000_000  # rows × variables; a margin is one variable
+BOUNDED_ROWS = 20_000  # distinct rows, in the linear programme for the tightest bounds
 FACTORED_UNITS = 5_000
 POLARISED_UNITS = 500
 AUX_VARIABLES = 200

@@ -13,7 +13,7 @@ from unequal.model.grouping import sum_by
 from unequal.model.validation import Floats, Ints
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
-from unequal.weighting.solving import Regression, factors
+from unequal.weighting.solving import Regression, Solution
 from unequal.weighting.targets import Targets
 from unequal.weighting.weights import WeightingStep
 
@@ -50,30 +50,52 @@ class Calibrated(WeightingStep):
     ) -> None:
         self.before, self.rows, self.targets = before, rows, targets
         self.method, self._clusters = method, clusters
-        self.factor = self._factor(before)
+        self._everyone = len(rows) == len(before)
+        self._fitted = self._averaged(before[rows])
+        self._solution = Solution(method, self._fitted, before[rows])
+        self.factor = self._of_all(self._solution.factors, 1)
 
     def linearise(self, terms: Floats) -> Floats:
-        x, weights = self._fitted.matrix, self.before[self.rows]
-        own = terms[..., self.rows].reshape(-1, len(self.rows))
-        slopes = self._regression.solve((own * weights) @ x)
-        residual = np.zeros(terms.shape)
-        fit = (self.targets.matrix @ slopes.T).T
-        residual[..., self.rows] = (own - fit).reshape(*terms.shape[:-1], -1)
-        return self.factor * residual
+        own = self._own(terms).reshape(-1, len(self.rows))
+        slopes = self._regression.solve((own * self._own(self.before)) @ self._fitted.matrix)
+        residual = own - slopes @ self.targets.matrix.T
+        residual *= self._solution.factors
+        return self._of_all(residual, 0).reshape(terms.shape)
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
-        if np.count_nonzero(weights) > np.count_nonzero(weights[self.rows]):
+        own = self._own(weights)
+        if np.count_nonzero(weights) > np.count_nonzero(own):
             raise InputError("A row has a weight there, but none in the full sample.")
-        return weights * self._factor(weights)
+        return self._of_all(own * Solution(self.method, self._averaged(own), own).factors, 0)
 
-    def _factor(self, weights: Floats) -> Floats:
-        own, factor = weights[self.rows], np.ones(len(weights))
-        factor[self.rows] = factors(self.method, self._averaged(own), own)
-        return factor
+    def at_once(self, weights: Floats, response: Floats | None = None) -> Floats:
+        own = self._own(weights)
+        usual = np.ones(len(own), dtype=bool)
+        if not self._everyone:
+            usual &= np.count_nonzero(weights, axis=1) == np.count_nonzero(own, axis=1)
+        if clusters := self._clusters:
+            # Only where a cluster's weights are still equal are its means the full sample's.
+            some_row = np.empty(len(clusters), dtype=np.int64)
+            some_row[clusters.of_row] = np.arange(len(self.rows))
+            usual &= (own == own.take(some_row[clusters.of_row], axis=1)).all(axis=1)
+        if usual.all():
+            return self._of_all(own * self._solution.nearby(own), 0)
+        made = np.full(weights.shape, np.nan)
+        if usual.any():
+            made[usual] = self.at_once(weights[usual])
+        return made
 
-    @cached_property
-    def _fitted(self) -> Targets:
-        return self._averaged(self.before[self.rows])
+    def _own(self, values: Floats) -> Floats:
+        """Keep the values of the rows that take part."""
+        return values if self._everyone else values.take(self.rows, axis=-1)
+
+    def _of_all(self, own: Floats, of_others: float) -> Floats:
+        """Put the other rows back, with one value."""
+        if self._everyone:
+            return own
+        values = np.full((*own.shape[:-1], len(self.before)), float(of_others))
+        values[..., self.rows] = own
+        return values
 
     @cached_property
     def _regression(self) -> Regression:
@@ -103,10 +125,4 @@ class InEachSample(WeightingStep):
         found = np.empty(terms.shape)
         for rows, step in self._parts:
             found[..., rows] = step.linearise(terms[..., rows])
-        return found
-
-    def again(self, weights: Floats, response: Floats | None = None) -> Floats:
-        found = np.empty(len(weights))
-        for rows, step in self._parts:
-            found[rows] = step.again(weights[rows])
         return found

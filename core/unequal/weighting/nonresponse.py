@@ -39,6 +39,14 @@ class Nonresponse(WeightingStep):
         counts = self.responded * (1.0 if response is None else response)
         return weights * self._factor(weights, counts)
 
+    def at_once(self, weights: Floats, response: Floats | None = None) -> Floats:
+        counted = weights * (self.responded if response is None else self.responded * response)
+        whole, responding = self.by_class(weights * self.eligible), self.by_class(counted)
+        ratio = whole / np.where(responding > 0, responding, 1)
+        ratio[(whole > 0) & (responding <= 0)] = np.nan
+        counted *= ratio.take(self.classes.codes, axis=-1)
+        return np.where(self.eligible, counted, weights)
+
     def by_class(self, values: Floats) -> Floats:
         """Sum a value for each row, by class."""
         return sum_by(self.classes.codes, values, len(self.classes.names))
@@ -62,7 +70,7 @@ class Nonresponse(WeightingStep):
         weights = self.before * self.responded
         total = self.by_class(weights)
         means = self.by_class(weights * terms) / np.where(total > 0, total, 1)
-        return means[..., self.classes.codes]
+        return means.take(self.classes.codes, axis=-1)
 
 
 class Exclusion(WeightingStep):
@@ -76,3 +84,5 @@ class Exclusion(WeightingStep):
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
         return weights * self.factor
+
+    at_once = again

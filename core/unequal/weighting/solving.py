@@ -1,12 +1,15 @@
 """Finding the factors that meet a calibration's targets, or the reason that none do."""
 
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
+from unequal.model import limits
 from unequal.model.calibration import Calibration
 from unequal.model.errors import ConvergenceError, InputError, PluginError
 from unequal.model.method import guarded
+from unequal.model.progress import doing
 from unequal.model.validation import Floats
 from unequal.weighting.targets import Targets
 
@@ -14,6 +17,12 @@ _TOLERANCE = 1e-11
 #: Redundant targets that were rounded may disagree by this much, relative to their size.
 _DISAGREEMENT = 1e-9
 _ITERATIONS = 200
+#: Ctrl-C cannot stop the linear programme, so it is given up after this long.
+_SECONDS = 10
+#: Newton's last step lands far inside the tolerance. Slower steps go on until they are there too.
+_ROUNDING = 1e-14
+#: A step with the full sample's Hessian must shrink a replicate's gap to this share of itself.
+_CONTRACTION = 0.7
 
 
 class Regression:
@@ -38,8 +47,56 @@ class Regression:
         return np.asarray((sums / self._scale) @ self._vectors @ self._vectors.T * self._scale)
 
 
-def factors(method: Calibration, targets: Targets, weights: Floats) -> Floats:
-    """Find the factors by Newton's method, halving a step until it comes nearer."""
+class Solution:
+    """The factors that take some weights to their targets."""
+
+    def __init__(self, method: Calibration, targets: Targets, weights: Floats) -> None:
+        self._method, self._distinct = method, targets.distinct
+        self._weights = self._distinct.sum(weights)
+        self._totals, self._u, g, self._slope = _newton(
+            method, self._distinct.targets, self._weights
+        )
+        self.factors = self._distinct.spread(g)
+
+    def nearby(self, weights: Floats) -> Floats:
+        """Find the factors for each row of other weights; NaN where this way is too slow.
+
+        All start from this solution and keep its Hessian (the chord method), so that a step is two
+        products with x.
+        """
+        x, weights = self._distinct.targets.matrix, self._distinct.sum(weights)
+        found, active = np.full(weights.shape, np.nan), np.arange(len(weights))
+        # From here on each replicate is a column, which is how a sparse x takes them fastest.
+        w = np.ascontiguousarray(weights.T)
+        size = np.maximum(self._magnitudes.T @ abs(w) + abs(self._totals)[:, None], 1e-300)
+        u, last = np.repeat(self._u[:, None], len(active), axis=1), np.full(len(active), np.inf)
+        with np.errstate(all="ignore"):
+            while len(active):
+                g = _evaluated(self._method, u.ravel())[0].reshape(u.shape)
+                short = self._totals[:, None] - x.T @ (w * g)
+                gap = np.linalg.norm(short / size, axis=0)
+                going = (gap > _ROUNDING) & (gap < _CONTRACTION * last)
+                if not going.all():
+                    met = ~going & (gap <= _TOLERANCE)
+                    found[active[met]] = g.T[met]
+                    active, gap = active[going], gap[going]
+                    u, w, size, short = (a.compress(going, axis=1) for a in (u, w, size, short))
+                u, last = u + x @ self._hessian.solve(short.T).T, gap
+        return self._distinct.spread(found)
+
+    @cached_property
+    def _hessian(self) -> Regression:
+        return Regression(self._distinct.targets.matrix, self._weights * self._slope)
+
+    @cached_property
+    def _magnitudes(self) -> Any:
+        return abs(self._distinct.targets.matrix)
+
+
+def _newton(
+    method: Calibration, targets: Targets, weights: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give the totals met, and each row's u, g and g'. A step is halved until it comes nearer."""
     x, regression = targets.matrix, Regression(targets.matrix, weights)
     size = np.maximum(np.abs(weights) @ abs(x) + np.abs(targets.totals), 1e-300)
     totals = regression.reachable(targets.totals)
@@ -59,7 +116,7 @@ def factors(method: Calibration, targets: Targets, weights: Floats) -> Floats:
     g, slope, gap = attempt(u)
     for iteration in range(_ITERATIONS):
         if np.abs(gap).max() <= _TOLERANCE:
-            return g
+            return totals, u, g, slope
         regression = Regression(x, weights * slope) if iteration else regression
         step = x @ regression.solve(gap * size)
         for _ in range(40):
@@ -83,7 +140,14 @@ def _evaluated(method: Calibration, u: Floats) -> tuple[Floats, Floats]:
 
 def _give_up(method: Calibration, targets: Targets, weights: Floats, gap: Floats) -> NoReturn:
     worst = targets.named(np.argsort(-np.abs(gap))[: min(3, int((abs(gap) > _TOLERANCE).sum()))])
-    if bounds := getattr(method.options, "bounds", None):
+    bounds = getattr(method.options, "bounds", None)
+    if bounds and len(weights) > limits.BOUNDED_ROWS:
+        raise ConvergenceError(
+            f"{method.name} found no factors within the `bounds` {bounds[0]:g} and {bounds[1]:g} "
+            f"that meet the targets; furthest off: {worst}. Widen them. The tightest that can are "
+            f"sought for up to {limits.BOUNDED_ROWS:,} distinct rows, not {len(weights):,}."
+        )
+    if bounds and np.isfinite(bounds).all():
         lower, upper = _widened(targets, weights, *bounds)
         if (lower, upper) != tuple(bounds):
             # Rounded outwards, and so not on the edge, which a smooth method only approaches.
@@ -103,26 +167,37 @@ def _give_up(method: Calibration, targets: Targets, weights: Floats, gap: Floats
     )
 
 
+@doing("Finding the tightest bounds")
 def _widened(targets: Targets, weights: Floats, lower: float, upper: float) -> tuple[float, float]:
-    """Widen bounds by the least in all that lets factors within them meet the targets."""
+    """Widen bounds by the least in all that lets factors within them meet the targets.
+
+    Write g = (m + h)/t with h in [0, 1], so that the new bounds are m/t and (m + 1)/t. Making t
+    greatest is then a linear programme (Charnes and Cooper 1962) with no constraint for each row.
+    """
     from scipy import sparse
     from scipy.optimize import linprog
 
     count, size = len(weights), np.abs(weights) @ abs(targets.matrix) + 1e-300
+    size = size / count  # which brings the coefficients near 1
     sums = sparse.csr_array(targets.matrix * weights[:, None]).T / size[:, None]
-    # The unknowns are the factors, and then how far each of the two bounds moves.
-    each, ones = sparse.eye_array(count), sparse.csr_array(np.ones((count, 1)))
-    within: Any = sparse.block_array([[-each, -ones, None], [each, None, -ones]])
-    equations: Any = sparse.hstack([sums, sparse.csr_array((len(size), 2))])
-    ranges: Any = [(None, None)] * count + [(0, None)] * 2
+    # The unknowns are h, m and t.
+    of_m_and_t = np.column_stack([weights @ targets.matrix, -targets.totals]) / size[:, None]
+    equations: Any = sparse.hstack([sums, sparse.csr_array(of_m_and_t)])
+    around = np.hstack([np.zeros((2, count)), [[1, -lower], [-1, upper]]])
+    ranges: Any = [(0, 1)] * count + [(None, None), (0, None)]
     found = linprog(
-        np.append(np.zeros(count), [1, 1]),
-        A_ub=within,
-        b_ub=np.repeat([-lower, upper], count),
+        np.append(np.zeros(count), [0, -count]),
+        A_ub=around,
+        b_ub=[0, 1],
         A_eq=equations,
-        b_eq=targets.totals / size,
+        b_eq=np.zeros(len(size)),
         bounds=ranges,
+        method="highs-ipm",
+        options={"presolve": False, "time_limit": _SECONDS},
     )
-    moves = np.zeros(2) if found.x is None else found.x[-2:]
+    if not found.success or found.x is None or found.x[-1] <= 0:
+        return lower, upper
+    m, t = found.x[-2:]
+    moves = np.array([lower - m / t, (m + 1) / t - upper])
     down, up = np.where(moves > 1e-9, moves, 0)
     return lower - float(down), upper + float(up)

@@ -1,19 +1,32 @@
 """What a calibration aims at: a matrix with a column for each target, and their totals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.model import limits
 from unequal.model.columns import CROSSING, columns_of, crossed
 from unequal.model.counts import label_of
 from unequal.model.errors import InputError, listing
+from unequal.model.grouping import sum_by
 from unequal.model.labels import Labels, as_labels
-from unequal.model.validation import Floats, Ints, Values, as_floats, check_length, reject
+from unequal.model.validation import (
+    Floats,
+    Ints,
+    Values,
+    as_floats,
+    as_generator,
+    check_length,
+    reject,
+)
 
 #: Above this many cells, the matrix of margins is kept sparse.
 _DENSE_CELLS = 200_000
+#: Among fewer rows, finding the equal ones costs more than it saves.
+_COLLAPSED_FROM = 1_000
 
 
 class Numeric(NamedTuple):
@@ -46,11 +59,25 @@ class Targets:
         chosen = (self.names[k] for k in columns.tolist())
         return listing(name if own is None else f"{name} = {own}" for name, own in chosen)
 
+    @cached_property
+    def distinct(self) -> "DistinctRows":
+        """The same targets, with each set of equal rows as one."""
+        x, (size, width) = self.matrix, self.matrix.shape
+        if size >= _COLLAPSED_FROM:
+            # Equal rows have one projection. That no others share it is checked, not assumed.
+            scales = np.ones(size) @ abs(x)
+            direction = as_generator(0).uniform(1, 2, width) / np.where(scales > 0, scales, 1)
+            _, first, of_row = np.unique(x @ direction, return_index=True, return_inverse=True)
+            if len(first) < 0.9 * size and not (x[first[of_row]] != x).sum():
+                return DistinctRows(replace(self, matrix=x[first]), of_row)
+        return DistinctRows(replace(self), None)
+
     @classmethod
     def of(cls, variables: Sequence[Numeric | Margin]) -> "Targets":
         """Lay out variables, and refuse margins that cannot be met."""
         if not variables:
             raise InputError("`totals` is empty. Give at least one target.", "totals")
+        _refuse_large(variables)
         _refuse_disagreement(variables)
         columns, values, totals, names = [], [], list[float](), list[tuple[str, str | None]]()
         for each in variables:
@@ -71,6 +98,35 @@ class Targets:
             names += [(each.name, category) for category in categories]
         matrix = _matrix(np.column_stack(columns), np.column_stack(values), len(totals))
         return cls(matrix, np.array(totals, dtype=float), names)
+
+
+class DistinctRows(NamedTuple):
+    """Rows with the same x get the same factor, so only the sum of their weights matters."""
+
+    targets: Targets
+    of_row: Ints | None  #: None if every row stands for itself
+
+    def sum(self, weights: Floats) -> Floats:
+        """Sum weights of shape (..., rows) by distinct row."""
+        if self.of_row is None:
+            return weights
+        return sum_by(self.of_row, weights, self.targets.matrix.shape[0])
+
+    def spread(self, factors: Floats) -> Floats:
+        """Give each row the factor of its distinct row."""
+        return factors if self.of_row is None else factors.take(self.of_row, axis=-1)
+
+
+def _refuse_large(variables: Sequence[Numeric | Margin]) -> None:
+    margins = [each for each in variables if isinstance(each, Margin)]
+    count = len(variables) - len(margins)
+    count += sum(total > 0 for each in margins for total in each.totals.values())
+    remedy = "Merge categories, or calibrate parts of the sample separately."
+    limits.refuse_above(limits.CALIBRATION_TARGETS, count, "Targets of a calibration", remedy)
+    first = variables[0]
+    cells = len(first.labels.codes if isinstance(first, Margin) else first.values) * len(variables)
+    what, remedy = "Rows × variables of a calibration", "Drop some variables."
+    limits.refuse_above(limits.CALIBRATION_CELLS, cells, what, remedy)
 
 
 def _matrix(columns: Ints, values: Floats, width: int) -> Any:

@@ -1,6 +1,7 @@
 """A sample's weights, as a value of their own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.model.errors import InputError, UnequalError, UnsupportedError
+from unequal.model.pairs import row_blocks
+from unequal.model.progress import tracked
 from unequal.model.validation import Floats, Mask, frozen
 
 
@@ -26,9 +29,13 @@ class WeightingStep(ABC):
     def linearise(self, terms: Floats) -> Floats:
         """Turn linear terms (..., rows) under the new weights into those under the old."""
 
-    @abstractmethod
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
         """Apply the step to a replicate's weights. `response` scales each row's response."""
+        raise NotImplementedError
+
+    def at_once(self, weights: Floats, response: Floats | None = None) -> Floats:
+        """Do so for a row of weights for each replicate. One with a NaN is left to `again`."""
+        return np.full(weights.shape, np.nan)
 
     def response_residual(self, terms: Floats) -> Floats:
         """Give by how much each respondent's term differs from those that it stands for."""
@@ -78,8 +85,10 @@ class Weights:
         if replicates and replicates.from_design:
             raise UnsupportedError("Make the replicates last, so that they allow for every step.")
         if replicates:
-            rows = [in_replicate(step, *each) for each in enumerate(replicates.weights)]
-            replicates = replicates._replace(weights=frozen(np.array(rows)))
+            made = np.empty(replicates.weights.shape)
+            for block in replicate_blocks(len(made), made.shape[1], "Weighting replicates"):
+                made[block] = in_replicates(step, int(block.start), replicates.weights[block])
+            replicates = replicates._replace(weights=frozen(made))
         return replace(self, steps=(*self.steps, step), replicates=replicates)
 
     def response_chances(self, pi: Floats) -> list[Floats | None]:
@@ -90,23 +99,41 @@ class Weights:
             pi = pi / np.maximum(step.factor, 1) if step.is_response else pi
         return found
 
-    def under_design(self, terms: Floats, pi: Floats) -> tuple[Floats, Floats]:
+    def under_design(self, terms: Floats, pi: Floats) -> tuple[Floats, Floats | None]:
         """Take linear terms back through the steps, last to first, to the design weights.
 
         Also gives what each row's response adds to the variance, as a further stage would. A row
         for which the estimator already allows for that has a `pi` of 0.
+        Without a step of response, None is given for what it adds.
         """
-        added = np.zeros(terms.shape)
+        added = None
         for step, chance in zip(self.steps[::-1], self.response_chances(pi)[::-1], strict=True):
             if chance is not None:
                 spread = chance * step.before**2 * step.factor * (step.factor - 1)
-                added += spread * step.response_residual(terms) ** 2
+                own = spread * step.response_residual(terms) ** 2
+                added = own if added is None else added + own
             terms = step.linearise(terms)
         return terms, added
 
 
-def in_replicate(
-    step: WeightingStep, index: int, weights: Floats, response: Floats | None = None
+def replicate_blocks(count: int, width: int, what: str) -> Iterable[slice]:
+    """Split replicates into blocks, so that no working array is as large as all of them."""
+    return tracked([slice(rows[0], rows[-1] + 1) for rows in row_blocks(count, width)], what)
+
+
+def in_replicates(
+    step: WeightingStep, first: int, weights: Floats, response: Floats | None = None
+) -> Floats:
+    """Take a step in some replicates, which are numbered from `first`."""
+    made = step.at_once(weights, response)
+    for index in np.flatnonzero(np.isnan(made).any(axis=1)).tolist():
+        own = None if response is None else response[index]
+        made[index] = _in_replicate(step, first + index, weights[index], own)
+    return made
+
+
+def _in_replicate(
+    step: WeightingStep, index: int, weights: Floats, response: Floats | None
 ) -> Floats:
     """Take a step in one replicate, which any error names."""
     try:
