@@ -9,6 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from unequal.estimation.imbalance import imbalance_at
+from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
 from unequal.records.estimating import Estimated
 from unequal.records.record import Record
@@ -64,7 +65,7 @@ def estimates(rows: Rows) -> None:
     keys = sorted(
         (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS
     )
-    cells = [_cells(key, columns[key]) for key in keys]
+    cells = [_cells(key, columns[key]) for key in tracked(keys, "Laying out the table")]
     _columns(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
 
 

@@ -72,13 +72,17 @@ def shuffled(table: Table, drawn: Table, names: Sequence[str]) -> bool:
     return unordered(table, same) != unordered(drawn, same)
 
 
-def of_columns(table: Table, names: Iterable[str]) -> dict[str, list[str]]:
-    """Digest each column as it is, and as spreadsheets would save it again."""
-    digests = {}
+def of(table: Table, names: Iterable[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """Digest each row; and each column as it is, and as spreadsheets would save it again."""
+    shortened, by_column = [], {}
     for name in tracked(present(table, names), "Digesting the sample's columns"):
-        forms = map(cells.as_saved_again, cells.column_readings(table, name))
-        digests[name] = sorted({_in_any_order(values) for each in forms for values in each})
-    return digests
+        readings, forms = cells.column_readings(table, name), list[pl.Series]()
+        shortened.append(cells.short_fractions(readings[0]))
+        for values in (form for each in readings for form in cells.as_saved_again(each)):
+            if not any(map(values.equals, forms)):
+                forms.append(values)
+        by_column[name] = sorted(set(map(_in_any_order, forms)))
+    return _by_row(shortened, len(table)), by_column
 
 
 class Comparison(NamedTuple):

@@ -1,6 +1,7 @@
 """Checking that a frame's identifiers tell its rows apart."""
 
-from pathlib import Path
+import tempfile
+from contextlib import ExitStack
 
 import numpy as np
 import polars as pl
@@ -34,8 +35,13 @@ def check_distinct(table: Table, name: str) -> None:
 class Ledger:
     """Finds repeated identifiers across the chunks of a stream, by hashes kept on disk."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self._paths, self._name = [folder / str(k) for k in range(_FILES)], name
+    def __init__(self, files: ExitStack, name: str) -> None:
+        # These have no names, so none is left behind however the process ends.
+        self._files = [
+            files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            for _ in range(_FILES)
+        ]
+        self._name = name
 
     def add(self, table: Table) -> None:
         """Note a chunk's identifiers, with 128 bits each."""
@@ -46,14 +52,14 @@ class Ledger:
         shelves = (entries[:, 0] % np.uint64(_FILES)).astype(np.uint8)
         bounds = np.cumsum(np.bincount(shelves, minlength=_FILES))[:-1]
         pieces = np.split(entries[np.argsort(shelves, kind="stable")], bounds)
-        for path, piece in zip(self._paths, pieces, strict=True):
-            with path.open("ab") as file:
-                file.write(piece.tobytes())
+        for file, piece in zip(self._files, pieces, strict=True):
+            file.write(piece.tobytes())
 
     def check(self, source: str) -> None:
         """Refuse the stream if an identifier came twice."""
-        for path in filter(Path.exists, self._paths):
-            entries = np.fromfile(path, np.uint64).reshape(-1, 3)
+        for file in self._files:
+            file.seek(0)
+            entries = np.frombuffer(file.read(), np.uint64).reshape(-1, 3)
             entries = entries[np.argsort(entries[:, 0])]
             for at in np.flatnonzero((entries[1:, :2] == entries[:-1, :2]).all(axis=1))[:1]:
                 first, second = sorted(entries[at : at + 2, 2].tolist())

@@ -273,11 +273,12 @@ def _frame_can_vouch(drawn: Table, record: Record) -> bool:
 
 def _with_digests_of(drawn: Table, names: list[str], record: Record) -> Record:
     """Give the record that a frame with only the named columns would have had."""
+    keys, by_column = digests.of(drawn, names)
     return record.model_copy(
         update={
             "frame": record.frame.model_copy(update={"columns": names}),
-            "keys": digests.of_rows(drawn, names),
-            "column_digests": digests.of_columns(drawn, names),
+            "keys": keys,
+            "column_digests": by_column,
         }
     )
 

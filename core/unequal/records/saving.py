@@ -1,15 +1,17 @@
 """Writing a sample with its design record."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
+from pydantic_core import to_json
 
 from unequal.model.errors import listing, warn
 from unequal.model.progress import doing
 from unequal.options.declaring import names_in
-from unequal.options.stored import as_json_lines
 from unequal.records import digests
 from unequal.records.listing import stage_columns
 from unequal.records.record import (
@@ -28,6 +30,9 @@ from unequal.records.stages import aux_note_of
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
 
+#: A longer list is written without spaces, by an encoder that is several times as fast.
+_LONG_LIST = 1000
+
 
 @doing("Writing the sample")
 def write(
@@ -45,6 +50,7 @@ def write(
     labels = [*names_in(request.id), *grouping(request, drawn.within)]
     content, stored = writing.encode_sample(rows, _added(drawn), output, labels=labels)
     copied = rows.frame.columns
+    keys, by_column = (stored.texts(request.id), {}) if request.id else digests.of(stored, copied)
     record = Record(
         **{key: getattr(use, key) for key in Use.model_fields},
         format="unequal.design",
@@ -62,8 +68,8 @@ def write(
         strata=drawn.strata,
         rank=np.asarray(stage.rank).tolist() if plain else None,
         size=stage.size.tolist() if plain and stage.size is not None else None,
-        keys=stored.texts(request.id) if request.id else digests.of_rows(stored, copied),
-        column_digests={} if request.id else digests.of_columns(stored, copied),
+        keys=keys,
+        column_digests=by_column,
         styles=dict(stored.inherited),
         stream=drawn.stream,
         delimiter=writing.delimiter_for(output),
@@ -97,4 +103,16 @@ def _layout(record: Record) -> str:
     content = record.model_dump(mode="json")
     content["design"] = record.design.model_dump(mode="json", exclude_none=True)
     order = dict.fromkeys(["format", "format_version", "versions", *content])
-    return as_json_lines({key: content[key] for key in order})
+    return as_lines({key: content[key] for key in order})
+
+
+def as_lines(content: dict[str, Any]) -> str:
+    """Write a JSON document with one key to a line, so that long lists stay out of the way."""
+    lines = (f'  "{key}": {_as_json(value)}' for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _as_json(value: Any) -> str:
+    if isinstance(value, list) and len(value) > _LONG_LIST:
+        return to_json(value).decode()
+    return json.dumps(value, ensure_ascii=False)

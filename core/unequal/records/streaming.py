@@ -1,7 +1,7 @@
 """Selecting in one pass over a frame, without holding it."""
 
 import hashlib
-import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import polars as pl
 from unequal.designs.stream import StreamedSample, stream
 from unequal.estimation.selection import Selection
 from unequal.model.errors import InputError
+from unequal.model.progress import tracked
 from unequal.model.sampler import Sampler
 from unequal.model.validation import as_whole
 from unequal.options.design import DesignOptions, Drawing
@@ -43,12 +44,12 @@ def streamed(
     flow, digest, total = stream(sampler, n=n, rng=seed), hashlib.sha256(), 0.0
     held: list[Table] = []
     units, last = np.empty(0, dtype=np.int64), None
-    with tempfile.TemporaryDirectory() as folder:
-        ledger = identifiers.Ledger(Path(folder), request.id) if request.id else None
+    with ExitStack() as files:
+        ledger = identifiers.Ledger(files, request.id) if request.id else None
         chunks = reading.chunks(
             path, frames.wanted(request), request.reading, version=rules_version
         )
-        for chunk in filter(len, chunks):
+        for chunk in tracked(filter(len, chunks), f"Drawing in one pass over {path.name}"):
             refuse_clash(last := chunk)
             size, start = frames.sizes(chunk, name), flow.N
             if ledger:

@@ -16,13 +16,14 @@ from unequal.model.progress import doing
 from unequal.options.declaring import Choice, names_in, part, takes
 from unequal.options.estimate import OutsideOptions
 from unequal.options.reading import Reading
-from unequal.options.stored import as_json_lines, validated
+from unequal.options.stored import validated
 from unequal.options.weighting import Adjusting, Weighting
 from unequal.records import reweighting, targets
 from unequal.records.counts import read_counts
 from unequal.records.drawing import check_sample_output
 from unequal.records.opening import RecordedSample
 from unequal.records.record import Record, moved, versions
+from unequal.records.saving import as_lines
 from unequal.records.sources import Source, check_design, open_file
 from unequal.records.weighting_record import (
     FINAL_WEIGHT,
@@ -122,7 +123,7 @@ def weight(
         weights=np.sort(sample.weights).tolist(),
         design=design,
     )
-    text = as_json_lines(record.model_dump(mode="json"))
+    text = as_lines(record.model_dump(mode="json"))
     write_files({output: content, record_path(output): text.encode()})
     return Weighted(source.sample, sample, record)
 

@@ -28,9 +28,9 @@ _PARALLEL_ROWS = 50_000
 
 def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
     """Apply an expression in `pl.first()` on all cores; a method of the column would use one."""
-    query = column.to_frame().lazy().select(expression)
-    engine: Any = "in-memory" if len(column) < _PARALLEL_ROWS else "streaming"
-    return query.collect(engine=engine).to_series()
+    if len(column) < _PARALLEL_ROWS:
+        return column.to_frame().select_seq(expression).to_series()
+    return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
 
 
 class AmbiguousNumberError(InputError):
@@ -81,7 +81,9 @@ class Table:
         """Select rows."""
         rows = self.rows + index if isinstance(self.rows, int) else self.rows[index]
         kinds = {name: each[index] for name, each in self.kinds.items()}
-        return replace(self, frame=self.frame[index], rows=rows, kinds=kinds)
+        leading = len(index) <= len(self) and np.array_equal(index, np.arange(len(index)))
+        frame = self.frame.head(len(index)) if leading else self.frame[index]  # without a copy
+        return replace(self, frame=frame, rows=rows, kinds=kinds)
 
     def with_style(self, delimiter: str | None, stated: Mark | None) -> "Table":
         """Note what the first rows of a file show of the way that it writes numbers."""

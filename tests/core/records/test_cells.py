@@ -82,7 +82,7 @@ def test_shuffled(b, moved):
     [("wxyy", None, True), ("xxy", None, True), ("xxyy", None, False), ("wxyz", "a", False)],
 )
 def test_unchanged_columns_must_tell_most_rows_apart(a, strata, same):
-    kept = digests.of_columns(table(a=list(a), b=[1] * len(a)), "ab")
+    _, kept = digests.of(table(a=list(a), b=[1] * len(a)), "ab")
     record = Stub(column_digests=kept, design=Stub(strata=strata))
     assert digests.compare(table(a=list(a[::-1]), b=[2] * len(a)), record) == (["b"], same)
 

@@ -1,5 +1,6 @@
 """The columns of a frame: counts, sizes, probabilities, identifiers and rows of totals."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -128,9 +129,15 @@ def test_identifiers(values, message):
         identifiers.check_distinct(table(k=values), "k")
 
 
+@pytest.fixture
+def files():
+    with ExitStack() as stack:
+        yield stack
+
+
 @pytest.mark.parametrize(("start", "row"), [(300, 301), (np.array([300, 305]), 305)])
-def test_identifiers_across_chunks(tmp_path, start, row):
-    ledger = identifiers.Ledger(tmp_path, "k")
+def test_identifiers_across_chunks(files, start, row):
+    ledger = identifiers.Ledger(files, "k")
     ledger.add(table(k=range(200)))
     ledger.check("f.csv")
     ledger.add(table(start, k=[500, 7]))
