@@ -14,7 +14,7 @@ import time
 
 STATUS = 130
 #: The seconds that a command has to end by itself, as by saving a study's checkpoint.
-_GRACE = 0.6
+_GRACE = 0.5
 _SAID = threading.Event()
 
 
