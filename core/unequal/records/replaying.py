@@ -125,6 +125,8 @@ def _weighting_differences(path: Path, request: Estimating) -> list[str]:
         return [f"The weights cannot be made again. {error}"]
     found = [f"{path}: {FINAL_WEIGHT} was edited."] if reweighting.edited(sample, table) else []
     if (made := sample.weighting.replicates) is None:
+        if table.find(replicate_columns(1)[0]):
+            found.append(f"{path} has replicate weights, but its record has none.")
         return found
     names = replicate_columns(len(made.weights))
     stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])

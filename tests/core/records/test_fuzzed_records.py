@@ -146,3 +146,11 @@ def test_targets_are_met_or_refused(method, edits):
             else:
                 met = (weights * (found[columns[0]] if columns else 1)).sum()
             assert met == pytest.approx(total, rel=1e-6, abs=1e-6)
+
+
+def test_a_record_that_has_lost_its_replicates_does_not_replay():
+    with copy_of("weighting_1"):
+        record = Path("weighted.design.json")
+        record.write_text(json.dumps(json.loads(record.read_text()) | {"replicates": None}))
+        status, out = run("replay weighted.csv")
+    assert (status, out) == (1, "weighted.csv has replicate weights, but its record has none.\n")
