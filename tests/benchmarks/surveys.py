@@ -98,7 +98,7 @@ def as_svy(job, folder):
 def beside(job, ours, others):
     """Print a row for each of the others, with its time as a multiple of ours."""
     for name, other in others.items():
-        ratio = "" if isinstance(other, str) else f"{other / ours:,.1f}"
+        ratio = "" if isinstance(other, str) else f"{other / ours:.3g}"
         row(job, seconds(ours), name, seconds(other), ratio)
         job = ""
 
