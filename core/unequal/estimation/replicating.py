@@ -179,7 +179,7 @@ def _weighted(
 ) -> Floats:
     """Move the design weights by `epsilon` times their moves, and take every step again."""
     made = np.empty(moves.shape)
-    for block in replicate_blocks(len(made), made.shape[1], "Weighting replicates"):
+    for block in replicate_blocks(len(made), len(weights.design), "Weighting replicates"):
         own = weights.design * (1 + epsilon * np.ascontiguousarray(moves[block]))
         for number, step in enumerate(weights.steps):
             response = 1 + epsilon * responses[number][block] if number in responses else None

@@ -86,7 +86,7 @@ class Weights:
             raise UnsupportedError("Make the replicates last, so that they allow for every step.")
         if replicates:
             made = np.empty(replicates.weights.shape)
-            for block in replicate_blocks(len(made), made.shape[1], "Weighting replicates"):
+            for block in replicate_blocks(len(made), len(self.design), "Weighting replicates"):
                 made[block] = in_replicates(step, int(block.start), replicates.weights[block])
             replicates = replicates._replace(weights=frozen(made))
         return replace(self, steps=(*self.steps, step), replicates=replicates)
