@@ -74,7 +74,7 @@ class Strata(Sequence[Stratum]):
         """The number that each draws, rounded if it is random."""
         return np.rint(sum_runs(self.pi, self.sizes)).astype(np.int64)
 
-    @property
+    @cached_property
     def frames(self) -> Sequence[StratumFrame]:
         """What an estimator may know of each."""
         return _Frames(self)
@@ -144,14 +144,14 @@ class Strata(Sequence[Stratum]):
 
 class _Frames(Sequence[StratumFrame]):
     def __init__(self, strata: Strata) -> None:
-        self._strata = strata
+        self._strata, self._made = strata, dict[int, StratumFrame]()
 
     def __len__(self) -> int:
         return len(self._strata)
 
     def __getitem__(self, index: Any) -> Any:
-        each = self._strata[index]
-        population = each.population
-        return StratumFrame(
-            each.label, population.N, population, each.pairs, population.once(aux_total)
-        )
+        if index not in self._made:
+            each = self._strata[index]
+            own = each.population
+            self._made[index] = StratumFrame(each.label, own.N, own, each.pairs, aux_total(own))
+        return self._made[index]

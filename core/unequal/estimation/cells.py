@@ -17,7 +17,7 @@ from unequal.model.grouping import ascending, distinct, sum_by
 from unequal.model.validation import Floats, Ints, Mask
 
 _VALUES_AT_ONCE = 1 << 20  # 8 MB for each array that an estimator works with
-_VALUES_KEPT = 1 << 21
+_VALUES_KEPT = 1 << 22
 
 
 class Cells:

@@ -3,6 +3,7 @@
 import inspect
 import re
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -51,6 +52,7 @@ def package_of(point: metadata.EntryPoint) -> str:
     return _name(point.dist) if point.dist else point.module
 
 
+@cache
 def _name(distribution: metadata.Distribution) -> str:
     with suppress(KeyError, *_UNREADABLE):
         if distribution.name:

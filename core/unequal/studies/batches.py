@@ -1,5 +1,6 @@
 """One batch of replicates, reduced to a tally whose size does not depend on their number."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.designs.stages import Stages
+from unequal.designs.stratification import Batch
 from unequal.estimation.inference import infer
 from unequal.estimation.selection import Selection
 from unequal.estimation.variance import BoundEstimator
@@ -30,6 +32,7 @@ SHARED, OWN = 2, 4
 #: Estimates are counted in bins of 1% on an inverse hyperbolic sine scale, which takes any sign.
 _BINS, _KNEE, _WIDTH = 2400, 0.02, 0.01
 _ROWS_AT_ONCE = 1_000_000
+_MANY_STRATA = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,13 @@ class Job:
     def batches(self) -> int:
         """The number of batches."""
         return -(-self.samples // self.batch_size)
+
+    @property
+    def stride(self) -> int:
+        """The batches that are run as one, so that each stratum's calls serve more samples."""
+        design = self.design
+        many = design.is_simple and len(design.first.strata) > _MANY_STRATA and not self.enumeration
+        return max(1, min(4, 1000 // self.batch_size)) if many else 1
 
     def first_score(self, estimator: int) -> int:
         """Give the position of an estimator's first score."""
@@ -106,7 +116,7 @@ class Tally:
 
 
 def run_batch(job: Job, batch: int) -> Tally:
-    """Draw or enumerate one batch, and score every estimator on the same samples."""
+    """Draw or enumerate one stride of batches, and score every estimator on the same samples."""
     failures: dict[str, str] = {}
     pieces, weights = [], []
     for units, selection, own in _samples(job, batch):
@@ -128,11 +138,10 @@ def _samples(job: Job, batch: int) -> Iterator[tuple[Ints, Selection, Floats]]:
     Certainty units are rows of every sample, so a batch may have to come in pieces.
     """
     design, first = job.design, batch * job.batch_size
-    count = min(job.batch_size, job.samples - first)
-    height = max(1, int(_ROWS_AT_ONCE // max(design.n, len(job.target.domains))))
-    rng = as_generator(np.random.SeedSequence(job.seed[0], spawn_key=(job.seed[1], batch)))
+    count = min(job.stride * job.batch_size, job.samples - first)
+    height = max(1, int(job.stride * _ROWS_AT_ONCE // max(design.n, len(job.target.domains))))
     at_once = design.is_simple and not job.enumeration
-    drawn = design.first.draw_batch(count, rng) if at_once else ()
+    drawn, rng = _drawn(job, batch, count) if at_once else (), _generator(job, batch)
     for at in range(0, count, height):
         size = min(height, count - at)
         if job.enumeration:
@@ -144,6 +153,22 @@ def _samples(job: Job, batch: int) -> Iterator[tuple[Ints, Selection, Floats]]:
             )
         else:
             yield *design.draw_batch(size, rng), np.ones(size)
+
+
+def _generator(job: Job, batch: int) -> np.random.Generator:
+    return as_generator(np.random.SeedSequence(job.seed[0], spawn_key=(job.seed[1], batch)))
+
+
+def _drawn(job: Job, batch: int, count: int) -> Batch:
+    """Draw so many samples of one stage, each batch from its own random numbers."""
+    parts = [
+        job.design.first.draw_batch(min(job.batch_size, count - done), _generator(job, batch + k))
+        for k, done in enumerate(range(0, count, job.batch_size))
+    ]
+    return [
+        np.concatenate(each) if isinstance(each[0], np.ndarray) else list(itertools.chain(*each))
+        for each in zip(*parts, strict=True)
+    ]
 
 
 class _Estimated(NamedTuple):

@@ -120,10 +120,10 @@ class Progress:
         if path and path.exists():
             self._resume(path, chosen, cases, settings)
 
-    def add(self, tally: Tally) -> None:
-        """Count the next batch."""
+    def add(self, tally: Tally, count: int) -> None:
+        """Take the tally of the next so many batches."""
         finished, batches, so_far = self.state
-        self.state = (finished, batches + 1, tally if so_far is None else so_far + tally)
+        self.state = (finished, batches + count, tally if so_far is None else so_far + tally)
         if time.monotonic() > self._saved + 1:
             self.save()
 

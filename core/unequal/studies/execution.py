@@ -70,7 +70,7 @@ def workers(executor: Any) -> Iterator[Any]:
 def tallies(executor: Any, job: Job, start: int) -> Generator[Tally, None, None]:
     """Give the batches' tallies from `start` on. Only a few are in flight, so memory is bounded."""
     submit, in_flight = _submitter(executor, job)
-    futures = map(submit, range(start, job.batches))
+    futures = map(submit, range(start, job.batches, job.stride))
     pending: deque[Any] = deque()
     try:
         pending.extend(itertools.islice(futures, in_flight))

@@ -273,8 +273,8 @@ def _run(
                 return
             if tally is None:
                 break
-            progress.add(tally)
-            yield progress.state[1] / prepared.job.batches
+            progress.add(tally, prepared.job.stride)
+            yield min(progress.state[1] / prepared.job.batches, 1)
     if total := progress.state[2]:
         progress.finish(prepared.result(total))
 

@@ -149,3 +149,16 @@ def test_whole_numbers_are_the_labels_that_their_text_is(labels):
         for each in (labels, labels.astype(str))
     )
     assert list(one.strata.items()) == list(two.strata.items())
+
+
+@pytest.mark.parametrize("name", ["systematic", "poisson"])
+def test_batches_of_a_study_that_run_as_one_keep_their_samples(name, monkeypatch):
+    monkeypatch.setattr("unequal.studies.batches.Job.batch_size", 30)
+    design, found = uq.design(name, size=SIZE[:90], n=24, strata=np.arange(90) % 3), []
+    for many in (2, 3):
+        monkeypatch.setattr("unequal.studies.batches._MANY_STRATA", many)
+        shares = []
+        study = uq.compare(design, Y[:90], 200, 1, methods=["ht"], progress=shares.append)
+        found.append([row["value"] for row in study.table if row["value"] is not None])
+        assert (len(shares), shares[-1]) == ({2: 2, 3: 7}[many], 1)
+    assert found[0] == pytest.approx(found[1], 1e-9)
