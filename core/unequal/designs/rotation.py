@@ -86,7 +86,8 @@ def _steps_for_share(
     errors = (abs(each.replaced / aim - 1) for each, aim in zip(whole, due, strict=True))
     if rng is None or max(errors) <= _NEAR_ENOUGH:
         return [each.steps for each in whole]
-    return [_rounded_at_random(each, aim, rng) for each, aim in zip(strata, due, strict=True)]
+    aims = zip(tracked(strata, "Rounding steps"), due, strict=True)
+    return [_rounded_at_random(each, aim, rng) for each, aim in aims]
 
 
 def _nearest(stratum: Stratum, aim: float) -> _Steps:
@@ -97,7 +98,7 @@ def _nearest(stratum: Stratum, aim: float) -> _Steps:
 def _whole_steps(strata: Sequence[Stratum], due: list[float], fresh: list[float]) -> list[_Steps]:
     """Round each stratum's steps, and pass what that leaves over to the next stratum."""
     found, owed = [], 0.0
-    for stratum, aim, room in zip(strata, due, fresh, strict=True):
+    for stratum, aim, room in zip(tracked(strata, "Counting steps"), due, fresh, strict=True):
         owed += aim
         found.append(_nearest(stratum, min(max(owed, 0), _REACHABLE * room)))
         owed -= found[-1].replaced

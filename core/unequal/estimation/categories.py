@@ -1,8 +1,4 @@
-"""The shares of many categories in many domains, without a pass over the sample for each.
-
-With a for the category's rows, b for the domain's and p the share, a quadratic variance of a - p b
-is V(a) - 2p C(a, b) + p² V(b). Each row lies in one category, so all these take one pass.
-"""
+"""The shares of many categories in many domains, without a pass over the sample for each."""
 
 import numpy as np
 
@@ -32,24 +28,20 @@ def all_shares(
     Gives None where the weights, the estimator or the interval leave no quick way.
     """
     width, w = len(labels.names), weights.final[domains.rows]
-    everyone = LinearTerms(domains, np.ones(len(w)))
-    if "terms" in interval.needs or weights.steps or weights.replicates:
-        return None
-    if (slopes := estimator.slopes(everyone)) is None:
+    if "terms" in interval.needs:
         return None
     cells = Domains(domains.rows, domains.codes * width + labels.codes, domains.count * width)
     domain = np.repeat(np.arange(domains.count), width)
     size, n = domains.sum(w)[domain], domains.sizes[domain]
     with np.errstate(all="ignore"):
         p = cells.sum(w) / size
-        squares = estimator.variance(LinearTerms(cells, everyone.values))
-        squares += p**2 * domains.sum(slopes)[domain]
-        variance = squares - 2 * p * cells.sum(slopes)
-        rounding = (np.abs(variance) <= 1e-13 * np.abs(squares)) | (cells.sizes == n)
-        variance = np.nan_to_num(np.where(rounding, 0, variance) / size**2)
+        variance = estimator.share_variances(weights, cells, domains, p)
+    if variance is None:
+        return None
+    variance[cells.sizes == n] = 0
     data = EstimatesData(_NAME, level, p, variance, domains, weights, estimator, domain)
     lower, upper = ends(interval, data)
-    problems = estimator.problems(domains).items()
+    problems = estimator.problems_under(weights, LinearTerms(domains, w)).items()
 
     def srs_variance() -> Floats:
         unsampled = size - n * estimator.selection.stages[0].pi_known

@@ -109,18 +109,10 @@ class DistributionFunction:
     ) -> Floats:
         """Give the variance of the total of (y ≤ point) - share, at each point."""
         domain, weights = self.domain, self.weights
-        up = None if weights.steps else estimator.running(domain, order)
-        if up is None:
+        variance = estimator.cumulative_variances(weights, domain, order, reached, share)
+        if variance is None:
             variance = np.empty(len(share))
             for rows in tracked(list(row_blocks(len(share), len(weights.final))), "Points"):
                 terms = LinearTerms(domain, (self.y <= self.points[rows, None]) - share[rows, None])
                 variance[rows] = estimator.variance_under(weights, terms)[:, 0]
-            return variance
-        # For a quadratic V, with a the units reached, b the rest, and F the share:
-        # V((1-F)a - Fb) = (1-F) V(a) + F V(b) - F(1-F) V(a+b).
-        down = np.asarray(estimator.running(domain, order[::-1]))[::-1]
-        variance = (1 - share) * (up[reached] - share * up[-1]) + share * down[reached]
-        w = weights.final[domain.rows]
-        noise = 1e-14 * float(w @ (w - 1))
-        variance[(variance < 0) & (variance > -noise)] = 0
-        return np.asarray(variance)
+        return variance

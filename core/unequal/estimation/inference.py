@@ -103,8 +103,12 @@ def warnings_on(
         )
         if statistic.weights.steps and isinstance(statistic, Linearised):
             # If the terms are not all 0, it is the calibration that has made the estimate exact.
-            uncertain &= domains.sum(abs(statistic.term) * statistic.w)[of] <= 1e-12 * abs(
-                found.value
-            )
+            uncertain &= _has_no_terms(statistic, found, of)
         note(usable & uncertain & found.without_width, false_certainty(name, found.interval))
     return notes
+
+
+def _has_no_terms(statistic: Linearised, found: Estimates, of: Ints | slice) -> Mask:
+    if not isinstance(of, slice):  # shares of categories, which have none at 0 and at 1
+        return np.isin(found.value, (0, 1))
+    return statistic.domains.sum(abs(statistic.term) * statistic.w) <= 1e-12 * abs(found.value)

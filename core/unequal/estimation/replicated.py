@@ -62,13 +62,21 @@ class ReplicateEstimator(BoundEstimator):
         layers = math.prod(terms.values.shape[:-1])
         return self._replicates.scale * self._over_replicates(domains, layers, squares)
 
-    def running(self, domain: Domains, order: Ints) -> Floats | None:
-        return None
+    def share_variances(
+        self, weights: Weights, cells: Domains, domains: Domains, p: Floats
+    ) -> Floats | None:
+        def squares(w: Floats) -> Floats:
+            sizes = domains.sum(w).repeat(cells.count // domains.count, axis=-1)
+            return (cells.sum(w) / sizes - p) ** 2
 
-    def cumulative_variance(
-        self, weights: Weights, rows: Ints, reached: Ints, share: Floats
+        variance = self._replicates.scale * self._over_replicates(cells, 1, squares)
+        # Where a replicate has lost a domain, the general path says so.
+        return None if (~np.isfinite(variance) & np.isfinite(p)).any() else np.nan_to_num(variance)
+
+    def cumulative_variances(
+        self, weights: Weights, domain: Domains, order: Ints, reached: Ints, share: Floats
     ) -> Floats:
-        """For each k, give the variance of the count in rows[:reached[k]] less share[k] of all."""
+        rows = domain.rows[order]
         full, total = weights.final[rows], np.zeros(len(reached))
         for w in self._blocks(rows, len(rows) + len(reached)):
             running = np.zeros((len(w), len(rows) + 1))

@@ -5,12 +5,14 @@ variance within each cluster, over that cluster's probability.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from unequal.estimation.centred import CentredForm, is_centred
 from unequal.estimation.layers import Layer, layers_of
 from unequal.estimation.lonely import Pool
+from unequal.estimation.low_rank import AfterSteps
 from unequal.estimation.needs import estimators_for, meeting_needs
 from unequal.estimation.primary import PrimaryUnits
 from unequal.estimation.selection import Selection
@@ -22,6 +24,8 @@ from unequal.model.estimator import Estimator
 from unequal.model.method import checked_numbers
 from unequal.model.validation import Floats, Ints, Mask
 from unequal.weighting.weights import Weights
+
+_MOST_MAP_CELLS = 20_000_000  # 160 MB for each matrix
 
 
 class BoundEstimator:
@@ -41,7 +45,7 @@ class BoundEstimator:
         self.estimators = estimators_for(selection, method)
         self.selection = meeting_needs(self.estimators, selection)
         covering = tuple(each.covers_later_stages for each in self.estimators)
-        self._forms: dict[Layer, CentredForm] = {}
+        self._kept: dict[Layer | Weights, Any] = {}
         self._layers = layers = layers_of(self.selection, covering)
         self.pools = [Pool([each for each in layers if each.primary], lonely)]
         self.pools += [Pool([each], lonely) for each in layers if not each.primary]
@@ -111,7 +115,11 @@ class BoundEstimator:
         """Estimate the variance for each domain, from linear terms under the final weights."""
         if not weights.steps:
             return self.variance(terms)
-        if (self, weights) not in terms.laid_out:
+        if (self, weights) in terms.laid_out:
+            return np.array(terms.laid_out[self, weights])
+        if terms.values.ndim == 1 and (quick := self._after_steps(weights, terms.domains.count)):
+            terms.laid_out[self, weights] = quick.variance(terms)
+        else:
             pi = self.selection.pi * ~self.covered()
             terms.laid_out[self, weights] = through_steps(
                 self.selection, weights, terms, pi, lambda own, added: self.variance(own) + added
@@ -161,47 +169,100 @@ class BoundEstimator:
         return cells.by_domain(by_cell if layer.primary else by_cell * layer.above[cells.group])
 
     def _form(self, layer: Layer) -> CentredForm:
-        if layer not in self._forms:
-            self._forms[layer] = CentredForm(self.estimators[layer.depth], layer.stage)
-        return self._forms[layer]
+        if layer not in self._kept:
+            self._kept[layer] = CentredForm(self.estimators[layer.depth], layer.stage)
+        form: CentredForm = self._kept[layer]
+        return form
 
-    def _centred_layers(self, domains: Domains) -> list[tuple[Layer, Floats | float]] | None:
-        """Give each layer with its pool's inflation, if the variance is only a sum of Q's."""
-        pools = self.pools
-        if any(each.adjusts(domains) for each in pools) or not all(
-            map(is_centred, self.estimators)
-        ):
+    def _is_plain_sum(self, domains: Domains) -> bool:
+        """Say whether the variance is just a sum of Q's, with no stratum standing for another."""
+        lonely = (pool.adjusts(domains) or pool.inflates(domains) for pool in self.pools)
+        return all(map(is_centred, self.estimators)) and not any(lonely)
+
+    def _after_steps(self, weights: Weights, count: int) -> AfterSteps | None:
+        """Give the quick way to so many variances after some steps, if there is one and it pays."""
+        whole, rank = whole_samples(self.selection), sum(step.rank for step in weights.steps)
+        pays = count > 2 * rank + 8 and rank * len(whole.rows) <= _MOST_MAP_CELLS
+        if not (pays and whole.count == 1 and self._is_plain_sum(whole)):
             return None
-        return [(layer, pool.inflation(domains)) for pool in pools for layer in pool.layers]
+        if weights not in self._kept:
+            pi = self.selection.pi * ~self.covered()
+            self._kept[weights] = AfterSteps(self, weights, pi, whole)
+        kept: AfterSteps = self._kept[weights]
+        return kept
 
-    def slopes(self, terms: LinearTerms) -> Floats | None:
-        """Give half the derivative of each domain's variance with respect to each entry's term.
+    def slopes(self, terms: LinearTerms) -> Floats:
+        """Give half the derivative of its domain's sum of Q's with respect to each entry's term.
 
-        Summed against other terms, they give a covariance. None if there is no quick way.
+        Summed against other terms, they give a covariance.
         """
         domains, found = terms.domains, np.zeros(len(terms.domains.rows))
-        layers = self._centred_layers(domains)
-        if layers is None or any(pool.inflates(domains) for pool in self.pools):
-            return None
-        for layer, _ in layers:
+        for layer in self._layers:
             cells, own = layer.cells(domains), layer.terms(terms)
             of_units, above = np.zeros(len(own.values)), layer.above[cells.group[cells.of_entry]]
             of_units[cells.entries] = self._form(layer).slopes(cells, own.values) * above
             found += layer.touches(domains).spread(of_units * layer.stage.pi[own.domains.rows])
         return found * self.selection.weights[domains.rows]
 
-    def running(self, domain: Domains, order: Ints) -> Floats | None:
-        """Give the variance of the count as one domain's entries join in `order`, from none to all.
+    def growth(self, rows: Ints, values: Floats) -> Floats:
+        """Give what each of some rows adds to the sum of Q's, as its term joins those before."""
+        selection, found = self.selection, np.zeros(len(rows))
+        for layer in self._layers:
+            units = selection.by_row(layer.depth, np.arange(len(layer.stage.pi)))[rows]
+            steps = self._form(layer).increments(units, selection.weights[rows] * values)
+            found += steps * selection.above[layer.depth][units]
+        return found
 
-        It is None if the estimator has no fast form for that.
+    def share_variances(
+        self, weights: Weights, cells: Domains, domains: Domains, p: Floats
+    ) -> Floats | None:
+        """Give the variances of the shares `p` that some cells have in their domains.
+
+        Every domain is split into as many cells. With a for a cell's rows and b for its domain's,
+        V(a - p b) = V(a) - 2p C(a, b) + p² V(b). It is None where there is no quick way.
         """
-        if (layers := self._centred_layers(domain)) is not None:
-            rows, total = domain.rows[order], np.zeros(len(order))
-            for layer, inflation in layers:
-                units = self.selection.by_row(layer.depth, np.arange(len(layer.stage.pi)))[rows]
-                steps = self._form(layer).increments(units, self.selection.weights[rows])
-                total += steps * self.selection.above[layer.depth][units] * inflation
-            return np.append(0, np.cumsum(total))
+        form: AfterSteps | BoundEstimator | None = self if self._is_plain_sum(domains) else None
+        if (form := self._after_steps(weights, cells.count) if weights.steps else form) is None:
+            return None
+        ones, width = np.ones(len(domains.rows)), cells.count // domains.count
+        slopes, size = (
+            form.slopes(LinearTerms(domains, ones)),
+            domains.sum(weights.final[domains.rows]),
+        )
+        squares = form.variance(LinearTerms(cells, ones)) + p**2 * domains.sum(slopes).repeat(width)
+        variance = squares - 2 * p * cells.sum(slopes)
+        # Rounding is in proportion to the variance that the same rows would have unweighted.
+        noise = 1e-13 * np.maximum(np.abs(squares), cells.sum(weights.final[cells.rows] ** 2))
+        return np.nan_to_num(
+            np.where(np.abs(variance) <= noise, 0, variance) / size.repeat(width) ** 2
+        )
+
+    def cumulative_variances(
+        self, weights: Weights, domain: Domains, order: Ints, reached: Ints, share: Floats
+    ) -> Floats | None:
+        """For each k, give the variance of a count less share[k] of the domain's.
+
+        The count is of the entries order[:reached[k]]. It is None where there is no quick way.
+        """
+        if not weights.steps:
+            up, down = (self._running(domain, each) for each in (order, order[::-1]))
+        elif quick := self._after_steps(weights, len(reached)):
+            rows = domain.rows[order]
+            up, down = (np.append(0, quick.running(each)) for each in (rows, rows[::-1]))
+        else:
+            return None
+        if up is None or down is None:
+            return None
+        # For a quadratic V, with a the units reached, b the rest, and F the share:
+        # V((1-F)a - Fb) = (1-F) V(a) + F V(b) - F(1-F) V(a+b).
+        variance = (1 - share) * (up[reached] - share * up[-1]) + share * down[::-1][reached]
+        w = weights.final[domain.rows]
+        return np.where((variance < 0) & (variance > -1e-14 * float(w @ w)), 0, variance)
+
+    def _running(self, domain: Domains, order: Ints) -> Floats | None:
+        """Give the variance of the count as entries join in `order`, from none to all."""
+        if self._is_plain_sum(domain):
+            return np.append(0, np.cumsum(self.growth(domain.rows[order], np.ones(len(order)))))
         method, layer, pool = self.estimators[0], self._layers[0], self.pools[0]
         if type(method).running is Estimator.running or not self.selection.is_simple:
             return None

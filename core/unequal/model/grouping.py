@@ -14,6 +14,11 @@ def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:
     """Sum along the last axis by code, to the shape (..., count)."""
     leading = values.shape[:-1]
     layers = math.prod(leading)
+    if count == 1:
+        return np.asarray(values.sum(axis=-1, keepdims=True, dtype=np.float64))
+    if layers and leading and len(codes) > 2000:
+        rows = [np.bincount(codes, row, count) for row in values.reshape(layers, -1)]
+        return np.reshape(rows, (*leading, count)).astype(np.float64, copy=False)
     if leading:
         codes = (codes + count * np.arange(layers)[:, None]).ravel()
     sums = np.bincount(codes, values.ravel(), layers * count)

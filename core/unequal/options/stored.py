@@ -53,11 +53,3 @@ def from_json(
         if isinstance(content, dict) and content.get("format_version") == version:
             content = migrate(content)
     return validated(model, content, source)
-
-
-def as_json_lines(content: dict[str, Any]) -> str:
-    """Write a JSON document with one key to a line, so that long lists stay out of the way."""
-    lines = (
-        f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in content.items()
-    )
-    return "{\n" + ",\n".join(lines) + "\n}\n"

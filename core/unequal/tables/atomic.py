@@ -15,6 +15,10 @@ from unequal.model.errors import InputError
 WRITING = threading.RLock()
 
 
+#: A report may share its stem with a sample, which is never a page.
+_PAGES = (".html", ".htm")
+
+
 def record_path(sample: Path) -> Path:
     """Give the name of a sample's design record: sample.design.json for sample.csv."""
     if sample.name.endswith(".design.json"):
@@ -43,7 +47,7 @@ def check_outputs(
             raise InputError(f"Cannot write {path}: it is not an ordinary file.")
         if any(path.samefile(source) for source in sources):
             raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
-        if force is None and record_path(path).exists():
+        if force is None and path.suffix.lower() not in _PAGES and record_path(path).exists():
             raise InputError(f"{path} is a sample or its record. Choose another name.")
         if force is False:
             raise InputError(f"{path} already exists. Choose another name, or set `force`.")

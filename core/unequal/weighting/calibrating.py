@@ -13,6 +13,7 @@ from unequal.model.grouping import sum_by
 from unequal.model.validation import Floats, Ints
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
+from unequal.weighting.maps import TermMap
 from unequal.weighting.solving import Regression, Solution
 from unequal.weighting.targets import Targets
 from unequal.weighting.weights import WeightingStep
@@ -50,6 +51,7 @@ class Calibrated(WeightingStep):
     ) -> None:
         self.before, self.rows, self.targets = before, rows, targets
         self.method, self._clusters = method, clusters
+        self.rank = len(targets.totals)
         self._everyone = len(rows) == len(before)
         self._fitted = self._averaged(before[rows])
         self._solution = Solution(method, self._fitted, before[rows])
@@ -61,6 +63,15 @@ class Calibrated(WeightingStep):
         residual = own - slopes @ self.targets.matrix.T
         residual *= self._solution.factors
         return self._of_all(residual, 0).reshape(terms.shape)
+
+    def as_map(self) -> TermMap:
+        fitted, given = (
+            each if isinstance(each, np.ndarray) else each.toarray()
+            for each in (self._fitted.matrix, self.targets.matrix)
+        )
+        sums = self._regression.solve(fitted * self._own(self.before)[:, None]).T
+        g = self._solution.factors
+        return TermMap(*(self._of_all(each, 0) for each in (g, sums, given.T * g)))
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
         own = self._own(weights)

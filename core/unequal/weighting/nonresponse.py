@@ -6,6 +6,7 @@ from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Mask
+from unequal.weighting.maps import TermMap
 from unequal.weighting.weights import WeightingStep
 
 
@@ -25,12 +26,25 @@ class Nonresponse(WeightingStep):
                 "Some weights are negative. Adjust for nonresponse before calibrating."
             )
         self.factor = self._factor(before, self.responded.astype(float))
+        self.rank = len(classes.names)
         standing_in = classes.codes[self.factor > 1]
         self.df = len(standing_in) - len(np.unique(standing_in))
 
     def linearise(self, terms: Floats) -> Floats:
         mean = self._mean(terms)
         return np.where(self.eligible, mean + self.factor * (terms - mean), terms)
+
+    def as_map(self) -> TermMap:
+        return self._less_the_mean(self.factor, (self.factor - 1) * self.eligible)
+
+    def residual_map(self) -> TermMap:
+        return self._less_the_mean(self.responded * 1.0, self.responded * 1.0)
+
+    def _less_the_mean(self, own: Floats, of_mean: Floats) -> TermMap:
+        members = self.classes.codes == np.arange(self.rank)[:, None]
+        weights = members * (self.before * self.responded)
+        total = weights.sum(axis=1, keepdims=True)
+        return TermMap(own, weights / np.where(total > 0, total, 1), members * of_mean)
 
     def response_residual(self, terms: Floats) -> Floats:
         return np.where(self.responded, terms - self._mean(terms), 0)
@@ -81,6 +95,9 @@ class Exclusion(WeightingStep):
 
     def linearise(self, terms: Floats) -> Floats:
         return terms * self.factor
+
+    def as_map(self) -> TermMap:
+        return TermMap.scaling(self.factor)
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
         return weights * self.factor

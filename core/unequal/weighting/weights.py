@@ -12,6 +12,7 @@ from unequal.model.errors import InputError, UnequalError, UnsupportedError
 from unequal.model.pairs import row_blocks
 from unequal.model.progress import tracked
 from unequal.model.validation import Floats, Mask, frozen
+from unequal.weighting.maps import TermMap
 
 
 class WeightingStep(ABC):
@@ -24,10 +25,20 @@ class WeightingStep(ABC):
     is_response = False
     #: If so: the respondents that stand for others, less their classes.
     df = 0
+    #: The number of sums through which it ties one row's term to the others'.
+    rank = 0
 
     @abstractmethod
     def linearise(self, terms: Floats) -> Floats:
         """Turn linear terms (..., rows) under the new weights into those under the old."""
+
+    def as_map(self) -> TermMap:
+        """Give `linearise` as a matrix."""
+        raise NotImplementedError
+
+    def residual_map(self) -> TermMap:
+        """Give `response_residual` as a matrix."""
+        raise NotImplementedError
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
         """Apply the step to a replicate's weights. `response` scales each row's response."""
@@ -99,6 +110,22 @@ class Weights:
             pi = pi / np.maximum(step.factor, 1) if step.is_response else pi
         return found
 
+    def maps(self, pi: Floats) -> tuple[TermMap, list[tuple[TermMap, Floats]]]:
+        """Give `under_design` as a matrix; and each response's residuals, with their weights."""
+        so_far, responses = TermMap.scaling(np.ones(len(pi))), []
+        for step, spread in zip(self.steps[::-1], self._response_spreads(pi)[::-1], strict=True):
+            if spread is not None:
+                responses.append((so_far.then(step.residual_map()), spread))
+            so_far = so_far.then(step.as_map())
+        return so_far, responses
+
+    def _response_spreads(self, pi: Floats) -> list[Floats | None]:
+        """For each step of response, give the weight of each row's squared residual; else None."""
+        return [
+            None if chance is None else chance * step.before**2 * step.factor * (step.factor - 1)
+            for step, chance in zip(self.steps, self.response_chances(pi), strict=True)
+        ]
+
     def under_design(self, terms: Floats, pi: Floats) -> tuple[Floats, Floats | None]:
         """Take linear terms back through the steps, last to first, to the design weights.
 
@@ -107,9 +134,8 @@ class Weights:
         Without a step of response, None is given for what it adds.
         """
         added = None
-        for step, chance in zip(self.steps[::-1], self.response_chances(pi)[::-1], strict=True):
-            if chance is not None:
-                spread = chance * step.before**2 * step.factor * (step.factor - 1)
+        for step, spread in zip(self.steps[::-1], self._response_spreads(pi)[::-1], strict=True):
+            if spread is not None:
                 own = spread * step.response_residual(terms) ** 2
                 added = own if added is None else added + own
             terms = step.linearise(terms)

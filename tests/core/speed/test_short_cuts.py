@@ -16,6 +16,7 @@ DATA = {
     "part": RNG.integers(9, size=1200),
     "kind": RNG.geometric(0.4, 1200),
 }
+DATA["fine"] = np.arange(1200) % 30
 DATA["kind"][DATA["part"] == 0] = 2
 SIZES = dict(enumerate([5, 5, 5, 9, 9, 2, 2, 30, 7, 7, 100, 12]))
 
@@ -49,12 +50,29 @@ def samples():
         weights=SIZE[units] * 9, strata=STRATA[units], cluster=CLUSTER[units]
     )
     yield "weights", weights, "error"
+    for name, sample in (
+        ("strata", uq.design(size=SIZE, n=200, strata=STRATA // 4).draw(2)),
+        ("stages", clusters.then(n=5).draw(2)),
+    ):
+        units = sample.units
+        adjusted = sample.adjust(
+            (units % 4 > 0) & (units % 17 > 0), units % 2, eligible=units % 17 > 0
+        )
+        x, totals = np.column_stack([np.ones(sample.n), SIZE[units]]), [1130, SIZE.sum()]
+        yield f"weighted {name}", adjusted.calibrate(x, totals, "raking"), "error"
+    yield (
+        "post-stratified",
+        sample.calibrate(DATA["part"][units] % 3, {0: 400, 1: 410, 2: 390}),
+        "error",
+    )
 
 
 SAMPLES = {name: rest for name, *rest in samples()}
 ASKS = [
     {"y": "y", "by": "part"},
     {"y": "y", "stat": "mean", "by": "part"},
+    {"y": "y", "stat": "mean", "by": "fine"},
+    {"y": "kind", "by": "fine", "interval": "t"},
     {"y": "y", "stat": "cdf"},
     {"y": "y", "stat": "cdf", "by": "part", "interval": "t"},
     {"y": "kind", "stat": "proportion"},
@@ -92,9 +110,37 @@ def test_the_short_cuts_are_taken(monkeypatch):
     for name in ("variances", "slopes", "increments"):
         step = getattr(CentredForm, name)
         monkeypatch.setattr(CentredForm, name, lambda *a, n=name, s=step: calls.add(n) or s(*a))
-    for ask, name in zip(ASKS[::2], ("variances", "increments", "slopes"), strict=True):
+    for ask, name in zip(
+        [ASKS[0], ASKS[4], ASKS[6]], ("variances", "increments", "slopes"), strict=True
+    ):
         table(SAMPLES["strata"][0], **ask)
         assert name in calls
+
+
+def test_many_domains_and_points_after_weighting_are_not_made_dense(monkeypatch):
+    monkeypatch.setattr("unequal.estimation.variance.through_steps", None)
+    for ask in (ASKS[2], ASKS[4], ASKS[7]):
+        assert any(row["se"] for row in table(SAMPLES["weighted stages"][0], **ask)[0])
+
+
+def test_a_count_that_calibration_fixes_has_no_variance_by_the_short_cut():
+    sample = SAMPLES["post-stratified"][0]
+    y = DATA["part"][sample.units] % 3 + sample.units / 1e4
+    found = sample.cdf(y, at=[*y, 0.9, 1.9], counts=True, interval="t")
+    assert found.value[-2:] == pytest.approx([400, 810])
+    assert found.variance[-2:].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("ask", ASKS[4:], ids=str)
+def test_replicates_by_the_short_cuts(ask, monkeypatch):
+    sample = SAMPLES["weighted stages"][0].replicate(30, 1)
+    rows, said = table(sample, **ask)
+    for name in ("share_variances", "cumulative_variances"):
+        monkeypatch.setattr(
+            f"unequal.estimation.replicated.ReplicateEstimator.{name}", lambda *_: None
+        )
+    wanted, due = table(sample, **ask)
+    assert (rows, said) == ([near(row, rel=1e-8, abs=1e-7) for row in wanted], due)
 
 
 def test_rows_have_the_figures_of_single_estimates():

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 import unequal as uq
 from unequal.estimation.replicated import ReplicateEstimator
 from unequal.model import limits
+from unequal.model.domains import Domains
 from unequal.weighting import solving
 from unequal.weighting.targets import Numeric, Targets
 
@@ -155,5 +156,7 @@ def test_cumulative_sums_give_each_points_variance(counts, monkeypatch):
     share = np.zeros(5) if counts else below @ w[rows] / w[rows].sum()
     expected = 0.3 * (((below - share[:, None]) @ (replicates - w)[:, rows].T) ** 2).sum(axis=1)
     estimator = ReplicateEstimator(sample.weighting.replicates, sample.selection, 0)
-    found = estimator.cumulative_variance(sample.weighting, rows, below.sum(axis=1), share)
+    found = estimator.cumulative_variances(
+        sample.weighting, Domains.single(rows), np.arange(len(rows)), below.sum(axis=1), share
+    )
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-18)

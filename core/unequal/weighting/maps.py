@@ -1,0 +1,26 @@
+"""What steps of weighting do to linear terms, as a matrix that is diagonal but for a low rank."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.model.validation import Floats
+
+
+class TermMap(NamedTuple):
+    """Takes terms t to diagonal × t - (sums t) fits. The matrices have a column for each row."""
+
+    diagonal: Floats
+    sums: Floats
+    fits: Floats
+
+    @classmethod
+    def scaling(cls, factors: Floats) -> "TermMap":
+        """Give the map that only multiplies."""
+        return cls(factors, *np.zeros((2, 0, len(factors))))
+
+    def then(self, other: "TermMap") -> "TermMap":
+        """Give the map that applies this one, and then another."""
+        fits = other.diagonal * self.fits - self.fits @ other.sums.T @ other.fits
+        sums = np.vstack([self.sums, other.sums * self.diagonal])
+        return TermMap(self.diagonal * other.diagonal, sums, np.vstack([fits, other.fits]))
