@@ -22,12 +22,10 @@ def fresh_registry():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, cli, fresh_registry):
+def test_examples(page, cli, fresh_registry):
     text, space = page.read_text("utf-8"), {}
     Path("frame.csv").unlink()
     shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists(), target
     for language, block in re.findall(r"```(python|toml|console)\n(.*?)```", text, re.S):
         if language == "python":
             exec(block, space)
@@ -46,6 +44,19 @@ def test_examples_and_links(page, cli, fresh_registry):
                 assert line == "..." or " ".join(line.split()) in " ".join(printed.split()), printed
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_its_heading(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    text = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}) |" not in text] == []
+
+
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     assert [name for name in uq.__all__ if not re.search(f"`{name}[`(]", text)] == []
@@ -58,6 +69,11 @@ def test_the_table_of_samplers_says_what_they_declare():
         row = re.search(rf"^\|[^|]*`{info.name}`.*", text, re.M)[0].split(" | ")
         assert (row[2] != "approximate", row[3] != "no") == (sampler.exact_pi, sampler.exact_joint)
         assert f"`{sampler.default_estimator or 'deville_1'}`" in row[4]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def has_survey():
