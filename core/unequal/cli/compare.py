@@ -39,7 +39,7 @@ def compare(
     **flags: Any,
 ) -> None:
     """Find which variance methods to trust on a frame."""
-    from unequal.cli import display
+    from unequal.cli import study_display
     from unequal.studies.files import run_study
 
     by_stratum = any("=" in text for text in n or ())
@@ -54,7 +54,7 @@ def compare(
     population = f.request(PopulationStep, flags, file=str(frame), y=y, then=f.later_stages(then))
     with doing("Simulating") as task:
         result = run_study(study, [population], None, scheduler, task.reach)
-    display.result(result, json)
+    study_display.result(result, json)
 
 
 def _samplers(names: list[str] | None, options: dict[str, Any]) -> list[Choice]:

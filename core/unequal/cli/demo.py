@@ -17,7 +17,7 @@ def demo(
     save: Annotated[Path | None, f.flag("Only write the frame, to practise on.", "FILE")] = None,
 ) -> None:
     """Draw and estimate on 284 Swedish municipalities."""
-    from unequal.cli import display
+    from unequal.cli import display, draw_display
     from unequal.records import drawing, estimating
     from unequal.tables.atomic import write_files
     from unequal.tables.data import MU284
@@ -33,7 +33,7 @@ def demo(
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "sample.csv")
         record = drawing.draw(MU284, output, Drawing(size="P85", n=40, id="LABEL"), 1, False)
-        display.drawn(record)
+        draw_display.drawn(record)
         print(f"Labels: {' '.join(record.keys)}\n")
         request = Estimating(y=["RMT85"], methods=[Choice(name=estimating.ALL)], exact=True)
         display.estimated(estimating.estimate(estimating.open_source(output, request), request))

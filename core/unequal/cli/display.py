@@ -1,6 +1,5 @@
 """Printing results. Users' text is never read as markup, and digits are never cut off."""
 
-import sys
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 from pathlib import Path
@@ -8,16 +7,10 @@ from pathlib import Path
 from rich.cells import cell_len
 from rich.console import Console
 
-from unequal.estimation.imbalance import imbalance_at
 from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
 from unequal.records.estimating import Estimated
-from unequal.records.record import Record
-from unequal.records.stages import recorded_selection
-from unequal.studies.results import Study
-from unequal.studies.wording import COLUMNS, describe, design_table, interval_table, notes, percent
 from unequal.tables.atomic import record_path
-from unequal.tables.writing import as_json
 
 _TEXT_COLUMNS = ("variable", "domain", "category", "method", "statistic")
 
@@ -79,98 +72,11 @@ def estimated(found: Estimated) -> None:
         )
 
 
-def drawn(record: Record) -> None:
-    """Print a line on a draw."""
-    note, depth = record.stage or record, len(record.by_stage)
-    what = f"{record.n:,} of {record.N:,} units"
-    if record.design.cluster:
-        what = f"{len(note.pi):,} clusters ({what})"
-    if record.within:
-        what += f" within the {len(record.within.labels):,} of stage {depth - 1},"
-    elif record.design.strata:
-        what += f" in {len(set(note.strata))} strata"
-    print(
-        f"Drew {what} by {record.sampler}, {note.pi.count(1):,} of them certain; "
-        f"seed {record.seed}."
-    )
-    if record.within and record.n:
-        print(f"Overall weights run from {show(1 / max(record.pi))} to {show(1 / min(record.pi))}.")
-
-
-def imbalance(record: Record) -> None:
-    """Print how far the last stage is from balance on each of its auxiliary variables."""
-    rows = imbalance_at(recorded_selection(record), len(record.by_stage) - 1)
-    cells = [
-        [
-            row["variable"],
-            show(row["total"]),
-            show(row["estimate"]),
-            "-" if row["relative"] is None else f"{row['relative']:+z.2%}",
-        ]
-        for row in rows
-    ]
-    if cells:
-        table(["Variable", "Total", "Estimate", "Imbalance"], cells)
-
-
 def written(sample: Path) -> None:
     """Name a sample file and its record."""
     print(f"Wrote {sample} and {record_path(sample)}.")
 
 
-def result(found: Study | list[Rows], in_json: bool) -> None:
-    """Print what a study or a pipeline gave."""
-    if in_json:
-        tables = [found.table] if isinstance(found, Study) else found
-        sys.stdout.write(as_json(Rows(row for rows in tables for row in rows)))
-    elif isinstance(found, Study):
-        study(found)
-    else:
-        for rows in found:
-            estimates(rows)
-            print()
-
-
 def _cells(key: str, values: list[object]) -> list[str]:
     shown = "{:.3g}".format if key in ("cv", "deff") else show
     return ["-" if value is None else shown(value) for value in values]
-
-
-def study(result: Study) -> None:
-    """Print each case's tables, and then its advice; and last, the designs side by side."""
-    for case in result.cases:
-        print(case.title, *describe(case), sep="\n", end="\n\n")
-        if approximations := case.scored("approximation"):
-            table(
-                ["Approximation", "Variance", "Relative bias"],
-                (
-                    [
-                        each.name,
-                        show(each.measures["variance"].value),
-                        percent(each.measures["relative_bias"]),
-                    ]
-                    for each in approximations
-                ),
-            )
-            print()
-        if scored := case.scored("estimator"):
-            keys = [key for key in scored[0].measures if key != "mse"]
-            table(
-                ["Estimator", *(COLUMNS.get(key, key).replace(" ", "\n", 1) for key in keys)],
-                (
-                    [each.name, *(percent(each.measures[key], key) for key in keys)]
-                    for each in scored
-                ),
-            )
-            seed = "" if result.enumerated else f" ± Monte Carlo standard error; seed {result.seed}"
-            print(f"Percentages{seed}.\n")
-        headings, rows = interval_table(case)
-        if rows:
-            table(headings, rows, 1 + ("Domain" in headings))
-            print()
-        for line in notes(case):
-            print(line)
-        print(*case.advice, sep="\n", end="\n\n")
-    headings, rows = design_table(result)
-    if rows:
-        table(headings, rows)

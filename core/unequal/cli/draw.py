@@ -18,17 +18,10 @@ def draw(
     **flags: Any,
 ) -> None:
     """Draw a sample, and write it with its design record."""
-    from unequal.cli import display
-    from unequal.records import drawing, frames
+    from unequal.cli import display, draw_display
+    from unequal.records import drawing
 
     chosen = f.choice(sampler, option)
     record = drawing.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
-    display.drawn(record)
-    used = frames.sampler_used(record)
-    if record.aux and "aux" in used.needs:
-        display.imbalance(record)
-    elif record.aux and "coordinates" not in used.needs:
-        print(f"{record.sampler} makes no use of --aux; the values are kept for the estimators.")
-    if not used.exact_pi:
-        print(f"{record.sampler} meets the inclusion probabilities only approximately.")
+    draw_display.drawn(record)
     display.written(output)

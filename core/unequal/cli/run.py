@@ -29,10 +29,10 @@ def run(
     if pipeline is None:
         raise InputError("Name a pipeline file, or ask for --schema.")
     from unequal import pipelines
-    from unequal.cli import display
+    from unequal.cli import study_display
 
     with doing("Running the pipeline") as task:
         result = pipelines.run(pipeline, force=force, scheduler=scheduler, progress=task.reach)
     if not (result or json):
         print("Wrote the sample and its record.")
-    display.result(result, json)
+    study_display.result(result, json)

@@ -6,6 +6,7 @@ import numpy as np
 
 from unequal.model.columns import crossed
 from unequal.model.errors import InputError, listing
+from unequal.model.grouping import first_of
 from unequal.model.labels import Labels
 from unequal.options.reading import Reading
 from unequal.tables.reading import load
@@ -77,8 +78,6 @@ def _by_stratum(table: Table, name: str, strata: list[str]) -> Counts:
         table.refuse(name, values != values[0], "differs from the first row's count.")
         return int(values[0])
     labels = labels_of(table, strata)
-    rows = np.full(len(labels.names), len(table))
-    np.minimum.at(rows, labels.codes, np.arange(len(table)))
-    first = values[rows]
+    first = values[first_of(labels.codes, len(labels.names))]
     table.refuse(name, values != first[labels.codes], "differs from its stratum's first count.")
     return dict(zip(labels.names, map(int, first), strict=True))

@@ -23,7 +23,7 @@ from unequal.model.errors import (
 from unequal.model.estimator import Estimator
 from unequal.model.progress import doing
 from unequal.model.rows import Rows
-from unequal.model.validation import Mask
+from unequal.model.validation import Mask, Values
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.records.opening import RecordedSample
@@ -130,16 +130,20 @@ def _data(source: Source, request: Estimating) -> dict[str, Any]:
         if request.missing == "error":
             _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop")
     for name in [*request.y, *names_in(request.x)]:
-        if request.stat == "proportion":
-            data[name] = table.answers(name)
-            codes, names = spelt(name, data[name])
-            absent = missing_categories(names)[codes]
-        else:
-            data[name] = table.numbers(name, missing=True)
-            absent = np.isnan(data[name])
+        data[name], absent = read_variable(table, name, request.stat)
         if request.missing == "error":
             _refuse_missing(table, name, absent & counted, "zero or drop")
     return data
+
+
+def read_variable(table: Table, name: str, stat: str) -> tuple[Values, Mask]:
+    """Read a column as a statistic takes it, and say in which rows it is missing."""
+    if stat == "proportion":
+        answers = table.answers(name)
+        codes, names = spelt(name, answers)
+        return answers, missing_categories(names)[codes]
+    numbers = table.numbers(name, missing=True)
+    return numbers, np.isnan(numbers)
 
 
 def _refuse_missing(table: Table, name: str, absent: Mask, policies: str) -> None:

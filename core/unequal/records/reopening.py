@@ -24,20 +24,24 @@ _Read = TypeVar("_Read")
 def require_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
     """Find the frame, or say how to supply it."""
     if (path := find_frame(record, at, given)) is None:
-        where = f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
-        raise InputError(f"{purpose} needs the frame, which {where}. Set `frame` to its place.")
+        raise InputError(
+            f"{purpose} needs the frame, which {_why_lost(record)}. Set `frame` to its place."
+        )
     return path
 
 
 def require_earlier_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
     """Find the frame of an earlier stage. Only a folder, not a file, can stand for it."""
     if (path := find_frame(record, at, given if given and given.is_dir() else None)) is None:
-        where = f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
         raise InputError(
-            f"{purpose} needs the frame of stage {len(record.by_stage)}, which {where}. Set "
-            "`frame` to a folder that has every stage's frame."
+            f"{purpose} needs the frame of stage {len(record.by_stage)}, which "
+            f"{_why_lost(record)}. Set `frame` to a folder that has every stage's frame."
         )
     return path
+
+
+def _why_lost(record: Record) -> str:
+    return f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
 
 
 def read_as(record: Record, options: Reading) -> Record:

@@ -103,9 +103,10 @@ def replay(
         if weighting.outside:
             return Replay(len(weighting.weights), tuple(found))
     note = read_record(at)
-    source = reopening.require_frame(note, at, Path(frame) if frame else None, "A replay")
+    place = Path(frame) if frame else None
+    source = reopening.require_frame(note, at, place, "A replay")
     candidates = reopening.readings(note, source, given, shared=sample != at)
-    found += _earlier_differences(note, at, Path(frame) if frame else None)
+    found += _earlier_differences(note, at, place)
     drawn, own = _confirm(note, source, candidates)
     found += own
     if sample != at:
@@ -131,7 +132,7 @@ def _weighting_differences(path: Path, request: Estimating) -> list[str]:
     names = replicate_columns(len(made.weights))
     stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])
     scale = note.scale if note else made.scale
-    if not (reweighting.same(stated, made.weights, 1e-7) and np.isclose(scale, made.scale, atol=0)):
+    if not (reweighting.same(stated, made.weights) and np.isclose(scale, made.scale, atol=0)):
         found.append(f"{path}: the replicate weights or their scale are not those of the record.")
         if note and weighting.outside:
             found.append(

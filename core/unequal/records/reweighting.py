@@ -28,7 +28,10 @@ from unequal.records.weighting_record import (
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 from unequal.weighting.applying import with_ineligible
+from unequal.weighting.targets import UNIT_COUNT
 from unequal.weighting.weights import ReplicateWeights
+
+_TOLERANCE = 1e-7
 
 
 def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
@@ -36,19 +39,19 @@ def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
     if step.response:
         responded, eligible = _status(table, step, sample.weights != 0)
         rows = np.flatnonzero(eligible & (sample.weights != 0))
-        classes = _labels(table, step.classes, rows) if step.classes else None
+        classes = _labels(table, step.classes, rows, "classes") if step.classes else None
         sample = sample.adjust(responded, classes, eligible=eligible)
     if not step.calibration:
         return sample
     weights = with_ineligible(sample.weighting)[0] if step.count_ineligible else sample.weighting
     rows, x, totals = np.flatnonzero(weights.final), dict[str, Any](), {}
     for target in step.targets:
-        name = CROSSING.join(target.columns) or "(units)"
+        name = CROSSING.join(target.columns) or UNIT_COUNT
         if name in totals:
             raise InputError(f"{name} has two targets. Give it one.")
         totals[name] = target.total
         if isinstance(target.total, dict):
-            x[name] = _labels(table, target.columns, rows)
+            x[name] = _labels(table, target.columns, rows, "cells")
         else:
             x[name] = np.ones(len(table))
             x[name][rows] = table.take(rows).numbers(name) if target.columns else 1
@@ -56,14 +59,17 @@ def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
         x,
         totals,
         registry().find(Calibration, step.calibration.name, **step.calibration.options),
-        equal_within=_labels(table, step.equal_within, rows) if step.equal_within else None,
+        equal_within=_labels(table, step.equal_within, rows, "equal_within")
+        if step.equal_within
+        else None,
         count_ineligible=step.count_ineligible,
     )
 
 
-def _labels(table: Table, names: list[str], rows: Ints) -> Labels:
+def _labels(table: Table, names: list[str], rows: Ints, argument: str) -> Labels:
     """Read labels at some rows. The others may be blank, and get any label."""
-    own, codes = labels_of(table.take(rows), names), np.zeros(len(table), dtype=np.int64)
+    own = labels_of(table.take(rows), names, argument)
+    codes = np.zeros(len(table), dtype=np.int64)
     codes[rows] = own.codes
     return Labels(codes, own.names)
 
@@ -103,7 +109,7 @@ def restored(sample: Sample, table: Table, record: WeightingRecord, at: Path) ->
     """Weight a sample again, and refuse a file whose columns no longer give its weights."""
     for step in record.steps:
         sample = stepped(sample, table, step)
-    if not same(np.sort(sample.weights), np.array(record.weights), 1e-7):
+    if not same(np.sort(sample.weights), np.array(record.weights)):
         raise MismatchError(
             f"{table.source} no longer gives the weights that {at} records: rows, or the columns "
             "of the design, the response or the calibration, have changed. Restore them, or weight "
@@ -121,8 +127,8 @@ def with_file_replicates(sample: Sample, table: Table, record: WeightingRecord) 
     matrix = frozen(
         np.array([table.numbers(name) for name in tracked(names, "Reading replicates")])
     )
-    intact = same(np.vecdot(matrix, matrix), np.array(note.squares), 1e-7) and same(
-        products(matrix, sample, ordered=record.design is not None), np.array(note.products), 1e-7
+    intact = same(np.vecdot(matrix, matrix), np.array(note.squares)) and same(
+        products(matrix, sample, ordered=record.design is not None), np.array(note.products)
     )
     if not intact or edited(sample, table):
         raise MismatchError(
@@ -138,7 +144,7 @@ def _check_outside_replicates(sample: Sample, table: Table) -> None:
     if (made := sample.replicate_weights) is None:
         return
     written = [name for name in replicate_columns(table.frame.width) if table.find(name)]
-    if not same(np.array([table.numbers(name) for name in written]), made, 1e-7):
+    if not same(np.array([table.numbers(name) for name in written]), made):
         raise MismatchError(
             f"{table.source}: the original replicate weights no longer give the weighted ones, "
             "so some have been edited, rounded or removed. Restore them."
@@ -162,7 +168,7 @@ def edited(sample: Sample, table: Table) -> bool:
     return not np.allclose(stated, sample.weights, rtol=5e-3, atol=5e-3)
 
 
-def same(found: Floats, recorded: Floats, tolerance: float) -> bool:
+def same(found: Floats, recorded: Floats) -> bool:
     """Compare weights, of which some may be 0."""
-    slack = tolerance * float(np.abs(recorded).max(initial=0)) * 1e-3
-    return found.shape == recorded.shape and np.allclose(found, recorded, tolerance, slack)
+    slack = _TOLERANCE * float(np.abs(recorded).max(initial=0)) * 1e-3
+    return found.shape == recorded.shape and np.allclose(found, recorded, _TOLERANCE, slack)

@@ -47,7 +47,7 @@ def summed(population: Table, request: Calibrating) -> list[TargetNote]:
     """Count the categories and sum the totals that a request names."""
     found = []
     for columns in request.crossings:
-        counts = labels_of(population, columns).counts()
+        counts = labels_of(population, columns, "cells").counts()
         found.append(TargetNote(columns=columns, total=counts))
     if not found:  # a margin already fixes the number of units
         found.append(TargetNote(columns=[], total=len(population)))

@@ -260,8 +260,9 @@ def methods(kind: str | None = None) -> list[MethodInfo]:
 
     Parameters
     ----------
-    kind : {"sampler", "approximation", "estimator", "joint_approximation"}, default None
-        The kind to list. None lists all.
+    kind : str, default None
+        sampler, approximation, estimator, joint_approximation, interval or calibration. None
+        lists all.
 
     Returns
     -------
@@ -281,8 +282,8 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
 
     Parameters
     ----------
-    kind : {"sampler", "approximation", "estimator", "joint_approximation"}
-        The method's kind.
+    kind : str
+        sampler, approximation, estimator, joint_approximation, interval or calibration.
     name : str
         Its name or an alias.
     **options : any
@@ -290,7 +291,7 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
 
     Returns
     -------
-    Sampler, Approximation, Estimator or JointApproximation
+    Sampler, Approximation, Estimator, JointApproximation, Interval or Calibration
 
     Examples
     --------
@@ -313,8 +314,8 @@ def register(item: _Registered) -> _Registered:
     Parameters
     ----------
     item : type or Measure
-        A subclass of `Sampler`, `Approximation`, `Estimator` or `JointApproximation`, or a
-        measure for studies.
+        A subclass of `Sampler`, `Approximation`, `Estimator`, `JointApproximation`, `Interval` or
+        `Calibration`; or a measure for studies.
 
     Returns
     -------

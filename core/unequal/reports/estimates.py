@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.estimation.intervals import interval_for
+from unequal.model.columns import CROSSING
 from unequal.model.rows import show
 from unequal.model.validation import Floats
 from unequal.options.estimate import Estimating
@@ -161,7 +162,7 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     def varies(key: str) -> bool:
         return len({row[key] for row in rows}) > 1
 
-    texts = {"domain": " / ".join(request.by), "category": "Category"}
+    texts = {"domain": CROSSING.join(request.by), "category": "Category"}
     columns = [formatted(key, text, is_text=True) for key, text in texts.items() if key in rows[0]]
     if len(request.y) > 1 or not columns:
         columns.insert(0, formatted("variable", "Variable", is_text=True))

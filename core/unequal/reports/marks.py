@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.variables import missing_categories, spelt
+from unequal.estimation.variables import spelt
 from unequal.model.columns import crossed
 from unequal.model.labels import Labels
 from unequal.model.validation import Mask
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
+from unequal.records.estimating import read_variable
 from unequal.records.sources import Source
 
 FEWEST_ROWS, FEWEST_CLUSTERS, LARGEST_CV = 30, 10, 0.3
@@ -67,8 +68,6 @@ def _kept(source: Source, name: str, request: Estimating) -> Mask:
     """Say which rows the policy for missing values keeps."""
     if request.missing != "drop":
         return np.ones(len(source.table), dtype=bool)
-    if request.stat == "proportion":
-        codes, names = spelt(name, source.table.answers(name))
-        return np.asarray(~missing_categories(names)[codes])
-    values = [source.table.numbers(each, missing=True) for each in (name, *names_in(request.x))]
-    return np.asarray(~np.isnan(values).any(axis=0))
+    names = (name, *names_in(request.x))
+    absent = [read_variable(source.table, each, request.stat)[1] for each in names]
+    return np.asarray(~np.any(absent, axis=0))

@@ -11,7 +11,7 @@ from unequal.model.errors import ConvergenceError, InputError, UnsupportedError
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Ints, check_length
 from unequal.weighting.calibrating import Calibrated, InEachSample
-from unequal.weighting.targets import Margin, Numeric, Targets
+from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
 from unequal.weighting.weights import Weights
 
 
@@ -28,7 +28,7 @@ class StudyCalibration:
     ) -> "StudyCalibration":
         """Sum the targets. Without a margin, the number of units is one too."""
         variables: list[Numeric | Margin] = (
-            [] if margins else [Numeric("(units)", np.ones(size), size)]
+            [] if margins else [Numeric(UNIT_COUNT, np.ones(size), size)]
         )
         for name, labels in margins.items():
             check_length("margin", labels.codes, size, "the population")

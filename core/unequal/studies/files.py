@@ -104,7 +104,7 @@ def _calibration(table: Table, step: PopulationStep) -> StudyCalibration | None:
     choice = step.calibration or Choice(name="")
     return StudyCalibration.of(
         calibration_for(choice.name or None, step.bounds, **choice.options),
-        {CROSSING.join(names): labels_of(table, names) for names in step.crossings},
+        {CROSSING.join(names): labels_of(table, names, "cells") for names in step.crossings},
         {name: table.numbers(name) for name in step.total},
         len(table),
     )

@@ -238,7 +238,8 @@ class Table:
         if blank or column.has_nulls():
             absent = column.is_in(blank).fill_null(True).to_numpy()
             self.refuse(name, absent, "is missing. Give every row a label.")
-        return Labels.merge(column.name, codes.to_physical().to_numpy(), distinct.to_list())
+        subject = f"column {column.name}"  # a bare name would be shown as a flag
+        return Labels.merge(subject, codes.to_physical().to_numpy(), distinct.to_list())
 
     def sort_key(self, name: str) -> Floats:
         """Read a column to sort by: numbers, dates and times, ordered categories, or else text."""

@@ -23,6 +23,8 @@ from unequal.model.validation import (
     reject,
 )
 
+#: The name of the target that is the number of units.
+UNIT_COUNT = "(units)"
 #: Above this many cells, the matrix of margins is kept sparse.
 _DENSE_CELLS = 200_000
 #: Among fewer rows, finding the equal ones costs more than it saves.

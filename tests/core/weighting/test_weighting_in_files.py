@@ -343,3 +343,20 @@ def test_bounds_may_stand_among_the_options_of_the_method(cli):
     assert a == b != c
     with pytest.raises(uq.InputError, match="given twice"):
         uq.weight_file("s.csv", "d.csv", total=["S82"], calibration=method, bounds=[0.5, 2])
+
+
+def test_a_column_with_twin_labels_is_not_called_a_flag(cli):
+    Path("twins.csv").write_text("w,region,y\n2,north,1\n2,north,2\n2,North,3\n2,North,5\n")
+    said = cli("estimate twins.csv --y y --weight w --strata region").err
+    assert "column region" in said
+    assert "--region" not in said
+
+
+@pytest.mark.parametrize(
+    ("argument", "others"),
+    [("classes", {"response": "done"}), ("cells", {"population": "slashes.csv"})],
+)
+def test_labels_that_cross_alike_are_blamed_on_their_option(cli, argument, others):
+    Path("slashes.csv").write_text("w,done,a,b\n2,1,p / q,r\n2,1,p,q / r\n")
+    with pytest.raises(uq.InputError, match=f"`{argument}` has labels with"):
+        uq.weight_file("slashes.csv", "out.csv", weight="w", **{argument: ["a", "b"]}, **others)
