@@ -147,7 +147,6 @@ def commands(_):
     frame = many_strata()
     sample = draw_from(frame, None)
     total = sample.total(frame["y"][sample.units])
-    start_up = median(command("--help"))
     with tempfile.TemporaryDirectory() as folder:
         listed, drawn, table = (Path(folder, f"{name}.csv") for name in ("frame", "drawn", "table"))
         pl.DataFrame(frame).write_csv(listed)
@@ -162,6 +161,22 @@ def commands(_):
                 pl.read_csv(table)["value", "se"].row(0)
             ),
         )
+        pl.DataFrame(frame).head(200).write_csv(small := Path(folder, "small.csv"))
+        start_up = [
+            median(
+                command(
+                    "draw",
+                    small,
+                    *design,
+                    "-n",
+                    10,
+                    "-o",
+                    few := Path(folder, "few.csv"),
+                    "--force",
+                )
+            ),
+            median(command("estimate", few, "--y", "y", "-o", table)),
+        ]
         reading = [median(lambda own=path: uq.read_table(own)) for path in (listed, drawn)]
 
     def first_estimate():
@@ -172,9 +187,9 @@ def commands(_):
         return time.perf_counter() - start
 
     calls = [median(lambda: draw_from(frame, None)), np.median([first_estimate() for _ in "123"])]
-    timed = zip(("draw", "estimate"), (draw, estimate), calls, reading, strict=True)
-    for name, ours, call, read in timed:
-        others = {"the Python call": call, "start-up": start_up, "reading": read}
+    timed = zip(("draw", "estimate"), (draw, estimate), calls, start_up, reading, strict=True)
+    for name, ours, call, start, read in timed:
+        others = {"the Python call": call, "start-up (a tiny file)": start, "reading": read}
         beside(f"the `{name}` command, 10,000 strata", ours, others)
 
 

@@ -56,8 +56,20 @@ def _of_rows_in_version_1(table: Table, names: Sequence[str]) -> list[str]:
     return _by_row([pl.Series(version_1.texts(each), dtype=pl.String) for each in kept], len(table))
 
 
+def as_written(table: Table, names: Sequence[str], keys: list[str]) -> str | None:
+    """Digest the very text of some columns, with all that their rows' `keys` depend on."""
+    if not all(table.frame.schema.get(name) == pl.String for name in names) or table.inherited:
+        return None
+    texts = [table.frame[name].fill_null("").str.join(_BETWEEN).item() for name in names]
+    return _digest("\x1e".join([table.style.model_dump_json(), *texts, *keys]))
+
+
 def keys(table: Table, record: Record) -> list[str]:
     """Digest each row as a record has digested those that were drawn."""
+    if record.as_written and record.as_written == as_written(
+        table, record.frame.columns, record.keys
+    ):
+        return record.keys  # nothing has changed, so no cell need be read by its value
     digest = _of_rows_in_version_1 if record.sample_version == 1 else of_rows
     return digest(table, record.frame.columns)
 

@@ -130,6 +130,8 @@ class Record(Use):
     keys: list[str]
     #: Without identifiers, the digests that each column may have. Version 1 did not keep them.
     column_digests: dict[str, list[str]] | None
+    #: Without identifiers, a digest of the frame's columns as a text file first had them.
+    as_written: str | None = None
     #: For the columns whose missing codes or decimal mark the sample file cannot show.
     styles: dict[str, Style]
     stream: StreamNote | None

@@ -70,6 +70,7 @@ def write(
         size=stage.size.tolist() if plain and stage.size is not None else None,
         keys=keys,
         column_digests=by_column,
+        as_written=None if request.id else digests.as_written(stored, copied, keys),
         styles=dict(stored.inherited),
         stream=drawn.stream,
         delimiter=writing.delimiter_for(output),

@@ -1,6 +1,7 @@
 """Each short cut of estimation gives what the general path does, which any estimator can take."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,3 +200,14 @@ def test_a_table_of_too_many_rows_is_refused_at_once():
     data = {"y": np.arange(2000), "part": np.arange(2000)}
     with pytest.raises(uq.LimitError, match="Categories × domains: 4,000,000"):
         uq.tabulate(uq.external_sample(np.full(2000, 0.1)), data, "y", stat="proportion", by="part")
+
+
+def test_a_sample_file_as_it_was_written_is_not_digested_row_by_row(cli, monkeypatch):
+    cli("draw frame.csv --size P85 -n 40 --seed 1 -o s.csv")
+    lines = Path("s.csv").read_text().splitlines()
+    with monkeypatch.context() as patch:
+        patch.setattr("unequal.records.digests.of_rows", None)
+        Path("s.csv").write_text("\n".join(f"{line},{k or 'y'}" for k, line in enumerate(lines)))
+        rows = cli("estimate s.csv --y RMT85 --method successive_difference --json").rows
+    Path("s.csv").write_text("\n".join([lines[0], *lines[:0:-1]]))
+    assert cli("estimate s.csv --y RMT85 --method successive_difference --json").rows == rows
