@@ -114,7 +114,7 @@ CASES = [
     case("compare: replicates", COMPARE + " -n 50", replicates=1_000, fixed={"units": 500}),
     case("plan: units", PLAN, units=20_000),
     case("plan: units, systematic", PLAN + " --sampler systematic", units=2_000),
-    case("plan: strata", PLAN + " --strata stratum", **SOME_STRATA),
+    case("plan: strata", PLAN.replace("0.01", "0.003") + " --strata stratum", strata=100, units=10_000),
     case("plan: clusters", PLAN + " --cluster cluster", **MANY_CLUSTERS),
     case("rotate: units", PLAIN, ROTATE, units=20_000),
     case("rotate: n", PLAIN, ROTATE, n=500),
@@ -150,7 +150,7 @@ START = """
 import contextlib, io, os, signal, time
 import scipy.special
 from unequal import pipelines
-from unequal.cli import app, display, weighting_display
+from unequal.cli import app, display, draw_display, study_display, weighting_display
 from unequal.records import replaying, rotating
 uq.methods()
 """

@@ -121,8 +121,12 @@ def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateW
 
 
 def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
-    """Give each group of a layer that is not lonely, with its units."""
-    for group in tracked(np.flatnonzero(~layer.stage.lonely).tolist(), "Factoring the variance"):
+    """Give each group of a layer that is not lonely, with its units.
+
+    They go by stratum, which decides the replicates that a seed gives.
+    """
+    order = np.argsort(layer.stage.groups.stratum, kind="stable")
+    for group in tracked(order[~layer.stage.lonely[order]].tolist(), "Factoring the variance"):
         yield group, layer.stage.members(group)
 
 

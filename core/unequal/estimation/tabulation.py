@@ -28,7 +28,7 @@ from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
 from unequal.model.validation import Values, check_length
 from unequal.options.declaring import from_keywords, takes
-from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
+from unequal.options.estimate import AUTO, EstimateOptions, TableOptions, check_statistic
 
 _ALL_MISSING = "Every value is missing, so there is no estimate."
 _MUCH_WIDER = 1.2
@@ -119,18 +119,13 @@ class Tabulation:
     def __init__(
         self, sample: Sample, data: Any, request: TableOptions, *, advising: bool = False
     ) -> None:
-        if (request.x is not None) != (request.stat == "ratio"):
-            raise InputError(
-                "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
-            )
-        if request.p is not None and request.stat != "quantile":
-            raise InputError("`p` is used only when `stat` is quantile.", "p")
+        check_statistic(request.stat, request.x, request.p)
         self._sample, self._data, self._request = sample, data, request
         self._interval = interval_for(request.interval, request.stat, bool(request.by))
         self._advising = advising and request.interval == AUTO and not request.by
         #: For a user who left the interval to us: where another would differ much.
         self.notes: dict[str, str] = {}
-        self._domains, self._labels = self._read_domains()
+        self.domains, self.labels = self._read_domains()
         self._rows: list[dict[str, Any]] = []
         self._warnings, self._variance_problems = _Places(), _Places()
 
@@ -144,7 +139,7 @@ class Tabulation:
                 raise InputError(f"{name}: {error}", error.argument, error.position) from None
         for name in self._request.y:
             blocks = found[name]
-            rows = [row for block in blocks for row in block.rows(name, self._labels)]
+            rows = [row for block in blocks for row in block.rows(name, self.labels)]
             order = ascending(np.concatenate([block.domain for block in blocks]))
             self._rows += map(rows.__getitem__, order.tolist())
             self._note(name, blocks)
@@ -159,7 +154,7 @@ class Tabulation:
         for domain, number, index in sorted(remarks):
             block, place = (
                 blocks[number],
-                f"{name}, {self._labels[domain]}" if self._labels else name,
+                f"{name}, {self.labels[domain]}" if self.labels else name,
             )
             for message in (block.undefined.get(index), *block.warnings.get(index, ())):
                 self._warnings.add(message, place)
@@ -174,11 +169,11 @@ class Tabulation:
 
     def warnings(self) -> list[str]:
         """Give the reservations with which the rows stand."""
-        return self._warnings.worded(len(self._request.y) * self._domains.count)
+        return self._warnings.worded(len(self._request.y) * self.domains.count)
 
     def variance_problems(self) -> list[str]:
         """Give the reasons for which rows have a value but no variance."""
-        return self._variance_problems.worded(len(self._request.y) * self._domains.count)
+        return self._variance_problems.worded(len(self._request.y) * self.domains.count)
 
     def _column(self, name: str) -> Values:
         known = list(getattr(self._data, "columns", self._data))
@@ -260,7 +255,7 @@ class Tabulation:
         """Say why domains have no value. Without `by` no row would stand, so that is raised."""
         errors = why_undefined(statistic)
         empty = np.flatnonzero(statistic.domains.sizes == 0).tolist()
-        if self._labels:
+        if self.labels:
             reasons = {domain: str(error).replace("`x`", "x") for domain, error in errors.items()}
             return reasons | dict.fromkeys(empty, _ALL_MISSING)
         if empty and self._sample.n:
@@ -272,12 +267,12 @@ class Tabulation:
     def _numbers(self, name: str) -> tuple[Domains, list[Any]]:
         names = {"y": name} | ({} if self._request.x is None else {"x": self._request.x})
         variables = {role: self._column(each) for role, each in names.items()}
-        return numbers_in(self._domains, variables, self._sample.n, self._request.missing)
+        return numbers_in(self.domains, variables, self._sample.n, self._request.missing)
 
     def _proportions(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
         request, weights = self._request, self._sample.weighting
         domains, labels = categories_in(
-            self._domains, "y", self._column(name), self._sample.n, request.missing
+            self.domains, "y", self._column(name), self._sample.n, request.missing
         )
         width = len(labels.names)
         if not width:
@@ -306,7 +301,7 @@ class Tabulation:
         members = np.split(ascending(domains.codes), np.cumsum(domains.sizes)[:-1])
         for index, entries in enumerate(tracked(members, "Distribution functions")):
             domain, points = Domains.single(domains.rows[entries]), np.unique(y[entries])
-            if not (len(points) or self._labels):
+            if not (len(points) or self.labels):
                 raise InputError(_ALL_MISSING, "y")
             function = DistributionFunction(domain, weights, y[entries], points)
             if not len(points):

@@ -40,8 +40,13 @@ class Labels:
     names: tuple[str, ...]
 
     @classmethod
-    def merge(cls, argument: str, codes: Ints, distinct: Sequence[object]) -> "Labels":
-        """Build from codes into raw values, joining those that are spelt alike."""
+    def merge(
+        cls, argument: str, codes: Ints, distinct: Sequence[object], subject: str = ""
+    ) -> "Labels":
+        """Build from codes into raw values, joining those that are spelt alike.
+
+        A warning calls them `subject`, or else by the argument's name.
+        """
         if len(distinct) > 64 and set(map(type, distinct)) == {int}:
             return cls._of_whole_numbers(codes, distinct)
         spelt = [spell(value) for value in distinct]
@@ -65,7 +70,8 @@ class Labels:
         for name in names:
             twin = seen.setdefault(name.casefold().lstrip("0"), name)
             if twin != name:
-                warn(f"`{argument}` has both {twin!r} and {name!r}; they count as two groups.")
+                subject = subject or f"`{argument}`"
+                warn(f"{subject} has both {twin!r} and {name!r}; they count as two groups.")
         return cls(merged, names)
 
     @classmethod

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, WrapValidator
 
+from unequal.model.errors import InputError
 from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
 from unequal.options.design import AuxOptions
 from unequal.options.reading import Reading
@@ -18,6 +19,16 @@ AUTO = "auto"
 def _name_or_interval(value: Any, as_name: Callable[[Any], str]) -> Any:
     """In Python, an interval itself may stand for its name."""
     return value if getattr(value, "kind", None) == "interval" else as_name(value)
+
+
+def check_statistic(stat: str, x: object, p: object) -> None:
+    """Refuse a denominator or a share that the statistic lacks, or has no use for."""
+    if (x is not None) != (stat == "ratio"):
+        raise InputError(
+            "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
+        )
+    if p is not None and stat != "quantile":
+        raise InputError("`p` is used only when `stat` is quantile.", "p")
 
 
 class Inference(Strict):

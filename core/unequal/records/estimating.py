@@ -12,6 +12,7 @@ from unequal.estimation.sample import bind
 from unequal.estimation.tabulation import Tabulation
 from unequal.estimation.variables import missing_categories, spelt
 from unequal.model.auxiliary import AUX_NEEDS
+from unequal.model.domains import Domains
 from unequal.model.errors import (
     InputError,
     PluginError,
@@ -41,6 +42,8 @@ class Estimated(NamedTuple):
     exact: list[dict[str, Any]]  #: each variable's true total and variance, if asked for
     refusal: str | None  #: why the rows must not be published as they are
     notes: list[str]
+    domains: Domains
+    labels: tuple[str, ...]  #: of the domains; none without `by`
 
     @property
     def table(self) -> Rows:
@@ -86,7 +89,9 @@ def estimate(source: Source, request: Estimating) -> Estimated:
         warn(message)
     exact = list(_exact(source, request)) if request.exact else []
     notes = [*_on_weights_alone(source, request), *table.notes.values()]
-    return Estimated(rows, exact, problems[0] if refused else None, notes)
+    return Estimated(
+        rows, exact, problems[0] if refused else None, notes, table.domains, table.labels
+    )
 
 
 def _on_weights_alone(source: Source, request: Estimating) -> Iterator[str]:

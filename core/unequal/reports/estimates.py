@@ -52,7 +52,7 @@ def render(
     remarks: Sequence[str],
 ) -> str:
     """Give the page for the estimates from the sample file of this name."""
-    sample, rows = source.sample, marked(found.rows.to_dicts(), source, request)
+    sample, rows = source.sample, marked(found, source, request)
     one_sided = interval_for(request.interval, request.stat, bool(request.by)).one_sided
     record = source.record if isinstance(source, RecordedSample) else None
     outside = weighting.outside if weighting and weighting.outside else request

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.variables import spelt
-from unequal.model.columns import crossed
-from unequal.model.labels import Labels
 from unequal.model.validation import Mask
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
-from unequal.records.estimating import read_variable
+from unequal.records.estimating import Estimated, read_variable
 from unequal.records.sources import Source
 
 FEWEST_ROWS, FEWEST_CLUSTERS, LARGEST_CV = 30, 10, 0.3
@@ -24,9 +21,9 @@ LEGEND = {
 Row = Mapping[str, Any]
 
 
-def marked(rows: list[dict[str, Any]], source: Source, request: Estimating) -> list[Row]:
+def marked(found: Estimated, source: Source, request: Estimating) -> list[Row]:
     """Give each row its `marks`, and its count of `primary` units if those are clusters."""
-    counts = _primary_units(source, request)
+    rows, counts = found.rows.to_dicts(), _primary_units(found, source, request)
     for row in rows:
         row["primary"] = primary = counts.get((row["variable"], row.get("domain")))
         applies = {
@@ -38,29 +35,21 @@ def marked(rows: list[dict[str, Any]], source: Source, request: Estimating) -> l
     return list(rows)
 
 
-def _primary_units(source: Source, request: Estimating) -> dict[tuple[str, str | None], int]:
+def _primary_units(
+    found: Estimated, source: Source, request: Estimating
+) -> dict[tuple[str, str | None], int]:
     """Count the first stage's clusters in which each variable is seen, by domain."""
     cluster = source.sample.selection.units_of_rows[0]
     if cluster is None:
         return {}
-    counted = source.sample.weights != 0
-    columns = [spelt("by", source.table.answers(name)) for name in request.by]
-    for codes, names in columns:
-        counted &= np.array([bool(name) for name in names])[codes]
-    rows = np.flatnonzero(counted)
-    labels = []
-    for codes, names in columns:
-        used, inverse = np.unique(codes[rows], return_inverse=True)
-        labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
-    domains = crossed("by", labels) if labels else None
-    code = domains.codes.astype(np.int64) if domains else np.zeros(len(rows), np.int64)
-    places: list[str | None] = list(domains.names) if domains else [None]
+    rows, code = found.domains.rows, found.domains.codes
+    places: list[str | None] = [*found.labels] or [None]
     counts: dict[tuple[str, str | None], int] = {}
     width = int(cluster.max(initial=0)) + 1
     for name in request.y:
         pairs = np.unique((code * width + cluster[rows])[_kept(source, name, request)[rows]])
-        found = np.bincount(pairs // width, minlength=len(places)).tolist()
-        counts |= {(name, place): count for place, count in zip(places, found, strict=True)}
+        seen = np.bincount(pairs // width, minlength=len(places)).tolist()
+        counts |= {(name, place): count for place, count in zip(places, seen, strict=True)}
     return counts
 
 

@@ -10,6 +10,7 @@ from unequal.model.domains import Domains
 from unequal.model.errors import InputError
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Ints, check_length, reject
+from unequal.options.estimate import check_statistic
 from unequal.options.study import StudyOptions
 from unequal.weighting.weights import Weights
 
@@ -27,12 +28,7 @@ class Target:
     @classmethod
     def of(cls, options: StudyOptions, y: Floats, x: Floats | None, by: Labels | None) -> "Target":
         """Check that the variables suit the statistic."""
-        if (x is not None) != (options.stat == "ratio"):
-            raise InputError(
-                "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
-            )
-        if options.p is not None and options.stat != "quantile":
-            raise InputError("`p` is used only when `stat` is quantile.", "p")
+        check_statistic(options.stat, x, options.p)
         if options.stat == "proportion":
             remedy = "A proportion is of a y that is 1 or 0."
             reject("y", y, (y != 0) & (y != 1), "is neither true nor false", remedy)

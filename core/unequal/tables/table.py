@@ -238,8 +238,10 @@ class Table:
         if blank or column.has_nulls():
             absent = column.is_in(blank).fill_null(True).to_numpy()
             self.refuse(name, absent, "is missing. Give every row a label.")
-        subject = f"column {column.name}"  # a bare name would be shown as a flag
-        return Labels.merge(subject, codes.to_physical().to_numpy(), distinct.to_list())
+        name = column.name
+        return Labels.merge(
+            name, codes.to_physical().to_numpy(), distinct.to_list(), f"Column {name}"
+        )
 
     def sort_key(self, name: str) -> Floats:
         """Read a column to sort by: numbers, dates and times, ordered categories, or else text."""

@@ -348,7 +348,7 @@ def test_bounds_may_stand_among_the_options_of_the_method(cli):
 def test_a_column_with_twin_labels_is_not_called_a_flag(cli):
     Path("twins.csv").write_text("w,region,y\n2,north,1\n2,north,2\n2,North,3\n2,North,5\n")
     said = cli("estimate twins.csv --y y --weight w --strata region").err
-    assert "column region" in said
+    assert "Column region has both" in said
     assert "--region" not in said
 
 
