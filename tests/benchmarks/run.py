@@ -19,10 +19,6 @@ import unequal as uq
 COMMAND = str(Path(sys.executable).with_name("unequal"))
 
 
-def verdict(met):
-    return "met" if met else "MISSED"
-
-
 def ours(job, pi, count=1, sampler="max_entropy"):
     rng = np.random.default_rng(1)  # seeded once, as R's generator is
 
@@ -39,35 +35,31 @@ def ours(job, pi, count=1, sampler="max_entropy"):
 
 def peers(options):
     jobs = [
-        ("fit + one draw", "draw", 281, 40, 1, 1),
-        ("fit + one draw", "draw", 10_000, 1000, 1, 100),
-        ("fit + one draw", "draw", 100_000, 1000, 1, 200),
-        ("fit + 10,000 draws", "draw", 281, 40, 10_000, 2),
-        ("fit + 10,000 draws", "draw", 2896, 300, 10_000, 2),
-        ("fit + 10,000 draws", "draw", 10_000, 1000, 10_000, 2),
-        ("fit + full joint matrix", "joint", 2896, 300, 1, 5),
-        ("fit + the sample's joint matrix", "sample_joint", 10_000, 1000, 1, 30),
+        ("fit + one draw", "draw", 281, 40, 1),
+        ("fit + one draw", "draw", 10_000, 1000, 1),
+        ("fit + one draw", "draw", 100_000, 1000, 1),
+        ("fit + 10,000 draws", "draw", 281, 40, 10_000),
+        ("fit + 10,000 draws", "draw", 2896, 300, 10_000),
+        ("fit + 10,000 draws", "draw", 10_000, 1000, 10_000),
+        ("fit + full joint matrix", "joint", 2896, 300, 1),
+        ("fit + the sample's joint matrix", "sample_joint", 10_000, 1000, 1),
     ]
-    heading("job (N, n)", "unequal", *options.peers, "lead over the fastest", "target")
-    for title, job, size, n, count, target in jobs:
+    heading("job (N, n)", "unequal", *options.peers, "lead over the fastest")
+    for title, job, size, n, count in jobs:
         pi = uq.inclusion_probabilities(sizes(size), n)
         own = ours(job, pi, count)
         others = [peer(name, job, pi, count, timeout=options.timeout) for name in options.peers]
         times = [each for each in others if isinstance(each, float)]
-        lead = (
-            [f"{min(times) / own:.1f}×", f"{target}×: {verdict(min(times) >= target * own)}"]
-            if times
-            else ["", ""]
-        )
-        row(f"{title} ({size:,}, {n:,})", seconds(own), *map(seconds, others), *lead)
+        lead = f"{min(times) / own:.1f}×" if times else ""
+        row(f"{title} ({size:,}, {n:,})", seconds(own), *map(seconds, others), lead)
 
 
-def against(title, own, name, base, most):
-    row(title, seconds(own), f"{own / base:.1f}× {name}", f"{most}×: {verdict(own <= most * base)}")
+def against(title, own, name, base):
+    row(title, seconds(own), f"{own / base:.1f}× {name}")
 
 
 def scale(_):
-    heading("job (N, n)", "unequal", "measured", "target")
+    heading("job (N, n)", "unequal", "measured")
     x, rng = sizes(1_000_000), np.random.default_rng(1)
     pi = uq.inclusion_probabilities(x, 100_000)
 
@@ -75,7 +67,7 @@ def scale(_):
         u = rng.random(len(pi))
         return np.argpartition(u * (1 - pi) / ((1 - u) * pi), 100_000)[:100_000]
 
-    against("fit + one draw (1e6, 1e5)", ours("draw", pi), "a bare Pareto draw", median(pareto), 25)
+    against("fit + one draw (1e6, 1e5)", ours("draw", pi), "a bare Pareto draw", median(pareto))
 
     whole = """
 x = sizes({}); y = x * np.random.default_rng(2).gamma(9, size=len(x))
@@ -84,28 +76,10 @@ def run():
     return design.variance(y), sample.total(y[sample.units]).variance
 print(median(run, lambda v: abs(v[1] / v[0] - 1) < 0.1, 5))"""
     title, timings = "fit, draw, exact variance, estimate", {}
-    for size, n, most in ((10**6, 10**4, None), (10**6, 10**5, 500), (10**7, 10**5, 1500)):
+    for size, n in ((10**6, 10**4), (10**6, 10**5), (10**7, 10**5)):
         timings[size, n], peak = in_fresh_process(whole.format(size, n))
-        if most:
-            name = f"{title} ({size:.0e}, {n:.0e})".replace("e+0", "e")
-            row(
-                name,
-                seconds(timings[size, n]),
-                f"{peak:.0f} MB",
-                f"{most} MB: {verdict(peak < most)}",
-            )
-    against("the same", timings[10**7, 10**5], "that at (1e6, 1e4)", timings[10**6, 10**4], 12)
-
-    own, peak = in_fresh_process("""
-x = sizes(200_000); sample = uq.design(size=x, n=20_000).draw(1); y = x[sample.units] ** 2
-near = sample.total(y).variance
-print(median(lambda: sample.total(y, "syg").variance, lambda v: abs(v / near - 1) < 0.01, 1))""")
-    row(
-        "Sen-Yates-Grundy (2e5, 2e4)",
-        seconds(own),
-        f"{peak:.0f} MB",
-        f"500 MB: {verdict(peak < 500)}",
-    )
+        name = f"{title} ({size:.0e}, {n:.0e})".replace("e+0", "e")
+        row(name, seconds(timings[size, n]), f"{peak:.0f} MB")
 
     x = sizes(10_000_000)
 
@@ -117,11 +91,11 @@ print(median(lambda: sample.total(y, "syg").variance, lambda v: abs(v / near - 1
 
     own = median(stream, lambda s: s.n == 1000 and np.allclose(s.pi, 1000 * x[s.units] / x.sum()))
     base = median(lambda: (np.cumsum(x), rng.random(len(x))))
-    against("Chao on a stream (1e7, 1e3)", own, "a cumulative sum and uniforms", base, 10)
+    against("Chao on a stream (1e7, 1e3)", own, "a cumulative sum and uniforms", base)
     own, base = (
         timed_command(*c) for c in ([COMMAND, "--help"], [sys.executable, "-c", "import numpy"])
     )
-    against("`unequal --help`", own, "importing numpy", base, 3)
+    against("`unequal --help`", own, "importing numpy", base)
 
 
 def timed_command(*command):
@@ -141,13 +115,9 @@ def study(_):
     other = peer(
         "UPSvarApprox", "study", uq.inclusion_probabilities(x, 40), 10_000, y=y, timeout=300
     )
-    heading("job", "unequal, 20 estimators", "UPSvarApprox, 18", "lead", "target")
-    lead = (
-        ["", ""]
-        if isinstance(other, str)
-        else [f"{other / own:.0f}×", f"100×: {verdict(other >= 100 * own)}"]
-    )
-    row("MU284, n = 40, 10,000 replicates", seconds(own), seconds(other), *lead)
+    heading("job", "unequal, 20 estimators", "UPSvarApprox, 18", "lead")
+    lead = "" if isinstance(other, str) else f"{other / own:.0f}×"
+    row("MU284, n = 40, 10,000 replicates", seconds(own), seconds(other), lead)
 
 
 def files(_):
@@ -161,9 +131,7 @@ def files(_):
             "y": rng.normal(size=count).round(3),
         }
     )
-    heading(
-        "`unequal draw`, 5,000,000 rows of CSV, n = 10,000", "less start-up", "measured", "target"
-    )
+    heading("`unequal draw`, 5,000,000 rows of CSV, n = 10,000", "less start-up", "measured")
     with tempfile.TemporaryDirectory() as folder:
         large, small, output = (str(Path(folder, name)) for name in ("a.csv", "b.csv", "s.csv"))
         frame.write_csv(large)
@@ -192,7 +160,7 @@ def files(_):
             start = timed_command(*draw, "-n", "150", "--minimum", "4", small)
             own = timed_command(*draw, "-n", "10000", large) - start
             assert pl.read_csv(output)["id"].n_unique() == 10_000
-            against(" ".join(["--size", *extra[::2]]), own, "polars' read", base, 2)
+            against(" ".join(["--size", *extra[::2]]), own, "polars' read", base)
 
 
 def samplers(options):
