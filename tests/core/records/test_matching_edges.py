@@ -23,6 +23,7 @@ def by_id(keys, found, version=2):
 
 def by_cells(found, stated=None, pi=(0.2, 0.4, 0.6), strata=None, h=None, drawn="abc"):
     record = Stub(keys=digests.of_rows(table(k=list(drawn)), "k"), n=3, sample_version=2, pi=pi)
+    record.as_written = None
     record.design, record.frame = Stub(id=None, strata=strata and "h"), Stub(columns=["k"])
     record.strata, record.units = strata or [""] * 3, [10, 20, 30]
     record.grouping, record.stage = ["h"] if strata else [], None

@@ -24,7 +24,7 @@ from unequal.studies import checkpoint, execution
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job may ignore it
 execution._cores = lambda: 1
 counted, add = threading.Event(), checkpoint.Progress.add
-checkpoint.Progress.add = lambda self, tally: (add(self, tally), counted.set())
+checkpoint.Progress.add = lambda *given: (add(*given), counted.set())
 
 @uq.register
 class Stalls(uq.Estimator):
