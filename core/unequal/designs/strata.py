@@ -40,6 +40,7 @@ class Strata(Sequence[Stratum]):
     aux: Auxiliary | None = None
     arrivals: Mapping[str | None, Arrivals] = field(default_factory=dict)
     _made: dict[int, Stratum] = field(default_factory=dict, init=False)
+    _described: dict[int, StratumFrame] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -74,10 +75,10 @@ class Strata(Sequence[Stratum]):
         """The number that each draws, rounded if it is random."""
         return np.rint(sum_runs(self.pi, self.sizes)).astype(np.int64)
 
-    @cached_property
+    @property
     def frames(self) -> Sequence[StratumFrame]:
         """What an estimator may know of each."""
-        return _Frames(self)
+        return _Frames(self, self._described)
 
     def units_in(self, slots: Ints) -> Ints:
         """Give the unit in each slot."""
@@ -143,8 +144,10 @@ class Strata(Sequence[Stratum]):
 
 
 class _Frames(Sequence[StratumFrame]):
-    def __init__(self, strata: Strata) -> None:
-        self._strata, self._made = strata, dict[int, StratumFrame]()
+    """Not kept by its strata, since a cycle would keep a large design alive after its use."""
+
+    def __init__(self, strata: Strata, made: dict[int, StratumFrame]) -> None:
+        self._strata, self._made = strata, made
 
     def __len__(self) -> int:
         return len(self._strata)

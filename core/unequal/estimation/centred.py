@@ -9,7 +9,7 @@ from unequal.estimation.cells import Cells
 from unequal.estimation.selection import Stage
 from unequal.model.errors import PluginError
 from unequal.model.estimator import Estimator, SampleData
-from unequal.model.grouping import ascending, runs, sum_by
+from unequal.model.grouping import running_by, sum_by
 from unequal.model.method import checked_numbers, guarded, speaks_for
 from unequal.model.validation import Floats, Ints
 
@@ -61,7 +61,7 @@ class CentredForm:
         group, c, a = self._stage.groups.of_unit[units], self.c[units], self.a[units]
         # Q = Σ c u² - 2 ū Σ c u + ū² Σ c, and each sum is taken halfway through the step.
         own, centre, weighted = (
-            _running(keys, values) - values / 2
+            running_by(keys, values) - values / 2
             for keys, values in ((units, u), (group, a * u), (group, c * u))
         )
         found[steps] = 2 * u * (c * (own - centre) + a * (centre * self.sum_c[group] - weighted))
@@ -77,17 +77,3 @@ class CentredForm:
         """Give Σ c over the units of each cell's group that lie outside its domain."""
         whole = cells.sizes == self._stage.groups.size[cells.group]
         return np.where(whole, 0, self.sum_c[cells.group] - sum_by(cells.of_entry, c, len(whole)))
-
-
-def _running(keys: Ints, values: Floats) -> Floats:
-    """Give the running sum over the earlier values that have the same key, and the value itself."""
-    order = ascending(keys)
-    (starts, lengths), steps = runs(keys[order]), values[order]
-    if not len(steps):
-        return steps
-    # Taking each run's sum off as the next starts keeps the running sum small, and so its digits.
-    first = steps[starts]
-    steps[starts[1:]] -= np.add.reduceat(steps, starts)[:-1]
-    sums, found = np.cumsum(steps), np.empty(len(values))
-    found[order] = sums - np.repeat(sums[starts] - first, lengths)
-    return found

@@ -37,6 +37,11 @@ class Layer:
             return Touches(domains, self.selection, self.depth)  # kept, it would hold its keeper
         return domains.once(Touches, self.selection, self.depth)
 
+    def units_of(self, rows: Ints) -> Ints:
+        """Give the unit of the stage in which each of some rows lies."""
+        units = self.selection.units_of_rows[self.depth]
+        return rows if units is None else units[rows]
+
     def cells(self, domains: Domains) -> Cells:
         """Give the cells of some domains."""
         return self.touches(domains).domains.once(Cells, self.stage)

@@ -8,7 +8,7 @@ import numpy as np
 from unequal.estimation.layers import Layer
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import listing
-from unequal.model.grouping import sum_by
+from unequal.model.grouping import running_by, sum_by
 from unequal.model.validation import Floats, Ints, Mask
 from unequal.registry import catalogue
 
@@ -56,6 +56,24 @@ class Pool:
         centre = total / self.uncertain_units(domains)
         squares = [c.by_domain(q * (u - centre[..., c.domain]) ** 2) for c, u, q in parts]
         return np.asarray(np.sum(squares, axis=0))
+
+    def running_adjustment(self, domain: Domains, rows: Ints) -> Floats | float:
+        """Give the `adjustment` of the count, as the rows of one domain join in the given order."""
+        if not self.adjusts(domain):
+            return 0.0
+        total, linear, squares = np.zeros((3, len(rows)))
+        weight = 0.0
+        for layer in self.layers:
+            stage, units = layer.stage, layer.units_of(rows)
+            lonely = np.append(stage.lonely, False)[stage.groups.of_unit]
+            q = lonely * (1 - stage.pi) * layer.selection.above[layer.depth]
+            u = layer.selection.weights[rows] * (stage.pi[units] < 1)
+            total += np.cumsum(u)
+            linear += np.cumsum(q[units] * u)
+            squares += np.cumsum(q[units] * u * (2 * running_by(units, u) - u))
+            weight += q[np.unique(units)].sum()
+        centre = total / self.uncertain_units(domain)
+        return np.asarray(squares - 2 * centre * linear + centre**2 * weight)
 
     def inflation(self, domains: Domains) -> Floats | float:
         """Give the factor by which a domain's other strata stand in for its lonely ones."""

@@ -59,7 +59,7 @@ def _third_moment(
     pi, cell = stage.pi[cells.units], cells.of_entry
     u, c, count = terms.values[..., cells.entries] / pi, coefficient(pi), len(cells.group)
     if not stage.fixed_size:
-        return cells.by_domain(sum_by(cell, c * u**3, count))
+        return cells.by_domain(sum_by(cell, c * u * u * u, count))
 
     def over_group(function: Callable[[Floats], Floats]) -> Floats:
         of_unit, own = groups.of_unit[groups.units], function(stage.pi[groups.units])
@@ -69,5 +69,6 @@ def _third_moment(
     centre = sum_by(cell, (1 - pi) * u, count) / over_group(lambda each: 1 - each)
     some_outside = cells.sizes < n
     outside = np.where(some_outside, over_group(coefficient) - sum_by(cell, c, count), 0)
-    cubes = sum_by(cell, c * (u - centre[..., cell]) ** 3, count) - outside * centre**3
+    e = u - centre[..., cell]  # a product is many times quicker than a power
+    cubes = sum_by(cell, c * e * e * e, count) - outside * centre**3
     return cells.by_domain(np.where(n > 2, cubes * n**2 / np.maximum((n - 1) * (n - 2), 1), 0))

@@ -4,6 +4,7 @@ The first stage's estimator takes the clusters' estimated totals. Each later sta
 variance within each cluster, over that cluster's probability.
 """
 
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +22,7 @@ from unequal.estimation.weighted import through_steps, whole_samples
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError
 from unequal.model.estimator import Estimator
-from unequal.model.method import checked_numbers
+from unequal.model.method import checked_numbers, speaks_for
 from unequal.model.validation import Floats, Ints, Mask
 from unequal.weighting.weights import Weights
 
@@ -162,7 +163,8 @@ class BoundEstimator:
             if not np.isfinite(by_cell).all():
                 raise InputError("The variance overflows. Rescale `y`.", "y")
         else:
-            for span, data in cells.data(own, across_strata=centred and not method.needs):
+            together = centred and not method.needs and len(layer.stage.frames) > 1
+            for span, data in cells.data(own, across_strata=together):
                 found = checked_numbers(method, data.y.shape[:-1], method.estimate, data)
                 by_cell[..., span] = found.reshape(*leading, -1)
         # The terms have the whole weight, so the estimator gave v/π² where v/π is wanted.
@@ -187,7 +189,7 @@ class BoundEstimator:
             return None
         if weights not in self._kept:
             pi = self.selection.pi * ~self.covered()
-            self._kept[weights] = AfterSteps(self, weights, pi, whole)
+            self._kept[weights] = AfterSteps(weakref.proxy(self), weights, pi, whole)
         kept: AfterSteps = self._kept[weights]
         return kept
 
@@ -206,12 +208,12 @@ class BoundEstimator:
 
     def growth(self, rows: Ints, values: Floats) -> Floats:
         """Give what each of some rows adds to the sum of Q's, as its term joins those before."""
-        selection, found = self.selection, np.zeros(len(rows))
-        for layer in self._layers:
-            units = selection.by_row(layer.depth, np.arange(len(layer.stage.pi)))[rows]
-            steps = self._form(layer).increments(units, selection.weights[rows] * values)
-            found += steps * selection.above[layer.depth][units]
-        return found
+        return np.asarray(sum(self._growth(layer, rows, values) for layer in self._layers))
+
+    def _growth(self, layer: Layer, rows: Ints, values: Floats | float) -> Floats:
+        units, selection = layer.units_of(rows), self.selection
+        steps = self._form(layer).increments(units, selection.weights[rows] * values)
+        return np.asarray(steps * selection.above[layer.depth][units])
 
     def share_variances(
         self, weights: Weights, cells: Domains, domains: Domains, p: Floats
@@ -261,30 +263,30 @@ class BoundEstimator:
 
     def _running(self, domain: Domains, order: Ints) -> Floats | None:
         """Give the variance of the count as entries join in `order`, from none to all."""
-        if self._is_plain_sum(domain):
-            return np.append(0, np.cumsum(self.growth(domain.rows[order], np.ones(len(order)))))
-        method, layer, pool = self.estimators[0], self._layers[0], self.pools[0]
-        if type(method).running is Estimator.running or not self.selection.is_simple:
+        rows, total = domain.rows[order], np.zeros(len(order))
+        for pool in self.pools:
+            for layer in pool.layers:
+                if is_centred(self.estimators[layer.depth]):
+                    steps = self._growth(layer, rows, 1.0)
+                elif (own := self._own_growth(layer, domain, rows)) is not None:
+                    steps = own
+                else:
+                    return None
+                total += np.cumsum(steps) * pool.inflation(domain)
+            total += pool.running_adjustment(domain, rows)
+        return np.append(0, total)
+
+    def _own_growth(self, layer: Layer, domain: Domains, rows: Ints) -> Floats | None:
+        """Give `growth` by the estimator's `running`, if it has that and the rows are its units."""
+        method, stage, count = self.estimators[layer.depth], layer.stage, len(rows)
+        if not (speaks_for(method, "running", "estimate") and self.selection.is_simple):
             return None
-        count, stage, cells = len(order), layer.stage, layer.cells(domain)
+        cells, increments = layer.cells(domain), np.zeros(count + 1)
         turn = np.full(len(stage.pi), count)  # the units outside the domain never join
-        turn[domain.rows[order]] = np.arange(count)
-        increments = np.zeros(count + 2)
+        turn[rows] = np.arange(count)
         for span, data in cells.data(LinearTerms(domain, np.ones(count))):
             turns = turn[stage.members(int(cells.group[span.start]))]
             local = np.argsort(turns, kind="stable")
             steps = checked_numbers(method, (data.n,), method.running, data, local)
-            increments[turns[local] + 1] = np.diff(steps, prepend=0)
-        total = np.cumsum(increments[:-1]) * pool.inflation(domain)
-        if pool.adjusts(domain):
-            total += self._running_lonely(domain, order)
-        return total
-
-    def _running_lonely(self, domain: Domains, order: Ints) -> Floats:
-        """Give the running Σ q (u - centre)² over the lonely units, as `variance` would."""
-        rows, stage = domain.rows[order], self._layers[0].stage
-        pi, group = stage.pi[rows], stage.groups.of_unit[rows]
-        u, q = np.where(pi < 1, 1 / pi, 0), (1 - pi) * stage.lonely[group]
-        sums, linear, squares = (np.append(0, np.cumsum(each)) for each in (u, q * u, q * u * u))
-        centre = sums / self.pools[0].uncertain_units(domain)
-        return np.asarray(squares - 2 * centre * linear + centre**2 * q.sum())
+            increments[turns[local]] = np.diff(steps, prepend=0)
+        return increments[:-1]

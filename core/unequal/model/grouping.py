@@ -68,6 +68,9 @@ def sum_runs(values: Floats, lengths: Ints) -> Floats:
 def distinct(keys: NDArray[Any], bound: int) -> tuple[Ints, Ints]:
     """Give the distinct keys, from 0 to under `bound`, and each one's index among them."""
     if bound > 16 * len(keys):
+        if (keys[1:] >= keys[:-1]).all():
+            starts, lengths = runs(keys)
+            return keys[starts], np.repeat(np.arange(len(starts)), lengths)
         return np.unique(keys, return_inverse=True)
     seen = np.zeros(bound, dtype=bool)  # few can occur, so no sort is needed
     seen[keys] = True
@@ -86,6 +89,20 @@ def first_of(codes: NDArray[Any], count: int) -> Ints:
 def places_in_runs(starts: Ints, lengths: Ints) -> Ints:
     """Number the members of each run from 0."""
     return np.arange(lengths.sum()) - np.repeat(starts, lengths)
+
+
+def running_by(keys: Ints, values: Floats) -> Floats:
+    """Add to each value the earlier ones that have the same key."""
+    order = ascending(keys)
+    (starts, lengths), steps = runs(keys[order]), values[order]
+    if not len(steps):
+        return steps
+    # Taking each run's sum off as the next starts keeps the running sum small, and so its digits.
+    first = steps[starts]
+    steps[starts[1:]] -= np.add.reduceat(steps, starts)[:-1]
+    sums, found = np.cumsum(steps), np.empty(len(values))
+    found[order] = sums - np.repeat(sums[starts] - first, lengths)
+    return found
 
 
 def members_of(codes: Ints, wanted: Ints) -> tuple[Ints, Ints]:

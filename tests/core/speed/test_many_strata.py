@@ -1,5 +1,8 @@
 """Strata that are taken together give what each gives alone, and a seed keeps its units."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -162,3 +165,15 @@ def test_batches_of_a_study_that_run_as_one_keep_their_samples(name, monkeypatch
         found.append([row["value"] for row in study.table if row["value"] is not None])
         assert (len(shares), shares[-1]) == ({2: 2, 3: 7}[many], 1)
     assert found[0] == pytest.approx(found[1], 1e-9)
+
+
+def test_a_design_is_freed_as_soon_as_it_is_dropped():
+    gc.disable()
+    try:
+        design = uq.design(size=SIZE, n=WANTED, strata=STRATA)
+        sample, strata = design.draw(1), weakref.ref(design.stages.first.strata)
+        assert sample.total(Y[sample.units], "berger", lonely="certainty").se > 0
+        del design, sample
+        assert strata() is None
+    finally:
+        gc.enable()

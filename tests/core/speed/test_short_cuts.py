@@ -46,6 +46,10 @@ def samples():
             uq.design(size=SIZE, n=SIZES | {0: 1}, strata=STRATA).draw(1),
             policy,
         )
+    lonely = uq.design(size=SIZE, n={0: 1, 1: 6, 2: 1, 3: 9}, strata=STRATA // 3, cluster=CLUSTER)
+    later = lonely.then(n=np.where(CLUSTER % 4, 3, 1)).draw(3)
+    for policy in ("average", "adjust"):
+        yield f"lonely at two stages, {policy}", later, policy
     units = np.arange(0, 1200, 3)
     weights = uq.external_sample(
         weights=SIZE[units] * 9, strata=STRATA[units], cluster=CLUSTER[units]
@@ -122,6 +126,15 @@ def test_many_domains_and_points_after_weighting_are_not_made_dense(monkeypatch)
     monkeypatch.setattr("unequal.estimation.variance.through_steps", None)
     for ask in (ASKS[2], ASKS[4], ASKS[7]):
         assert any(row["se"] for row in table(SAMPLES["weighted stages"][0], **ask)[0])
+
+
+@pytest.mark.parametrize(
+    "case", [name for name in SAMPLES if "lonely" in name and "err" not in name]
+)
+def test_a_distribution_function_with_lonely_units_takes_no_pass_for_each_point(case, monkeypatch):
+    monkeypatch.setattr("unequal.estimation.variance.BoundEstimator.variance_under", None)
+    sample, lonely = SAMPLES[case]
+    assert table(sample, y="y", stat="cdf", lonely=lonely)[0][5]["se"] > 0
 
 
 def test_a_count_that_calibration_fixes_has_no_variance_by_the_short_cut():
