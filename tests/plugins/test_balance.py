@@ -109,6 +109,15 @@ def test_awkward_input_takes_few_searches(kind, monkeypatch):
     assert len(searched) < 25
 
 
+@pytest.mark.parametrize("module", ["balance.cube", "spread.local_pivotal"])
+def test_many_draws_in_blocks_of_which_the_last_is_short(module, monkeypatch):
+    monkeypatch.setattr(f"unequal_plugins.{module}._UNITS_AT_ONCE", 30 * 300)
+    design = uq.design(module.split(".")[1], size=SIZE[:30], n=6, aux=XY[:30])
+    draws = np.asarray(design.draw_many(1000, rng=1))
+    assert draws.shape == (1000, 6)
+    assert_frequencies(draws, design.pi)
+
+
 def test_ties_on_a_grid_are_broken_at_random():
     """On a square, a unit meets each of its two neighbours as often."""
     square = [[0, 0], [0, 1], [1, 1], [1, 0]]

@@ -113,6 +113,24 @@ def test_standardising_ignores_scale_and_a_constant_column():
     assert (population.aux == aux).all()
 
 
+def test_a_later_stage_standardises_within_each_cluster():
+    given = []
+
+    class Watching(uq.Sampler):
+        name, needs = "watching", ("aux",)
+
+        def draw(self, population, rng):
+            given.append((population.aux, population.coordinates))
+            return np.arange(population.n)
+
+    aux = np.column_stack([X * 10.0**CLUSTER, SIZE])
+    design = uq.design(n=5, cluster=CLUSTER).then(Watching(), n=2, aux=aux, distance="standardised")
+    design.draw(1)
+    assert len(given) == 5
+    for values, points in given:
+        assert points == pytest.approx(values / values.std(axis=0), rel=1e-12)
+
+
 def test_lonlat_ranks_pairs_as_great_circles_do():
     degrees = np.vstack([RNG.uniform([-180, -90], [180, 90], (20, 2)), [[179.9, 5], [-179.8, 5]]])
     points = seen(22, aux=degrees, distance="lonlat").coordinates

@@ -83,6 +83,15 @@ def test_a_subclass_with_its_own_draw_is_not_passed_over():
     assert design.draw(1).units.tolist() == list(range(0, 20, 2))
 
 
+def test_a_subclass_with_its_own_variance_is_not_passed_over():
+    class Squares(type(uq.method("sampler", "max_entropy"))):
+        def variance(self, population, y):
+            return float(y @ y)
+
+    design = uq.design(Squares(), pi=[0.5] * 40, strata=np.arange(40) // 4)
+    assert design.variance(Y[:40]) == pytest.approx(Y[:40] @ Y[:40])
+
+
 @pytest.mark.parametrize(
     "drawn", [[0, 1, 4, 6], [0, 2, 4], [0, 2, 4, 8], [0.0, 2, 4, 6], [-1, 0, 2, 4, 6]]
 )
