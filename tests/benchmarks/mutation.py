@@ -27,6 +27,7 @@ import coverage
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+PACKAGES = [ROOT / "core" / "unequal", ROOT / "plugins" / "unequal_plugins"]
 #: Slow tests that are aimed at other code, or that run other tests.
 LEFT_OUT = [f"--ignore=tests/{name}" for name in ("core/tables", "core/studies/test_execution.py")]
 LEFT_OUT += ["-k", "not (dask or fuzzed or never_short or reference_laws or option_is_ignored)"]
@@ -133,7 +134,7 @@ def survey_tests(tests, kept):
     """Run every test once, for the lines that it reaches and the time that it takes."""
     if not (kept / "times.xml").exists():
         command = [sys.executable, "-m", "pytest", "-q", "-n2", "--cov-context=test", *tests]
-        command += [f"--junitxml={kept}/times.xml", "--cov=core/unequal"]
+        command += [f"--junitxml={kept}/times.xml", *(f"--cov={each}" for each in PACKAGES)]
         environment = os.environ | {"COVERAGE_FILE": str(kept / "coverage")}
         subprocess.run(command, env=environment, capture_output=True, check=False)
     times = {
@@ -171,9 +172,10 @@ class Runner:
 
     def pytest_runtestloop(self, session):
         items, running = {item.nodeid: item for item in session.items}, {}
-        for module in pkgutil.walk_packages([ROOT / "core" / "unequal"], "unequal."):
-            if module.name != "unequal.__main__":
-                import_module(module.name)
+        for package in PACKAGES:
+            for module in pkgutil.walk_packages([package], f"{package.name}."):
+                if module.name != "unequal.__main__":
+                    import_module(module.name)
         for number, mutant, names in self.jobs:
             if not (child := os.fork()):
                 self.run(mutant, [items[name] for name in names if name in items])
