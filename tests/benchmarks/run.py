@@ -178,6 +178,8 @@ def samplers(options):
     print("\nSet-up and draws; in brackets, the time as a multiple of sondage's.")
     heading("sampler", *(f"{count:,} × ({size:,}, {n:,})" for size, n, count in jobs))
     for info in uq.methods("sampler"):
+        if {"aux", "coordinates"} & set(uq.method("sampler", info.name).needs):
+            continue  # balance.py times these
         cells = []
         for size, n, count in jobs:
             pi = uq.inclusion_probabilities(np.ones(size) if info.name == "srs" else sizes(size), n)
