@@ -13,7 +13,7 @@ from unequal.designs.stratum import Stratum
 from unequal.estimation.selection import Stage
 from unequal.model.clusters import Clusters
 from unequal.model.errors import InputError
-from unequal.model.grouping import members_of, places_in_runs, runs
+from unequal.model.grouping import members_of, runs
 from unequal.model.labels import Labels
 from unequal.model.validation import Floats, Ints
 
@@ -118,8 +118,7 @@ def drawing_once(rng: np.random.Generator) -> Pick:
 def first_units(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
     """Pick the first units of each stratum, as many as it usually draws."""
     n = strata.n[which]
-    slots = np.repeat(strata.starts[which], n) + places_in_runs(n.cumsum() - n, n)
-    return slots, np.repeat(np.arange(len(which)), n)
+    return strata.first_slots(which, n), np.repeat(np.arange(len(which)), n)
 
 
 def in_turn(samples: Callable[[Stratum, Ints], Ints | Sequence[Ints]]) -> Pick:

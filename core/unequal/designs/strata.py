@@ -96,6 +96,11 @@ class Strata(Sequence[Stratum]):
         starts = np.repeat(self.starts[which], list(map(len, positions)))
         return np.concatenate([starts[:0], *positions]) + starts
 
+    def first_slots(self, which: Ints, counts: Ints) -> Ints:
+        """Give so many of the first slots of each of some strata."""
+        places = places_in_runs(counts.cumsum() - counts, counts)
+        return np.repeat(self.starts[which], counts) + places
+
     def draw(self, rng: np.random.Generator, which: Ints | None = None) -> Ints:
         """Draw once from each stratum, or from those at some ascending indices. Gives the slots."""
         which, sampler = np.arange(len(self)) if which is None else which, self.sampler
@@ -121,9 +126,7 @@ class Strata(Sequence[Stratum]):
         sizes = self.sizes[which]
         slots, pi = np.arange(len(self.pi)), self.pi
         if len(which) < len(self):
-            slots = np.repeat(self.starts[which], sizes) + places_in_runs(
-                sizes.cumsum() - sizes, sizes
-            )
+            slots = self.first_slots(which, sizes)
             pi = pi[slots]
         plain = self.odds is None and self.prn is None
         return slots, Populations(pi, sizes, lambda k: self[which[k]].population, plain=plain)
