@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, settings
 from typer.main import get_command
 from typer.testing import CliRunner
 
+import unequal as uq
 from unequal.cli.app import app
+from unequal.registry.lookup import Registry, registry
 
 settings.register_profile(
     "seeded",
@@ -45,3 +47,10 @@ def cli(tmp_path, monkeypatch):
 
     run("demo --save frame.csv")
     return run
+
+
+@pytest.fixture
+def register(monkeypatch):
+    """Register methods for one test alone."""
+    monkeypatch.setattr(registry(), "__dict__", vars(Registry()))
+    return uq.register

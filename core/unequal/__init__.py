@@ -12,16 +12,15 @@ if TYPE_CHECKING:
     from unequal.designs.approximate import joint_bias as joint_bias
     from unequal.designs.building import design as design
     from unequal.designs.design import Design as Design
-    from unequal.designs.planning import plan as plan
+    from unequal.designs.plans.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
     from unequal.estimation.arrays import estimate_variance as estimate_variance
-    from unequal.estimation.outside import external_sample as external_sample
-    from unequal.estimation.results import Distribution as Distribution
-    from unequal.estimation.results import Estimate as Estimate
-    from unequal.estimation.sample import Sample as Sample
-    from unequal.estimation.tabulation import tabulate as tabulate
-    from unequal.model.calibration import Calibration as Calibration
+    from unequal.estimation.results.estimates import Distribution as Distribution
+    from unequal.estimation.results.estimates import Estimate as Estimate
+    from unequal.estimation.results.tabulation import tabulate as tabulate
+    from unequal.estimation.samples.outside import external_sample as external_sample
+    from unequal.estimation.samples.sample import Sample as Sample
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
     from unequal.model.errors import LimitError as LimitError
@@ -29,28 +28,31 @@ if TYPE_CHECKING:
     from unequal.model.errors import UnequalError as UnequalError
     from unequal.model.errors import UnequalWarning as UnequalWarning
     from unequal.model.errors import UnsupportedError as UnsupportedError
-    from unequal.model.estimator import Approximation as Approximation
-    from unequal.model.estimator import Estimator as Estimator
-    from unequal.model.estimator import JointApproximation as JointApproximation
-    from unequal.model.estimator import SampleData as SampleData
-    from unequal.model.interval import Interval as Interval
-    from unequal.model.interval import IntervalData as IntervalData
-    from unequal.model.measure import Measure as Measure
-    from unequal.model.measure import Replicates as Replicates
-    from unequal.model.method import Options as Options
-    from unequal.model.population import Population as Population
-    from unequal.model.population import Populations as Populations
-    from unequal.model.probabilities import inclusion_probabilities as inclusion_probabilities
-    from unequal.model.sampler import Sampler as Sampler
-    from unequal.model.sampler import Snapshot as Snapshot
-    from unequal.model.sampler import Step as Step
-    from unequal.model.validation import Floats as Floats
-    from unequal.model.validation import Ints as Ints
+    from unequal.model.inputs.probabilities import (
+        inclusion_probabilities as inclusion_probabilities,
+    )
+    from unequal.model.inputs.validation import Floats as Floats
+    from unequal.model.inputs.validation import Ints as Ints
+    from unequal.model.interfaces.calibration import Calibration as Calibration
+    from unequal.model.interfaces.estimator import Approximation as Approximation
+    from unequal.model.interfaces.estimator import Estimator as Estimator
+    from unequal.model.interfaces.estimator import JointApproximation as JointApproximation
+    from unequal.model.interfaces.estimator import SampleData as SampleData
+    from unequal.model.interfaces.interval import Interval as Interval
+    from unequal.model.interfaces.interval import IntervalData as IntervalData
+    from unequal.model.interfaces.measure import Measure as Measure
+    from unequal.model.interfaces.measure import Replicates as Replicates
+    from unequal.model.interfaces.method import Options as Options
+    from unequal.model.interfaces.population import Population as Population
+    from unequal.model.interfaces.population import Populations as Populations
+    from unequal.model.interfaces.sampler import Sampler as Sampler
+    from unequal.model.interfaces.sampler import Snapshot as Snapshot
+    from unequal.model.interfaces.sampler import Step as Step
     from unequal.pipelines import run as run
-    from unequal.records.drawing import draw_file as draw_file
+    from unequal.records.draw.draw_file import draw_file as draw_file
+    from unequal.records.open.any_sample import open_sample as open_sample
     from unequal.records.replaying import replay as replay
-    from unequal.records.sources import open_sample as open_sample
-    from unequal.records.weighting import weight_file as weight_file
+    from unequal.records.weight.weight_file import weight_file as weight_file
     from unequal.registry.hooks import hookimpl as hookimpl
     from unequal.registry.lookup import method as method
     from unequal.registry.lookup import methods as methods
@@ -68,37 +70,37 @@ _PUBLIC = {
     "pipelines": "run",
     "reports.publishing": "estimate_file",
     "studies.report": "report",
-    "records.drawing": "draw_file",
-    "records.sources": "open_sample",
-    "records.weighting": "weight_file",
+    "records.draw.draw_file": "draw_file",
+    "records.open.any_sample": "open_sample",
+    "records.weight.weight_file": "weight_file",
     "records.replaying": "replay",
     "designs.design": "Design",
     "model.errors": (
         "ConvergenceError InputError LimitError PluginError UnequalError UnequalWarning "
         "UnsupportedError"
     ),
-    "estimation.results": "Distribution Estimate",
-    "model.estimator": "Approximation Estimator JointApproximation SampleData",
-    "model.calibration": "Calibration",
-    "model.interval": "Interval IntervalData",
-    "model.measure": "Measure Replicates",
-    "model.method": "Options",
-    "model.population": "Population Populations",
-    "model.probabilities": "inclusion_probabilities",
-    "estimation.sample": "Sample",
-    "model.sampler": "Sampler Snapshot Step",
+    "estimation.results.estimates": "Distribution Estimate",
+    "model.interfaces.estimator": "Approximation Estimator JointApproximation SampleData",
+    "model.interfaces.calibration": "Calibration",
+    "model.interfaces.interval": "Interval IntervalData",
+    "model.interfaces.measure": "Measure Replicates",
+    "model.interfaces.method": "Options",
+    "model.interfaces.population": "Population Populations",
+    "model.inputs.probabilities": "inclusion_probabilities",
+    "estimation.samples.sample": "Sample",
+    "model.interfaces.sampler": "Sampler Snapshot Step",
     "designs.stream": "Stream stream",
-    "model.validation": "Floats Ints",
+    "model.inputs.validation": "Floats Ints",
     "registry.hooks": "hookimpl",
     "registry.lookup": "method methods register",
     "designs.building": "design",
     "estimation.arrays": "estimate_variance",
-    "estimation.outside": "external_sample",
+    "estimation.samples.outside": "external_sample",
     "designs.approximate": "approximate_variance joint_bias",
-    "designs.planning": "plan",
+    "designs.plans.planning": "plan",
     "studies.results": "Study",
     "studies.running": "compare",
-    "estimation.tabulation": "tabulate",
+    "estimation.results.tabulation": "tabulate",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 

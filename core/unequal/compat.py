@@ -7,7 +7,7 @@ import numpy as np
 from unequal.designs.approximate import approximate_variance
 from unequal.estimation.arrays import estimate_variance
 from unequal.model.errors import InputError
-from unequal.model.validation import (
+from unequal.model.inputs.validation import (
     Values,
     as_floats,
     as_probabilities,

@@ -12,8 +12,11 @@ from unequal.options.design import Drawing
 from unequal.options.pipeline import Pipeline
 from unequal.options.stored import check_version, validated
 from unequal.options.weighting import Weighting
-from unequal.records import drawing, estimating, frames, weighting
-from unequal.records.record import ADDED_COLUMNS
+from unequal.records import estimating
+from unequal.records.draw import draw_file
+from unequal.records.format.design_record import ADDED_COLUMNS
+from unequal.records.frame import design_columns
+from unequal.records.weight import weight_file
 from unequal.reports import pages, publishing
 from unequal.studies.files import run_study, under_key
 from unequal.studies.results import Study
@@ -82,12 +85,12 @@ def run(
     for key, step in pipeline.draws.items():
         frame, output = folder / step.frame, folder / step.output
         with under_key(f"{path}: {key}"):
-            drawing.draw(frame, output, part(Drawing, step), step.seed, force, folder)
+            draw_file.draw(frame, output, part(Drawing, step), step.seed, force, folder)
     latest = [each.output for each in pipeline.draws.values()]
     for number, weights in enumerate(pipeline.weight):
         with under_key(f"{path}: weight[{number}]"):
             sample, request = folder / (weights.sample or latest[-1]), part(Weighting, weights)
-            weighting.weight(sample, folder / weights.output, request, force, folder)
+            weight_file.weight(sample, folder / weights.output, request, force, folder)
         latest.append(weights.output)
     tables, contents = [], dict[Path, bytes]()
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
@@ -108,8 +111,8 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     outputs = _check_draws(pipeline, path, force)
     for number, weights in enumerate(pipeline.weight):
         with under_key(f"{path}: weight[{number}]"):
-            weighting.check_request(weights)
-            drawing.check_sample_output(folder / weights.output, [path], force)
+            weight_file.check_request(weights)
+            draw_file.check_sample_output(folder / weights.output, [path], force)
             outputs += [folder / weights.output, record_path(folder / weights.output)]
             check_outputs(outputs, force=True)
     head, latest = None, [each.output for each in steps] + [each.output for each in pipeline.weight]
@@ -117,7 +120,9 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     if len(latest) == len(steps) == 1 and not steps[0].within:
         with under_key(f"{path}: draw.frame"):
             (step,) = steps
-            head = next(reading.chunks(folder / step.frame, frames.wanted(step), step.reading))
+            head = next(
+                reading.chunks(folder / step.frame, design_columns.wanted(step), step.reading)
+            )
     samples = [folder / (each.sample or latest[-1]) for each in pipeline.estimate]
     inputs = [path, *samples, *map(record_path, samples), *(folder / each.frame for each in steps)]
     for weights in pipeline.weight:
@@ -150,12 +155,12 @@ def _check_draws(pipeline: Pipeline, path: Path, force: bool) -> list[Path | Non
     for key, step in pipeline.draws.items():
         frame, output = folder / step.frame, folder / step.output
         with under_key(f"{path}: {key}.sampler"):
-            drawing.sampler_of(step)
+            draw_file.sampler_of(step)
         with under_key(f"{path}: {key}.frame"):
             if not (frame.is_file() or frame in written):
                 raise InputError(f"There is no file {frame}.")
         with under_key(f"{path}: {key}.output"):
-            drawing.check_sample_output(output, [frame, path], force)
+            draw_file.check_sample_output(output, [frame, path], force)
             written += [output, record_path(output)]
             check_outputs(written, force=True)
     return written

@@ -17,8 +17,8 @@ from scipy.spatial import KDTree
 from timing import HERE, heading, median, row, seconds, sizes
 
 import unequal as uq
-from unequal.estimation.variance import BoundEstimator
-from unequal.estimation.weighted import whole_samples
+from unequal.estimation.variance.after_weighting import whole_samples
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.domains import LinearTerms
 
 PEERS = {

@@ -11,9 +11,9 @@ import polars as pl
 
 import unequal as uq
 from unequal.estimation.inference import infer
-from unequal.estimation.variance import BoundEstimator
-from unequal.model.labels import as_labels
-from unequal.model.validation import as_generator
+from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.model.inputs.labels import as_labels
+from unequal.model.inputs.validation import as_generator
 from unequal.studies.coverage import sums_of
 from unequal.studies.targets import Target
 from unequal.weighting.weights import Weights

@@ -152,7 +152,8 @@ import contextlib, io, os, signal, time
 import scipy.special
 from unequal import pipelines
 from unequal.cli import app, display, draw_display, study_display, weighting_display
-from unequal.records import replaying, rotating
+from unequal.records import replaying
+from unequal.records.draw import rotating
 uq.methods()
 """
 MEASURE = """

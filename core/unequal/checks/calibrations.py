@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from unequal.checks.expectations import SIZE, expect, expect_close
-from unequal.estimation.outside import external_sample
-from unequal.model.calibration import Calibration
-from unequal.model.validation import frozen
+from unequal.estimation.samples.outside import external_sample
+from unequal.model.inputs.validation import frozen
+from unequal.model.interfaces.calibration import Calibration
 
 _NEAR = frozen(np.linspace(-0.2, 0.2, 9))
 

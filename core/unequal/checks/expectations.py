@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unequal.model.auxiliary import AUX_NEEDS
-from unequal.model.validation import Floats
+from unequal.model.inputs.auxiliary import AUX_NEEDS
+from unequal.model.inputs.validation import Floats
 
 #: Eight sizes for a sample of three: uneven, with a tie, yet small enough to enumerate.
 SIZE = np.array([6.0, 5.0, 7.0, 5.0, 2.0, 14.0, 3.5, 9.0])

@@ -9,12 +9,12 @@ from unequal.checks.expectations import expect, expect_close
 from unequal.designs.building import design
 from unequal.estimation.inference import infer
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.results import Estimates
+from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.domains import Domains
-from unequal.model.interval import Interval
-from unequal.model.validation import Floats, as_generator
+from unequal.model.inputs.validation import Floats, as_generator
+from unequal.model.interfaces.interval import Interval
 
 _UNITS, _DOMAINS = 600, 3
 _SIZE = as_generator(1).gamma(3, size=_UNITS) + 0.5

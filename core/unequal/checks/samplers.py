@@ -11,9 +11,9 @@ from unequal.designs.building import design
 from unequal.designs.design import Design
 from unequal.designs.stream import stream
 from unequal.model.errors import UnequalWarning
-from unequal.model.method import speaks_for
-from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints, as_generator
+from unequal.model.inputs.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.method import speaks_for
+from unequal.model.interfaces.sampler import Sampler
 
 
 def _design(sampler: Sampler, size: Floats = SIZE, n: int = SAMPLE_SIZE, **more: Any) -> Design:

@@ -9,8 +9,8 @@ from unequal.checks import calibrations, intervals, samplers, variances
 from unequal.checks.expectations import CheckFailed
 from unequal.model.errors import InputError, listing
 from unequal.model.extras import require
-from unequal.model.method import Method
-from unequal.model.validation import check_choice
+from unequal.model.inputs.validation import check_choice
+from unequal.model.interfaces.method import Method
 from unequal.registry.lookup import INTERFACES, registry
 
 _SUITES: dict[str, Callable[[Any], list[Callable[[Any], None]]]] = {

@@ -9,17 +9,17 @@ from unequal.checks.expectations import SAMPLE_SIZE, SIZE, Y, aux_for, expect, e
 from unequal.designs.approximate import approximate_variance
 from unequal.designs.building import design
 from unequal.designs.design import Design
-from unequal.estimation.needs import meeting_needs
-from unequal.model.estimator import (
+from unequal.estimation.variance.needs import meeting_needs
+from unequal.model.inputs.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.estimator import (
     Approximation,
     Estimator,
     JointApproximation,
     SampleData,
     SampledStratum,
 )
-from unequal.model.method import checked_numbers
-from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.method import checked_numbers
+from unequal.model.interfaces.sampler import Sampler
 from unequal.registry.lookup import registry
 
 _Method: TypeAlias = Estimator | Approximation

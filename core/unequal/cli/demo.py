@@ -18,7 +18,8 @@ def demo(
 ) -> None:
     """Draw and estimate on 284 Swedish municipalities."""
     from unequal.cli import display, draw_display
-    from unequal.records import drawing, estimating
+    from unequal.records import estimating
+    from unequal.records.draw import draw_file
     from unequal.tables.atomic import write_files
     from unequal.tables.data import MU284
 
@@ -32,7 +33,7 @@ def demo(
     print("Sizes are the 1985 population, P85; the variable is the tax revenue, RMT85.\n")
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "sample.csv")
-        record = drawing.draw(MU284, output, Drawing(size="P85", n=40, id="LABEL"), 1, False)
+        record = draw_file.draw(MU284, output, Drawing(size="P85", n=40, id="LABEL"), 1, False)
         draw_display.drawn(record)
         print(f"Labels: {' '.join(record.keys)}\n")
         request = Estimating(y=["RMT85"], methods=[Choice(name=estimating.ALL)], exact=True)

@@ -19,9 +19,9 @@ def draw(
 ) -> None:
     """Draw a sample, and write it with its design record."""
     from unequal.cli import display, draw_display
-    from unequal.records import drawing
+    from unequal.records.draw import draw_file
 
     chosen = f.choice(sampler, option)
-    record = drawing.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
+    record = draw_file.draw(frame, output, f.request(Drawing, flags, sampler=chosen), seed, force)
     draw_display.drawn(record)
     display.written(output)

@@ -1,17 +1,17 @@
 """Printing what a draw gave."""
 
 from unequal.cli.display import table
-from unequal.estimation.imbalance import imbalance_at
+from unequal.estimation.samples.imbalance import imbalance_at
 from unequal.model.rows import show
-from unequal.records import frames
-from unequal.records.record import Record
-from unequal.records.stages import recorded_selection
+from unequal.records.format.design_record import Record
+from unequal.records.format.stages import recorded_selection
+from unequal.records.frame import design_columns
 
 
 def drawn(record: Record) -> None:
     """Print what was drawn, its balance, and what its sampler leaves unmet."""
     _summary(record)
-    used = frames.sampler_used(record)
+    used = design_columns.sampler_used(record)
     if record.aux and "aux" in used.needs:
         _imbalance(record)
     elif record.aux and "coordinates" not in used.needs:

@@ -22,7 +22,7 @@ def joint(
     import numpy as np
     import polars as pl
 
-    from unequal.records.opening import RecordedSample
+    from unequal.records.open.recorded_sample import RecordedSample
     from unequal.tables import writing
     from unequal.tables.atomic import check_outputs, write_files
 

@@ -42,18 +42,18 @@ def plan(
 ) -> None:
     """Find the smallest or cheapest sample that reaches a precision, and how to draw it."""
     from unequal.cli import display
-    from unequal.designs import planning
+    from unequal.designs.plans import planning
     from unequal.model.rows import show
-    from unequal.records import frames, identifiers
+    from unequal.records.frame import design_columns, identifiers
     from unequal.registry import catalogue
     from unequal.tables.reading import load
 
     request = _as_drawn(f.request(Framing, flags), y)
-    method = frames.sampler_of(f.choice(sampler or catalogue.default("sampler"), option))
-    table = load(frame, [*frames.wanted(request), y], request.reading)
+    method = design_columns.sampler_of(f.choice(sampler or catalogue.default("sampler"), option))
+    table = load(frame, [*design_columns.wanted(request), y], request.reading)
     if request.id:
         identifiers.check_distinct(table, request.id)
-    columns = frames.with_size(frames.values(table, request), method, len(table))
+    columns = design_columns.with_size(design_columns.values(table, request), method, len(table))
     second = f.later_stages([then])[0] if then else None
     with doing("Searching for the sample size"):
         found = planning.plan(
@@ -100,11 +100,11 @@ def _settings(request: DesignOptions) -> dict[str, Any]:
 
 def _second_stage(table: "Table", stage: Then) -> dict[str, Any]:
     """Give the arguments of `Design.then`."""
-    from unequal.records import frames
+    from unequal.records.frame import design_columns
 
     sizes = stage.model_dump(include={"n", *Rate.model_fields}, exclude_none=True)
-    sampler = frames.sampler_for(stage, later=True)
-    return {"sampler": sampler} | frames.values(table, stage) | _settings(stage) | sizes
+    sampler = design_columns.sampler_for(stage, later=True)
+    return {"sampler": sampler} | design_columns.values(table, stage) | _settings(stage) | sizes
 
 
 def _within(request: Framing, then: str | None, n: int) -> str:

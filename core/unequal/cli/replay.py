@@ -23,7 +23,7 @@ def replay(
     The flags for reading apply to the sample, and to a frame that is no longer saved as it was.
     """
     from unequal.records import replaying
-    from unequal.records.weighting_record import read_weighting
+    from unequal.records.format.weighting_record import read_weighting
     from unequal.tables.atomic import record_path
 
     options = f.request(Reading, flags).model_dump()

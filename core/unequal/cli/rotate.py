@@ -29,7 +29,7 @@ def rotate(
     The flags for reading apply to the frame.
     """
     from unequal.cli import display
-    from unequal.records import rotating
+    from unequal.records.draw import rotating
 
     written, wave, table = rotating.rotate(
         sample,

@@ -13,7 +13,9 @@ def weight(
 ) -> None:
     """Adjust a sample for nonresponse, calibrate it, and make replicate weights."""
     from unequal.cli import display, weighting_display
-    from unequal.records import weighting
+    from unequal.records.weight import weight_file
 
-    weighting_display.weighted(weighting.weight(sample, output, f.request(Weighting, flags), force))
+    weighting_display.weighted(
+        weight_file.weight(sample, output, f.request(Weighting, flags), force)
+    )
     display.written(output)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from unequal.cli.display import table
+from unequal.model.inputs.validation import Floats
 from unequal.model.rows import show
-from unequal.model.validation import Floats
-from unequal.records.weighting import Weighted
+from unequal.records.weight.weight_file import Weighted
 from unequal.weighting.calibrating import Calibrated
 from unequal.weighting.nonresponse import Exclusion, Nonresponse
 

@@ -7,16 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.designs.design import Design
-from unequal.designs.strata import Strata
+from unequal.designs.one_stage.strata import Strata
 from unequal.model import limits
-from unequal.model.auxiliary import Variables
 from unequal.model.errors import InputError, UnsupportedError, warn
-from unequal.model.estimator import Approximation, JointApproximation
-from unequal.model.method import checked_numbers
-from unequal.model.pairs import row_blocks
-from unequal.model.population import Population, aux_keywords, require_aux
-from unequal.model.probabilities import with_whole_sum
-from unequal.model.validation import Floats, Ints, Values, as_finite, as_probabilities, check_length
+from unequal.model.inputs.auxiliary import Variables
+from unequal.model.inputs.probabilities import with_whole_sum
+from unequal.model.inputs.validation import (
+    Floats,
+    Ints,
+    Values,
+    as_finite,
+    as_probabilities,
+    check_length,
+)
+from unequal.model.interfaces.estimator import Approximation, JointApproximation
+from unequal.model.interfaces.method import checked_numbers
+from unequal.model.interfaces.pairs import row_blocks
+from unequal.model.interfaces.population import Population, aux_keywords, require_aux
 from unequal.registry.lookup import registry
 
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from unequal.designs.design import Design
-from unequal.designs.nesting import first_level
-from unequal.designs.stages import Stages
+from unequal.designs.multistage.nesting import first_level
+from unequal.designs.multistage.stages import Stages
 from unequal.model.errors import warn
-from unequal.model.sampler import Sampler
-from unequal.model.validation import (
+from unequal.model.inputs.validation import (
     Values,
 )
+from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import from_keywords
 from unequal.options.design import Allocation, ClusterSize, DesignOptions, Distance
 from unequal.registry.lookup import registry

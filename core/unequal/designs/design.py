@@ -10,19 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.nesting import later_level, later_sampler
-from unequal.designs.resizing import resized
-from unequal.designs.rotation import rotated
-from unequal.designs.stages import Stages
-from unequal.estimation.sample import ChangedSample, Sample, TracedSample
+from unequal.designs.changing.resizing import resized
+from unequal.designs.changing.rotation import rotated
+from unequal.designs.multistage.nesting import later_level, later_sampler
+from unequal.designs.multistage.stages import Stages
+from unequal.estimation.samples.sample import ChangedSample, Sample, TracedSample
 from unequal.model import limits
-from unequal.model.counts import label_of
 from unequal.model.errors import InputError, LimitError, listing, warn
-from unequal.model.estimator import JointApproximation
-from unequal.model.method import guarded
-from unequal.model.rows import ROWS_SHOWN, html_table
-from unequal.model.sampler import Sampler, Step
-from unequal.model.validation import (
+from unequal.model.inputs.counts import label_of
+from unequal.model.inputs.validation import (
     Floats,
     Seed,
     Values,
@@ -33,6 +29,10 @@ from unequal.model.validation import (
     check_length,
     frozen,
 )
+from unequal.model.interfaces.estimator import JointApproximation
+from unequal.model.interfaces.method import guarded
+from unequal.model.interfaces.sampler import Sampler, Step
+from unequal.model.rows import ROWS_SHOWN, html_table
 from unequal.options.declaring import from_keywords
 from unequal.options.design import Allocation, ClusterSize, Distance, Then
 from unequal.registry.lookup import registry

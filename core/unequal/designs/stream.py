@@ -6,13 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.sample import Sample, sample_of
-from unequal.estimation.selection import Selection, Stage, StratumFrame
+from unequal.estimation.samples.sample import Sample, sample_of
+from unequal.estimation.samples.selection import Selection, Stage, StratumFrame
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.method import checked_numbers, guarded
-from unequal.model.pairs import Pairs
-from unequal.model.sampler import Sampler, Snapshot
-from unequal.model.validation import Floats, Ints, Seed, Values, as_floats, as_generator, as_whole
+from unequal.model.inputs.validation import (
+    Floats,
+    Ints,
+    Seed,
+    Values,
+    as_floats,
+    as_generator,
+    as_whole,
+)
+from unequal.model.interfaces.method import checked_numbers, guarded
+from unequal.model.interfaces.pairs import Pairs
+from unequal.model.interfaces.sampler import Sampler, Snapshot
 from unequal.registry.lookup import registry
 
 

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.outside_frames import frames_of, pairs_of, population_units_of
-from unequal.estimation.populations import stage_of
-from unequal.estimation.selection import Selection
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.samples.outside_frames import frames_of, pairs_of, population_units_of
+from unequal.estimation.samples.outside_stage import stage_of
+from unequal.estimation.samples.selection import Selection
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, warn
-from unequal.model.estimator import Estimator
-from unequal.model.validation import (
+from unequal.model.inputs.validation import (
     Values,
     as_finite,
     as_probabilities,
     check_length,
 )
+from unequal.model.interfaces.estimator import Estimator
 from unequal.registry.lookup import registry
 
 

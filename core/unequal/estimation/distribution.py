@@ -7,14 +7,14 @@ import numpy as np
 from unequal.estimation.inference import infer
 from unequal.estimation.interval_data import EstimatesData
 from unequal.estimation.intervals import ends, false_certainty
-from unequal.estimation.results import Estimates
+from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.statistics import Ratio, Total
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.interval import Interval
-from unequal.model.pairs import row_blocks
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.pairs import row_blocks
 from unequal.model.progress import tracked
-from unequal.model.validation import Floats
 from unequal.weighting.weights import Weights
 
 

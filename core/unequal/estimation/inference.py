@@ -6,14 +6,14 @@ import numpy as np
 
 from unequal.estimation.interval_data import TermsData
 from unequal.estimation.intervals import ends, false_certainty
-from unequal.estimation.primary import PrimaryUnits
-from unequal.estimation.results import Estimates
+from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.primary import PrimaryUnits
 from unequal.estimation.woodruff import woodruff
 from unequal.model.errors import InputError
-from unequal.model.interval import Interval
-from unequal.model.validation import Ints, Mask
+from unequal.model.inputs.validation import Ints, Mask
+from unequal.model.interfaces.interval import Interval
 
 
 def infer(

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.primary import PrimaryUnits
 from unequal.estimation.statistics import Linearised, Ratio
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.primary import PrimaryUnits
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import UnsupportedError
-from unequal.model.interval import IntervalData
-from unequal.model.validation import Floats, Ints
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.interval import IntervalData
 from unequal.weighting.weights import Weights
 
 # mypy: disable-error-code="override"

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from unequal.model.errors import PluginError, UnsupportedError, listing
-from unequal.model.interval import Interval, IntervalData
-from unequal.model.method import guarded
-from unequal.model.validation import Floats
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.interval import Interval, IntervalData
+from unequal.model.interfaces.method import guarded
 from unequal.options.estimate import AUTO
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.validation import Floats, Mask
+from unequal.model.inputs.validation import Floats, Mask
 from unequal.weighting.weights import Weights
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from unequal.estimation.interval_data import TermsData
 from unequal.estimation.intervals import ends
 from unequal.estimation.statistics import Quantile
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.domains import LinearTerms
-from unequal.model.interval import Interval, t_quantile
-from unequal.model.validation import Floats
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.interval import Interval, t_quantile
 
 
 class Inverted(NamedTuple):

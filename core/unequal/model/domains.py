@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unequal.model.grouping import sum_by
-from unequal.model.population import Memo
-from unequal.model.validation import Floats, Ints
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.population import Memo
 
 
 class Domains(Memo):

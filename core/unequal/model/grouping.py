@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unequal.model.validation import Floats, Ints
+from unequal.model.inputs.validation import Floats, Ints
 
 
 def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, WrapValidator
+from pydantic import Field, WrapValidator
 
 from unequal.model.errors import InputError
-from unequal.options.declaring import Columns, CountsSource, FileName, Flag, Named, Share
-from unequal.options.design import AuxOptions
+from unequal.options.declaring import FileName, Flag, Named, Share
+from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 
@@ -79,62 +79,6 @@ class TableOptions(EstimateOptions):
     p: Annotated[list[Share] | None, Flag("SHARE", repeatable=True)] = Field(
         default=None, description="The share below a quantile; 0.5 if not given."
     )
-
-
-class OutsideOptions(AuxOptions):
-    """The design of a sample that has no record."""
-
-    pi: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None,
-        description="The inclusion probabilities, if another tool drew the sample; one column for "
-        "each stage, given the one before. Each stratum's sample size is taken to have been fixed, "
-        "unless `random_size` is set.",
-    )
-    weight: Annotated[str | None, Flag("COL")] = Field(
-        default=None,
-        description="The overall weights, if another tool drew the sample. Without `pi` or `fpc`, "
-        "the variance is that of drawing with replacement.",
-    )
-    fpc: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None,
-        description="The number of units that there were to draw from; one column for each stage. "
-        "Without `pi`, they were equally likely.",
-    )
-    cluster: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None, description="Without a record: the clusters; one column for each stage."
-    )
-    random_size: Annotated[bool, Flag()] = Field(
-        default=False,
-        description="With `pi`: the first stage's units were drawn independently (Poisson "
-        "sampling), so the sample size was random.",
-    )
-    strata: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None, description="Without a record: the strata. Several are crossed."
-    )
-    order: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
-        default=None, description="Without a record: the column by which the list was sorted."
-    )
-    size: Annotated[str | None, Flag("COL")] = Field(
-        default=None, description="With `pi`: the sizes, for an interval that needs them."
-    )
-    population_size: Annotated[
-        PositiveInt | dict[str, NonNegativeInt] | CountsSource | None, Flag("N", counts=True)
-    ] = Field(
-        default=None,
-        description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
-    )
-    replicate_columns: Annotated[str | None, Flag("PREFIX")] = Field(
-        default=None,
-        description="With `weight`: the replicate weights are the columns of this and a number.",
-    )
-    replicate_scale: Annotated[PositiveFloat | None, Flag("SCALE")] = Field(
-        default=None, description="A variance is this times the replicates' sum of squares."
-    )
-
-    @property
-    def described_by(self) -> str | None:
-        """The option that shows the sample to have no record, if one does."""
-        return next((name for name in ("pi", "weight", "fpc") if getattr(self, name)), None)
 
 
 class Estimating(OutsideOptions, TableOptions):

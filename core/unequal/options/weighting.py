@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from unequal.options.declaring import FileName, Flag, Named
-from unequal.options.estimate import Lonely, OutsideOptions
+from unequal.options.estimate import Lonely
+from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.stored import Strict
 

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.sample import bind
-from unequal.estimation.tabulation import Tabulation
-from unequal.estimation.variables import missing_categories, spelt
-from unequal.model.auxiliary import AUX_NEEDS
+from unequal.estimation.results.tabulation import Tabulation
+from unequal.estimation.samples.sample import bind
+from unequal.estimation.samples.variables import missing_categories, spelt
 from unequal.model.domains import Domains
 from unequal.model.errors import (
     InputError,
@@ -21,14 +20,15 @@ from unequal.model.errors import (
     listing,
     warn,
 )
-from unequal.model.estimator import Estimator
+from unequal.model.inputs.auxiliary import AUX_NEEDS
+from unequal.model.inputs.validation import Mask, Values
+from unequal.model.interfaces.estimator import Estimator
 from unequal.model.progress import doing
 from unequal.model.rows import Rows
-from unequal.model.validation import Mask, Values
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
-from unequal.records.opening import RecordedSample
-from unequal.records.sources import Source, check_design, open_weighted
+from unequal.records.open.any_sample import Source, check_design, open_weighted
+from unequal.records.open.recorded_sample import RecordedSample
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 

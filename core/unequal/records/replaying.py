@@ -15,14 +15,18 @@ from unequal.options.declaring import takes
 from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
-from unequal.records import cells, digests, frames, later, matching, reopening, reweighting, sources
-from unequal.records.counts import labels_of
-from unequal.records.record import AuxNote, Record, read_record, versions
-from unequal.records.returned import MismatchError, read_sample
-from unequal.records.selecting import Drawn, in_memory
-from unequal.records.stages import aux_note_of
-from unequal.records.streaming import streamed
-from unequal.records.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
+from unequal.records.draw import later_stage
+from unequal.records.draw.in_memory import Drawn, in_memory
+from unequal.records.draw.streaming import streamed
+from unequal.records.format import cell_values, digests
+from unequal.records.format.design_record import AuxNote, Record, read_record, versions
+from unequal.records.format.stages import aux_note_of
+from unequal.records.format.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
+from unequal.records.frame import design_columns, recorded_frame
+from unequal.records.frame.counts import labels_of
+from unequal.records.open import any_sample, matching
+from unequal.records.open.sample_file import MismatchError, read_sample
+from unequal.records.weight import recorded_steps
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
@@ -104,8 +108,8 @@ def replay(
             return Replay(len(weighting.weights), tuple(found))
     note = read_record(at)
     place = Path(frame) if frame else None
-    source = reopening.require_frame(note, at, place, "A replay")
-    candidates = reopening.readings(note, source, given, shared=sample != at)
+    source = recorded_frame.require_frame(note, at, place, "A replay")
+    candidates = recorded_frame.readings(note, source, given, shared=sample != at)
     found += _earlier_differences(note, at, place)
     drawn, own = _confirm(note, source, candidates)
     found += own
@@ -117,14 +121,16 @@ def replay(
 def _weighting_differences(path: Path, request: Estimating) -> list[str]:
     """Weight the sample again, and compare the file's columns of weights."""
     try:
-        source, weighting = sources.open_file(path, [], request)
+        source, weighting = any_sample.open_file(path, [], request)
         assert weighting
         sample, table = source.sample, source.table
         if note := weighting.replicates:
-            sample = reweighting.replicated(sample, note.asked, note.method, note.lonely, note.seed)
+            sample = recorded_steps.replicated(
+                sample, note.asked, note.method, note.lonely, note.seed
+            )
     except InputError as error:
         return [f"The weights cannot be made again. {error}"]
-    found = [f"{path}: {FINAL_WEIGHT} was edited."] if reweighting.edited(sample, table) else []
+    found = [f"{path}: {FINAL_WEIGHT} was edited."] if recorded_steps.edited(sample, table) else []
     if (made := sample.weighting.replicates) is None:
         if table.find(replicate_columns(1)[0]):
             found.append(f"{path} has replicate weights, but its record has none.")
@@ -132,7 +138,7 @@ def _weighting_differences(path: Path, request: Estimating) -> list[str]:
     names = replicate_columns(len(made.weights))
     stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])
     scale = note.scale if note else made.scale
-    if not (reweighting.same(stated, made.weights) and np.isclose(scale, made.scale, atol=0)):
+    if not (recorded_steps.same(stated, made.weights) and np.isclose(scale, made.scale, atol=0)):
         found.append(f"{path}: the replicate weights or their scale are not those of the record.")
         if note and weighting.outside:
             found.append(
@@ -145,22 +151,26 @@ def _weighting_differences(path: Path, request: Estimating) -> list[str]:
 def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterator[str]:
     """Draw each earlier stage again, and check that the next is linked to its units."""
     for number, (note, following) in enumerate(pairwise(record.by_stage), 1):
-        source = reopening.require_earlier_frame(note, at, frame, "A replay")
+        source = recorded_frame.require_earlier_frame(note, at, frame, "A replay")
         drawn, found = _confirm(
-            note, source, reopening.readings(note, source, Reading(), shared=False)
+            note, source, recorded_frame.readings(note, source, Reading(), shared=False)
         )
         within = following.within
         if within and not found and all(map(drawn.rows.find, within.earlier_columns)):
             labels = labels_of(drawn.rows.take(note.first_rows), within.earlier_columns)
             named = [labels.names[code] for code in labels.codes]
-            if not any(each in cells.readings(within.labels) for each in cells.readings(named)):
+            if not any(
+                each in cell_values.readings(within.labels) for each in cell_values.readings(named)
+            ):
                 found.append("Its units are not those that the next stage was drawn within.")
         yield from (f"Stage {number}: {each}" for each in found)
 
 
 def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Drawn, list[str]]:
     """Draw a record's own stage again, and say what differs."""
-    drawn, changes = reopening.first_unchanged(note, candidates, lambda each: _redraw(each, source))
+    drawn, changes = recorded_frame.first_unchanged(
+        note, candidates, lambda each: _redraw(each, source)
+    )
     found = [f"The frame changed: {each}." for each in changes]
     units = drawn.sample.units
     if units.tolist() != note.units:
@@ -177,17 +187,21 @@ def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Dra
 
 def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
     """Draw again, and say how the frame has changed."""
-    request, sampler, rules = record.design, frames.sampler_used(record), record.rules_version
+    request, sampler, rules = (
+        record.design,
+        design_columns.sampler_used(record),
+        record.rules_version,
+    )
     if record.earlier:
-        drawn = later.redraw(frame, record)
+        drawn = later_stage.redraw(frame, record)
     elif record.stream:
         drawn = streamed(frame, request, sampler, record.seed, rules)
     else:
         drawn = in_memory(frame, request, sampler, record.seed, record.rotations, rules)
-    changes = reopening.changes(record, drawn.count, drawn.checksums)
+    changes = recorded_frame.changes(record, drawn.count, drawn.checksums)
     if not changes and drawn.sample.units.tolist() == record.units:
-        changes += reopening.changed_identifiers(record, drawn.rows)
-        changes += reopening.changed_cells(record, drawn.rows)
+        changes += recorded_frame.changed_identifiers(record, drawn.rows)
+        changes += recorded_frame.changed_cells(record, drawn.rows)
     return drawn, changes
 
 
@@ -291,7 +305,7 @@ def _other_causes(record: Record) -> list[str]:
         f"The algorithm of {use.sampler} is at version {now}; the record has "
         f"{use.algorithm_version}."
         for use in (record, *record.rotations)
-        if (now := frames.sampler_used(use).version) != use.algorithm_version
+        if (now := design_columns.sampler_used(use).version) != use.algorithm_version
     ]
     causes += [
         f"{name} is at version {now}; the record has {record.versions.get(name)}."

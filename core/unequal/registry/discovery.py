@@ -7,12 +7,12 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from unequal.model.calibration import Calibration
 from unequal.model.errors import PluginError, listing, warn
-from unequal.model.estimator import Approximation, Estimator, JointApproximation
-from unequal.model.interval import STATISTICS, Interval
-from unequal.model.method import Method
-from unequal.model.sampler import Sampler
+from unequal.model.interfaces.calibration import Calibration
+from unequal.model.interfaces.estimator import Approximation, Estimator, JointApproximation
+from unequal.model.interfaces.interval import STATISTICS, Interval
+from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.sampler import Sampler
 
 INTERFACES: dict[str, type[Method]] = {
     interface.kind: interface

@@ -6,8 +6,8 @@ from typing import Any, TypeVar, overload
 
 import pluggy
 
-from unequal.model.measure import Measure
-from unequal.model.method import Method
+from unequal.model.interfaces.measure import Measure
+from unequal.model.interfaces.method import Method
 
 _Hook = TypeVar("_Hook", bound=Callable[..., object])
 

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import pluggy
 
 from unequal.model.errors import InputError, PluginError, listing, warn
-from unequal.model.measure import Measure
-from unequal.model.method import Method, guarded
-from unequal.model.validation import check_choice
+from unequal.model.inputs.validation import check_choice
+from unequal.model.interfaces.measure import Measure
+from unequal.model.interfaces.method import Method, guarded
 from unequal.registry import catalogue, discovery, hooks
 from unequal.registry.discovery import INTERFACES, package_of, vet
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from unequal.model.inputs.validation import Floats
 from unequal.model.rows import show
-from unequal.model.validation import Floats
-from unequal.reports.drawing import GRID, INK, address, canvas, label
 from unequal.reports.marks import Row
+from unequal.reports.plot_style import GRID, INK, address, canvas, label
 
 _Item = TypeVar("_Item")
 _MOST_CHARTS, _MOST_LABELS, _MOST_POINTS = 12, 40, 500

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.estimation.intervals import interval_for
-from unequal.model.columns import CROSSING
+from unequal.model.inputs.columns import CROSSING
+from unequal.model.inputs.validation import Floats
 from unequal.model.rows import show
-from unequal.model.validation import Floats
 from unequal.options.estimate import Estimating
 from unequal.records.estimating import Estimated
-from unequal.records.opening import RecordedSample
-from unequal.records.sources import Source
-from unequal.records.weighting_record import WeightingRecord
+from unequal.records.format.weighting_record import WeightingRecord
+from unequal.records.open.any_sample import Source
+from unequal.records.open.recorded_sample import RecordedSample
 from unequal.reports import charts, methods, pages
 from unequal.reports.marks import LEGEND, Row, marked
 

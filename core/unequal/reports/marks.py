@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from unequal.model.validation import Mask
+from unequal.model.inputs.validation import Mask
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.records.estimating import Estimated, read_variable
-from unequal.records.sources import Source
+from unequal.records.open.any_sample import Source
 
 FEWEST_ROWS, FEWEST_CLUSTERS, LARGEST_CV = 30, 10, 0.3
 FEW_ROWS, FEW_PRIMARY, LARGE_CV = "†", "‡", "*"

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.sample import Sample
+from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import listing
 from unequal.model.rows import show
 from unequal.options.declaring import names_in
-from unequal.options.estimate import Estimating, OutsideOptions
-from unequal.records import frames
-from unequal.records.record import Record
-from unequal.records.weighting_record import StepNote, TargetNote, WeightingRecord
+from unequal.options.estimate import Estimating
+from unequal.options.outside import OutsideOptions
+from unequal.records.format.design_record import Record
+from unequal.records.format.weighting_record import StepNote, TargetNote, WeightingRecord
+from unequal.records.frame import design_columns
 from unequal.registry.lookup import MethodInfo, registry
 from unequal.reports.marks import Row
 from unequal.weighting.nonresponse import Nonresponse
@@ -85,7 +86,7 @@ def _selection(record: Record, opening: str) -> str:
         sentence += f" from {source} of {counted(record.N, 'unit')}"
     if record.within:
         sentence += f", within the {counted(len(record.within.labels), 'unit')} of the stage before"
-    sampler = frames.sampler_used(record)
+    sampler = design_columns.sampler_used(record)
     chances = "with equal probabilities" + " within each stratum" * bool(design.strata)
     if record.within and not design.strata:
         chances += " within each"
@@ -103,7 +104,11 @@ def _selection(record: Record, opening: str) -> str:
 
 
 def _details(record: Record) -> Iterator[str]:
-    design, units, sampler = record.design, record.stage or record, frames.sampler_used(record)
+    design, units, sampler = (
+        record.design,
+        record.stage or record,
+        design_columns.sampler_used(record),
+    )
     if design.strata and record.within:
         yield f"Each was stratified by {joined(design.strata)}."
     elif design.strata:

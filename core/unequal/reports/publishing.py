@@ -13,7 +13,7 @@ from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.stored import validated
 from unequal.records import estimating
-from unequal.records.weighting_record import read_weighting
+from unequal.records.format.weighting_record import read_weighting
 from unequal.reports import pages
 from unequal.tables import writing
 from unequal.tables.atomic import check_outputs, record_path, write_files

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.level import Level
-from unequal.model.validation import Floats, Ints, as_generator
+from unequal.designs.multistage.level import Level
+from unequal.model.inputs.validation import Floats, Ints, as_generator
 from unequal.studies.results import Figure, SampleMap
 
 #: Each sample costs a search from every unit, so these figures rest on samples of their own.

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.designs.stages import Stages
-from unequal.designs.stratification import Batch
+from unequal.designs.multistage.stages import Stages
+from unequal.designs.one_stage.stratified_list import Batch
 from unequal.estimation.inference import infer
-from unequal.estimation.selection import Selection
-from unequal.estimation.variance import BoundEstimator
+from unequal.estimation.samples.selection import Selection
+from unequal.estimation.variance.from_design import BoundEstimator
 from unequal.model.errors import PluginError, UnequalError, UnsupportedError
-from unequal.model.estimator import Estimator
-from unequal.model.interval import Interval
-from unequal.model.measure import Measure, Replicates
-from unequal.model.validation import Floats, Ints, as_generator
+from unequal.model.inputs.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.estimator import Estimator
+from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.measure import Measure, Replicates
 from unequal.options.study import StudyOptions
 from unequal.studies import coverage
 from unequal.studies.calibrating import StudyCalibration

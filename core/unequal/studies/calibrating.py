@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unequal.estimation.selection import Selection
-from unequal.model.calibration import Calibration
+from unequal.estimation.samples.selection import Selection
 from unequal.model.errors import ConvergenceError, InputError, UnsupportedError
-from unequal.model.labels import Labels
-from unequal.model.validation import Floats, Ints, check_length
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats, Ints, check_length
+from unequal.model.interfaces.calibration import Calibration
 from unequal.weighting.calibrating import Calibrated, InEachSample
 from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
 from unequal.weighting.weights import Weights

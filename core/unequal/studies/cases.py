@@ -8,23 +8,23 @@ import numpy as np
 
 from unequal.designs.approximate import approximate_design
 from unequal.designs.design import Design
-from unequal.designs.level import first_units
-from unequal.designs.stages import Stages
-from unequal.designs.strata import Strata
-from unequal.designs.stratification import Stratification
+from unequal.designs.multistage.level import first_units
+from unequal.designs.multistage.stages import Stages
+from unequal.designs.one_stage.strata import Strata
+from unequal.designs.one_stage.stratified_list import Stratification
 from unequal.estimation.intervals import interval_for
-from unequal.estimation.needs import estimators_for
-from unequal.estimation.selection import Selection
-from unequal.estimation.variance import BoundEstimator
-from unequal.model.auxiliary import AUX_NEEDS
+from unequal.estimation.samples.selection import Selection
+from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.needs import estimators_for
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
-from unequal.model.estimator import Approximation, Estimator
 from unequal.model.grouping import sum_runs
-from unequal.model.interval import Interval
-from unequal.model.measure import Measure
-from unequal.model.method import Method
-from unequal.model.validation import Floats
+from unequal.model.inputs.auxiliary import AUX_NEEDS
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.estimator import Approximation, Estimator
+from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.measure import Measure
+from unequal.model.interfaces.method import Method
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
 from unequal.studies.balance import balance_of

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from unequal.model.errors import InputError
-from unequal.model.method import Method
+from unequal.model.interfaces.method import Method
 from unequal.options.stored import Strict, from_json
 from unequal.registry import catalogue
 from unequal.studies.batches import Tally

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from unequal.estimation.results import Estimates
-from unequal.model.interval import Interval
-from unequal.model.validation import Floats
+from unequal.estimation.results.estimates import Estimates
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.interval import Interval
 from unequal.studies.results import Figure, IntervalResult
 
 #: What is summed over samples, for each interval and domain. A sample is counted only if it gives

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from unequal.designs.level import in_turn
-from unequal.designs.stages import Stages
-from unequal.designs.stratum import Stratum
-from unequal.estimation.selection import Selection
+from unequal.designs.multistage.level import in_turn
+from unequal.designs.multistage.stages import Stages
+from unequal.designs.one_stage.sampler_calls import Stratum
+from unequal.estimation.samples.selection import Selection
 from unequal.model import limits
-from unequal.model.method import guarded
-from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats, Ints, Mask
+from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.interfaces.method import guarded
+from unequal.model.interfaces.sampler import Sampler
 
 
 class Enumeration:

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.designs.design import Design
-from unequal.designs.nesting import first_level, later_level
-from unequal.designs.stages import Stages
-from unequal.model.columns import CROSSING
+from unequal.designs.multistage.nesting import first_level, later_level
+from unequal.designs.multistage.stages import Stages
 from unequal.model.errors import InputError, UnequalError
-from unequal.model.estimator import Approximation, Estimator
 from unequal.model.extras import require
-from unequal.model.labels import Labels, spell
-from unequal.model.sampler import Sampler
-from unequal.model.validation import Floats
+from unequal.model.inputs.columns import CROSSING
+from unequal.model.inputs.labels import Labels, spell
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.estimator import Approximation, Estimator
+from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import Choice, names_in, part
 from unequal.options.design import SampleSize, Then
 from unequal.options.pipeline import PopulationStep, StudyStep
 from unequal.options.study import StudyOptions
-from unequal.records import frames, identifiers
-from unequal.records.counts import Counts, counts_file, labels_of, read_counts
+from unequal.records.frame import design_columns, identifiers
+from unequal.records.frame.counts import Counts, counts_file, labels_of, read_counts
 from unequal.registry.lookup import registry
 from unequal.studies import populations, report, running
 from unequal.studies.calibrating import StudyCalibration
@@ -79,14 +79,14 @@ def _read(
     table = _without_excluded(
         load(
             path,
-            [*frames.wanted(step), str(step.y), *names_in(step.x), *names_in(step.by)],
+            [*design_columns.wanted(step), str(step.y), *names_in(step.x), *names_in(step.by)],
             step.reading,
         ),
         step,
     )
     if step.id:
         identifiers.check_distinct(table, step.id)
-    columns, y = frames.values(table, step), table.numbers(str(step.y))
+    columns, y = design_columns.values(table, step), table.numbers(str(step.y))
     x = table.numbers(step.x) if step.x else None
     by = labels_of(table, names_in(step.by), "by") if step.by else None
     later = [(each, _later_columns(table, each)) for each in step.then]
@@ -113,7 +113,7 @@ def _calibration(table: Table, step: PopulationStep) -> StudyCalibration | None:
 def _later_columns(table: Table, stage: Then) -> dict[str, Any]:
     """Read a later stage's columns, and its `n`, which can be one too."""
     n = table.numbers(stage.n) if isinstance(stage.n, str) else stage.n
-    return frames.values(table, stage) | {"n": n}
+    return design_columns.values(table, stage) | {"n": n}
 
 
 def _without_excluded(table: Table, step: PopulationStep) -> Table:
@@ -154,10 +154,10 @@ def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sa
             raise InputError("size_gives = poisson needs no strata, and n × size under the total.")
         level = first_level(sampler, columns | {"size": None, "odds": t / (1 - t)}, each.n, step)
     else:
-        level = frames.build(columns, step, each.n, sampler, len(each.y))
+        level = design_columns.build(columns, step, each.n, sampler, len(each.y))
     stages = Stages((level,))
     for stage, own in each.later:
-        method = frames.sampler_for(stage, later=True)
+        method = design_columns.sampler_for(stage, later=True)
         read = {role: column for role, column in own.items() if role != "n"}
         stages = stages.then(later_level(stages.parents, method, read, own["n"], stage))
     return Case(each.name, Design(stages), Target.of(study, each.y, each.x, each.by), x)
@@ -206,7 +206,9 @@ def run_study(
         if page:
             report.check_installed()
     with key("study.samplers"):
-        samplers = list(map(frames.sampler_of, study.samplers)) or [frames.sampler_of(None)]
+        samplers = list(map(design_columns.sampler_of, study.samplers)) or [
+            design_columns.sampler_of(None)
+        ]
     with key("study.estimators"):
         estimators = _methods(Estimator, study.estimators)
     with key("study.approximations"):

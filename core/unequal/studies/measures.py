@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unequal.model.validation import Floats
+from unequal.model.inputs.validation import Floats
 from unequal.studies.batches import OWN, Job, Tally
 from unequal.studies.results import Figure
 

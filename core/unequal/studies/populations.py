@@ -3,7 +3,7 @@
 import numpy as np
 
 from unequal.model.errors import InputError
-from unequal.model.validation import Floats, as_generator
+from unequal.model.inputs.validation import Floats, as_generator
 
 
 def linear(count: int, seed: int) -> tuple[Floats, Floats]:

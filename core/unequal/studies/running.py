@@ -13,20 +13,20 @@ import numpy as np
 
 from unequal.designs.design import Design
 from unequal.estimation.intervals import interval_for
-from unequal.model.calibration import Calibration
-from unequal.model.columns import as_crossed_labels, columns_of
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
-from unequal.model.estimator import Approximation, Estimator
-from unequal.model.interval import Interval
-from unequal.model.labels import as_labels
-from unequal.model.method import Method
-from unequal.model.validation import (
+from unequal.model.inputs.columns import as_crossed_labels, columns_of
+from unequal.model.inputs.labels import as_labels
+from unequal.model.inputs.validation import (
     Seed,
     Values,
     as_finite,
     as_generator,
     check_length,
 )
+from unequal.model.interfaces.calibration import Calibration
+from unequal.model.interfaces.estimator import Approximation, Estimator
+from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.method import Method
 from unequal.options.declaring import from_keywords, takes
 from unequal.options.estimate import AUTO
 from unequal.options.study import StudyOptions

@@ -8,8 +8,8 @@ import numpy as np
 from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic, Total
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
-from unequal.model.labels import Labels
-from unequal.model.validation import Floats, Ints, check_length, reject
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats, Ints, check_length, reject
 from unequal.options.estimate import check_statistic
 from unequal.options.study import StudyOptions
 from unequal.weighting.weights import Weights

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from unequal.model.cells import as_text
+from unequal.model.inputs.spelling import as_text
 
 Kinds: TypeAlias = NDArray[np.uint8]
 

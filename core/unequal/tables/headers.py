@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from unequal.model.errors import InputError
-from unequal.model.validation import MISSING_TEXT
+from unequal.model.inputs.validation import MISSING_TEXT
 
 Grid: TypeAlias = Sequence[Sequence[str]]
 #: A figure, an amount, or a date in figures.

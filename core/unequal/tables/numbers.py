@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from unequal.model.validation import LETTERED_MISSING, MISSING_TEXT
+from unequal.model.inputs.validation import LETTERED_MISSING, MISSING_TEXT
 from unequal.options.stored import Strict
 
 Mark: TypeAlias = Literal[".", ","]

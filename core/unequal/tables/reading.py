@@ -17,8 +17,8 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError
+from unequal.model.inputs.validation import LETTERED_MISSING
 from unequal.model.progress import doing
-from unequal.model.validation import LETTERED_MISSING
 from unequal.options.declaring import takes
 from unequal.options.reading import Reading
 from unequal.options.stored import validated

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError, UnequalWarning, listing, warn
-from unequal.model.validation import Floats
+from unequal.model.inputs.validation import Floats
 from unequal.tables import columns, workbooks
 from unequal.tables.numbers import Style
 from unequal.tables.table import AmbiguousNumberError, Table

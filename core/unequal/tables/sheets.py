@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from unequal.model.cells import as_text
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.extras import require
+from unequal.model.inputs.spelling import as_text
 from unequal.options.reading import Reading
 from unequal.tables import columns, headers, sheet_errors, typed, version_1
 from unequal.tables.table import Table

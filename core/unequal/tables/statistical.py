@@ -10,7 +10,7 @@ import polars as pl
 
 from unequal.model.errors import warn
 from unequal.model.extras import require
-from unequal.model.validation import is_missing
+from unequal.model.inputs.validation import is_missing
 from unequal.options.reading import Reading
 from unequal.tables import columns, typed
 from unequal.tables.columns import Kinds

@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from unequal.model.errors import InputError, listing, warn
-from unequal.model.labels import Labels, spell
-from unequal.model.ordering import label_ranks
-from unequal.model.validation import LETTERED_MISSING, Floats, Ints, Mask
+from unequal.model.inputs.labels import Labels, spell
+from unequal.model.inputs.ordering import label_ranks
+from unequal.model.inputs.validation import LETTERED_MISSING, Floats, Ints, Mask
 from unequal.tables import columns, numbers, version_1
 from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded

@@ -14,8 +14,8 @@ from typing import Any
 
 import polars as pl
 
-from unequal.model.labels import spell
-from unequal.model.validation import is_missing
+from unequal.model.inputs.labels import spell
+from unequal.model.inputs.validation import is_missing
 from unequal.tables import columns, numbers
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from unequal.model.cells import as_text
 from unequal.model.errors import LimitError
 from unequal.model.extras import require
+from unequal.model.inputs.spelling import as_text
 from unequal.tables.columns import Kind
 from unequal.tables.table import Table
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from unequal.model.calibration import Calibration
-from unequal.model.clusters import Clusters
-from unequal.model.columns import columns_of
 from unequal.model.errors import InputError, warn
-from unequal.model.labels import Labels
-from unequal.model.validation import Values, as_mask, check_length, reject
+from unequal.model.inputs.clusters import Clusters
+from unequal.model.inputs.columns import columns_of
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Values, as_mask, check_length, reject
+from unequal.model.interfaces.calibration import Calibration
 from unequal.weighting.calibrating import Calibrated
 from unequal.weighting.nonresponse import Exclusion, Nonresponse
 from unequal.weighting.targets import Targets, labels_at, variables_of

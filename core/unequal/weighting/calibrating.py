@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.model.calibration import Calibration
-from unequal.model.clusters import Clusters
 from unequal.model.errors import InputError
 from unequal.model.grouping import sum_by
-from unequal.model.validation import Floats, Ints
+from unequal.model.inputs.clusters import Clusters
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.calibration import Calibration
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 from unequal.weighting.maps import TermMap

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.model.validation import Floats
+from unequal.model.inputs.validation import Floats
 
 
 class TermMap(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 
 from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
-from unequal.model.labels import Labels
-from unequal.model.validation import Floats, Mask
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats, Mask
 from unequal.weighting.maps import TermMap
 from unequal.weighting.weights import WeightingStep
 

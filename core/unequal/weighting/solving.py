@@ -6,11 +6,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from unequal.model import limits
-from unequal.model.calibration import Calibration
 from unequal.model.errors import ConvergenceError, InputError, PluginError
-from unequal.model.method import guarded
+from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.calibration import Calibration
+from unequal.model.interfaces.method import guarded
 from unequal.model.progress import doing
-from unequal.model.validation import Floats
 from unequal.weighting.targets import Targets
 
 _TOLERANCE = 1e-11

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.model import limits
-from unequal.model.columns import CROSSING, columns_of, crossed
-from unequal.model.counts import label_of
 from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
-from unequal.model.labels import Labels, as_labels
-from unequal.model.validation import (
+from unequal.model.inputs.columns import CROSSING, columns_of, crossed
+from unequal.model.inputs.counts import label_of
+from unequal.model.inputs.labels import Labels, as_labels
+from unequal.model.inputs.validation import (
     Floats,
     Ints,
     Values,

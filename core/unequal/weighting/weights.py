@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.model.errors import InputError, UnequalError, UnsupportedError
-from unequal.model.pairs import row_blocks
+from unequal.model.inputs.validation import Floats, Mask, frozen
+from unequal.model.interfaces.pairs import row_blocks
 from unequal.model.progress import tracked
-from unequal.model.validation import Floats, Mask, frozen
 from unequal.weighting.maps import TermMap
 
 
@@ -76,6 +76,15 @@ class Weights:
     def final(self) -> Floats:
         """The weights that estimates use."""
         return frozen(self.steps[-1].before * self.steps[-1].factor if self.steps else self.design)
+
+    @cached_property
+    def counted(self) -> Mask:
+        """Which rows bear on an estimate: those with a weight, in the sample or in a replicate."""
+        counted: Mask = self.final != 0
+        if self.replicates and not counted.all():
+            others = np.flatnonzero(~counted)
+            counted[others] = self.replicates.weights[:, others].any(axis=0)
+        return frozen(counted)
 
     def is_random(self, pi: Floats) -> Mask:
         """Say which rows' part in an estimate is a matter of chance."""

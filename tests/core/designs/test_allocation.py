@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.designs.allocation import RULES, RULES_OF_VERSION_1, OpenUnits, allocate, weigh
+from unequal.designs.one_stage.allocation import (
+    RULES,
+    RULES_OF_VERSION_1,
+    OpenUnits,
+    allocate,
+    weigh,
+)
 
 
 def units(size, chance, proxy=None):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.designs.rotation import rotated
+from unequal.designs.changing.rotation import rotated
 
 
 class Shift(uq.Sampler):
@@ -198,5 +198,5 @@ def test_no_step_is_the_other_side_of_a_sampler_that_always_takes_one(
 
 
 def test_just_near_enough(monkeypatch):
-    monkeypatch.setattr("unequal.designs.rotation._NEAR_ENOUGH", 0.25)
+    monkeypatch.setattr("unequal.designs.changing.rotation._NEAR_ENOUGH", 0.25)
     assert rotate(4, 0, rate=5).counts == [1]

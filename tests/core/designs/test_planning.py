@@ -30,7 +30,7 @@ def search(monkeypatch):
             tried.append(n)
             return (count / 2) ** 2 if n in good else count**2, None
 
-        monkeypatch.setattr("unequal.designs.searching.Search._first_stage", first_stage)
+        monkeypatch.setattr("unequal.designs.plans.searching.Search._first_stage", first_stage)
         found = uq.plan(sampler, size=[1] * count, y=[-1] * count, cv=0.5, **more)
         assert (found.cv, found.design.n) == (0.5, found.n)
         return found.n, tried

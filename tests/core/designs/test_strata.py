@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import unequal as uq
 from oracles import SAMPLERS, design_of
-from unequal.designs.allocation import allocate
+from unequal.designs.one_stage.allocation import allocate
 
 FRAME = uq.mu284()
 X, Y, REGION = FRAME["P85"], FRAME["RMT85"], FRAME["REG"]

@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 import unequal as uq
-from unequal.estimation import cells
+from unequal.estimation.variance import cells
 
 quietly = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 LONELY = "p,h,y,g\n.1,1,10,A\n.1,1,12,A\n.1,2,20,A\n.1,2,22,A\n.1,3,30,B\n.1,4,50,B\n"

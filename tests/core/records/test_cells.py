@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from unequal.model.labels import spell
-from unequal.records import cells, digests
+from unequal.model.inputs.labels import spell
+from unequal.records.format import cell_values, digests
 from unequal.tables.table import Table
 
 
@@ -18,26 +18,26 @@ def table(**columns):
 
 
 def by_value(texts):
-    return [each.to_list() for each in cells.column_readings(table(x=texts), "x")]
+    return [each.to_list() for each in cell_values.column_readings(table(x=texts), "x")]
 
 
 def saved_again(values):
-    return [each.to_list() for each in cells.as_saved_again(pl.Series(values))]
+    return [each.to_list() for each in cell_values.as_saved_again(pl.Series(values))]
 
 
 def short_fraction(value):
-    return cells.short_fractions(pl.Series([value])).item()
+    return cell_values.short_fractions(pl.Series([value])).item()
 
 
 def test_values():
     spelt = {"00012": "12", "-0.0": "0", "1.50E2": "150", "TRUE": "1", "false": "0", "NA": ""}
     spelt |= {"Oslo": "Oslo", "1-x": "1-x"}
-    assert {text: cells.value_of(text) for text in spelt} == spelt
-    assert cells.readings(["01", "x"]) == [["1", "x"]]
-    early, middle, late = map(cells.value_of, ["2025-01-02", "2025-01-15", "2025-02-01"])
+    assert {text: cell_values.value_of(text) for text in spelt} == spelt
+    assert cell_values.readings(["01", "x"]) == [["1", "x"]]
+    early, middle, late = map(cell_values.value_of, ["2025-01-02", "2025-01-15", "2025-02-01"])
     assert len({early, middle, late}) == 3
-    assert cells.readings(["15/1/2025"]) == [[middle]]
-    assert cells.readings(["1/2/2025"]) == [[early], [late]]
+    assert cell_values.readings(["15/1/2025"]) == [[middle]]
+    assert cell_values.readings(["1/2/2025"]) == [[early], [late]]
 
 
 def test_columns_by_value():
@@ -109,7 +109,9 @@ def test_numbers_are_shortened_as_one_at_a_time():
 def test_no_text_that_would_change_is_passed_over():
     texts = ["07", "7", "+.5", "5.", "1E3", "N/A", "True", "9:30 PM", "t9:30", "1st May 2025"]
     texts += ["Sept 3, 2025", "MAY2025", "3. 4. 2025 10:00Z", "4/2025", "firm 2025", "1/2/25", ""]
-    expected = [[cells.value_of(t, day_first=first) for t in texts] for first in (False, True)]
-    assert cells.readings(texts) == expected
+    expected = [
+        [cell_values.value_of(t, day_first=first) for t in texts] for first in (False, True)
+    ]
+    assert cell_values.readings(texts) == expected
     texts += [" a", "a\t", "e\u0301", "1.0", "-2,00", "1.000", "\u00a0", None]
     assert table(x=texts).texts("x") == list(map(spell, texts))

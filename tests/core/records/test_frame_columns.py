@@ -11,7 +11,7 @@ import pytest
 import unequal as uq
 from unequal.model.errors import InputError
 from unequal.options.design import DesignOptions
-from unequal.records import counts, frames, identifiers
+from unequal.records.frame import counts, design_columns, identifiers
 from unequal.tables.table import Table
 
 
@@ -56,10 +56,10 @@ def test_counts_from_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("read", "good", "bad"),
     [
-        (frames.sizes, [0, 0.5], [-0.01]),
-        (frames.probabilities, [0, 0.5, 1], [-0.01, 1.01]),
-        (lambda *given: frames.probabilities(*given, sampled=True), [0.01, 1], [0, 1.01]),
-        (frames._random_numbers, [0, 0.99], [-0.01, 1]),
+        (design_columns.sizes, [0, 0.5], [-0.01]),
+        (design_columns.probabilities, [0, 0.5, 1], [-0.01, 1.01]),
+        (lambda *given: design_columns.probabilities(*given, sampled=True), [0.01, 1], [0, 1.01]),
+        (design_columns._random_numbers, [0, 0.99], [-0.01, 1]),
     ],
 )
 def test_limits(read, good, bad):
@@ -72,7 +72,7 @@ def test_limits(read, good, bad):
 def test_a_row_of_totals():
     def check(x, label="Total"):
         names = ["a"] * (len(x) - 1) + [label]
-        frames.refuse_totals(table(name=names, x=np.array(x)), "x", sum(x), len(x))
+        design_columns.refuse_totals(table(name=names, x=np.array(x)), "x", sum(x), len(x))
 
     for x in ([1, 2, 3], [0, 0, 0, 0], [1, 2, 3, 7], [1, 2, 3, 6.000013]):
         check(x)
@@ -147,6 +147,6 @@ def test_identifiers_across_chunks(files, start, row):
 
 def test_version_1_looked_for_totals_only_among_sizes():
     rows = table(name=["a", "b", "c", "Total"], x=[1, 2, 3, 6])
-    assert frames.values(replace(rows, version=1), DesignOptions()) == {}
+    assert design_columns.values(replace(rows, version=1), DesignOptions()) == {}
     with pytest.raises(InputError, match="row of totals"):
-        frames.values(rows, DesignOptions())
+        design_columns.values(rows, DesignOptions())

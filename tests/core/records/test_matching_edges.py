@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from unequal.model.errors import InputError
-from unequal.records import digests, matching
+from unequal.records.format import digests
+from unequal.records.open import matching
 from unequal.tables.table import Table
 
 

@@ -13,7 +13,10 @@ from unequal.model.errors import InputError, UnsupportedError
 from unequal.options.declaring import Choice
 from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
-from unequal.records import estimating, record, reopening, rotating
+from unequal.records import estimating
+from unequal.records.draw import rotating
+from unequal.records.format import design_record
+from unequal.records.frame import recorded_frame
 from unequal.tables.table import Table
 
 AT = Path("s.design.json")
@@ -40,7 +43,7 @@ def estimate(path="s.csv", method=None, **options):
 def test_inconsistent_records():
     kept = draw(sampler="chao") | {"units": [0, 1, 2, 7], "pi": [0.5, 0.5, 0.5, 1]}
     AT.write_text(json.dumps(kept | {"uncertain": {"": 3}}))
-    assert record.read_record(AT).sample_version == 2
+    assert design_record.read_record(AT).sample_version == 2
     short = [({key: kept[key][:3]}, "n entries") for key in ("units", "pi", "keys", "rank")]
     for change, message in [
         *short,
@@ -54,9 +57,9 @@ def test_inconsistent_records():
     ]:
         AT.write_text(json.dumps(kept | change))
         with pytest.raises(InputError, match=message):
-            record.read_record(AT)
+            design_record.read_record(AT)
     with pytest.raises(InputError, match="Cannot read the design record"):
-        record.read_record(Path("gone.json"))
+        design_record.read_record(Path("gone.json"))
 
 
 def test_replay_names_what_differs():
@@ -114,9 +117,14 @@ def test_every_method_with_a_changed_or_lost_frame():
 def test_the_order_in_which_options_are_tried():
     old, new, both = Reading(decimal=","), Reading(sheet="s"), Reading(decimal=",", sheet="s")
     note = Stub(design=Stub(reading=old), frame=Stub(path="f.csv"))
-    assert reopening.readings(note, Path("g.csv"), new, shared=False) == [both, new]
-    assert reopening.readings(note, Path("g.csv"), new, shared=True) == [both, old, new, Reading()]
-    assert reopening.readings(note, Path("g.xlsx"), new, shared=False) == [new, both]
+    assert recorded_frame.readings(note, Path("g.csv"), new, shared=False) == [both, new]
+    assert recorded_frame.readings(note, Path("g.csv"), new, shared=True) == [
+        both,
+        old,
+        new,
+        Reading(),
+    ]
+    assert recorded_frame.readings(note, Path("g.xlsx"), new, shared=False) == [new, both]
 
 
 def test_the_first_error_or_change_is_reported():
@@ -130,7 +138,9 @@ def test_the_first_error_or_change_is_reported():
                 raise InputError(outcome)
             return outcome
 
-        return reopening.first_unchanged(record.read_record(AT), [Reading()] * len(outcomes), read)
+        return recorded_frame.first_unchanged(
+            design_record.read_record(AT), [Reading()] * len(outcomes), read
+        )
 
     assert first("bad", (1, ["a"]), (2, ["b"])) == (1, ["a"])
     assert first((1, ["a"]), (2, [])) == (2, [])

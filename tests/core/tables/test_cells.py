@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from unequal.model.labels import as_labels, spell
+from unequal.model.inputs.labels import as_labels, spell
 from unequal.options.reading import Reading
 from unequal.tables import reading, writing
 

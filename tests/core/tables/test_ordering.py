@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from unequal.model.ordering import sort_key
+from unequal.model.inputs.ordering import sort_key
 from unequal.options.reading import Reading
 from unequal.tables import reading
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import unequal as uq
-from unequal.estimation.replicated import ReplicateEstimator
+from unequal.estimation.variance.from_replicates import ReplicateEstimator
 from unequal.model import limits
 from unequal.model.domains import Domains
 from unequal.weighting import solving
@@ -81,7 +81,7 @@ def test_a_replicate_with_unequal_weights_in_a_household_has_its_own_means():
 
 
 def test_errors_name_a_replicate_of_a_later_block(monkeypatch):
-    monkeypatch.setattr("unequal.model.pairs._BLOCK_CELLS", 2400)
+    monkeypatch.setattr("unequal.model.interfaces.pairs._BLOCK_CELLS", 2400)
     data, totals, w, replicates = survey()
     responded = np.arange(len(w)) % 5 > 0
     replicates[5, responded & (data["b"] == 7)] = 0
@@ -147,7 +147,7 @@ def test_replicates_carry_many_lonely_strata():
 
 @pytest.mark.parametrize("counts", [False, True])
 def test_cumulative_sums_give_each_points_variance(counts, monkeypatch):
-    monkeypatch.setattr("unequal.model.pairs._BLOCK_CELLS", 100)
+    monkeypatch.setattr("unequal.model.interfaces.pairs._BLOCK_CELLS", 100)
     data, _, w, replicates = survey(60)
     sample, y, points = given(w, replicates), data["b"], np.array([20, -1, 3, 3, 99])
     rows = np.flatnonzero(data["a"] > 0)

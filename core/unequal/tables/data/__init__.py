@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unequal.model.validation import Ints
+from unequal.model.inputs.validation import Ints
 
 MU284 = Path(__file__).with_name("mu284.csv")
 

@@ -1,0 +1,1 @@
+"""Making a sample from an earlier one."""

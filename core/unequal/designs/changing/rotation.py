@@ -1,0 +1,119 @@
+"""Rotating a sample: how many steps each stratum takes, and who leaves and joins."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.designs.one_stage.sampler_calls import Stratum
+from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.estimation.samples.sample import ChangedSample, Sample
+from unequal.model.errors import InputError, UnsupportedError, listing, warn
+from unequal.model.inputs.validation import Ints, as_between, as_whole, frozen
+from unequal.model.interfaces.method import guarded
+from unequal.model.interfaces.sampler import Sampler
+from unequal.model.progress import tracked
+from unequal.registry.lookup import registry
+
+# The share approaches that of a fresh draw only in the limit of many steps.
+_REACHABLE = 0.95
+# Whole numbers of steps are used as they are if every stratum then turns over this near its rate.
+_NEAR_ENOUGH = 0.15
+
+
+class _Steps(NamedTuple):
+    steps: int
+    replaced: float  #: the units that so many steps replace on average
+
+
+def rotated(
+    listed: Stratification,
+    before: Ints,
+    steps: int | None,
+    share: float | None,
+    rng: np.random.Generator,
+    *,
+    round_at_random: bool = True,
+) -> ChangedSample:
+    """Rotate a sample. Only records of version 1 never round the steps at random."""
+    sampler = listed.sampler
+    if not sampler.rotates:
+        able = listing(registry().names(Sampler, "rotates"))
+        raise UnsupportedError(f"The sampler {sampler.name} does not rotate; {able} do.")
+    positions = listed.positions(before)
+    if (steps is None) == (share is None):
+        raise InputError("Give either `steps` or `share`.", "steps")
+    if share is None:
+        counts = [as_whole("steps", steps, 0)] * len(listed.strata)
+    else:
+        counts = _steps_for_share(listed, share, rng if round_at_random else None)
+    if caveat := sampler.caveat():
+        warn(caveat)
+    drawn = [
+        each.checked(guarded(sampler, sampler.rotate, each.population, held, count, rng))
+        for each, held, count in zip(
+            tracked(listed.strata, "Rotating"), positions, counts, strict=True
+        )
+    ]
+    return changed(before, listed.sample(listed.strata.slots_of(drawn)), sum(counts))
+
+
+def changed(before: Ints, after: Sample, steps: int) -> ChangedSample:
+    """Add to a sample how it differs from the one that it was made from."""
+    left, joined = np.setdiff1d(before, after.units), np.setdiff1d(after.units, before)
+    return ChangedSample(
+        after.units, after.selection, after.weighting, frozen(left), frozen(joined), steps
+    )
+
+
+def _steps_for_share(
+    listed: Stratification, share: float, rng: np.random.Generator | None
+) -> list[int]:
+    """Fix the steps without looking at the sample, which would bias it."""
+    strata, n = listed.strata, listed.n
+    wanted = as_between("share", share) * n
+    # An independent draw replaces Σπ(1 - π) units on average, and no rotation replaces more.
+    fresh = [float(each.population.pi @ (1 - each.population.pi)) for each in strata]
+    total = sum(fresh)
+    if wanted > _REACHABLE * total:
+        raise InputError(
+            f"`share` is {share}, but at most {np.floor(1000 * _REACHABLE * total / n) / 1000} of "
+            "this sample can be replaced on average: units with a large π stay, or come back.",
+            "share",
+        )
+    due = [wanted * room / total for room in fresh]
+    whole = _whole_steps(strata, due, fresh)
+    errors = (abs(each.replaced / aim - 1) for each, aim in zip(whole, due, strict=True))
+    if rng is None or max(errors) <= _NEAR_ENOUGH:
+        return [each.steps for each in whole]
+    aims = zip(tracked(strata, "Rounding steps"), due, strict=True)
+    return [_rounded_at_random(each, aim, rng) for each, aim in aims]
+
+
+def _nearest(stratum: Stratum, aim: float) -> _Steps:
+    sampler = stratum.sampler
+    return _Steps(*guarded(sampler, sampler.steps_for, stratum.population, aim))
+
+
+def _whole_steps(strata: Sequence[Stratum], due: list[float], fresh: list[float]) -> list[_Steps]:
+    """Round each stratum's steps, and pass what that leaves over to the next stratum."""
+    found, owed = [], 0.0
+    for stratum, aim, room in zip(tracked(strata, "Counting steps"), due, fresh, strict=True):
+        owed += aim
+        found.append(_nearest(stratum, min(max(owed, 0), _REACHABLE * room)))
+        owed -= found[-1].replaced
+    return found
+
+
+def _rounded_at_random(stratum: Stratum, aim: float, rng: np.random.Generator) -> int:
+    """Choose between steps on either side of the aim, so that it is met on average."""
+    near = far = _nearest(stratum, aim)
+    gap = aim - near.replaced
+    if abs(gap) <= 1e-3 * aim:
+        return near.steps
+    reach = gap
+    while (aim - far.replaced) * gap > 0:  # still on the same side
+        reach *= 2
+        beyond = near.replaced + reach
+        far = _nearest(stratum, beyond) if beyond > 0 else _Steps(0, 0.0)
+    return far.steps if rng.random() < gap / (far.replaced - near.replaced) else near.steps

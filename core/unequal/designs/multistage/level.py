@@ -1,0 +1,138 @@
+"""One stage of a design: its list of units, and how that lies in the rows and the stage before."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.designs.one_stage.sampler_calls import Stratum
+from unequal.designs.one_stage.strata import Strata
+from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.estimation.samples.selection import Stage
+from unequal.model.errors import InputError
+from unequal.model.grouping import members_of, runs
+from unequal.model.inputs.clusters import Clusters
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats, Ints
+
+#: Given the ascending indices of some strata, each with a replicate, it draws in each of those.
+#: It gives the drawn slots in that order, and for each the index of the draw that it belongs to.
+Pick = Callable[[Strata, Ints, Ints], tuple[Ints, Ints]]
+
+
+class Parents(NamedTuple):
+    """The clusters within which a later stage draws."""
+
+    of_row: Labels
+    pi: Floats  #: for each cluster, over all the stages so far
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The units of `listed` are the `clusters`, or without those the rows."""
+
+    listed: Stratification
+    clusters: Clusters | None = None
+    #: At a later stage: each unit's cluster of the stage before.
+    parent: Ints | None = None
+    #: With clusters or at a later stage: each unit's stratum, which lies within its parent.
+    strata: Labels | None = None
+
+    def units_of(self, rows: Ints) -> Ints:
+        """Give the unit that each row belongs to."""
+        return self.clusters.of_row[rows] if self.clusters else rows
+
+    def rows_of(self, units: Ints) -> tuple[Ints, Ints | None]:
+        """Give the ascending rows of ascending units, and with clusters each one's index."""
+        if not self.clusters:
+            return units, None
+        rows, cluster = members_of(self.clusters.of_row, units)
+        order = np.argsort(rows)
+        return rows[order], cluster[order]
+
+    @cached_property
+    def parent_of_unit(self) -> Ints:
+        """Each unit's parent. At the first stage all have parent 0, the population."""
+        return np.zeros(len(self.listed.pi), np.int64) if self.parent is None else self.parent
+
+    @cached_property
+    def parent_of_stratum(self) -> Ints:
+        """The parent of each of the list's strata."""
+        strata = self.listed.strata
+        return self.parent_of_unit[strata.units_in(strata.starts)]
+
+    def select(self, parents: Ints, replicate: Ints, count: int, pick: Pick) -> tuple[Ints, Stage]:
+        """Select within some parents, each in its replicate. Gives the units, and their stage.
+
+        The units ascend within each replicate, and each has as its parent an index into `parents`.
+        """
+        listed = self.listed
+        places, holder = members_of(self.parent_of_unit[listed.certain], parents)
+        unused = np.zeros(len(places), dtype=np.int64)
+        pieces = [(listed.certain[places], unused, unused, holder)]
+        holders, strata = members_of(parents, self.parent_of_stratum)
+        slots, draw = pick(listed.strata, strata, replicate[holders])
+        pieces.append((listed.strata.units_in(slots), *listed.strata.home_of(slots), holders[draw]))
+        units, home, position, holder = map(np.concatenate, zip(*pieces, strict=True))
+        order = np.argsort(replicate[holder] * len(listed.pi) + units, kind="stable")
+        units, holder = units[order], holder[order]
+        stage = listed.stage(units, home[order], position[order], replicate[holder], count)
+        return units, stage if self.parent is None else replace(stage, parent=holder)
+
+    def select_once(self, parents: int, pick: Pick) -> tuple[Ints, Stage]:
+        """Select one sample, in each of so many parents."""
+        return self.select(np.arange(parents), np.zeros(parents, dtype=np.int64), 1, pick)
+
+    def picking(self, units: Ints) -> Pick:
+        """Pick some distinct units again, and refuse them if this stage cannot have drawn them."""
+        held = self.listed.slots_of(units)
+
+        def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+            places, draw = members_of(strata.home_of(held)[0], which)
+            found = np.bincount(draw, minlength=len(which))
+            for k in np.flatnonzero(found != strata.n[which]) if strata.sampler.fixed_size else ():
+                label, kind = strata.labels[which[k]], "clusters" if self.clusters else "units"
+                where = "" if label is None else f" in {label}"
+                raise InputError(
+                    f"`units` has {found[k]} uncertain {kind}{where}; the design draws "
+                    f"{strata.n[which[k]]}.",
+                    "units",
+                )
+            return held[places], draw
+
+        return pick
+
+
+def drawing_once(rng: np.random.Generator) -> Pick:
+    """Pick by drawing one sample."""
+
+    def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+        slots = strata.draw(rng, which)
+        return slots, which.searchsorted(strata.home_of(slots)[0])
+
+    return pick
+
+
+def first_units(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
+    """Pick the first units of each stratum, as many as it usually draws."""
+    n = strata.n[which]
+    return strata.first_slots(which, n), np.repeat(np.arange(len(which)), n)
+
+
+def in_turn(samples: Callable[[Stratum, Ints], Ints | Sequence[Ints]]) -> Pick:
+    """Pick by a function that gives one stratum's samples, as positions, in some replicates."""
+
+    def pick(strata: Strata, which: Ints, replicates: Ints) -> tuple[Ints, Ints]:
+        slots, sizes = [which[:0]], [which[:0]]
+        for start, length in zip(*(each.tolist() for each in runs(which)), strict=True):
+            held = samples(strata[which[start]], replicates[start : start + length])
+            alike = isinstance(held, np.ndarray)
+            slots.append(
+                strata.starts[which[start]] + (np.ravel(held) if alike else np.concatenate(held))
+            )
+            sizes.append(np.full(length, len(held[0])) if alike else np.array(list(map(len, held))))
+        return np.concatenate(slots), np.repeat(np.arange(len(which)), np.concatenate(sizes))
+
+    return pick

@@ -1,0 +1,1 @@
+"""One list of units: its strata, its probabilities, and the calls of its sampler."""

@@ -1,0 +1,170 @@
+"""The smallest sample that reaches a target precision."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unequal.designs.building import design
+from unequal.designs.design import Design
+from unequal.designs.one_stage.from_columns import without_negative
+from unequal.designs.plans.searching import Search
+from unequal.model.errors import InputError, UnequalWarning, percentage_hint
+from unequal.model.inputs.clusters import Clusters, strata_within
+from unequal.model.inputs.columns import as_crossed_labels
+from unequal.model.inputs.validation import (
+    Floats,
+    Values,
+    as_between,
+    as_finite,
+    as_sizes,
+    check_length,
+)
+from unequal.model.interfaces.estimator import Approximation
+from unequal.model.interfaces.sampler import Sampler
+from unequal.registry.lookup import registry
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What `plan` found.
+
+    Attributes
+    ----------
+    n : int
+        The sample size; with `cluster`, the number of clusters.
+    cv : float
+        The coefficient of variation that it gives.
+    design : Design
+        The design of that size.
+    per_cluster : int or None
+        With costs, the number to draw in each of the `n` clusters.
+    cost : float or None
+        With costs, the expected cost.
+
+    Examples
+    --------
+    >>> frame = uq.mu284()
+    >>> uq.plan(size=frame["P85"], y=frame["RMT85"], cv=0.02).design
+    Design(max_entropy, N=284, n=...)
+    """
+
+    n: int
+    cv: float
+    design: Design
+    per_cluster: int | None = None
+    cost: float | None = None
+
+
+def plan(
+    sampler: str | Sampler | None = None,
+    *,
+    size: Values = None,
+    y: Values,
+    cv: float,
+    approximation: str | Approximation | None = None,
+    cluster_cost: float | None = None,
+    unit_cost: float | None = None,
+    then: Mapping[str, Any] | None = None,
+    **arguments: Any,
+) -> Plan:
+    """Find the smallest sample whose total reaches a target precision, or the cheapest.
+
+    Parameters
+    ----------
+    sampler : str or Sampler, default None
+        As for `design`.
+    size : array of float, default None
+        As for `design`. Only with `cluster` can it be left out.
+    y : array of float
+        A proxy for the survey's variable, on the whole frame. Neyman's allocation uses it too,
+        unless `proxy` is given.
+    cv : float
+        The target coefficient of variation, as a share: 0.02 for 2%.
+    approximation : str or Approximation, default None
+        Use this in place of the exact variance.
+    cluster_cost, unit_cost : float, default None
+        With `cluster`: what each drawn cluster costs, and each unit drawn within one. The plan is
+        then of two stages, and is the cheapest pair of sizes.
+    then : mapping, default None
+        With costs: arguments of `Design.then` for the second stage, but not its size.
+    **arguments : dict
+        Any other argument of `design`, but not `n`.
+
+    Returns
+    -------
+    Plan
+        With `n`, `cv` and `design`; and with costs, `per_cluster` and `cost`.
+
+    Examples
+    --------
+    >>> frame = uq.mu284()
+    >>> uq.plan(size=frame["P85"], y=frame["RMT85"], cv=0.01, strata=frame["REG"]).n
+    53
+    """
+    target = as_between("cv", cv, 0, math.inf)
+    if target >= 1:
+        raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
+    if "n" in arguments:
+        raise InputError("`n` is what a plan finds. Leave it out.", "n")
+    if size is None and arguments.get("cluster") is None:
+        raise InputError("Give `size`, or `cluster`.", "size")
+    if arguments.pop("skip_negative", False) and size is not None:
+        size = without_negative(size)
+    sizes, values = None if size is None else as_sizes("size", size), as_finite("y", y)
+    if sizes is not None:
+        check_length("y", values, len(sizes), "the population")
+    total = abs(float(values.sum()))
+    if total == 0:
+        raise InputError("`y` sums to 0, so its total has no coefficient of variation.", "y")
+    if arguments.get("allocation") == "neyman" and arguments.get("proxy") is None:
+        arguments["proxy"] = values
+    method = None if approximation is None else registry().find(Approximation, approximation)
+    costs = _costs(cluster_cost, unit_cost, then, arguments.get("cluster"))
+
+    for name in ("strata", "cluster"):  # read once, not at each size
+        if arguments.get(name) is not None:
+            arguments[name] = as_crossed_labels(name, arguments[name])
+
+    def build(n: int) -> Design:
+        return design(sampler, size=sizes, n=n, **arguments)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnequalWarning)  # the chosen design repeats them, once
+        census = build(_drawable(sizes, len(values), arguments))
+        search = Search(build, census, values, method, target)
+        found = search.cheapest(*costs, then or {}) if costs else search.smallest()
+    chosen = build(found.n)
+    if found.per_cluster is not None:
+        chosen = chosen.then(n=found.per_cluster, **(then or {}))
+    return Plan(found.n, found.cv, chosen, found.per_cluster, found.cost)
+
+
+def _costs(
+    cluster_cost: float | None,
+    unit_cost: float | None,
+    then: Mapping[str, Any] | None,
+    cluster: Values,
+) -> tuple[float, float] | None:
+    if cluster_cost is None and unit_cost is None and then is None:
+        return None
+    if cluster_cost is None or unit_cost is None or cluster is None:
+        raise InputError("A plan of two stages needs `cluster`, `cluster_cost` and `unit_cost`.")
+    if fixed := (then or {}).keys() & {"n", "fraction", "overall_weight", "pi"}:
+        raise InputError(f"`then` has {min(fixed)}, but that size is what a plan finds.", "then")
+    return (
+        as_between("cluster_cost", cluster_cost, 0, math.inf),
+        as_between("unit_cost", unit_cost, 0, math.inf),
+    )
+
+
+def _drawable(sizes: Floats | None, rows: int, arguments: Mapping[str, Any]) -> int:
+    """Count the first stage's units that have a size, but give at least 1."""
+    positive = np.ones(rows) if sizes is None else sizes
+    if arguments.get("cluster") is not None:
+        strata = strata_within(None, arguments.get("strata"), rows)
+        positive = Clusters.nested(arguments["cluster"], strata, rows).sum("size", positive)
+    return max(1, int(np.count_nonzero(positive)))

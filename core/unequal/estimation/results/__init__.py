@@ -1,0 +1,1 @@
+"""What users get: estimates, and tables of them."""

@@ -1,0 +1,240 @@
+"""Results of estimation."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from unequal.model.errors import UnsupportedError
+from unequal.model.inputs.validation import Floats, Ints, Mask, frozen
+from unequal.model.rows import ROWS_SHOWN, html_table
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A statistic with its uncertainty.
+
+    Where no variance can be estimated, `value` still stands, `problem` says why, and
+    reading anything that rests on the variance raises that as an error.
+
+    Attributes
+    ----------
+    statistic : str
+        What was estimated, such as "total".
+    value : float
+        The estimate.
+    method : str
+        The variance estimator.
+    interval : str
+        The kind of confidence interval.
+    df : int
+        The design's degrees of freedom.
+    level : float
+        The confidence level.
+    n : int
+        The sampled units in the domain.
+    problem : str or None
+        Why there is no variance, if there is none.
+
+    Examples
+    --------
+    >>> estimate = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3])
+    >>> estimate.value, estimate.variance, estimate.df
+    (108.0, 8.0, 1)
+    """
+
+    statistic: str
+    value: float
+    method: str
+    interval: str
+    df: int
+    level: float
+    n: int
+    problem: str | None = None
+    _variance: float = math.nan
+    _srs_variance: float = field(default=math.nan, compare=False)
+    _ci: tuple[float, float] | None = None
+
+    @property
+    def variance(self) -> float:
+        """The estimated variance. Some estimators can make it negative."""
+        if self.problem:
+            raise UnsupportedError(self.problem, "lonely")
+        return self._variance
+
+    @property
+    def se(self) -> float:
+        """The standard error; NaN if the variance is negative."""
+        return math.sqrt(self.variance) if self.variance >= 0 else math.nan
+
+    @property
+    def ci(self) -> tuple[float, float] | None:
+        """The confidence interval at `level`; None if the variance is negative."""
+        return None if self.variance < 0 else self._ci
+
+    @property
+    def cv(self) -> float:
+        """The coefficient of variation, se/|value|."""
+        return self.se / (abs(self.value) or math.nan)
+
+    @property
+    def deff(self) -> float:
+        """The design effect: the variance over that of a simple random sample as large."""
+        return self.se**2 / self._srs_variance if self._srs_variance > 0 else self.se * math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the figures by name, as a row of a table has them.
+
+        Returns
+        -------
+        dict
+            With None for each figure that is not a finite number.
+
+        Examples
+        --------
+        >>> row = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3]).to_dict()
+        >>> row["value"], row["variance"]
+        (108.0, 8.0)
+        """
+        figures = [self.value] + [math.nan] * 6
+        if not self.problem:
+            figures[1:] = [self.variance, self.se, *(self.ci or [math.nan] * 2), self.cv, self.deff]
+        names = ("value", "variance", "se", "ci_lower", "ci_upper", "cv", "deff")
+        return {
+            "statistic": self.statistic,
+            "method": self.method,
+            **{k: v if math.isfinite(v) else None for k, v in zip(names, figures, strict=True)},
+            "interval": self.interval,
+            "df": self.df,
+            "level": self.level,
+            "n": self.n,
+        }
+
+    def _repr_html_(self) -> str:
+        row = self.to_dict() | ({"problem": self.problem} if self.problem else {})
+        return html_table("", [row])
+
+    def __repr__(self) -> str:
+        head = f"Estimate({self.statistic}={self.value:.7g}"
+        if self.problem:
+            return f"{head}, no variance: {self.problem})"
+        spread = f"variance={self.variance:.5g}, no interval"
+        if self.ci:
+            spread = (
+                f"se={self.se:.5g}, {self.level * 100:g}% ci=({self.ci[0]:.7g}, {self.ci[1]:.7g})"
+            )
+        return f"{head}, {spread}, df={self.df}, method={self.method}, interval={self.interval})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distribution:
+    """A distribution function. Its arrays mirror the attributes of `Estimate`.
+
+    Attributes
+    ----------
+    points : ndarray
+        Where it was estimated.
+    value : ndarray
+        The share, or the number, of units at or below each point.
+    method, interval, df, level, problem
+        As for an `Estimate`.
+
+    Examples
+    --------
+    >>> cdf = uq.external_sample([0.5, 0.25, 0.5]).cdf([3, 1, 2])
+    >>> cdf.points, cdf.value
+    (array([1., 2., 3.]), array([0.5 , 0.75, 1.  ]))
+    """
+
+    points: Floats
+    value: Floats
+    method: str
+    interval: str
+    df: int
+    level: float
+    problem: str | None
+    _variance: Floats
+    _ci: tuple[Floats, Floats]
+
+    @property
+    def variance(self) -> Floats:
+        """The estimated variance at each point."""
+        self._require_variance()
+        return self._variance
+
+    @property
+    def se(self) -> Floats:
+        """The standard errors; NaN where the variance is negative."""
+        return np.sqrt(np.where(self.variance < 0, np.nan, self.variance))
+
+    @property
+    def ci(self) -> tuple[Floats, Floats]:
+        """The lower and upper ends of pointwise intervals, cut to the possible range."""
+        self._require_variance()
+        return self._ci[0].copy(), self._ci[1].copy()
+
+    def _require_variance(self) -> None:
+        if self.problem:
+            raise UnsupportedError(self.problem, "lonely")
+
+    def _repr_html_(self) -> str:
+        count = len(self.points)
+        columns = {"at": self.points, "value": self.value}
+        if not self.problem:
+            columns |= {"se": self.se, "ci_lower": self._ci[0], "ci_upper": self._ci[1]}
+        places = np.linspace(0, count - 1, min(count, ROWS_SHOWN)).round().astype(int)
+        rows = [{key: float(each[k]) for key, each in columns.items()} for k in places]
+        points = f"{len(rows)} of its {count:,}" if count > len(rows) else str(count)
+        spread = self.problem or f"{self.method}, {100 * self.level:g}% {self.interval} intervals"
+        return html_table(f"Distribution function at {points} points: {spread}", rows)
+
+    def __repr__(self) -> str:
+        span = (
+            f" from {self.points.min():.6g} to {self.points.max():.6g}" if self.points.size else ""
+        )
+        return f"Distribution({len(self.points)} points{span}, df={self.df}, method={self.method})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimates:
+    """Many estimates of one statistic. A figure that does not exist is NaN."""
+
+    statistic: str
+    method: str
+    interval: str
+    level: float
+    value: Floats
+    variance: Floats
+    lower: Floats
+    upper: Floats
+    df: Ints
+    n: Ints
+    #: Why there is no variance, for each estimate that has none.
+    problems: Mapping[int, str]
+    #: Gives the divisors of the design effects, if the statistic has them.
+    srs_variance: Callable[[], Floats] | None = None
+
+    @property
+    def without_width(self) -> Mask:
+        """Which intervals have no width, but for rounding."""
+        return self.upper - self.lower <= 1e-13 * np.abs(self.value)
+
+    def __iter__(self) -> Iterator[Estimate]:
+        srs = self.srs_variance() if self.srs_variance else np.full(len(self.value), np.nan)
+        arrays = (self.value, self.df, self.n, self.variance, srs, self.lower, self.upper)
+        rows = zip(*(array.tolist() for array in arrays), strict=True)
+        for index, (value, df, n, variance, srs_variance, lower, upper) in enumerate(rows):
+            head = (self.statistic, value, self.method, self.interval, df, self.level, n)
+            if index in self.problems or math.isnan(value):
+                yield Estimate(*head, self.problems.get(index))
+            else:
+                ci = None if math.isnan(lower) else (lower, upper)
+                yield Estimate(*head, None, variance, srs_variance, ci)
+
+    def as_distribution(self, points: Floats, df: int) -> Distribution:
+        """Present these as the points of one distribution function."""
+        head = (frozen(points), frozen(self.value), self.method, self.interval, df, self.level)
+        spread = (frozen(self.variance), (self.lower, self.upper))
+        return Distribution(*head, self.problems.get(0), *spread)

@@ -1,0 +1,1 @@
+"""A sample, how it was selected, and its variables."""

@@ -1,0 +1,1 @@
+"""Quicker ways to the variances that the plain path gives. `dispatch` chooses among them."""

@@ -1,0 +1,126 @@
+"""Labels of strata and domains, in one spelling: 1, 1.0 and " 1" are the same label."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unequal.model import grouping
+from unequal.model.errors import InputError, warn
+from unequal.model.inputs.spelling import as_text
+from unequal.model.inputs.validation import Ints, Values
+
+_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
+
+
+def spell(label: object) -> str:
+    """Give the one spelling of a label; that of a missing label is empty.
+
+    Only a zero fraction is dropped: codes such as 1.1 and 1.10, or 01 and 1, stay apart.
+    """
+    if type(label) is int:
+        return str(label)
+    text = unicodedata.normalize("NFC", as_text(label)).strip()
+    whole = _WHOLE.fullmatch(text) if text.endswith("0") else None
+    return whole[1] or whole[2] if whole else text
+
+
+def _rank(name: str) -> tuple[int, float, str]:
+    return (0, float(name), name) if re.fullmatch(r"-?\d+(\.\d+)?", name) else (1, 0.0, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """For each unit, an index into `names`. Numbers sort before text."""
+
+    codes: Ints
+    names: tuple[str, ...]
+
+    @classmethod
+    def merge(
+        cls, argument: str, codes: Ints, distinct: Sequence[object], subject: str = ""
+    ) -> "Labels":
+        """Build from codes into raw values, joining those that are spelt alike.
+
+        A warning calls them `subject`, or else by the argument's name.
+        """
+        if len(distinct) > 64 and set(map(type, distinct)) == {int}:
+            return cls._of_whole_numbers(codes, distinct)
+        spelt = [spell(value) for value in distinct]
+        # A seed's units depend on this order, in which a float with an exponent counts as text.
+        ranks = {
+            name: _rank(spell(str(value)) if isinstance(value, float) else name)
+            for name, value in zip(spelt, distinct, strict=True)
+        }
+        names = tuple(sorted(ranks, key=ranks.__getitem__))
+        index = {name: code for code, name in enumerate(names)}
+        narrow = np.min_scalar_type(len(names))  # small in memory, and sorted by radix
+        merged = np.array([index[name] for name in spelt], dtype=narrow).take(codes)
+        if "" in index:
+            position = int((merged == index[""]).argmax())
+            raise InputError(
+                f"`{argument}` is missing at position {position}. Give every unit a label.",
+                argument,
+                position,
+            )
+        seen: dict[str, str] = {}
+        for name in names:
+            twin = seen.setdefault(name.casefold().lstrip("0"), name)
+            if twin != name:
+                subject = subject or f"`{argument}`"
+                warn(f"{subject} has both {twin!r} and {name!r}; they count as two groups.")
+        return cls(merged, names)
+
+    @classmethod
+    def _of_whole_numbers(cls, codes: Ints, distinct: Sequence[Any]) -> "Labels":
+        """Do as `merge` does, without spelling each number in all the ways that it cannot have."""
+        numbers = sorted(set(distinct), key=lambda each: (float(each), str(each)))
+        index = {number: code for code, number in enumerate(numbers)}
+        merged = np.array([index[each] for each in distinct], np.min_scalar_type(len(numbers)))
+        return cls(merged.take(codes), tuple(map(str, numbers)))
+
+    def counts(self) -> dict[str, float]:
+        """Count the units of each label."""
+        sizes = np.bincount(self.codes, minlength=len(self.names))
+        return dict(zip(self.names, sizes.tolist(), strict=True))
+
+    def members(self) -> list[Ints]:
+        """List the positions of each label's units, ascending."""
+        order = np.argsort(self.codes, kind="stable")
+        later = np.arange(1, len(self.names), dtype=self.codes.dtype)
+        return np.split(order, self.codes.searchsorted(later, sorter=order))
+
+
+def coded(argument: str, values: Values) -> tuple[Ints, list[object]]:
+    """Give a code for each unit's value, and the value of each code."""
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if array.ndim != 1:
+        raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
+    if (
+        array.dtype.kind in "iu"
+        and array.size
+        and (span := int(array.max()) - int(array.min())) < 1 << 40
+    ):
+        least = array.min()
+        shifted = array.astype(np.int64, copy=False) - np.int64(least.astype(np.int64))
+        found, codes = grouping.distinct(shifted, span + 1)
+        return codes, [int(least) + each for each in found.tolist()]
+    if array.dtype.kind in "biufM":
+        distinct, codes = np.unique(array, return_inverse=True)
+        return codes, list(distinct)
+    index: dict[object, int] = {}
+    try:
+        listed = [index.setdefault(value, len(index)) for value in array.tolist()]
+    except TypeError:
+        raise InputError(f"`{argument}` must hold numbers or text.", argument) from None
+    return np.array(listed, dtype=np.int64), list(index)
+
+
+def as_labels(argument: str, values: Values) -> Labels:
+    """Read one label for each unit."""
+    return (
+        values if isinstance(values, Labels) else Labels.merge(argument, *coded(argument, values))
+    )

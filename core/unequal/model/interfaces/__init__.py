@@ -1,0 +1,1 @@
+"""The kinds of plugin, and the data that each is handed."""

@@ -1,0 +1,283 @@
+"""The interface of a confidence interval, and the data that it is handed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.method import Method
+
+#: Every kind of statistic. A "cdf" is a proportion at each of many points.
+STATISTICS = ("total", "mean", "ratio", "proportion", "cdf", "quantile")
+
+
+def t_quantile(share: float, df: Floats | Ints) -> Floats:
+    """Give Student's quantile for each df; NaN where that is 0."""
+    from scipy import special
+
+    distinct, which = np.unique(np.asarray(df, dtype=np.float64), return_inverse=True)
+    return np.asarray(special.stdtrit(distinct, share)[which], dtype=np.float64)
+
+
+class IntervalData(ABC):
+    """A batch of estimates: the domains of a table, or the samples of a study.
+
+    Some arrays have a value for each estimate. Others have one for each *entry*, a sampled row
+    in an estimate's domain; those, and the methods that take them, are sure to be there only if
+    the interval lists "terms" in `needs`. For a quantile, the estimate is the share at or below
+    it, and the core inverts the interval of that (Woodruff).
+
+    Attributes
+    ----------
+    statistic : str
+        What was estimated.
+    level : float
+        The confidence level.
+    value, variance : ndarray
+        For each estimate. A variance can be negative.
+    df : ndarray of int
+        The design's degrees of freedom.
+    uncertain : ndarray of int
+        The domain's rows that were not sampled with certainty. With none, it is a census.
+    domain_df : ndarray of int
+        The domain's own degrees of freedom: its primary sampling units less its strata.
+    effective_n : ndarray
+        Kish's (Σw)²/Σw² over the domain.
+    index : ndarray of int
+        For each entry, its estimate.
+    y, x, weight, term : ndarray
+        For each entry: the variable, a ratio's divisor (or else 1), the weight, and the linear
+        term. An estimate varies as Σ weight × term does.
+    pi : ndarray
+        For each entry, the inclusion probability of its primary sampling unit.
+    size : ndarray
+        For each entry, the size to which π is proportional. It needs "size", as do the next two.
+    sampled : ndarray of int
+        For each estimate, the uncertain units in the whole sample.
+    sampling_interval : ndarray
+        For each estimate, size/π of the uncertain units; with strata, the largest.
+
+    Examples
+    --------
+    >>> class Showing(uq.Interval):
+    ...     name, needs = "showing", ("terms",)
+    ...     def bounds(self, data):
+    ...         print(data.value, data.df, data.term)
+    ...         return data.value - data.se, data.value + data.se
+    >>> estimate = uq.external_sample([0.5, 0.5]).mean([1, 3], interval=Showing())
+    [2.] [1] [-0.25  0.25]
+    """
+
+    statistic: str
+    level: float
+    value: Floats
+    variance: Floats
+    df: Ints
+    uncertain: Ints
+    domain_df: Ints
+    effective_n: Floats
+    index: Ints
+    y: Floats
+    x: Floats
+    weight: Floats
+    term: Floats
+    pi: Floats
+    size: Floats
+    sampled: Ints
+    sampling_interval: Floats
+
+    @property
+    def se(self) -> Floats:
+        """The standard errors; NaN where the variance is negative."""
+        return np.sqrt(np.where(self.variance < 0, np.nan, self.variance))
+
+    def t(self, df: Floats | Ints | None = None) -> Floats:
+        """Give the multiple of the standard error on each side of a t interval.
+
+        Parameters
+        ----------
+        df : ndarray, default None
+            The degrees of freedom of each estimate; by default, the design's.
+
+        Returns
+        -------
+        ndarray
+            NaN where `df` is 0.
+
+        Examples
+        --------
+        >>> class Plain(uq.Interval):
+        ...     name = "plain"
+        ...     def bounds(self, data):
+        ...         return data.value - data.t() * data.se, data.value + data.t() * data.se
+        >>> uq.external_sample([0.5] * 4).mean([1, 1, 3, 3], interval=Plain()).ci
+        (0.70..., 3.29...)
+        """
+        return t_quantile((1 + self.level) / 2, self.df if df is None else df)
+
+    @abstractmethod
+    def sum(self, values: Floats) -> Floats:
+        """Sum a value for each entry, by estimate.
+
+        Parameters
+        ----------
+        values : ndarray
+            One for each entry.
+
+        Returns
+        -------
+        ndarray
+            One for each estimate.
+
+        Examples
+        --------
+        >>> class Found(uq.Interval):
+        ...     name, needs = "found", ("terms",)
+        ...     def bounds(self, data):
+        ...         return data.sum(data.y), data.value + 2 * data.se
+        >>> uq.external_sample([0.5, 0.5]).total([1, 3], interval=Found()).ci[0]
+        4.0
+        """
+
+    @abstractmethod
+    def unit_sum(self, values: Floats) -> Floats:
+        """Sum a value for each entry over the entry's primary sampling unit, within its domain.
+
+        Parameters
+        ----------
+        values : ndarray
+            One for each entry.
+
+        Returns
+        -------
+        ndarray
+            For each entry, its unit's sum. Without clusters, that is `values`.
+
+        Examples
+        --------
+        >>> class Showing(uq.Interval):
+        ...     name, needs = "showing", ("terms",)
+        ...     def bounds(self, data):
+        ...         print(data.unit_sum(data.weight))
+        ...         return data.value - data.se, data.value + data.se
+        >>> estimate = uq.external_sample([0.5, 0.25]).total([1, 3], interval=Showing())
+        [2. 4.]
+        """
+
+    @abstractmethod
+    def variance_of(self, term: Floats) -> Floats:
+        """Estimate the variance again, from other linear terms.
+
+        Parameters
+        ----------
+        term : ndarray
+            One for each entry.
+
+        Returns
+        -------
+        ndarray
+            One for each estimate, by the estimator in use.
+
+        Examples
+        --------
+        >>> class Doubled(uq.Interval):
+        ...     name, needs = "doubled", ("terms",)
+        ...     def bounds(self, data):
+        ...         half = np.sqrt(data.variance_of(2 * data.term))
+        ...         return data.value - half, data.value + half
+        >>> uq.external_sample([0.5] * 2).total([1, 3], "with_replacement", interval=Doubled()).ci
+        (0.0, 16.0)
+        """
+
+    @abstractmethod
+    def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
+        """Estimate Σ coefficient(π) e³ over the uncertain primary sampling units.
+
+        Here e is a unit's weighted linear term u, less Σ(1 - π)u/Σ(1 - π) over its stratum, and
+        each stratum's sum is multiplied by n²/((n - 1)(n - 2)). A stratum of under three units
+        adds nothing. If the sample size is random, e is u itself and there is no such factor.
+
+        Parameters
+        ----------
+        coefficient : callable
+            Of an array of π.
+
+        Returns
+        -------
+        ndarray
+            One for each estimate.
+
+        Examples
+        --------
+        >>> class Showing(uq.Interval):
+        ...     name, needs = "showing", ("terms",)
+        ...     def bounds(self, data):
+        ...         print(data.third_moment(np.ones_like))
+        ...         return data.value - data.se, data.value + data.se
+        >>> estimate = uq.external_sample([0.5] * 3).total([0, 0, 1.5], interval=Showing())
+        [27.]
+        """
+
+
+class Interval(Method, ABC):
+    """Gives confidence intervals for a batch of estimates.
+
+    Write `bounds`. The core supplies the estimates and their variances. It gives a census no
+    width and a negative variance no interval, whatever `bounds` returns there.
+
+    Attributes
+    ----------
+    name : str
+        What users call the method.
+    Options : type
+        A subclass of `Options`, if the method takes any; they are then in `self.options`.
+    statistics : tuple of str, default all
+        Those to which it applies: "total", "mean", "ratio", "proportion", "cdf", "quantile".
+    needs : tuple of str, default ()
+        "terms" if it uses the entries of `IntervalData`; "size" as well if it uses the sizes.
+    one_sided : bool, default False
+        Only its upper end has the stated level.
+    within_range : bool, default False
+        A claim, which the conformance checks verify: for a proportion, it stays in [0, 1].
+
+    Examples
+    --------
+    >>> class TwoErrors(uq.Interval):
+    ...     name = "two_errors"
+    ...     def bounds(self, data):
+    ...         return data.value - 2 * data.se, data.value + 2 * data.se
+    >>> uq.external_sample([0.5] * 2).total([1, 3], "with_replacement", interval=TwoErrors()).ci
+    (0.0, 16.0)
+    """
+
+    kind = "interval"
+    statistics: ClassVar[tuple[str, ...]] = STATISTICS
+    needs: ClassVar[tuple[str, ...]] = ()
+    one_sided: ClassVar[bool] = False
+    within_range: ClassVar[bool] = False
+
+    @abstractmethod
+    def bounds(self, data: IntervalData) -> tuple[Floats, Floats]:
+        """Give the ends of each estimate's interval.
+
+        Parameters
+        ----------
+        data : IntervalData
+            The batch.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            One for each estimate. An end may be infinite, and NaN means no interval.
+
+        Examples
+        --------
+        The core calls it, here for two domains at once.
+
+        >>> sample, data = uq.external_sample([0.5] * 4), {"y": [1, 3, 2, 6], "g": list("aabb")}
+        >>> table = uq.tabulate(sample, data, "y", by="g", interval="normal")
+        >>> [round(row["ci_upper"]) for row in table]
+        [16, 32]
+        """

@@ -1,0 +1,103 @@
+"""Drawing a later stage from a listing."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.inputs.validation import as_generator
+from unequal.model.interfaces.sampler import Sampler
+from unequal.options.declaring import names_in
+from unequal.options.design import Drawing
+from unequal.options.reading import Reading
+from unequal.records.draw.in_memory import Drawn, refuse_clash, through_stages
+from unequal.records.format import stages
+from unequal.records.format.design_record import Record, Within, moved
+from unequal.records.format.weighting_record import read_weighting
+from unequal.records.frame import design_columns, identifiers, listing
+from unequal.records.frame.counts import counts_within
+from unequal.records.open.recorded_sample import RecordedSample
+from unequal.tables import reading
+from unequal.tables.atomic import record_path
+from unequal.tables.table import Table
+
+
+class Earlier(NamedTuple):
+    """The stage before: its record, and its rows in the record's order."""
+
+    record: Record
+    rows: Table
+
+
+def open_earlier(path: Path, output: Path) -> Earlier:
+    """Open the sample of the stage before, for the record of `output`."""
+    if read_weighting(record_path(path)):
+        raise UnsupportedError(f"{path} is weighted. Draw within the sample as it was drawn.")
+    source = RecordedSample(path, [], Reading())
+    if not source.record.n:
+        raise InputError(f"{path} has no units, so there is nothing to draw within.", "within")
+    if source.placed_by_guess:
+        raise UnsupportedError(
+            f"{path}: some rows can no longer be told apart, so no listing can be linked to them. "
+            "Restore the frame's cells, or draw with `id`."
+        )
+    return Earlier(moved(source.record, record_path(path), record_path(output)), source.table)
+
+
+def own_stage(request: Drawing) -> Drawing:
+    """Take out of a request what only links it to the stage before."""
+    own = names_in(request.cluster)[1:]
+    return request.model_copy(update={"within": None, "cluster": own or None})
+
+
+def draw(
+    path: Path, request: Drawing, sampler: Sampler, seed: int, earlier: Earlier, folder: Path
+) -> Drawn:
+    """Link a listing to the stage before, and draw from it."""
+    table = reading.load(path, design_columns.wanted(request), request.reading)
+    column = next(iter(names_in(request.cluster)), None)
+    within = listing.link(table, column, *earlier)
+    drawn = _from_listing(table, own_stage(request), sampler, seed, earlier.record, within, folder)
+    parent = drawn.sample.selection.units_of_rows[-2]
+    assert parent is not None
+    return replace(drawn, carried=listing.carried(drawn.rows, parent, *earlier))
+
+
+def redraw(path: Path, record: Record) -> Drawn:
+    """Draw a recorded later stage again."""
+    assert record.earlier
+    assert record.within
+    request, sampler = record.design, design_columns.sampler_used(record)
+    table = reading.load(path, design_columns.wanted_by(record), request.reading)
+    return _from_listing(
+        table, request, sampler, record.seed, record.earlier, record.within, Path()
+    )
+
+
+def _from_listing(
+    table: Table,
+    request: Drawing,
+    sampler: Sampler,
+    seed: int,
+    earlier: Record,
+    within: Within,
+    folder: Path,
+) -> Drawn:
+    parents, depth = listing.parents_of(table, within, earlier), len(earlier.by_stage)
+    read = design_columns.values(table, request) | {"within": parents.of_row}
+    table = listing.without_earlier_columns(table, parents, depth)
+    refuse_clash(table, listing.stage_columns(depth + 1))
+    if request.id:
+        identifiers.check_distinct(table, request.id)
+    n = counts_within(request.n, table, within.columns, names_in(request.strata), folder)
+    request = request.model_copy(update={"n": n})
+    level = design_columns.build_later(read, request, sampler, parents)
+    # Each stage has its own random numbers, even under the seed of the one before.
+    rng = as_generator(np.random.SeedSequence(seed, spawn_key=(depth, 0)))
+    before = stages.recorded_selection(earlier).stages
+    drawn = through_stages(
+        table, request, level, rng, design_columns.checksums(read), before, within
+    )
+    return replace(drawn, earlier=earlier)

@@ -1,0 +1,119 @@
+"""Writing a sample with its design record."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from pydantic_core import to_json
+
+from unequal.model.errors import listing, warn
+from unequal.model.progress import doing
+from unequal.options.declaring import names_in
+from unequal.records.draw.in_memory import Drawn
+from unequal.records.format import digests
+from unequal.records.format.design_record import (
+    ADDED_COLUMNS,
+    RULES_VERSION,
+    FrameNote,
+    Record,
+    Rotation,
+    Use,
+    grouping,
+    relative_path,
+    versions,
+)
+from unequal.records.format.stages import aux_note_of
+from unequal.records.frame.listing import stage_columns
+from unequal.tables import reading, writing
+from unequal.tables.atomic import record_path, write_files
+
+#: A longer list is written without spaces, by an encoder that is several times as fast.
+_LONG_LIST = 1000
+
+
+@doing("Writing the sample")
+def write(
+    drawn: Drawn,
+    output: Path,
+    frame: Path,
+    use: Use,
+    rotations: Sequence[Rotation] = (),
+    rules_version: int = RULES_VERSION,
+) -> Record:
+    """Write a sample and its record, both or neither."""
+    request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
+    stage, plain = sample.selection.stages[-1], drawn.stage is None
+    source = relative_path(None if frame == reading.STDIN else frame, at)
+    labels = [*names_in(request.id), *grouping(request, drawn.within)]
+    content, stored = writing.encode_sample(rows, _added(drawn), output, labels=labels)
+    copied = rows.frame.columns
+    keys, by_column = (stored.texts(request.id), {}) if request.id else digests.of(stored, copied)
+    record = Record(
+        **{key: getattr(use, key) for key in Use.model_fields},
+        format="unequal.design",
+        format_version=2,
+        rules_version=rules_version,
+        versions=versions(),
+        design=request.model_copy(update={"sampler": None}),
+        rotations=list(rotations),
+        frame=FrameNote(path=source, columns=copied, checksums=drawn.checksums, style=rows.style),
+        N=drawn.count,
+        n=sample.n,
+        uncertain=drawn.uncertain,
+        units=sample.units.tolist(),
+        pi=sample.pi.tolist(),
+        strata=drawn.strata,
+        rank=np.asarray(stage.rank).tolist() if plain else None,
+        size=stage.size.tolist() if plain and stage.size is not None else None,
+        keys=keys,
+        column_digests=by_column,
+        as_written=None if request.id else digests.as_written(stored, copied, keys),
+        styles=dict(stored.inherited),
+        stream=drawn.stream,
+        delimiter=writing.delimiter_for(output),
+        stage=drawn.stage,
+        within=drawn.within,
+        aux=aux_note_of(stage),
+        earlier=drawn.earlier,
+    )
+    write_files({output: content, at: _layout(record).encode()})
+    if lonely := [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]:
+        one, several = ("cluster", "clusters") if drawn.within else ("stratum", "strata")
+        strata = one if len(lonely) == 1 else f"each of the {several}"
+        where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
+        warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
+    return record
+
+
+def _added(drawn: Drawn) -> list[pl.Series]:
+    """Give the columns that the sample has beyond its frame's."""
+    sample, selection = drawn.sample, drawn.sample.selection
+    by_stage = [
+        pl.Series(name, selection.by_row(depth, selection.stages[depth].pi))
+        for depth, name in enumerate(stage_columns(len(selection.stages)))
+    ]
+    overall = map(pl.Series, ADDED_COLUMNS, (sample.pi, sample.weights, sample.pi == 1))
+    return [*drawn.carried, *by_stage, *overall]
+
+
+def _layout(record: Record) -> str:
+    """Write one key to a line, with the format first and the long lists last."""
+    content = record.model_dump(mode="json")
+    content["design"] = record.design.model_dump(mode="json", exclude_none=True)
+    order = dict.fromkeys(["format", "format_version", "versions", *content])
+    return as_lines({key: content[key] for key in order})
+
+
+def as_lines(content: dict[str, Any]) -> str:
+    """Write a JSON document with one key to a line, so that long lists stay out of the way."""
+    lines = (f'  "{key}": {_as_json(value)}' for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _as_json(value: Any) -> str:
+    if isinstance(value, list) and len(value) > _LONG_LIST:
+        return to_json(value).decode()
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,1 @@
+"""What is stored beside a sample: the records, and the digests that recognise its cells."""

@@ -1,0 +1,216 @@
+"""From a frame's columns to a design."""
+
+import hashlib
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from unequal.designs.multistage.level import Level, Parents
+from unequal.designs.multistage.nesting import first_level, later_level, later_sampler
+from unequal.designs.one_stage.allocation import RULES, RULES_OF_VERSION_1
+from unequal.model.errors import InputError, warn
+from unequal.model.inputs.columns import combined_key
+from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats, frozen
+from unequal.model.interfaces.sampler import Sampler
+from unequal.options.declaring import Choice, Column, marked, names_in
+from unequal.options.design import AuxOptions, DesignOptions, Drawing, Then
+from unequal.records.format.design_record import RULES_VERSION, Record, Use
+from unequal.records.frame.counts import Counts, labels_of
+from unequal.registry import catalogue
+from unequal.registry.lookup import registry
+from unequal.tables.table import Table
+
+_NEGATIVE = (
+    "is negative, and a size is 0 or more. To set such units aside, as with credits, set "
+    "`skip_negative`."
+)
+
+
+def sampler_of(choice: Choice | None) -> Sampler:
+    """Load the chosen sampler, or the default."""
+    return registry().find(Sampler, choice and choice.name, **(choice.options if choice else {}))
+
+
+def sampler_for(request: Drawing | Then, *, later: bool) -> Sampler:
+    """Load a stage's sampler. A later stage without sizes has a default of its own."""
+    choice = request.sampler or Choice(name="")
+    default = later_sampler(request.model_dump()) if later else catalogue.default("sampler")
+    return registry().find(Sampler, choice.name or default, **choice.options)
+
+
+def sampler_used(use: Use) -> Sampler:
+    """Load a recorded sampler."""
+    return sampler_of(Choice(name=use.sampler, options=use.options))
+
+
+def wanted(request: DesignOptions) -> list[str]:
+    """List the columns that a request names."""
+    roles = [*marked(DesignOptions, Column), "id"]
+    return [name for role in roles for name in names_in(getattr(request, role, None))]
+
+
+def wanted_by(record: Record) -> list[str]:
+    """List the columns that a record's frame must have."""
+    return [*wanted(record.design), *(record.within.columns if record.within else ())]
+
+
+def sizes(table: Table, name: str) -> Floats:
+    """Read a column of sizes."""
+    values = table.numbers(name)
+    table.refuse(name, values < 0, _NEGATIVE)
+    return frozen(values)  # a design then needs no copy of its own
+
+
+def probabilities(table: Table, name: str, *, sampled: bool = False) -> Floats:
+    """Read a column of probabilities; those of sampled units cannot be 0."""
+    values = table.numbers(name)
+    bad = (values > 1) | ((values <= 0) if sampled else (values < 0))
+    table.refuse(name, bad, "cannot be an inclusion probability. Is this a column of weights?")
+    return values
+
+
+def refuse_totals(table: Table, name: str, total: float, count: int) -> None:
+    """Refuse a last row that only sums up the others: it would be drawn as a giant unit."""
+    last = table.take(np.array([len(table) - 1]))
+    if count > 3 and total > 0 and abs(2 * last.numbers(name)[0] - total) <= 1e-6 * total:
+        problem = "is the sum of the rows above"
+        if _labelled_as_total(table):
+            last.refuse(name, np.array([True]), f"{problem}. Remove this row of totals.")
+        warn(f"{table.source}: the last row's {name} {problem}. If it is a total, remove it.")
+
+
+def _labelled_as_total(table: Table) -> bool:
+    cells = " ".join(str(cell) for cell in table.frame.row(-1))
+    return bool(re.search(r"(?i)\b(tota|sum|gesamt|all\b)", cells))
+
+
+def _refuse_totals_of_any_column(table: Table) -> None:
+    """Without a column of sizes, any column of numbers can give a row of totals away."""
+    for name in table.frame.columns:
+        try:
+            numbers = replace(table, warns=False).numbers(name)
+        except InputError:
+            continue
+        refuse_totals(table, name, float(numbers.sum()), len(table))
+
+
+def sort_key(table: Table, names: list[str]) -> Floats:
+    """Read the columns to sort by, as one key."""
+    return combined_key("order", [table.sort_key(name) for name in names])
+
+
+def _random_numbers(table: Table, name: str) -> Floats:
+    numbers = table.numbers(name)
+    table.refuse(name, (numbers < 0) | (numbers >= 1), "is outside [0, 1).")
+    return numbers
+
+
+def _variable(table: Table, name: str) -> Floats | Labels:
+    """Read numbers; or categories, if the file marks them so or no cell is a number."""
+    if table.column(name).dtype in (pl.Categorical, pl.Enum):
+        return table.labels(name)
+    try:
+        return table.numbers(name)
+    except InputError as error:
+        if table.has_words_only(name):
+            return table.labels(name)
+        hint = " For categories, use `aux_category`." * str(error).count("is not a number.")
+        raise type(error)(f"{error}{hint}", error.argument, error.position) from None
+
+
+def _each_column(read: Callable[[Table, str], Any]) -> Callable[[Table, Any], dict[str, Any]]:
+    return lambda table, names: {name: read(table, name) for name in names_in(names)}
+
+
+#: How each kind of `Column` is read. The last four may be several columns.
+_READERS: dict[str, Callable[[Table, Any], Any]] = {
+    "sizes": sizes,
+    "probabilities": probabilities,
+    "numbers": Table.numbers,
+    "random numbers": _random_numbers,
+    "labels": lambda table, names: labels_of(table, names_in(names)),
+    "sort keys": lambda table, names: sort_key(table, names_in(names)),
+    "variables": _each_column(_variable),
+    "categories": _each_column(Table.labels),
+}
+
+
+def values(table: Table, request: DesignOptions) -> dict[str, Any]:
+    """Read the columns that a design uses, by the name of their option."""
+    readers = _READERS | ({"sizes": Table.numbers} if request.skip_negative else {})
+    if request.serpentine:  # which needs the keys apart
+        readers["sort keys"] = _each_column(Table.sort_key)
+    read = {
+        role: readers[column.holds](table, names)
+        for role, column in marked(DesignOptions, Column).items()
+        if (names := getattr(request, role))
+    }
+    if request.size:
+        refuse_totals(table, request.size, float(read["size"].sum()), len(table))
+    elif table.version > 1 and _labelled_as_total(table):
+        _refuse_totals_of_any_column(table)
+    return read
+
+
+def aux_values(table: Table, request: AuxOptions) -> dict[str, Floats | Labels] | None:
+    """Read the auxiliary variables alone, if there are any."""
+    categories = {name: table.labels(name) for name in names_in(request.aux_category)}
+    return {name: _variable(table, name) for name in names_in(request.aux)} | categories or None
+
+
+def as_bytes(column: Floats) -> memoryview:
+    """Give numbers in the form that checksums are taken of."""
+    return np.ascontiguousarray(column, dtype="<f8").data
+
+
+def checksums(read: Mapping[str, Any]) -> dict[str, str]:
+    """Digest the values, not the file: the same frame saved in another format is unchanged."""
+    return {role: _checksum(column) for role, column in read.items()}
+
+
+def _checksum(column: Any) -> str:
+    if isinstance(column, Mapping):
+        digest = hashlib.sha256("".join(map(_checksum, column.values())).encode())
+    elif isinstance(column, Labels):
+        digest = hashlib.sha256("\x1f".join(column.names).encode())
+        digest.update(column.codes.astype("<u4").data)
+    else:
+        digest = hashlib.sha256(as_bytes(column))
+    return digest.hexdigest()
+
+
+def with_size(read: Mapping[str, Any], sampler: Sampler, count: int) -> dict[str, Any]:
+    """Give the columns of a design. A sampler that ignores sizes needs none, and gets ones."""
+    if read.keys() & {"size", "pi", "cluster"}:
+        return dict(read)
+    if not sampler.equal_probabilities:
+        raise InputError("Set `size` to the column of sizes, or `pi` to that of probabilities.")
+    return {**read, "size": np.ones(count)}
+
+
+def build(
+    read: Mapping[str, Any],
+    request: DesignOptions,
+    n: Counts | str,
+    sampler: Sampler,
+    count: int,
+    rules_version: int = RULES_VERSION,
+) -> Level:
+    """Build the first stage on a frame of `count` rows, from its columns as they were read."""
+    assert not isinstance(n, str)  # a column or file of counts has been read by now
+    rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
+    return first_level(sampler, with_size(read, sampler, count), n, request, rules)
+
+
+def build_later(
+    read: Mapping[str, Any], request: Drawing | Then, sampler: Sampler, parents: Parents
+) -> Level:
+    """Build a later stage, from its columns as they were read."""
+    assert not isinstance(request.n, str)
+    columns = {role: column for role, column in read.items() if role != "within"}
+    return later_level(parents, sampler, columns, request.n, request)

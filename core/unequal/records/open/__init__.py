@@ -1,0 +1,1 @@
+"""Opening a sample file, with or without a record."""

@@ -1,0 +1,1 @@
+"""Weighting a sample file."""
