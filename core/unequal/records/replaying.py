@@ -21,12 +21,12 @@ from unequal.records.draw.streaming import streamed
 from unequal.records.format import cell_values, digests
 from unequal.records.format.design_record import AuxNote, Record, read_record, versions
 from unequal.records.format.stages import aux_note_of
-from unequal.records.format.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
+from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.counts import labels_of
-from unequal.records.open import any_sample, matching
+from unequal.records.open import matching
 from unequal.records.open.sample_file import MismatchError, read_sample
-from unequal.records.weight import recorded_steps
+from unequal.records.weight.weighting_again import weighting_differences
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
@@ -103,9 +103,9 @@ def replay(
         request = Estimating.model_construct(
             reading=given, record=str(at), frame=os.fspath(frame) if frame else None
         )
-        found = _weighting_differences(sample, request)
+        found = weighting_differences(sample, request)
         if weighting.outside:
-            return Replay(len(weighting.weights), tuple(found))
+            return Replay(weighting.n, tuple(found))
     note = read_record(at)
     place = Path(frame) if frame else None
     source = recorded_frame.require_frame(note, at, place, "A replay")
@@ -116,36 +116,6 @@ def replay(
     if sample != at:
         found += _sample_differences(sample, given, note, None if own else drawn.rows)
     return Replay(note.n, tuple(found))
-
-
-def _weighting_differences(path: Path, request: Estimating) -> list[str]:
-    """Weight the sample again, and compare the file's columns of weights."""
-    try:
-        source, weighting = any_sample.open_file(path, [], request)
-        assert weighting
-        sample, table = source.sample, source.table
-        if note := weighting.replicates:
-            sample = recorded_steps.replicated(
-                sample, note.asked, note.method, note.lonely, note.seed
-            )
-    except InputError as error:
-        return [f"The weights cannot be made again. {error}"]
-    found = [f"{path}: {FINAL_WEIGHT} was edited."] if recorded_steps.edited(sample, table) else []
-    if (made := sample.weighting.replicates) is None:
-        if table.find(replicate_columns(1)[0]):
-            found.append(f"{path} has replicate weights, but its record has none.")
-        return found
-    names = replicate_columns(len(made.weights))
-    stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])
-    scale = note.scale if note else made.scale
-    if not (recorded_steps.same(stated, made.weights) and np.isclose(scale, made.scale, atol=0)):
-        found.append(f"{path}: the replicate weights or their scale are not those of the record.")
-        if note and weighting.outside:
-            found.append(
-                "Without a design record, replicates are made in the order of the rows. If the "
-                "file has been sorted since, put the rows back to replay it."
-            )
-    return found
 
 
 def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterator[str]:

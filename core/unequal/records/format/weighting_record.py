@@ -70,6 +70,11 @@ class WeightingRecord(Strict):
             raise ValueError("replicates.squares is empty")
         return self
 
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return len(self.weights)
+
 
 def read_weighting(path: Path) -> WeightingRecord | None:
     """Read a record, if there is one and it is that of a weighted sample."""
