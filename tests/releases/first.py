@@ -1,24 +1,18 @@
-"""A wide range of calls, whose results under release 0.1.0 are kept in data/release.json.
+"""Calls whose results under the first release, 0.1.0, are kept in data/releases/first.json.
 
-With that release installed, `python tests/release_calls.py` writes the file again. Nothing here
-is a case that the release got wrong: those are tested against their right answers elsewhere.
+With that release installed, `python -m releases.first` in `tests` writes the file again. Nothing
+here is a case that the release got wrong: those are tested against their right answers elsewhere.
 """
 
-import contextlib
-import io
 import itertools
 import json
-import sys
-import tempfile
-import warnings
-from importlib import metadata
-from pathlib import Path
 
 import numpy as np
 
 import unequal as uq
+from releases.pinning import Pin, command, digest
 
-PINNED = Path(__file__).with_name("data") / "release.json"
+PIN = Pin("first")
 FRAME = uq.mu284()
 X, Y, REGION = FRAME["P85"], FRAME["RMT85"], FRAME["REG"]
 PRN = (np.arange(284) * 7919 % 1009 + 0.5) / 1009
@@ -31,12 +25,8 @@ DESIGNS = {
     "count": {"size": X, "n": 70, "strata": REGION, "allocation": "count"},
     "sorted": {"size": X, "n": 50, "strata": REGION > 4, "take_all": 90, "order": FRAME["S82"]},
 }
-CALLS = {}
-
-
-def call(function):
-    CALLS[function.__name__] = function
-    return function
+#: The release had no choice of interval; later releases are asked for the one that it used.
+T = {} if __name__ == "__main__" else {"interval": "t"}
 
 
 def figures(estimate):
@@ -46,25 +36,21 @@ def figures(estimate):
     return [estimate.value, estimate.variance, *interval, estimate.deff, estimate.df, estimate.n]
 
 
-def digest(units):
-    return int(np.asarray(units) @ np.arange(1, len(units) + 1))
-
-
 def released(kind):
     """The methods of the release: later ones have nothing pinned."""
-    if PINNED.exists() and __name__ != "__main__":
-        return json.loads(PINNED.read_text())["names"][kind]
+    if __name__ != "__main__":
+        return PIN.pinned()["names"][kind]
     return [info.name for info in uq.methods(kind)]
 
 
-@call
+@PIN.group
 def names():
     installed = {(info.kind, info.name) for info in uq.methods()}
     kinds = ("sampler", "estimator", "approximation", "joint_approximation")
     return {kind: [k for k in released(kind) if (kind, k) in installed] for kind in kinds}
 
 
-@call
+@PIN.group
 def draws():
     found = {}
     for name, (title, arguments) in itertools.product(released("sampler"), DESIGNS.items()):
@@ -89,7 +75,7 @@ def released_default(design):
     return [design.sampler.default_estimator or "deville_1"]
 
 
-@call
+@PIN.group
 def designs():
     found = {}
     for title, arguments in DESIGNS.items():
@@ -108,7 +94,7 @@ def designs():
     return found
 
 
-@call
+@PIN.group
 def changes():
     found = {}
     for name, title in itertools.product(("rotation_1", "rotation_2"), ("certain", "sorted")):
@@ -126,7 +112,7 @@ def changes():
     return found
 
 
-@call
+@PIN.group
 def statistics():
     found = {}
     for title in ("certain", "strata"):
@@ -155,7 +141,7 @@ def statistics():
     return found
 
 
-@call
+@PIN.group
 def outside_samples():
     design = uq.design(**DESIGNS["sizes"])
     sample, found = design.draw(5), {}
@@ -177,7 +163,7 @@ def outside_samples():
     return found | {"batch": batch.tolist()}
 
 
-@call
+@PIN.group
 def plans():
     found = {}
     for title, more in {
@@ -191,7 +177,7 @@ def plans():
     return found
 
 
-@call
+@PIN.group
 def studies():
     found, few = {}, {"methods": ["deville_1", "ht", "tille"], "approximations": ["hajek_1"]}
     lonely = {"size": X, "n": {0: 6, 1: 1, 2: 5}, "strata": REGION % 3}
@@ -212,64 +198,42 @@ def studies():
     return found
 
 
-def command(line):
-    (script,) = metadata.entry_points(group="console_scripts", name="unequal")
-    printed, arguments, sys.argv = io.StringIO(), sys.argv, ["unequal", *line.split()]
-    with contextlib.redirect_stdout(printed), contextlib.suppress(SystemExit):
-        script.load()()
-    sys.argv = arguments
-    return printed.getvalue()
-
-
-@call
+@PIN.group
 def commands():
     found, interval = {}, " --interval t" * bool(T)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        command("demo --save f.csv")
-        for number, flags in enumerate(
-            [
-                "--size P85 -n 80 --strata REG --id LABEL",
-                "--size P85 -n 30 --sampler systematic --order P75 --take-all 150",
-                "--size P85 -n 25 --sampler chao",
-                "--size P85 -n 30 --sampler poisson",
-                "--sampler srs --strata REG -n 1=3,2=4,3=3,4=3,5=5,6=3,7=3,8=4",
-            ]
-        ):
-            command(f"draw f.csv {flags} --seed 1 -o {number}.csv")
-            for more in (
-                "--y RMT85 --y ME84 --level 0.9",
-                "--y RMT85 --stat ratio --x P85 --method ht",
-                "--y RMT85 --stat quantile --p 0.4",
-            ):
-                line = f"estimate {number}.csv {more} --json{interval}"
-                found[f"{flags} {more}"] = json.loads(command(line))
+    command("demo --save f.csv")
+    for number, flags in enumerate(
+        [
+            "--size P85 -n 80 --strata REG --id LABEL",
+            "--size P85 -n 30 --sampler systematic --order P75 --take-all 150",
+            "--size P85 -n 25 --sampler chao",
+            "--size P85 -n 30 --sampler poisson",
+            "--sampler srs --strata REG -n 1=3,2=4,3=3,4=3,5=5,6=3,7=3,8=4",
+        ]
+    ):
+        command(f"draw f.csv {flags} --seed 1 -o {number}.csv")
         for more in (
-            "--y RMT85 --stat mean --by REG",
-            "--y REG --stat proportion",
-            "--y REG --stat cdf",
-            "--y RMT85 --exact",
-            "--y RMT85 --pi inclusion_probability --strata REG",
+            "--y RMT85 --y ME84 --level 0.9",
+            "--y RMT85 --stat ratio --x P85 --method ht",
+            "--y RMT85 --stat quantile --p 0.4",
         ):
-            found[more] = json.loads(command(f"estimate 0.csv {more} --json{interval}"))
-        found["rotate"] = command("rotate 0.csv --share 0.25 --seed 2 -o w.csv").splitlines()[1:3]
-        found["plan"] = json.loads(command("plan f.csv --size P85 --y ME84 --cv 0.02 --json"))
-        study = "compare f.csv --size P85 --y ME84 -n 30 --strata REG --seed 1 --replicates 200"
-        rows = json.loads(command(f"{study} --method rosen --lonely adjust --json"))
-        found["compare"] = {f"{r['kind']} {r['method']} {r['measure']}": r["value"] for r in rows}
+            line = f"estimate {number}.csv {more} --json{interval}"
+            found[f"{flags} {more}"] = json.loads(command(line))
+    for more in (
+        "--y RMT85 --stat mean --by REG",
+        "--y REG --stat proportion",
+        "--y REG --stat cdf",
+        "--y RMT85 --exact",
+        "--y RMT85 --pi inclusion_probability --strata REG",
+    ):
+        found[more] = json.loads(command(f"estimate 0.csv {more} --json{interval}"))
+    found["rotate"] = command("rotate 0.csv --share 0.25 --seed 2 -o w.csv").splitlines()[1:3]
+    found["plan"] = json.loads(command("plan f.csv --size P85 --y ME84 --cv 0.02 --json"))
+    study = "compare f.csv --size P85 --y ME84 -n 30 --strata REG --seed 1 --replicates 200"
+    rows = json.loads(command(f"{study} --method rosen --lonely adjust --json"))
+    found["compare"] = {f"{r['kind']} {r['method']} {r['measure']}": r["value"] for r in rows}
     return found
 
 
-#: The release had no choice of interval; later releases are asked for the one that it used.
-T = {} if __name__ == "__main__" else {"interval": "t"}
-
-
-def results(name):
-    """Make one group of calls, and give the results as JSON would hold them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", uq.UnequalWarning)
-        return json.loads(json.dumps(CALLS[name]()))
-
-
 if __name__ == "__main__":
-    lines = (f'"{name}": {json.dumps(results(name))}' for name in CALLS)
-    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    PIN.write()

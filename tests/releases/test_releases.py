@@ -1,0 +1,33 @@
+"""Calls and stored files give what they gave in each release: the same units and figures."""
+
+import math
+
+import pytest
+
+from releases import first, second
+from releases.pinning import differences
+
+GROUPS = [
+    pytest.param(pin, group, id=f"{pin.name}-{group}")
+    for pin in (first.PIN, second.PIN)
+    for group in pin.pinned()
+]
+
+
+@pytest.mark.parametrize(("pin", "group"), GROUPS)
+def test_results_are_as_released(pin, group):
+    changed = list(differences(pin.results(group), pin.pinned()[group]))
+    assert not changed, "\n".join(changed)
+
+
+@pytest.mark.parametrize(
+    ("now", "then", "count"),
+    [
+        ({"a": 1.0 + 1e-10, "added": 2}, {"a": 1.0}, 0),
+        ([0.0, math.nan, math.inf], [1e-14, math.nan, math.inf], 0),
+        ([1.0 + 1e-8, 1e-10, None, 1.0, 3], [1.0, 0.0, 1.0, math.nan, 4], 5),
+        ({"a": [1.0]}, {"a": [1.0, 2.0], "b": 1}, 2),
+    ],
+)
+def test_only_rounding_and_added_keys_are_let_through(now, then, count):
+    assert len(list(differences(now, then))) == count
