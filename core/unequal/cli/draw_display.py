@@ -22,7 +22,7 @@ def drawn(record: Record) -> None:
 
 def _summary(record: Record) -> None:
     """Print a line on a draw."""
-    note, depth = record.stage or record, len(record.by_stage)
+    note, depth = record.stage, len(record.by_stage)
     what = f"{record.n:,} of {record.N:,} units"
     if record.design.cluster:
         what = f"{len(note.pi):,} clusters ({what})"
@@ -35,7 +35,8 @@ def _summary(record: Record) -> None:
         f"seed {record.seed}."
     )
     if record.within and record.n:
-        print(f"Overall weights run from {show(1 / max(record.pi))} to {show(1 / min(record.pi))}.")
+        weights = 1 / record.overall_pi
+        print(f"Overall weights run from {show(weights.min())} to {show(weights.max())}.")
 
 
 def _imbalance(record: Record) -> None:

@@ -555,7 +555,7 @@ class Design:
         return html + html_table("Strata of the first stage", first, len(self.strata))
 
     def __repr__(self) -> str:
-        if not self.stages.is_simple:
+        if not self.stages.draws_rows_directly:
             return (
                 f"Design({self.stages.wording(lambda each: each.name)}, N={self.N}, n={self.n:g})"
             )

@@ -19,7 +19,7 @@ from unequal.records.draw import later_stage
 from unequal.records.draw.in_memory import Drawn, in_memory
 from unequal.records.draw.streaming import streamed
 from unequal.records.format import cell_values, digests
-from unequal.records.format.design_record import AuxNote, Record, read_record, versions
+from unequal.records.format.design_record import AuxNote, Record, StageNote, read_record, versions
 from unequal.records.format.stages import aux_note_of
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, recorded_frame
@@ -177,28 +177,24 @@ def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
 
 def _record_differences(record: Record, drawn: Drawn) -> list[str]:
     """Compare what estimates take from a record with what the design gives."""
-    stage = drawn.sample.selection.stages[-1]
+    kept, given = record.stage, drawn.stage
 
-    def close(given: ArrayLike, kept: ArrayLike) -> bool:
-        return np.shape(given) == np.shape(kept) and np.allclose(given, kept, rtol=1e-9, atol=0)
-
-    def list_order(rank: ArrayLike | None) -> list[int]:
-        order = np.lexsort((np.asarray(rank), np.array(record.strata))).tolist()
-        return [unit for unit in order if record.pi[unit] < 1]  # a certain unit is in no list
+    def close(first: ArrayLike, second: ArrayLike) -> bool:
+        same_shape = np.shape(first) == np.shape(second)
+        return same_shape and np.allclose(first, second, rtol=1e-9, atol=0)
 
     agrees = {
-        "probabilities": close(drawn.sample.pi, record.pi),
-        "strata": drawn.strata == record.strata,
+        "probabilities": close(given.pi, kept.pi),
+        "strata": given.strata == kept.strata and drawn.groups == record.groups,
+        "clusters": (given.parent, given.cluster_of_row) == (kept.parent, kept.cluster_of_row),
         "counts of uncertain units": drawn.uncertain == record.uncertain,
     }
-    if record.rank is not None:
-        agrees["ranks in the list"] = list_order(record.rank) == list_order(stage.rank)
-    if record.size is not None:
-        agrees["sizes"] = stage.size is not None and close(stage.size, record.size)
-    if record.stage and drawn.stage:
-        kept, given = (each.model_dump(exclude={"pi"}) for each in (record.stage, drawn.stage))
-        agrees["clusters and ranks"] = kept == given and close(drawn.stage.pi, record.stage.pi)
-    if record.aux and (aux := aux_note_of(stage)):
+    if kept.rank is not None and agrees["clusters"]:
+        agrees["ranks in the list"] = _list_order(kept, kept.rank) == _list_order(kept, given.rank)
+    if kept.size is not None:
+        agrees["sizes"] = given.size is not None and close(given.size, kept.size)
+    aux = aux_note_of(drawn.sample.selection.stages[-1])
+    if record.aux and aux:
         agrees["auxiliary values"] = _same_aux(aux, record.aux)
     if record.stream and drawn.stream:
         agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
@@ -207,6 +203,12 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
         for what, same in agrees.items()
         if not same
     ]
+
+
+def _list_order(stage: StageNote, rank: list[int] | None) -> list[int]:
+    """Sort a stage's units by stratum and by some ranks. A certainty unit is in no list."""
+    order = np.lexsort((np.asarray(rank), np.array(stage.strata))).tolist()
+    return [unit for unit in order if stage.pi[unit] < 1]
 
 
 def _same_aux(given: AuxNote, kept: AuxNote) -> bool:

@@ -26,7 +26,8 @@ class Enumeration:
         self._choices: dict[Stratum, Ints] = {}
         self.count = 1
         _refuse_subsets(design.first.strata)
-        if design.is_simple:
+        if design.draws_rows_directly:
+            # Every sample reaches every stratum, so the digits of its number are their choices.
             for stratum in design.strata:
                 self.count *= len(self._support(stratum))
                 _refuse(self.count)
@@ -48,9 +49,6 @@ class Enumeration:
             return self._supports[stratum][0][chosen[stratum][replicates]]
 
         design, count = self._design, len(numbers)
-        if design.is_simple:
-            drawn = [pick(stratum, np.arange(count)) for stratum in design.strata]
-            return *design.first.samples(drawn, count), chances
         return *design.select(count, [in_turn(pick)] * len(design.levels)), chances
 
     def _support(self, stratum: Stratum) -> Ints:

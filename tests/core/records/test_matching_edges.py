@@ -23,11 +23,14 @@ def by_id(keys, found, version=2):
 
 
 def by_cells(found, stated=None, pi=(0.2, 0.4, 0.6), strata=None, h=None, drawn="abc"):
-    record = Stub(keys=digests.of_rows(table(k=list(drawn)), "k"), n=3, sample_version=2, pi=pi)
-    record.as_written = None
-    record.design, record.frame = Stub(id=None, strata=strata and "h"), Stub(columns=["k"])
-    record.strata, record.units = strata or [""] * 3, [10, 20, 30]
-    record.grouping, record.stage = ["h"] if strata else [], None
+    record = Stub(keys=digests.of_rows(table(k=list(drawn)), "k"), n=3, sample_version=2)
+    record.as_written, record.within, record.pi = None, None, np.array(pi)
+    record.design, record.frame = (
+        Stub(id=None, strata=strata and "h", cluster=None),
+        Stub(columns=["k"]),
+    )
+    record.groups, record.units = strata or [""] * 3, [10, 20, 30]
+    record.grouping = ["h"] if strata else []
     given = {"k": list(found), "inclusion_probability": stated, "h": h}
     match = matching.match(table(**{name: x for name, x in given.items() if x}), record)
     return match.rows.tolist(), match.exact, match.by_pi
@@ -113,7 +116,7 @@ def test_rounding():
 def test_edits():
     def edits(**columns):
         found = matching.Match(np.array([1, 0]), exact=True)
-        return matching.edits(table(**columns), Stub(pi=[0.25, 1.0]), found)
+        return matching.edits(table(**columns), Stub(pi=np.array([0.25, 1.0])), found)
 
     assert edits(inclusion_probability=[1.0, 0.25], design_weight=[1, 4], certainty=[1, 0]) == []
     assert edits(design_weight=[1, None]) == ["s.csv: design_weight was edited, in row 3."]

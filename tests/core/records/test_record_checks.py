@@ -41,10 +41,15 @@ def estimate(path="s.csv", method=None, **options):
 
 
 def test_inconsistent_records():
-    kept = draw(sampler="chao") | {"units": [0, 1, 2, 7], "pi": [0.5, 0.5, 0.5, 1]}
+    kept = draw(sampler="chao") | {"units": [0, 1, 2, 7]}
+    stage = kept["stage"] = kept["stage"] | {"pi": [0.5, 0.5, 0.5, 1]}
     AT.write_text(json.dumps(kept | {"uncertain": {"": 3}}))
     assert design_record.read_record(AT).sample_version == 2
-    short = [({key: kept[key][:3]}, "n entries") for key in ("units", "pi", "keys", "rank")]
+    short = [({key: kept[key][:3]}, "n entries") for key in ("units", "keys")]
+    short += [
+        ({"stage": stage | {key: stage[key][:3]}}, "one length")
+        for key in ("pi", "strata", "rank", "size")
+    ]
     for change, message in [
         *short,
         ({"stream": {"marks": [[1]], "zero_joint": False}}, "n entries"),
@@ -53,7 +58,11 @@ def test_inconsistent_records():
         ({"units": [0, 1, 1, 2]}, "must ascend"),
         ({"units": [0, 1, 2, 8]}, "under N"),
         ({"uncertain": {"": 2}}, "too few units"),
-        ({"strata": ["z", "", "", ""]}, "stratum 'z'"),
+        ({"stage": stage | {"strata": ["z", "", "", ""]}}, "stratum 'z'"),
+        ({"row_labels": ["z"]}, "n entries"),
+        ({"stage": stage | {"parent": [0] * 4}}, "go together"),
+        ({"stage": stage | {"cluster_of_row": [0, 1, 2, 3]}}, "go together"),
+        ({"stage": stage | {"cluster_of_row": [0, 1, 2, 2]}}, "a row for each unit"),
     ]:
         AT.write_text(json.dumps(kept | change))
         with pytest.raises(InputError, match=message):
@@ -64,10 +73,11 @@ def test_inconsistent_records():
 
 def test_replay_names_what_differs():
     kept = draw(strata="h", id="k")
+    stage = kept["stage"]
     for change, what in [
-        ({"pi": [pi * (1 + 1.5e-9) for pi in kept["pi"]]}, "probabilities"),
+        ({"stage": stage | {"pi": [pi * (1 + 1.5e-9) for pi in stage["pi"]]}}, "probabilities"),
         ({"uncertain": {"a": 4, "b": 5}}, "counts of uncertain units"),
-        ({"rank": [9 - rank for rank in kept["rank"]]}, "ranks in the list"),
+        ({"stage": stage | {"rank": [9 - rank for rank in stage["rank"]]}}, "ranks in the list"),
     ]:
         AT.write_text(json.dumps(kept | change))
         assert uq.replay(AT).differences == (f"The record's {what} are not those of the design.",)

@@ -44,7 +44,7 @@ def record():
 
 def assert_total(cli, flags=""):
     found = cli(f"estimate s.csv --y y --json {flags}")
-    wanted = (FRAME["y"][record()["units"]] / record()["pi"]).sum()
+    wanted = (FRAME["y"][record()["units"]] / record()["stage"]["pi"]).sum()
     assert found.rows[0]["value"] == pytest.approx(wanted, 1e-12)
     return found.err
 
@@ -112,7 +112,7 @@ def test_answers_written_over_a_column_of_the_frame(cli, flags):
     assert "estimates stand" in said
     found = cli("estimate s.csv --y y --json")
     assert said.replace("`id`", "--id").strip() in found.err
-    assert found.rows[0]["value"] == pytest.approx((2 / np.array(record()["pi"])).sum())
+    assert found.rows[0]["value"] == pytest.approx((2 / np.array(record()["stage"]["pi"])).sum())
 
 
 def test_dropped_columns_neither_make_nor_hide_an_edit(cli):
@@ -133,7 +133,7 @@ def test_missing_codes_are_kept_by_the_record(cli):
     cli(f"draw f.sav -n 12 --seed 1 -o s.csv {PPS}")
     answered = np.array(record()["units"]) % 2 == 0
     (row,) = cli("estimate s.csv --y y --missing zero --json").rows
-    assert row["value"] == pytest.approx((answered / record()["pi"]).sum())
+    assert row["value"] == pytest.approx((answered / record()["stage"]["pi"]).sum())
     assert uq.replay("s.csv")
 
 
@@ -192,9 +192,11 @@ def test_a_lost_row_is_named_among_respelt_ones(cli):
 @pytest.mark.parametrize(
     ("key", "change"),
     [
-        ("rank", lambda rank: rank[::-1]),
+        ("stage", lambda stage: stage | {"rank": stage["rank"][::-1]}),
         ("uncertain", lambda counts: {"": 41}),
-        ("pi", lambda pi: [each * 1.001 for each in pi]),
+        ("stage", lambda stage: stage | {"pi": [each * 1.001 for each in stage["pi"]]}),
+        ("stage", lambda stage: stage | {"size": [each + 1 for each in stage["size"]]}),
+        ("row_labels", lambda _: ["a"] * record()["n"]),
     ],
 )
 def test_an_edited_record(cli, key, change):

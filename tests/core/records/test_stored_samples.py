@@ -23,7 +23,7 @@ Y = {
 
 def total(sample, y):
     record = json.loads(Path(sample).with_suffix(".design.json").read_text("utf-8"))
-    return pytest.approx((y[record["units"]] / record["pi"]).sum(), 1e-12)
+    return pytest.approx((y[record["units"]] / (record.get("stage") or record)["pi"]).sum(), 1e-12)
 
 
 @pytest.fixture

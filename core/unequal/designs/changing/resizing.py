@@ -9,7 +9,7 @@ import numpy as np
 from unequal.designs.changing.rotation import changed
 from unequal.designs.one_stage.sampler_calls import Stratum, pi_from_odds
 from unequal.designs.one_stage.strata import Strata
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.counts import label_of
@@ -18,7 +18,7 @@ from unequal.model.interfaces.method import guarded
 
 
 def resized(
-    listed: Stratification, before: Ints, n: int | Mapping[Any, int], rng: np.random.Generator
+    listed: StratifiedList, before: Ints, n: int | Mapping[Any, int], rng: np.random.Generator
 ) -> ChangedSample:
     """Resize a sample, or those of its strata that `n` names."""
     if isinstance(n, Mapping) != bool(listed.sample_sizes):
@@ -44,7 +44,7 @@ def resized(
     grown = Strata(
         listed.sampler, labels, strata.sizes[kept], members, pi[members], odds, aux=listed.aux
     )
-    after = Stratification(
+    after = StratifiedList(
         listed.sampler, frozen(pi), {}, np.flatnonzero(pi == 1), grown, aux=listed.aux
     )
     return changed(before, after.sample(after.slots_of(np.concatenate(drawn))), steps)

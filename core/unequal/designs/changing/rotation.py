@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.designs.one_stage.sampler_calls import Stratum
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.inputs.validation import Ints, as_between, as_whole, frozen
@@ -27,7 +27,7 @@ class _Steps(NamedTuple):
 
 
 def rotated(
-    listed: Stratification,
+    listed: StratifiedList,
     before: Ints,
     steps: int | None,
     share: float | None,
@@ -67,7 +67,7 @@ def changed(before: Ints, after: Sample, steps: int) -> ChangedSample:
 
 
 def _steps_for_share(
-    listed: Stratification, share: float, rng: np.random.Generator | None
+    listed: StratifiedList, share: float, rng: np.random.Generator | None
 ) -> list[int]:
     """Fix the steps without looking at the sample, which would bias it."""
     strata, n = listed.strata, listed.n

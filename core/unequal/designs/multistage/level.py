@@ -9,13 +9,14 @@ import numpy as np
 
 from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.strata import Strata
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.selection import Stage
 from unequal.model.errors import InputError
 from unequal.model.grouping import members_of, runs
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.estimator import JointApproximation
 
 #: Given the ascending indices of some strata, each with a replicate, it draws in each of those.
 #: It gives the drawn slots in that order, and for each the index of the draw that it belongs to.
@@ -33,12 +34,15 @@ class Parents(NamedTuple):
 class Level:
     """The units of `listed` are the `clusters`, or without those the rows."""
 
-    listed: Stratification
+    listed: StratifiedList
     clusters: Clusters | None = None
     #: At a later stage: each unit's cluster of the stage before.
     parent: Ints | None = None
-    #: With clusters or at a later stage: each unit's stratum, which lies within its parent.
-    strata: Labels | None = None
+
+    @property
+    def draws_rows_directly(self) -> bool:
+        """Whether this is a first stage without clusters, and so the whole design."""
+        return self.clusters is None and self.parent is None
 
     def units_of(self, rows: Ints) -> Ints:
         """Give the unit that each row belongs to."""
@@ -63,8 +67,45 @@ class Level:
         strata = self.listed.strata
         return self.parent_of_unit[strata.units_in(strata.starts)]
 
+    def draw(self, rng: np.random.Generator, parents: Ints | None) -> tuple[Ints, Stage]:
+        """Draw once within some ascending parents, which are None at the first stage.
+
+        Gives the ascending units, and their stage.
+        """
+        return self._describe(self.listed.strata.draw(rng, self._strata_in(parents)), parents)
+
+    def as_drawn(self, rows: Ints, parents: Ints | None) -> tuple[Ints, Stage]:
+        """Give what `draw` would have, had it drawn some rows' units; refuse it if it cannot."""
+        listed, strata = self.listed, self.listed.strata
+        if self.draws_rows_directly:  # a refusal can then name the very rows at fault
+            return self._describe(listed.as_drawn(rows), None)
+        slots = listed.slots_of(np.unique(self.units_of(rows)))
+        reached = np.ones(len(strata), dtype=bool)
+        if parents is not None:
+            reached = np.isin(self.parent_of_stratum, parents)
+        home = strata.home_of(slots)[0]
+        held = np.bincount(home, minlength=len(strata))
+        wrong = reached & (held != strata.n)
+        if listed.sampler.fixed_size and wrong.any():
+            index = int(wrong.argmax())
+            label, kind = strata.labels[index], "clusters" if self.clusters else "units"
+            where = "" if label is None else f" in {label}"
+            raise InputError(
+                f"`units` has {held[index]} uncertain {kind}{where}; the design draws "
+                f"{strata.n[index]}.",
+                "units",
+            )
+        return self._describe(slots[reached[home]], parents)
+
+    def joint(self, rows: Ints, approximation: str | JointApproximation | None) -> Floats:
+        """Give this stage's joint probabilities of some rows. Two of one cluster have its π."""
+        if not self.clusters:
+            return self.listed.joint(rows, approximation)
+        units, index = np.unique(self.units_of(rows), return_inverse=True)
+        return self.listed.joint(units, approximation)[np.ix_(index, index)]
+
     def select(self, parents: Ints, replicate: Ints, count: int, pick: Pick) -> tuple[Ints, Stage]:
-        """Select within some parents, each in its replicate. Gives the units, and their stage.
+        """Select a batch within some parents, each in its replicate. Gives units and their stage.
 
         The units ascend within each replicate, and each has as its parent an index into `parents`.
         """
@@ -81,38 +122,16 @@ class Level:
         stage = listed.stage(units, home[order], position[order], replicate[holder], count)
         return units, stage if self.parent is None else replace(stage, parent=holder)
 
-    def select_once(self, parents: int, pick: Pick) -> tuple[Ints, Stage]:
-        """Select one sample, in each of so many parents."""
-        return self.select(np.arange(parents), np.zeros(parents, dtype=np.int64), 1, pick)
+    def _strata_in(self, parents: Ints | None) -> Ints | None:
+        return None if parents is None else np.flatnonzero(np.isin(self.parent_of_stratum, parents))
 
-    def picking(self, units: Ints) -> Pick:
-        """Pick some distinct units again, and refuse them if this stage cannot have drawn them."""
-        held = self.listed.slots_of(units)
-
-        def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
-            places, draw = members_of(strata.home_of(held)[0], which)
-            found = np.bincount(draw, minlength=len(which))
-            for k in np.flatnonzero(found != strata.n[which]) if strata.sampler.fixed_size else ():
-                label, kind = strata.labels[which[k]], "clusters" if self.clusters else "units"
-                where = "" if label is None else f" in {label}"
-                raise InputError(
-                    f"`units` has {found[k]} uncertain {kind}{where}; the design draws "
-                    f"{strata.n[which[k]]}.",
-                    "units",
-                )
-            return held[places], draw
-
-        return pick
-
-
-def drawing_once(rng: np.random.Generator) -> Pick:
-    """Pick by drawing one sample."""
-
-    def pick(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
-        slots = strata.draw(rng, which)
-        return slots, which.searchsorted(strata.home_of(slots)[0])
-
-    return pick
+    def _describe(self, slots: Ints, parents: Ints | None) -> tuple[Ints, Stage]:
+        certain = self.listed.certain
+        if parents is None:
+            return self.listed.describe(slots, certain)
+        certain = certain[np.isin(self.parent_of_unit[certain], parents)]
+        units, stage = self.listed.describe(slots, certain)
+        return units, replace(stage, parent=parents.searchsorted(self.parent_of_unit[units]))
 
 
 def first_units(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:

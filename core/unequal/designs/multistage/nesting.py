@@ -54,7 +54,7 @@ def first_level(
     if isinstance(n, int) and n > len(clusters):
         raise InputError(f"`n` is {n} clusters, but there are only {len(clusters)}.", "n")
     listed = stratify(method, own, n, options, rules, aux_of(method, columns, options, clusters))
-    return Level(with_warnings(listed), clusters, strata=own["strata"])
+    return Level(with_warnings(listed), clusters)
 
 
 def later_sampler(columns: Mapping[str, Values]) -> str | None:
@@ -115,7 +115,7 @@ def later_level(
             own |= {"size": None, "pi": np.minimum(rate, 1)}
     aux = aux_of(method, columns, options, clusters, parent)
     listed = stratify(method, own | {"proxy": None}, sizes, plain, aux=aux)
-    return Level(with_warnings(listed), clusters, parent, strata)
+    return Level(with_warnings(listed), clusters, parent)
 
 
 def _refuse_cluster_size(options: DesignOptions) -> None:

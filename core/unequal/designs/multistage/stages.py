@@ -4,21 +4,23 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from unequal.designs.multistage.level import Level, Parents, Pick, drawing_once, in_turn
+from unequal.designs.multistage.level import Level, Parents, Pick, in_turn
 from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.strata import Strata
-from unequal.designs.one_stage.stratified_list import Stratification, tidy_size
+from unequal.designs.one_stage.stratified_list import StratifiedList, tidy_size
 from unequal.estimation.samples.sample import Sample, sample_of
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.samples.selection import Selection, Stage
 from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.grouping import members_of, sum_by
 from unequal.model.inputs.validation import Floats, Ints, frozen
 from unequal.model.interfaces.estimator import JointApproximation
 from unequal.model.interfaces.sampler import Sampler
+
+_Source = TypeVar("_Source")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +30,14 @@ class Stages:
     levels: tuple[Level, ...]
 
     @property
-    def first(self) -> Stratification:
+    def first(self) -> StratifiedList:
         """The list of the first stage."""
         return self.levels[0].listed
 
     @property
-    def single(self) -> Stratification:
+    def single(self) -> StratifiedList:
         """The list of a design that draws the rows themselves, in one stage."""
-        if not self.is_simple:
+        if not self.draws_rows_directly:
             raise UnsupportedError(
                 "This is only for a design of one stage, without clusters. For the clusters' own "
                 "design, build one on a frame of clusters."
@@ -43,9 +45,11 @@ class Stages:
         return self.first
 
     @property
-    def is_simple(self) -> bool:
-        """Whether the rows themselves are drawn, in one stage."""
-        return self.levels[0].clusters is None
+    def draws_rows_directly(self) -> bool:
+        """Whether there are no clusters, so that the rows are the units of one list."""
+        return self.levels[0].draws_rows_directly
+
+    is_simple = draws_rows_directly
 
     @property
     def strata(self) -> list[Stratum]:
@@ -55,10 +59,10 @@ class Stages:
     @cached_property
     def overall(self) -> list[Floats]:
         """For each stage's units, their probability over all stages up to that one."""
-        found = [self.first.pi]
+        overall = [self.first.pi]
         for level in self.levels[1:]:
-            found.append(found[-1][level.parent] * level.listed.pi)
-        return found
+            overall.append(overall[-1][level.parent] * level.listed.pi)
+        return overall
 
     @cached_property
     def pi(self) -> Floats:
@@ -66,15 +70,16 @@ class Stages:
         clusters = self.levels[-1].clusters
         return frozen(self.overall[-1][clusters.of_row] if clusters else self.overall[-1])
 
-    @property
+    @cached_property
     def n(self) -> int | float:
         """The number of rows in a sample, or its expectation."""
-        return self.first.n if self.is_simple else tidy_size(float(self.pi.sum()))
+        return tidy_size(float(self.pi.sum())) if self._fixed_size is None else self._fixed_size
 
     @property
     def parents(self) -> Parents:
         """The clusters in which a further stage would draw."""
-        if (clusters := self.levels[-1].clusters) is None:
+        clusters = self.levels[-1].clusters
+        if clusters is None:
             raise InputError("A further stage needs `cluster` at the stage before it.", "cluster")
         return Parents(clusters.labels, self.overall[-1])
 
@@ -85,7 +90,8 @@ class Stages:
     def wording(self, name: Callable[[Sampler], str]) -> str:
         """Name the samplers in turn, with the number of the first stage's clusters."""
         first, *later = (name(level.listed.sampler) for level in self.levels)
-        first += "" if self.is_simple else f" of {self.first.n:g} clusters"
+        if self.levels[0].clusters:
+            first += f" of {self.first.n:g} clusters"
         return ", then ".join([first, *later])
 
     def select(self, count: int, picks: Sequence[Pick]) -> tuple[Ints, Selection]:
@@ -96,7 +102,8 @@ class Stages:
             assert stage.replicate is not None
             stages.append(stage)
             replicate = stage.replicate
-        if (clusters := self.levels[-1].clusters) is None:
+        clusters = self.levels[-1].clusters
+        if clusters is None:
             return units, Selection(tuple(stages))
         rows, cluster = members_of(clusters.of_row, units)
         order = np.argsort(replicate[cluster] * len(self.pi) + rows, kind="stable")
@@ -104,9 +111,7 @@ class Stages:
 
     def draw(self, rng: np.random.Generator) -> Sample:
         """Draw one sample."""
-        if self.is_simple:
-            return self.first.sample(self.first.draw(rng))
-        return sample_of(*self.select(1, [drawing_once(rng)] * len(self.levels)))
+        return self._through_levels(Level.draw, rng)
 
     def draw_batch(self, count: int, rng: np.random.Generator) -> tuple[Ints, Selection]:
         """Draw many samples, as one selection."""
@@ -120,39 +125,43 @@ class Stages:
 
     def draw_many(self, count: int, rng: np.random.Generator) -> Any:
         """Draw many samples: a matrix of rows, or a list if their number varies."""
-        if not self.is_simple:
-            rows, selection = self.draw_batch(count, rng)
-            if self._has_fixed_size:
-                return rows.reshape(count, -1)
-            return np.split(rows, selection.replicate.searchsorted(np.arange(1, count)))
-        listed = self.first
-        drawn = listed.draw_batch(count, rng)
-        if not listed.sampler.fixed_size:
-            return [listed.units([each[row] for each in drawn]) for row in range(count)]
-        return listed.units([np.asarray(each) for each in drawn], (count,))
+        if self.draws_rows_directly:
+            return self.first.draw_many(count, rng)  # which is far quicker, with no selection made
+        rows, selection = self.draw_batch(count, rng)
+        if self._fixed_size is not None:
+            return rows.reshape(count, -1)
+        return np.split(rows, selection.replicate.searchsorted(np.arange(1, count)))
 
     def sample(self, rows: Ints) -> Sample:
         """Describe a sample of distinct rows, and refuse one that cannot be drawn."""
-        if self.is_simple:
-            return self.first.sample(self.first.as_drawn(rows))
-        picks = [level.picking(np.unique(level.units_of(rows))) for level in self.levels]
-        found, selection = self.select(1, picks)
-        if (odd := np.setxor1d(found, rows)).size:
+        sample = self._through_levels(Level.as_drawn, rows)
+        misfits = np.setxor1d(sample.units, rows, assume_unique=True)
+        if misfits.size:
             raise InputError(
-                f"`units` is no sample of this design: the rows {listing(odd)} are never drawn, or "
-                "are missing although certain or part of a drawn cluster.",
+                f"`units` is no sample of this design: the rows {listing(misfits)} are never "
+                "drawn, or are missing although certain or part of a drawn cluster.",
                 "units",
             )
-        return sample_of(found, selection)
+        return sample
+
+    def _through_levels(
+        self, choose: Callable[[Level, _Source, Ints | None], tuple[Ints, Stage]], source: _Source
+    ) -> Sample:
+        """Make one sample, choosing each level's units within those of the level before."""
+        units, stages = None, []
+        for level in self.levels:
+            units, stage = choose(level, source, units)
+            stages.append(stage)
+        assert units is not None
+        rows, cluster_of_row = self.levels[-1].rows_of(units)
+        return sample_of(rows, Selection(tuple(stages), cluster_of_row=cluster_of_row))
 
     def joint(self, rows: Ints, approximation: str | JointApproximation | None) -> Floats:
-        """Multiply each stage's joint probabilities; two rows of one cluster have its π."""
-        if self.is_simple:
-            return self.first.joint(rows, approximation)
-        matrix = np.ones((len(rows), len(rows)))
-        for level in self.levels:
-            units, index = np.unique(level.units_of(rows), return_inverse=True)
-            matrix *= level.listed.joint(units, approximation)[np.ix_(index, index)]
+        """Multiply the stages' joint probabilities."""
+        first, *later = self.levels
+        matrix = first.joint(rows, approximation)
+        for level in later:
+            matrix *= level.joint(rows, approximation)
         return matrix
 
     def inclusion(self, rows: Ints) -> float:
@@ -164,8 +173,6 @@ class Stages:
         self, y: Floats, of_strata: Callable[[Strata, Floats], Floats] = Strata.variances
     ) -> tuple[float, ...]:
         """Sum each stage's variances of the true totals, over their clusters' probabilities."""
-        if self.is_simple:
-            return (math.fsum(of_strata(self.first.strata, y)),)
         reachable, parts = np.where(self.pi > 0, y, 0), []
         for level, above in zip(self.levels, [np.ones(1), *self.overall], strict=False):
             totals = level.clusters.sum("y", reachable) if level.clusters else reachable
@@ -174,21 +181,31 @@ class Stages:
         return tuple(parts)
 
     @cached_property
-    def _has_fixed_size(self) -> bool:
-        """Whether every sample has as many rows. A unit whose rows vary in number counts as NaN."""
+    def _fixed_size(self) -> int | None:
+        """The number of rows in every sample; None if samples differ in that."""
         last = self.levels[-1]
-        rows = last.clusters.sizes.astype(float) if last.clusters else np.ones(len(last.listed.pi))
+        rows = last.clusters.sizes.astype(float) if last.clusters else None
         for level in reversed(self.levels):
-            listed, parent = level.listed, level.parent_of_unit
-            within = sum_by(parent[listed.certain], rows[listed.certain], int(parent.max()) + 1)
-            if strata := listed.strata:
-                own = rows[strata.units_in(np.arange(len(strata.pi)))]
-                least, most = (
-                    each.reduceat(own, strata.starts) for each in (np.minimum, np.maximum)
-                )
-                drawn = np.where(
-                    (least == most) & listed.sampler.fixed_size, strata.n * most, np.nan
-                )
-                within += sum_by(level.parent_of_stratum, drawn, len(within))
-            rows = within
-        return not np.isnan(rows[0])
+            rows = _rows_by_parent(level, rows)
+        assert rows is not None
+        return None if np.isnan(rows[0]) else int(rows[0])
+
+
+def _rows_by_parent(level: Level, rows: Floats | None) -> Floats:
+    """Count the rows that a level gives each parent, from those that each of its units brings.
+
+    A count that varies between samples is NaN. `rows` is None if the units are the rows.
+    """
+    listed, strata = level.listed, level.listed.strata
+    parents = 1 if level.parent is None else int(level.parent.max()) + 1
+    of_certain = np.ones(len(listed.certain)) if rows is None else rows[listed.certain]
+    counts = sum_by(level.parent_of_unit[listed.certain], of_certain, parents)
+    if not strata:
+        return counts
+    drawn = strata.n * (1.0 if listed.sampler.fixed_size else np.nan)
+    if rows is not None:
+        by_slot = rows[strata.units_in(np.arange(len(strata.pi)))]
+        least = np.minimum.reduceat(by_slot, strata.starts)
+        most = np.maximum.reduceat(by_slot, strata.starts)
+        drawn = np.where(least == most, drawn * most, np.nan)
+    return counts + sum_by(level.parent_of_stratum, drawn, parents)

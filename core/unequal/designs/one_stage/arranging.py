@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.inputs.auxiliary import AUX_NEEDS, Auxiliary, Variables
 from unequal.model.inputs.clusters import Clusters, strata_within
@@ -58,7 +58,7 @@ def aux_of(
     return None
 
 
-def with_warnings(listed: Stratification) -> Stratification:
+def with_warnings(listed: StratifiedList) -> StratifiedList:
     """Voice each of the sampler's warnings once, with the strata that it concerns."""
     sampler, places = listed.sampler, defaultdict(list)
     if type(sampler).stratum_warning is Sampler.stratum_warning:

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from unequal.designs.one_stage.allocation import RULES, OpenUnits, Rule, allocate, weigh
 from unequal.designs.one_stage.sampler_calls import pi_from_odds
 from unequal.designs.one_stage.strata import Strata
-from unequal.designs.one_stage.stratified_list import Stratification, tidy_size
+from unequal.designs.one_stage.stratified_list import StratifiedList, tidy_size
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.grouping import ascending, sum_runs
 from unequal.model.inputs import probabilities
 from unequal.model.inputs.auxiliary import Auxiliary
 from unequal.model.inputs.columns import as_crossed_labels, as_sort_key
 from unequal.model.inputs.counts import counts_by_stratum
+from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import (
     Floats,
     Ints,
@@ -81,14 +82,16 @@ def stratify(
     options: DesignOptions,
     rules: Mapping[str | None, Rule] = RULES,
     aux: Auxiliary | None = None,
-) -> Stratification:
+) -> StratifiedList:
     """Do the work of `design`. `columns` has the values of the options that are columns."""
     strata, proxy, prn = columns.get("strata"), columns.get("proxy"), columns.get("prn")
     basis = _basis(method, columns, options)
     count, odds = len(basis.values), basis.values.copy() if basis.name == "odds" else None
     if aux:
         check_length("aux", aux.values.T, count, "the population")
-    groups = _groups(strata, columns.get("order"), count)
+    rank = _list_order(columns.get("order"), count)
+    labels = None if strata is None else as_crossed_labels("strata", strata)
+    groups = _groups(labels, rank, count)
     taken = None if basis.taken is None else groups.arranged(basis.taken)
     basis = replace(basis, values=groups.arranged(basis.values), taken=taken)
     shares = strata is not None and not isinstance(n, Mapping | None)
@@ -123,7 +126,7 @@ def stratify(
     if strata is not None:
         sums = map(tidy_size, sum_runs(pi, groups.sizes).tolist())
         totals = dict(zip(map(str, groups.labels), sums, strict=True))
-    return Stratification(method, frozen(whole), totals, certain, built, basis.size, aux)
+    return StratifiedList(method, frozen(whole), totals, certain, built, basis.size, aux, labels)
 
 
 def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptions) -> _Basis:
@@ -166,15 +169,18 @@ def without_negative(size: Values) -> Floats:
     return np.maximum(values, 0)
 
 
-def _groups(strata: Values, order: Values, count: int) -> _Groups:
-    rank = None
-    if order is not None:
-        key = as_sort_key("order", order)
-        check_length("order", key, count, "the population")
-        rank = np.argsort(key, kind="stable")
-    if strata is None:
+def _list_order(order: Values, count: int) -> Ints | None:
+    """Give the units in the order of the list, if that is not their own."""
+    if order is None:
+        return None
+    key = as_sort_key("order", order)
+    check_length("order", key, count, "the population")
+    return np.argsort(key, kind="stable")
+
+
+def _groups(labels: Labels | None, rank: Ints | None, count: int) -> _Groups:
+    if labels is None:
         return _Groups([None], np.array([count]), rank)
-    labels = as_crossed_labels("strata", strata)
     check_length("strata", labels.codes, count, "the population")
     members = ascending(labels.codes) if rank is None else rank[ascending(labels.codes[rank])]
     return _Groups(labels.names, np.bincount(labels.codes, minlength=len(labels.names)), members)

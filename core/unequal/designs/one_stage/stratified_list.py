@@ -13,6 +13,7 @@ from unequal.estimation.samples.selection import Selection, Stage
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing
 from unequal.model.grouping import ascending, runs
 from unequal.model.inputs.auxiliary import Auxiliary
+from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints, reject
 from unequal.model.interfaces.estimator import JointApproximation, approximate_pairs
 from unequal.model.interfaces.method import guarded
@@ -25,7 +26,7 @@ Batch = Sequence[Ints | Sequence[Ints]]
 
 
 @dataclass(frozen=True, eq=False)
-class Stratification:
+class StratifiedList:
     """A list of units, ready for its sampler. A draw is ascending slots of its strata."""
 
     sampler: Sampler
@@ -35,6 +36,8 @@ class Stratification:
     strata: Strata
     size: Floats | None = None  #: the caller's sizes, which studies describe
     aux: Auxiliary | None = None
+    #: Every unit's stratum, the certain ones' too; None without strata.
+    labels: Labels | None = None
 
     @property
     def n(self) -> int | float:
@@ -48,8 +51,8 @@ class Stratification:
         where = np.flatnonzero(self._slot[units] >= 0)
         home, position = self.strata.home_of(self._slot[units[where]])
         order = ascending(home)
-        for own in np.split(order, runs(home[order])[0])[1:]:
-            yield int(home[own[0]]), where[own], position[own]
+        for members in np.split(order, runs(home[order])[0])[1:]:
+            yield int(home[members[0]]), where[members], position[members]
 
     def slots_of(self, units: Ints) -> Ints:
         """Give the ascending slots of those units that are uncertain."""
@@ -61,11 +64,13 @@ class Stratification:
         reject("units", units, self.pi[units] == 0, "has π = 0", "This design never draws it.")
         if self.sampler.fixed_size and len(units) != self.n:
             raise InputError(f"`units` has {len(units)} units; the design draws {self.n}.", "units")
-        if (absent := np.setdiff1d(self.certain, units)).size:
+        absent = np.setdiff1d(self.certain, units)
+        if absent.size:
             raise InputError(f"`units` lacks the certainty units {listing(absent)}.", "units")
         slots, strata = self.slots_of(units), self.strata
         held = np.bincount(strata.home_of(slots)[0], minlength=len(strata))
-        for index in np.flatnonzero(held != strata.n).tolist() if self.sampler.fixed_size else ():
+        if self.sampler.fixed_size and (held != strata.n).any():
+            index = int((held != strata.n).argmax())
             raise InputError(
                 f"`units` has {held[index]} uncertain units in stratum {strata.labels[index]}; "
                 f"the design draws {strata.n[index]}.",
@@ -78,12 +83,8 @@ class Stratification:
         slots = self.as_drawn(units)
         return np.split(self.strata.home_of(slots)[1], slots.searchsorted(self.strata.starts))[1:]
 
-    def draw(self, rng: np.random.Generator) -> Ints:
-        """Draw one sample."""
-        return self.strata.draw(rng)
-
     def draw_batch(self, count: int, rng: np.random.Generator) -> Batch:
-        """Draw many."""
+        """Draw many samples, stratum by stratum."""
         self.refuse_permanent_numbers(count)
         return [stratum.draw_many(count, rng) for stratum in self.strata]
 
@@ -92,9 +93,16 @@ class Stratification:
         if count > 1 and self.strata and self.strata.prn is not None:
             raise UnsupportedError("Permanent random numbers fix one sample. Leave out `prn`.")
 
+    def draw_many(self, count: int, rng: np.random.Generator) -> Ints | list[Ints]:
+        """Draw many samples of ascending units: a matrix, or a list if their size is random."""
+        drawn = self.draw_batch(count, rng)
+        if self.sampler.fixed_size:
+            return self.units([np.asarray(each) for each in drawn], (count,))
+        return [self.units([each[row] for each in drawn]) for row in range(count)]
+
     def units(self, drawn: Sequence[Ints], batch: tuple[int, ...] = ()) -> Ints:
-        """Give the ascending unit numbers of a draw, or of each in a batch of fixed size."""
-        if self._plain:
+        """Give the ascending units at each stratum's positions, in one draw or in a batch."""
+        if self._slots_are_units:
             return drawn[0]
         pieces = [each.units[held] for each, held in zip(self.strata, drawn, strict=True)]
         certain = np.broadcast_to(self.certain, (*batch, len(self.certain)))
@@ -102,18 +110,21 @@ class Stratification:
         units.sort(axis=-1)
         return units
 
+    def describe(self, slots: Ints, certain: Ints) -> tuple[Ints, Stage]:
+        """Give the ascending units of a draw and of some certainty units, and their stage."""
+        if self._slots_are_units:
+            return slots, self.stage(slots, None, slots)
+        units = np.concatenate([certain, self.strata.units_in(slots)])
+        stratum, position = np.zeros((2, len(units)), dtype=np.int64)
+        stratum[len(certain) :], position[len(certain) :] = self.strata.home_of(slots)
+        order = units.argsort(kind="stable")
+        units = units[order]
+        return units, self.stage(units, stratum[order], position[order])
+
     def sample(self, slots: Ints) -> Sample:
-        """Describe a draw."""
-        units, stratum, position = slots, None, slots
-        if not self._plain:
-            unused = np.zeros(len(self.certain), dtype=np.int64)
-            units = np.append(self.certain, self.strata.units_in(slots))
-            order = ascending(units)
-            stratum, position = (
-                np.append(unused, each)[order] for each in self.strata.home_of(slots)
-            )
-            units = units[order]
-        return sample_of(units, Selection((self.stage(units, stratum, position),)))
+        """Give a draw as a sample whose rows are the units of this list."""
+        units, stage = self.describe(slots, self.certain)
+        return sample_of(units, Selection((stage,)))
 
     def samples(self, drawn: Batch, count: int) -> tuple[Ints, Selection]:
         """Describe a batch of draws as one selection. Gives its rows' unit numbers too."""
@@ -136,7 +147,7 @@ class Stratification:
                 raise UnsupportedError(f"{method.name} is for designs of fixed size.")
             return [approximate_pairs(each.population, method) for each in self.strata]
         self.require_joint()
-        return [pairs for each in self.strata if (pairs := each.pairs)]
+        return [each.pairs for each in self.strata if each.pairs]
 
     def require_joint(self) -> None:
         """Refuse a sampler that has no exact joint probabilities for these strata."""
@@ -201,16 +212,19 @@ class Stratification:
     @cached_property
     def _slot(self) -> Ints:
         """Each unit's slot; -1 if π is 0 or 1."""
-        slots, found = np.arange(len(self.strata.pi)), np.full(len(self.pi), -1)
-        found[self.strata.units_in(slots)] = slots
-        return found
+        slots, slot_of_unit = np.arange(len(self.strata.pi)), np.full(len(self.pi), -1)
+        slot_of_unit[self.strata.units_in(slots)] = slots
+        return slot_of_unit
 
     @property
-    def _plain(self) -> bool:
-        """Whether positions in the one stratum are the unit numbers themselves."""
+    def _slots_are_units(self) -> bool:
+        """Whether the list is one stratum of uncertain units, in their own order."""
         return self.strata.members is None
 
 
 def tidy_size(total: float) -> int | float:
     """Give a sum of probabilities as a whole number, if it is one."""
     return round(total) if math.isclose(total, round(total), rel_tol=1e-12) else total
+
+
+Stratification = StratifiedList

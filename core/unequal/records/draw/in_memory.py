@@ -1,19 +1,18 @@
 """Selecting from a frame that is held in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from unequal.designs.changing.rotation import rotated
-from unequal.designs.multistage.level import Level, drawing_once
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.multistage.level import Level
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample, sample_of
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.samples.selection import Selection
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import as_generator
@@ -30,7 +29,7 @@ from unequal.records.format.design_record import (
     Within,
     grouping,
 )
-from unequal.records.format.stages import names_at, note_of
+from unequal.records.format.stages import names_at, note_of, recorded_selection
 from unequal.records.frame import design_columns, identifiers
 from unequal.records.frame.counts import read_counts
 from unequal.tables import reading
@@ -44,66 +43,65 @@ class Drawn:
     request: Drawing  #: with the counts that a column or a file gave
     sample: Sample
     rows: Table
-    strata: list[str]
-    count: int
+    stage: StageNote
+    count: int  #: of the frame's rows
     uncertain: dict[str, int]
     checksums: dict[str, str]
+    row_labels: list[str] | None = None
     stream: StreamNote | None = None
-    stage: StageNote | None = None
     within: Within | None = None
     earlier: Record | None = None
     #: Columns of the earlier stages that the sample gets too.
     carried: Sequence[pl.Series] = ()
 
+    @property
+    def groups(self) -> list[str]:
+        """Each row's stratum and clusters, as `Record.groups` has them."""
+        return self.stage.strata if self.row_labels is None else self.row_labels
+
 
 def refuse_clash(table: Table, others: Sequence[str] = ()) -> None:
     """Refuse a frame that has a column which the draw would add."""
-    if clash := [found for name in (*ADDED_COLUMNS, *others) if (found := table.find(name))]:
+    clash = list(filter(None, map(table.find, (*ADDED_COLUMNS, *others))))
+    if clash:
         raise InputError(
             f"{table.source} already has a column {listing(clash)}, which the sample would "
             "overwrite. Rename it in the frame."
         )
 
 
-def selected(
-    table: Table,
-    read: Mapping[str, Any],
-    request: Drawing,
-    listed: Stratification,
-    sample: Sample,
-    digests: dict[str, str],
-) -> Drawn:
-    """Gather what is kept of a frame that is in memory."""
-    strata = names_at(read.get("strata"), sample.units)
-    rows = table.take(sample.units)
-    return Drawn(request, sample, rows, strata, len(table), _uncertain(listed), digests)
+def draw_stage(level: Level, rng: np.random.Generator, earlier: Record | None = None) -> Sample:
+    """Draw a first stage, or a later one within every unit of an earlier record."""
+    before = recorded_selection(earlier).stages if earlier else ()
+    units, stage = level.draw(rng, np.arange(len(before[-1].pi)) if before else None)
+    rows, cluster_of_row = level.rows_of(units)
+    return sample_of(rows, Selection((*before, stage), cluster_of_row=cluster_of_row))
 
 
-def through_stages(
+def gathered(
     table: Table,
     request: Drawing,
     level: Level,
-    rng: np.random.Generator,
-    digests: dict[str, str],
-    before: tuple[Stage, ...] = (),
+    sample: Sample,
+    checksums: dict[str, str],
     within: Within | None = None,
 ) -> Drawn:
-    """Draw a stage that has clusters, or that follows the stages `before`."""
-    units, stage = level.select_once(len(before[-1].pi) if before else 1, drawing_once(rng))
-    chosen, cluster_of_row = level.rows_of(units)
-    sample = sample_of(chosen, Selection((*before, stage), cluster_of_row=cluster_of_row))
-    rows, note = table.take(chosen), note_of(level, units, stage, cluster_of_row)
-    columns = [rows.texts(name) for name in grouping(request, within)]
-    groups = list(map(CROSSING.join, zip(*columns, strict=True)))
-    uncertain = _uncertain(level.listed)
-    return Drawn(request, sample, rows, groups, len(table), uncertain, digests, None, note, within)
-
-
-def _uncertain(listed: Stratification) -> dict[str, int]:
-    return dict(
-        zip(
-            (each or "" for each in listed.strata.labels), listed.strata.sizes.tolist(), strict=True
-        )
+    """Gather what is kept of a frame, for a sample whose last stage is from `level`."""
+    listed, rows = level.listed, sample.units
+    strata = names_at(listed.labels, np.unique(level.units_of(rows)))
+    labels = [names_at(table.labels(name), rows) for name in grouping(request, within)]
+    groups = list(map(CROSSING.join, zip(*labels, strict=True))) or [""] * len(rows)
+    names = (label or "" for label in listed.strata.labels)
+    return Drawn(
+        request,
+        sample,
+        table.take(rows),
+        note_of(sample.selection, strata),
+        count=len(table),
+        uncertain=dict(zip(names, listed.strata.sizes.tolist(), strict=True)),
+        checksums=checksums,
+        row_labels=None if groups == strata else groups,
+        within=within,
     )
 
 
@@ -131,21 +129,18 @@ def in_memory(
         return design_columns.checksums(read)
 
     with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
-        digests = pool.submit(audit)
+        checksums = pool.submit(audit)
         level = design_columns.build(read, request, n, sampler, len(table), rules_version)
-        if level.clusters:
-            return through_stages(table, request, level, as_generator(seed), digests.result())
-        listed = level.listed
-        sample = listed.sample(listed.draw(as_generator(seed)))
+        sample = draw_stage(level, as_generator(seed))
     for number, wave in enumerate(waves):
         rotating = design_columns.sampler_used(wave)
-        listed = design_columns.build(read, request, n, rotating, len(table), rules_version).listed
-        sample = next_wave(listed, sample.units.tolist(), wave, number)
-    return selected(table, read, request, listed, sample, digests.result())
+        level = design_columns.build(read, request, n, rotating, len(table), rules_version)
+        sample = next_wave(level.listed, sample.units.tolist(), wave, number)
+    return gathered(table, request, level, sample, checksums.result())
 
 
 def next_wave(
-    listed: Stratification, units: list[int], wave: Rotation, earlier_waves: int
+    listed: StratifiedList, units: list[int], wave: Rotation, earlier_waves: int
 ) -> ChangedSample:
     """Rotate. Each wave has its own random numbers, even under the seed of the one before."""
     rng = as_generator(np.random.SeedSequence(wave.seed, spawn_key=(earlier_waves,)))

@@ -12,8 +12,7 @@ from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import names_in
 from unequal.options.design import Drawing
 from unequal.options.reading import Reading
-from unequal.records.draw.in_memory import Drawn, refuse_clash, through_stages
-from unequal.records.format import stages
+from unequal.records.draw.in_memory import Drawn, draw_stage, gathered, refuse_clash
 from unequal.records.format.design_record import Record, Within, moved
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, identifiers, listing
@@ -48,8 +47,8 @@ def open_earlier(path: Path, output: Path) -> Earlier:
 
 def own_stage(request: Drawing) -> Drawing:
     """Take out of a request what only links it to the stage before."""
-    own = names_in(request.cluster)[1:]
-    return request.model_copy(update={"within": None, "cluster": own or None})
+    clusters = names_in(request.cluster)[1:]
+    return request.model_copy(update={"within": None, "cluster": clusters or None})
 
 
 def draw(
@@ -96,8 +95,6 @@ def _from_listing(
     level = design_columns.build_later(read, request, sampler, parents)
     # Each stage has its own random numbers, even under the seed of the one before.
     rng = as_generator(np.random.SeedSequence(seed, spawn_key=(depth, 0)))
-    before = stages.recorded_selection(earlier).stages
-    drawn = through_stages(
-        table, request, level, rng, design_columns.checksums(read), before, within
-    )
+    sample = draw_stage(level, rng, earlier)
+    drawn = gathered(table, request, level, sample, design_columns.checksums(read), within)
     return replace(drawn, earlier=earlier)

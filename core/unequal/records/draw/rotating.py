@@ -42,7 +42,7 @@ def rotate(
     """Write the next wave. `reading` is for a frame that is no longer saved as it was."""
     at = record or record_path(sample)
     before = read_record(at)
-    if before.stage:
+    if before.earlier or before.design.cluster:
         raise UnsupportedError(
             "Only a sample of one stage, without clusters, can be rotated. Rotate a sample from a "
             "frame of clusters, and then draw within it again."
@@ -52,11 +52,10 @@ def rotate(
     frame = recorded_frame.require_frame(before, at, frame, "Rotation")
     draw_file.check_sample_output(output, [frame, sample, at], force)
     candidates = recorded_frame.readings(before, frame, reading, shared=False)
-    before, table, read, level = recorded_frame.reopen(before, frame, sampler, candidates)
-    listed = level.listed
+    before, table, _, level = recorded_frame.reopen(before, frame, sampler, candidates)
     rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
-    wave = in_memory.next_wave(listed, before.units, rotation, len(before.rotations))
-    drawn = in_memory.selected(table, read, before.design, listed, wave, before.frame.checksums)
+    wave = in_memory.next_wave(level.listed, before.units, rotation, len(before.rotations))
+    drawn = in_memory.gathered(table, before.design, level, wave, before.frame.checksums)
     rotations = [*before.rotations, rotation]
     written = saving.write(drawn, output, frame, before, rotations, before.rules_version)
     return Wave(written, wave, table)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 from pydantic_core import to_json
 
+from unequal.estimation.samples.selection import Stage
 from unequal.model.errors import listing, warn
 from unequal.model.progress import doing
 from unequal.options.declaring import names_in
@@ -45,7 +45,7 @@ def write(
 ) -> Record:
     """Write a sample and its record, both or neither."""
     request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
-    stage, plain = sample.selection.stages[-1], drawn.stage is None
+    stage = sample.selection.stages[-1]
     source = relative_path(None if frame == reading.STDIN else frame, at)
     labels = [*names_in(request.id), *grouping(request, drawn.within)]
     content, stored = writing.encode_sample(rows, _added(drawn), output, labels=labels)
@@ -54,7 +54,7 @@ def write(
     record = Record(
         **{key: getattr(use, key) for key in Use.model_fields},
         format="unequal.design",
-        format_version=2,
+        format_version=3,
         rules_version=rules_version,
         versions=versions(),
         design=request.model_copy(update={"sampler": None}),
@@ -64,11 +64,8 @@ def write(
         n=sample.n,
         uncertain=drawn.uncertain,
         units=sample.units.tolist(),
-        pi=sample.pi.tolist(),
-        strata=drawn.strata,
-        rank=np.asarray(stage.rank).tolist() if plain else None,
-        size=stage.size.tolist() if plain and stage.size is not None else None,
         keys=keys,
+        row_labels=drawn.row_labels,
         column_digests=by_column,
         as_written=None if request.id else digests.as_written(stored, copied, keys),
         styles=dict(stored.inherited),
@@ -80,12 +77,17 @@ def write(
         earlier=drawn.earlier,
     )
     write_files({output: content, at: _layout(record).encode()})
-    if lonely := [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]:
-        one, several = ("cluster", "clusters") if drawn.within else ("stratum", "strata")
+    _warn_of_lonely_units(stage)
+    return record
+
+
+def _warn_of_lonely_units(stage: Stage) -> None:
+    lonely = [stage.frames[k].label for k in stage.groups.stratum[stage.lonely].tolist()]
+    if lonely:
+        one, several = ("stratum", "strata") if stage.parent is None else ("cluster", "clusters")
         strata = one if len(lonely) == 1 else f"each of the {several}"
         where = "" if lonely == [None] else f" in {strata} {listing(lonely)}"
         warn(f"Only one drawn unit is not certain{where}, which is too few for a variance.")
-    return record
 
 
 def _added(drawn: Drawn) -> list[pl.Series]:
@@ -114,6 +116,10 @@ def as_lines(content: dict[str, Any]) -> str:
 
 
 def _as_json(value: Any) -> str:
-    if isinstance(value, list) and len(value) > _LONG_LIST:
-        return to_json(value).decode()
-    return json.dumps(value, ensure_ascii=False)
+    return to_json(value).decode() if _is_long(value) else json.dumps(value, ensure_ascii=False)
+
+
+def _is_long(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_is_long, value.values()))
+    return isinstance(value, list) and len(value) > _LONG_LIST

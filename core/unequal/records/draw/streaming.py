@@ -16,10 +16,8 @@ from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import tracked
 from unequal.options.design import DesignOptions, Drawing
 from unequal.records.draw.in_memory import Drawn, refuse_clash
-from unequal.records.format.design_record import (
-    RULES_VERSION,
-    StreamNote,
-)
+from unequal.records.format.design_record import RULES_VERSION, StreamNote
+from unequal.records.format.stages import note_of
 from unequal.records.frame import design_columns, identifiers
 from unequal.tables import reading
 from unequal.tables.table import Table
@@ -50,7 +48,8 @@ def streamed(
             path, design_columns.wanted(request), request.reading, version=rules_version
         )
         for chunk in tracked(filter(len, chunks), f"Drawing in one pass over {path.name}"):
-            refuse_clash(last := chunk)
+            refuse_clash(chunk)
+            last = chunk
             size, start = design_columns.sizes(chunk, name), flow.N
             if ledger:
                 ledger.add(chunk)
@@ -72,10 +71,15 @@ def streamed(
         raise InputError(f"`n` is {n}, but only {len(units)} units have a positive size.", "n")
     sample = flow.sample()
     assert isinstance(sample, StreamedSample)
-    note = StreamNote(marks=sample.snapshot.marks.tolist(), zero_joint=sample.snapshot.zero_joint)
-    uncertain = {"": sample.selection.stages[0].frames[0].N or 0}
-    (stage,) = sample.selection.stages
-    sized = Selection((replace(stage, size=design_columns.sizes(held[0], name)),))
-    sample = replace(sample, selection=sized)
-    checksums = {"size": digest.hexdigest()}
-    return Drawn(request, sample, held[0], [""] * n, flow.N, uncertain, checksums, note)
+    snapshot, (stage,), (rows,) = sample.snapshot, sample.selection.stages, held
+    selection = Selection((replace(stage, size=design_columns.sizes(rows, name)),))
+    return Drawn(
+        request,
+        replace(sample, selection=selection),
+        rows,
+        note_of(selection, [""] * n),
+        count=flow.N,
+        uncertain={"": stage.frames[0].N or 0},
+        checksums={"size": digest.hexdigest()},
+        stream=StreamNote(marks=snapshot.marks.tolist(), zero_joint=snapshot.zero_joint),
+    )

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,10 +12,11 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from unequal.model.errors import InputError
-from unequal.model.inputs.validation import Ints
+from unequal.model.inputs.validation import Floats, Ints
 from unequal.options.declaring import FileName, names_in
 from unequal.options.design import Drawing
 from unequal.options.stored import Strict, check_version, from_json
+from unequal.records.format import migrations
 from unequal.tables.numbers import Style
 
 ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
@@ -59,21 +60,34 @@ class StreamNote(Strict):
     zero_joint: bool
 
 
-_Probability = Annotated[float, Field(ge=1e-308, le=1)]
+#: The weight of a smaller one would overflow.
+_LEAST_PROBABILITY = 1e-308
+_Probability = Annotated[float, Field(ge=_LEAST_PROBABILITY, le=1)]
 _Value = Annotated[float, Field(gt=-1e120, lt=1e120)]
 _Index = Annotated[int, Field(ge=0, lt=1 << 62)]
 
 
 class StageNote(Strict):
-    """The selected units of a stage that has clusters, or follows another."""
+    """The units that a stage selected: its clusters, or else the rows. Each list follows them."""
 
     pi: list[_Probability]  #: given the stage before
-    strata: list[str]
-    rank: list[_Index]
+    strata: list[str]  #: without strata, each label is empty
+    #: Ascends with a unit's place in its stratum's list. Version 1 did not keep it for `order`.
+    rank: list[_Index] | None
+    #: The sizes to which π is proportional, if there were any. Version 1 did not keep them, and
+    #: version 2 only for a first stage without clusters.
+    size: list[Annotated[float, Field(ge=0)]] | None = None
     #: At a later stage: the unit of the stage before in which each lies.
     parent: list[_Index] | None
-    #: Which of these units each row is in; None if they are the rows.
+    #: For each row, which of these units it is in; None if they are the rows.
     cluster_of_row: list[_Index] | None
+
+    @model_validator(mode="after")
+    def _one_entry_for_each_unit(self) -> Self:
+        lists = (self.strata, self.rank, self.size, self.parent)
+        if any(each is not None and len(each) != len(self.pi) for each in lists):
+            raise ValueError("pi, strata, rank, size and parent must be of one length")
+        return self
 
 
 class AuxNote(Strict):
@@ -105,10 +119,13 @@ class Within(Strict):
 
 
 class Record(Use):
-    """All that is needed to estimate from a sample, and to draw it again."""
+    """All that is needed to estimate from a sample, and to draw it again.
+
+    One of an earlier version is brought to this shape as it is validated, wherever it stands.
+    """
 
     format: Literal["unequal.design"]
-    format_version: Literal[2]
+    format_version: Literal[3]
     rules_version: int = Field(ge=1, le=RULES_VERSION)
     versions: dict[str, str]
     design: Drawing
@@ -118,16 +135,12 @@ class Record(Use):
     n: NonNegativeInt
     #: The number of units with 0 < π < 1, by stratum. Without strata, the label is empty.
     uncertain: dict[str, _Index]
-    #: The selected rows of the frame, counted from 0. The next five lists follow this one.
+    #: The selected rows of the frame, counted from 0.
     units: list[NonNegativeInt]
-    pi: list[_Probability]  #: over all stages
-    strata: list[str]  #: the labels in the columns of `grouping`
-    #: Ascends with a unit's place in its stratum's list. Version 1 did not keep it for `order`.
-    rank: list[_Index] | None
-    #: The sizes to which π is proportional, if there were any. Version 1 did not keep them.
-    size: list[Annotated[float, Field(ge=0)]] | None = None
-    #: The identifiers; without them, digests of the rows' cells.
+    #: The rows' identifiers; without them, digests of their cells.
     keys: list[str]
+    #: The rows' labels in the columns of `grouping`; None if those are just `stage.strata`.
+    row_labels: list[str] | None
     #: Without identifiers, the digests that each column may have. Version 1 did not keep them.
     column_digests: dict[str, list[str]] | None
     #: Without identifiers, a digest of the frame's columns as a text file first had them.
@@ -137,8 +150,7 @@ class Record(Use):
     stream: StreamNote | None
     #: The delimiter of the sample file as it was written.
     delimiter: str | None
-    #: With clusters or at a later stage, this has the units' ranks, and `rank` is None.
-    stage: StageNote | None = None
+    stage: StageNote
     within: Within | None = None
     aux: AuxNote | None = None
     #: The record of the stage before, with its frame's path relative to this file.
@@ -155,6 +167,11 @@ class Record(Use):
         return grouping(self.design, self.within)
 
     @property
+    def groups(self) -> list[str]:
+        """Each row's labels in those columns, crossed."""
+        return self.stage.strata if self.row_labels is None else self.row_labels
+
+    @property
     def outer_columns(self) -> list[str]:
         """The columns of the strata, and of all that this stage's units lie in."""
         earlier = self.earlier.outer_columns if self.earlier else []
@@ -164,7 +181,7 @@ class Record(Use):
     @property
     def unit_of_row(self) -> Ints:
         """Which of this stage's units each row is, or is in."""
-        clusters = self.stage.cluster_of_row if self.stage else None
+        clusters = self.stage.cluster_of_row
         return np.arange(self.n) if clusters is None else np.array(clusters, np.int64)
 
     @property
@@ -173,69 +190,85 @@ class Record(Use):
         return np.unique(self.unit_of_row, return_index=True)[1]
 
     @property
+    def parents(self) -> Ints | None:
+        """The units of the stage before, in all of which this one drew; None at the first."""
+        return np.arange(len(self.earlier.stage.pi)) if self.earlier else None
+
+    @property
+    def overall_pi(self) -> Floats:
+        """The probability of each of this stage's units, over all the stages so far."""
+        pi: Floats = np.array(self.stage.pi)
+        if self.earlier:
+            pi *= self.earlier.overall_pi[np.array(self.stage.parent, np.int64)]
+        return pi
+
+    @property
+    def pi(self) -> Floats:
+        """Each row's inclusion probability."""
+        return self.overall_pi[self.unit_of_row]
+
+    @property
     def sample_version(self) -> int:
         """The version under which the sample was written. A wave's can be later than its rules."""
         return 1 if self.column_digests is None else 2
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_todays_shape(cls, content: Any) -> Any:
+        return migrations.to_latest(content)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        lists: list[list[Any]] = [
-            self.units,
-            self.pi,
-            self.strata,
-            self.keys,
-            self.pi if self.size is None else self.size,
-            self.pi if self.rank is None else self.rank,
-            self.stream.marks if self.stream else self.pi,
-        ]
-        if any(len(each) != self.n for each in lists):
-            raise ValueError("units, pi, strata, rank and keys must each have n entries")
-        if isinstance(self.design.n, str):
-            raise ValueError("design.n must be a number, or one for each stratum")
+        self._check_rows()
+        self._check_links()
+        self._check_units()
+        return self
+
+    def _check_rows(self) -> None:
+        by_row: list[Sized] = [self.units, self.keys, self.groups]
+        by_row += [self.stream.marks] if self.stream else []
+        if any(len(each) != self.n for each in by_row):
+            raise ValueError("units, keys and the rows' labels must each have n entries")
         if self.units != sorted(set(self.units)) or max(self.units, default=0) >= self.N:
             raise ValueError("units must ascend, and be under N")
         if self.stream and len({len(row) for row in self.stream.marks}) != 1:
             raise ValueError("stream.marks must have rows of one length")
-        self._check_stages()
-        units = self.stage or self
+        unit = self.unit_of_row
+        if len(unit) != self.n or not np.array_equal(
+            np.unique(unit), np.arange(len(self.stage.pi))
+        ):
+            raise ValueError("stage must have a unit for each row, and a row for each unit")
+
+    def _check_links(self) -> None:
+        """Check how the stage lies in its clusters, and in the stage before."""
+        stage, earlier, within = self.stage, self.earlier, self.within
+        later = [earlier, within, stage.parent]
+        if 0 < later.count(None) < len(later) or self.design.within:
+            raise ValueError("earlier, within and stage.parent go together, without design.within")
+        if (self.design.cluster is None) != (stage.cluster_of_row is None):
+            raise ValueError("design.cluster and stage.cluster_of_row go together")
+        if (earlier or self.design.cluster) and (self.stream or self.rotations):
+            raise ValueError("a stream or rotations go with one stage, without clusters")
+        if earlier and within:
+            parents = len(earlier.stage.pi)
+            one_each = len(within.labels) == len(set(within.labels)) == parents
+            if not one_each or max(stage.parent or (), default=0) >= parents:
+                raise ValueError("within.labels and stage.parent must fit the earlier units")
+            if (self.overall_pi < _LEAST_PROBABILITY).any():
+                raise ValueError("the product of the stages' probabilities is too small")
+
+    def _check_units(self) -> None:
+        stage = self.stage
+        if isinstance(self.design.n, str):
+            raise ValueError("design.n must be a number, or one for each stratum")
         if (self.aux is None) == bool(self.design.aux or self.design.aux_category):
             raise ValueError("aux and design.aux go together")
         if self.aux:
-            self.aux.check(len(units.pi), self.uncertain)
-        uncertain = (label for label, pi in zip(units.strata, units.pi, strict=True) if pi < 1)
+            self.aux.check(len(stage.pi), self.uncertain)
+        uncertain = (label for label, pi in zip(stage.strata, stage.pi, strict=True) if pi < 1)
         for label, drawn in Counter(uncertain).items():
             if drawn > self.uncertain.get(label, 0):
                 raise ValueError(f"uncertain has too few units for the stratum {label!r}")
-        return self
-
-    def _check_stages(self) -> None:
-        stage, earlier, within = self.stage, self.earlier, self.within
-        later = [earlier, within, stage and stage.parent]
-        if 0 < later.count(None) < len(later) or self.design.within:
-            raise ValueError("earlier, within and stage.parent go together, without design.within")
-        if (self.design.cluster is None) != (stage is None or stage.cluster_of_row is None):
-            raise ValueError("design.cluster and stage.cluster_of_row go together")
-        if stage is None:
-            return
-        count, unit = len(stage.pi), self.unit_of_row
-        lists: list[list[Any]] = [
-            stage.strata,
-            stage.rank,
-            stage.pi if stage.parent is None else stage.parent,
-        ]
-        if any(len(each) != count for each in lists) or self.stream or self.rotations:
-            raise ValueError("stage must have lists of one length, and no stream or rotations")
-        if len(unit) != self.n or not np.array_equal(np.unique(unit), np.arange(count)):
-            raise ValueError("stage must have a unit for each row, and a row for each unit")
-        pi = np.array(stage.pi)
-        if earlier and within and stage.parent is not None:
-            above = np.array(earlier.pi)[earlier.first_rows]
-            one_each = len(within.labels) == len(set(within.labels)) == len(above)
-            if not one_each or max(stage.parent, default=0) >= len(above):
-                raise ValueError("within.labels and stage.parent must fit the earlier units")
-            pi = pi * above[np.array(stage.parent, np.int64)]
-        if not np.allclose(pi[unit], self.pi, rtol=1e-9, atol=0):
-            raise ValueError("pi must be the product of the stages' probabilities")
 
 
 def grouping(design: Drawing, within: Within | None) -> list[str]:
@@ -270,22 +303,6 @@ def _relative(frame: Path, record: Path) -> str:
         return frame.name
 
 
-def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Migrate a record. What is malformed is left for validation to name."""
-    design, rotations = content.get("design"), content.get("rotations")
-    in_frame_order = isinstance(design, dict) and not design.get("order")
-    if isinstance(rotations, list) and all(isinstance(each, dict) for each in rotations):
-        rotations = [each | {"round_at_random": False} for each in rotations]
-    return content | {
-        "format_version": 2,
-        "rules_version": 1,
-        "rotations": rotations,
-        "column_digests": None,
-        "styles": {},
-        "rank": content.get("units") if in_frame_order else None,
-    }
-
-
 def read_record(path: Path) -> Record:
     """Read a record."""
     try:
@@ -302,7 +319,7 @@ def read_record(path: Path) -> Record:
         if not content.get("design"):
             raise InputError(f"{path} is of a sample that another tool drew, so records no draw.")
         raw = json.dumps(content["design"]).encode()
-    return from_json(Record, raw, str(path), [_from_version_1])
+    return from_json(Record, raw, str(path), migrations.STEPS)
 
 
 def is_weighting(raw: bytes) -> bool:

@@ -1,8 +1,10 @@
 """Between a record and the stages of a selection."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unequal.designs.multistage.level import Level
 from unequal.designs.stream import streamed_stage
@@ -21,20 +23,31 @@ def names_at(strata: Labels | None, units: Ints) -> list[str]:
     return [strata.names[k] for k in strata.codes[units].tolist()] if strata else [""] * len(units)
 
 
-def note_of(level: Level, units: Ints, stage: Stage, cluster_of_row: Ints | None) -> StageNote:
-    """Describe the selected units of a stage that has clusters, or follows another."""
+def note_of(selection: Selection, strata: list[str]) -> StageNote:
+    """Describe the units of a selection's last stage, which lie in the named strata."""
+    stage = selection.stages[-1]
     return StageNote(
         pi=stage.pi.tolist(),
-        strata=names_at(level.strata, units),
-        rank=np.asarray(stage.rank).tolist(),
-        parent=None if stage.parent is None else stage.parent.tolist(),
-        cluster_of_row=None if cluster_of_row is None else cluster_of_row.tolist(),
+        strata=strata,
+        rank=_as_list(stage.rank),
+        size=_as_list(stage.size),
+        parent=_as_list(stage.parent),
+        cluster_of_row=_as_list(selection.cluster_of_row),
     )
+
+
+def _as_list(values: NDArray[Any] | None) -> list[Any] | None:
+    return None if values is None else values.tolist()
+
+
+def _as_array(values: list[Any] | None, kind: type[np.generic]) -> Any:
+    return None if values is None else np.array(values, kind)
 
 
 def aux_note_of(stage: Stage) -> AuxNote | None:
     """Describe the selected units' auxiliary values, if they have any."""
-    if (aux := stage.aux) is None:
+    aux = stage.aux
+    if aux is None:
         return None
     return AuxNote(
         names=list(aux.names),
@@ -46,22 +59,17 @@ def aux_note_of(stage: Stage) -> AuxNote | None:
 
 def recorded_selection(record: Record) -> Selection:
     """Give the selection as far as the record alone knows it."""
-    clustered = record.stage and record.stage.cluster_of_row is not None
     stages = tuple(map(_recorded_stage, record.by_stage))
-    return Selection(stages, cluster_of_row=record.unit_of_row if clustered else None)
+    return Selection(stages, cluster_of_row=_as_array(record.stage.cluster_of_row, np.int64))
 
 
 def stage_in_frame(record: Record, level: Level) -> Stage:
     """Give a record's own stage, with all that its frame adds."""
-    rows, listed = np.array(record.units, np.int64), level.listed
-    if record.stage is None:
-        return listed.sample(listed.as_drawn(rows)).selection.stages[0]
-    parents = len(record.within.labels) if record.within else 1
-    return level.select_once(parents, level.picking(np.unique(level.units_of(rows))))[1]
+    return level.as_drawn(np.array(record.units, np.int64), record.parents)[1]
 
 
 def _recorded_stage(record: Record) -> Stage:
-    sampler, note = design_columns.sampler_used(record), record.stage or record
+    sampler, note = design_columns.sampler_used(record), record.stage
     pi = np.array(note.pi)
     if record.stream:
         units, marks = np.array(record.units, np.int64), np.array(record.stream.marks)
@@ -69,18 +77,17 @@ def _recorded_stage(record: Record) -> Stage:
         stage = streamed_stage(sampler, snapshot, sum(record.uncertain.values()))
     else:
         index = {label: code for code, label in enumerate(record.uncertain)}
-        parent = record.stage.parent if record.stage else None
         stage = Stage(
             pi,
             [StratumFrame(label or None, count) for label, count in record.uncertain.items()],
             np.array([index.get(label, 0) for label in note.strata], dtype=np.int64),
-            rank=None if note.rank is None else np.array(note.rank),
+            rank=_as_array(note.rank, np.int64),
             pairs=independent_pairs(pi) if sampler.independent else None,
             sampler=sampler,
             fixed_size=sampler.fixed_size,
-            parent=None if parent is None else np.array(parent, np.int64),
+            parent=_as_array(note.parent, np.int64),
         )
-    stage = replace(stage, size=None if record.size is None else np.array(record.size))
+    stage = replace(stage, size=_as_array(note.size, np.float64))
     return _with_aux(stage, record.aux) if record.aux else stage
 
 

@@ -76,7 +76,7 @@ def parents_of(table: Table, within: Within, earlier: Record) -> Parents:
             "truly empty, give it a single row, with 0 for every variable.",
             "cluster",
         )
-    return Parents(Labels(codes, tuple(within.labels)), np.array(earlier.pi)[earlier.first_rows])
+    return Parents(Labels(codes, tuple(within.labels)), earlier.overall_pi)
 
 
 def without_earlier_columns(table: Table, parents: Parents, stages: int) -> Table:

@@ -81,7 +81,7 @@ def _digests(table: Table, record: Record) -> tuple[list[str], list[str]]:
     """
     recorded, found = record.keys, digests.keys(table, record)
     distinct = len(set(recorded))
-    shared = distinct < record.n and distinct < len(set(zip(recorded, record.strata, strict=True)))
+    shared = distinct < record.n and distinct < len(set(zip(recorded, record.groups, strict=True)))
     if not shared or len(table) != record.n or record.sample_version == 1:
         return recorded, found
     if not all(map(table.find, record.grouping)):
@@ -146,12 +146,13 @@ def _strata(table: Table, record: Record) -> tuple[list[str], list[str]]:
             CROSSING.join(cell_values.value_of(x, day_first=day_first) for x in p) for p in parts
         ]
 
-    if Counter(found) == Counter(record.strata):
-        return record.strata, found
-    recorded = by_value(record.strata, day_first=False)
-    if len(set(recorded)) < len(set(record.strata)):
+    if Counter(found) == Counter(record.groups):
+        return record.groups, found
+    recorded = by_value(record.groups, day_first=False)
+    if len(set(recorded)) < len(set(record.groups)):
+        clustered = record.design.cluster or record.within
         raise InputError(
-            f"{table.source}: the {'clusters or ' if record.stage else ''}strata are no longer "
+            f"{table.source}: the {'clusters or ' if clustered else ''}strata are no longer "
             "spelt as they were drawn, and some differ only in spelling, as 01 and 1 do. Restore "
             "their column, and keep it as text."
         )
@@ -167,13 +168,13 @@ def _place_by_pi(table: Table, record: Record, pairing: _Pairing) -> bool:
             f"{table.source} was drawn without `id`, and its cells from the frame have changed, so "
             f"its rows can be matched only by stratum and π. Restore the column {listing(absent)}."
         )
-    stated = table.numbers(_PI).tolist()
+    stated, true = table.numbers(_PI).tolist(), record.pi.tolist()
     recorded, found = _strata(table, record)
-    units = sorted(pairing.lost, key=lambda unit: (recorded[unit], record.pi[unit]))
+    units = sorted(pairing.lost, key=lambda unit: (recorded[unit], true[unit]))
     rows = sorted(pairing.unknown, key=lambda row: (found[row], stated[row]))
     alike: dict[tuple[str, float], list[float]] = defaultdict(list)
     for unit, row in zip(units, rows, strict=True):
-        pi = record.pi[unit]
+        pi = true[unit]
         if recorded[unit] == found[row] and _is_rounding(stated[row], pi):
             pairing.rows[unit] = row
             alike[found[row], stated[row]].append(pi)
@@ -211,7 +212,7 @@ def _discrepancy(table: Table, record: Record, pairing: _Pairing) -> str:
 
 def edits(table: Table, record: Record, found: Match) -> list[str]:
     """Say which of the columns that the draw added are no longer the record's."""
-    pi, messages = np.array(record.pi), []
+    pi, messages = record.pi, []
     for name, true in ((_PI, pi), (_WEIGHT, 1 / pi), (_CERTAINTY, (pi == 1).astype(float))):
         if not table.find(name):
             continue

@@ -1,0 +1,55 @@
+"""Bringing a design record of an earlier version to the latest, one version at a time.
+
+Each step works on the record as JSON gave it. What is malformed is left for validation to name.
+"""
+
+from typing import Any
+
+from unequal.options.stored import check_version
+
+_Content = dict[str, Any]
+
+
+def _from_version_1(content: _Content) -> _Content:
+    """Mark what version 1 did not keep, and the rules by which it drew."""
+    design, rotations = content.get("design"), content.get("rotations")
+    in_frame_order = isinstance(design, dict) and not design.get("order")
+    if isinstance(rotations, list) and all(isinstance(each, dict) for each in rotations):
+        rotations = [each | {"round_at_random": False} for each in rotations]
+    return content | {
+        "format_version": 2,
+        "rules_version": 1,
+        "rotations": rotations,
+        "column_digests": None,
+        "styles": {},
+        "rank": content.get("units") if in_frame_order else None,
+    }
+
+
+def _from_version_2(content: _Content) -> _Content:
+    """Give every record a `stage`.
+
+    Version 2 had one only with clusters or at a later stage. Otherwise the lists of the units stood
+    at the top, where `pi` and `strata` were by row in any case.
+    """
+    record = dict(content)
+    lists = {key: record.pop(key, None) for key in ("pi", "strata", "rank", "size")}
+    if record.get("stage") is None:
+        record["stage"] = lists | {"parent": None, "cluster_of_row": None}
+        record["row_labels"] = None
+    else:
+        record["row_labels"] = lists["strata"]
+    return record | {"format_version": 3}
+
+
+#: The first takes version 1 to 2, and so on.
+STEPS = (_from_version_1, _from_version_2)
+
+
+def to_latest(content: Any) -> Any:
+    """Migrate a record, and refuse one of a later release by its version."""
+    check_version(content, "format_version", len(STEPS) + 1, "The design record")
+    for version, step in enumerate(STEPS, 1):
+        if isinstance(content, dict) and content.get("format_version") == version:
+            content = step(content)
+    return content
