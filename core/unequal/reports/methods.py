@@ -74,7 +74,7 @@ def of_design(record: Record) -> Iterator[str]:
 
 
 def _selection(record: Record, opening: str) -> str:
-    design, drawn = record.design, len((record.stage or record).pi)
+    design, drawn = record.design, len(record.stage.pi)
     source = "a listing" if record.within else "the sampling frame"
     what = f"{drawn:,} of the {record.N:,} units in {source}"
     if design.cluster:
@@ -104,11 +104,7 @@ def _selection(record: Record, opening: str) -> str:
 
 
 def _details(record: Record) -> Iterator[str]:
-    design, units, sampler = (
-        record.design,
-        record.stage or record,
-        design_columns.sampler_used(record),
-    )
+    design, units, sampler = record.design, record.stage, design_columns.sampler_used(record)
     if design.strata and record.within:
         yield f"Each was stratified by {joined(design.strata)}."
     elif design.strata:

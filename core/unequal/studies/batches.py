@@ -59,7 +59,7 @@ class Job:
     def batch_size(self) -> int:
         """It depends on the design alone, so that a seed gives one result on any executor."""
         design = self.design
-        n = int(design.first.strata.n.sum() if design.is_simple else design.n)
+        n = int(design.first.strata.n.sum() if design.draws_rows_directly else design.n)
         return max(10, min(2500, 1_000_000 // max(n, 1)))
 
     @property
@@ -71,7 +71,11 @@ class Job:
     def stride(self) -> int:
         """The batches that are run as one, so that each stratum's calls serve more samples."""
         design = self.design
-        many = design.is_simple and len(design.first.strata) > _MANY_STRATA and not self.enumeration
+        many = (
+            design.draws_rows_directly
+            and len(design.first.strata) > _MANY_STRATA
+            and not self.enumeration
+        )
         return max(1, min(4, 1000 // self.batch_size)) if many else 1
 
     def first_score(self, estimator: int) -> int:
@@ -140,7 +144,7 @@ def _samples(job: Job, batch: int) -> Iterator[tuple[Ints, Selection, Floats]]:
     design, first = job.design, batch * job.batch_size
     count = min(job.stride * job.batch_size, job.samples - first)
     height = max(1, int(job.stride * _ROWS_AT_ONCE // max(design.n, len(job.target.domains))))
-    at_once = design.is_simple and not job.enumeration
+    at_once = design.draws_rows_directly and not job.enumeration
     drawn, rng = _drawn(job, batch, count) if at_once else (), _generator(job, batch)
     for at in range(0, count, height):
         size = min(height, count - at)

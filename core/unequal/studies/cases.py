@@ -11,7 +11,7 @@ from unequal.designs.design import Design
 from unequal.designs.multistage.level import first_units
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.strata import Strata
-from unequal.designs.one_stage.stratified_list import Stratification
+from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.intervals import interval_for
 from unequal.estimation.samples.selection import Selection
 from unequal.estimation.variance.from_design import BoundEstimator
@@ -76,7 +76,7 @@ def label(method: Method) -> str:
 def outline(case: Case) -> CaseResult:
     """Describe the population; the figures are added later."""
     design, y = case.design, case.target.y
-    own = design.stages.first.size if design.stages.is_simple else None
+    own = design.stages.first.size if design.stages.draws_rows_directly else None
     x = next(each for each in (case.size, own, design.pi) if each is not None)
 
     def cv(values: Floats) -> float:
@@ -276,7 +276,7 @@ def _with_fresh_numbers(stages: Stages) -> Stages:
         return stages
     warn("`prn` fixes one sample, so the study draws fresh random numbers for each of its own.")
 
-    def fresh(listed: Stratification) -> Stratification:
+    def fresh(listed: StratifiedList) -> StratifiedList:
         return replace(listed, strata=replace(listed.strata, prn=None))
 
     return Stages(tuple(replace(each, listed=fresh(each.listed)) for each in stages.levels))

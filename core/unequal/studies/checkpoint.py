@@ -96,7 +96,7 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
             for matrix in (aux.values, aux.coordinates) if aux else ():
                 # Single precision, as for π, but in two parts, since its range is too short.
                 digest.update(np.array(np.frexp(matrix), dtype="<f4").tobytes())
-        for level in () if case.design.stages.is_simple else case.design.stages.levels:
+        for level in () if case.design.stages.draws_rows_directly else case.design.stages.levels:
             own = level.listed
             digest.update(repr((label(own.sampler), own.sampler.version)).encode())
             units = level.units_of(np.arange(case.design.N))

@@ -49,8 +49,6 @@ class Stages:
         """Whether there are no clusters, so that the rows are the units of one list."""
         return self.levels[0].draws_rows_directly
 
-    is_simple = draws_rows_directly
-
     @property
     def strata(self) -> list[Stratum]:
         """The strata of every stage."""

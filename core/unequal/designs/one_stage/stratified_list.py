@@ -225,6 +225,3 @@ class StratifiedList:
 def tidy_size(total: float) -> int | float:
     """Give a sum of probabilities as a whole number, if it is one."""
     return round(total) if math.isclose(total, round(total), rel_tol=1e-12) else total
-
-
-Stratification = StratifiedList
