@@ -46,11 +46,10 @@ def plan(
     from unequal.model.rows import show
     from unequal.records.frame import design_columns, identifiers
     from unequal.registry import catalogue
-    from unequal.tables.reading import load
 
     request = _as_drawn(f.request(Framing, flags), y)
     method = design_columns.sampler_of(f.choice(sampler or catalogue.default("sampler"), option))
-    table = load(frame, [*design_columns.wanted(request), y], request.reading)
+    table = design_columns.load_frame(frame, request, [y])
     if request.id:
         identifiers.check_distinct(table, request.id)
     columns = design_columns.with_size(design_columns.values(table, request), method, len(table))

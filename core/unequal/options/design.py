@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from unequal.options.declaring import Column, Columns, CountsSource, FileName, Flag, Named
-from unequal.options.reading import Reading
+from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
 
 Allocation: TypeAlias = Literal["size", "count", "equal", "neyman"]
@@ -100,7 +100,7 @@ class Rate(Strict):
     )
 
 
-class Framing(DesignOptions):
+class Framing(Labelling, DesignOptions):
     """A design on a frame in a file."""
 
     id: Annotated[str | None, Flag("COL")] = Field(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
-from unequal.options.declaring import Flag
+from unequal.options.declaring import Columns, Flag
 from unequal.options.stored import Strict
 
 
@@ -25,4 +25,14 @@ class Reading(Strict):
     )
     header_row: Annotated[PositiveInt | None, Flag("INT")] = Field(
         default=None, description="The row of column names, from 1."
+    )
+
+
+class Labelling(Strict):
+    """How to read the columns of labels: strata, clusters, domains, classes and categories."""
+
+    literal: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None,
+        description="A column of labels in which only an empty cell is missing, so that NA can be "
+        "Namibia. A design record remembers it.",
     )

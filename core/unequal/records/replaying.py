@@ -127,7 +127,8 @@ def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterat
         )
         within = following.within
         if within and not found and all(map(drawn.rows.find, within.earlier_columns)):
-            labels = labels_of(drawn.rows.take(note.first_rows), within.earlier_columns)
+            units = drawn.rows.take(note.first_rows)
+            labels = labels_of(units.with_literal(within.earlier_columns), within.earlier_columns)
             named = [labels.names[code] for code in labels.codes]
             if not any(
                 each in cell_values.readings(within.labels) for each in cell_values.readings(named)

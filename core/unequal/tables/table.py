@@ -1,7 +1,7 @@
 """A table whose cells are kept as they came, and whose errors name a row and a column."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +14,7 @@ import polars as pl
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.inputs.labels import Labels, spell
 from unequal.model.inputs.ordering import label_ranks
-from unequal.model.inputs.validation import LETTERED_MISSING, Floats, Ints, Mask
+from unequal.model.inputs.validation import LETTERED_MISSING, MISSING_TEXT, Floats, Ints, Mask
 from unequal.tables import columns, numbers, version_1
 from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded
@@ -31,6 +31,15 @@ def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
     if len(column) < _PARALLEL_ROWS:
         return column.to_frame().select_seq(expression).to_series()
     return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
+
+
+def literal_hint(cell: str, column: str) -> str:
+    """Give the sentence that tells a user how to keep a label that reads as missing."""
+    return f" If {cell.strip()!r} is a label, set `literal` to {column}."
+
+
+class NotANumberError(InputError):
+    """A cell is no number under either decimal mark."""
 
 
 class AmbiguousNumberError(InputError):
@@ -57,6 +66,8 @@ class Table:
     first_rows: pl.DataFrame = field(default_factory=pl.DataFrame)
     #: Columns of ordered categories, whose order could not be read.
     order_unknown: frozenset[str] = frozenset()
+    #: Columns of labels in which only an empty cell is missing.
+    literal: frozenset[str] = frozenset()
     #: 1 for the reading that design records of version 1 were made under; see `version_1`.
     version: int = 2
     #: Whether to warn when commas are taken to part thousands for want of other evidence.
@@ -97,6 +108,16 @@ class Table:
         style = Style(delimiter=delimiter, stated=stated, evidence=numbers.evidence(texts))
         return replace(self, style=style, first_rows=texts)
 
+    def with_literal(self, names: Iterable[str], *, required: bool = True) -> "Table":
+        """Take the cells of some columns as labels, even such as NA.
+
+        Names that are not `required` come from a record or another file, and may be absent here.
+        """
+        known = [self.column(name).name for name in names if required or self.find(name)]
+        return (
+            self if self.literal >= set(known) else replace(self, literal=self.literal | {*known})
+        )
+
     def style_of(self, name: str) -> Style:
         """Give the style of the file that a column first came from."""
         return self.inherited.get(name, self.style)
@@ -119,16 +140,17 @@ class Table:
         """Give the column that a name means, whatever its letter case and spacing."""
         if name in self._names:
             return name
-        found = [column for column in self.frame.columns if folded(column) == folded(name)]
-        if len(found) > 1:
+        alike = [column for column in self.frame.columns if folded(column) == folded(name)]
+        if len(alike) > 1:
             raise InputError(
-                f"{self.source}: {name!r} could be {listing(found)}. Spell it exactly."
+                f"{self.source}: {name!r} could be {listing(alike)}. Spell it exactly."
             )
-        return found[0] if found else None
+        return alike[0] if alike else None
 
     def column(self, name: str) -> pl.Series:
         """Give a column's cells as they came."""
-        if (found := self.find(name)) is None:
+        spelt = self.find(name)
+        if spelt is None:
             close = difflib.get_close_matches(name, self.frame.columns, n=1)
             hint = f"Did you mean {close[0]!r}? " if close else ""
             raise InputError(
@@ -136,10 +158,10 @@ class Table:
                 f"{listing((each[:40] for each in self.frame.columns), 25)}. If those are not the "
                 "names, set `header_row` or `delimiter`."
             )
-        column = self.frame.get_column(found)
+        column = self.frame.get_column(spelt)
         if not columns.is_plain(column):
             raise InputError(
-                f"{self.source}: column {found} holds {column.dtype}, not plain values."
+                f"{self.source}: column {spelt} holds {column.dtype}, not plain values."
             )
         return column
 
@@ -148,11 +170,13 @@ class Table:
         column = self.column(name)
         return columns.values(column, self.kinds.get(column.name))
 
-    def refuse(self, name: str, bad: Mask, problem: str) -> None:
+    def refuse(
+        self, name: str, bad: Mask, problem: str, error: type[InputError] = InputError
+    ) -> None:
         """Raise an error for the first cell of a column at which `bad` holds, if any."""
         if bad.any():
             others = f" ({bad.sum():,} such rows in all.)" if bad.sum() > 1 else ""
-            self._fail(name, int(bad.argmax()), problem + others)
+            self._fail(name, int(bad.argmax()), problem + others, error)
 
     def numbers(self, name: str, *, missing: bool = False) -> Floats:
         """Read a column of finite numbers; if `missing` ones are allowed, they are NaN."""
@@ -189,7 +213,8 @@ class Table:
 
     def missing(self, name: str) -> Mask:
         """Say which cells hold no answer: empty ones, markers such as NA, and missing codes."""
-        marked: Mask = numbers.tidy(self.answers(name)).is_null().to_numpy()
+        answers = replace(self, literal=frozenset()).answers(name)
+        marked: Mask = numbers.tidy(answers).is_null().to_numpy()
         return marked
 
     def has_words_only(self, name: str) -> bool:
@@ -200,14 +225,10 @@ class Table:
         return column.dtype == pl.String and len(text) > 0 and not fit.any()
 
     def answers(self, name: str) -> pl.Series:
-        """Read a column of categories or domains, with a blank for each of its missing codes."""
-        spelling = version_1.label_texts if self.version == 1 else columns.spelt
-        text = spelling(self.column(name)).str.strip_chars()
-        absent = text.str.contains(LETTERED_MISSING) | (text == "NaN")
-        figure = text.cast(pl.Float64, strict=False)
-        for low, high in self.style_of(text.name).missing_codes.get(text.name, ()):
-            absent |= figure.is_between(low, high).fill_null(False)
-        return text.set(absent.fill_null(True), "")
+        """Read a column of categories or domains, with empty text wherever one is missing."""
+        text = self._spelt(name).str.strip_chars()
+        markers = self._missing_among(text.name, text.drop_nulls().unique())
+        return text.set(text.is_in(markers).fill_null(True), "")
 
     def texts(self, name: str) -> list[str]:
         """Read a column in the one spelling of labels; an empty cell is empty text."""
@@ -226,22 +247,43 @@ class Table:
         return self._labels[name]
 
     def _read_labels(self, name: str) -> Labels:
-        spelling = version_1.label_texts if self.version == 1 else columns.spelt
-        column = spelling(self.column(name))
+        column = self._spelt(name)
         distinct = column.gather_every(len(column) // 50_000 + 1).drop_nulls().unique()
         codes = in_parallel(column, pl.first().cast(pl.Enum(distinct), strict=False))
         if codes.has_nulls():
             distinct = column.drop_nulls().unique()
             codes = in_parallel(column, pl.first().cast(pl.Enum(distinct)))
-        unusual = distinct.filter(distinct.str.contains(f"{_MAY_BE_RESPELT}|^$|NaN"))
-        blank = [cell for cell in unusual.to_list() if spell(cell) in ("", "NaN")]
-        if blank or column.has_nulls():
-            absent = column.is_in(blank).fill_null(True).to_numpy()
-            self.refuse(name, absent, "is missing. Give every row a label.")
+        markers = self._missing_among(column.name, distinct)
+        if markers or column.has_nulls():
+            absent = column.is_in(markers).fill_null(True).to_numpy()
+            self.refuse(name, absent, f"is missing. Give every row a label.{self.label_hint(name)}")
         name = column.name
         return Labels.merge(
             name, codes.to_physical().to_numpy(), distinct.to_list(), f"Column {name}"
         )
+
+    def label_hint(self, name: str) -> str:
+        """Say how to keep a cell that was taken as missing, if there is one that is not empty."""
+        column = self._spelt(name)
+        markers = self._missing_among(column.name, column.drop_nulls().unique().sort())
+        return next((literal_hint(cell, column.name) for cell in markers if cell.strip()), "")
+
+    def _spelt(self, name: str) -> pl.Series:
+        spelling = version_1.label_texts if self.version == 1 else columns.spelt
+        return spelling(self.column(name))
+
+    def _missing_among(self, name: str, distinct: pl.Series) -> list[str]:
+        """List those of a column's distinct cells that stand for no label."""
+        text = distinct.str.strip_chars().str.to_lowercase()
+        if name in self.literal:
+            return distinct.filter(text == "").to_list()
+        absent = text.is_in(MISSING_TEXT) | text.str.contains(LETTERED_MISSING)
+        for low, high in self.style_of(name).missing_codes.get(name, ()):
+            absent |= text.cast(pl.Float64, strict=False).is_between(low, high).fill_null(False)
+        is_none = text == "none"
+        if is_none.any() and not numbers.all_fit(numbers.tidy(text.filter(~absent))):
+            absent &= ~is_none  # among other words, it is an answer like them
+        return distinct.filter(absent).to_list()
 
     def sort_key(self, name: str) -> Floats:
         """Read a column to sort by: numbers, dates and times, ordered categories, or else text."""
@@ -281,7 +323,7 @@ class Table:
         if not (fit["."] | fit[","]).all():
             text, currency = numbers.amounts(numbers.without_codes(text))
             fit = {each: numbers.fits(text, each).to_numpy() for each in ".,"}
-            self.refuse(name, ~(fit["."] | fit[","]), "is not a number.")
+            self.refuse(name, ~(fit["."] | fit[","]), "is not a number.", NotANumberError)
             self._refuse_other_currencies(name, currency)
         mark = mark or self._decide(name, text, fit, style)
         if mark is None:

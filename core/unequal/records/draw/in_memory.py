@@ -32,7 +32,6 @@ from unequal.records.format.design_record import (
 from unequal.records.format.stages import names_at, note_of, recorded_selection
 from unequal.records.frame import design_columns, identifiers
 from unequal.records.frame.counts import read_counts
-from unequal.tables import reading
 from unequal.tables.table import Table
 
 
@@ -115,9 +114,7 @@ def in_memory(
     folder: Path = Path(),
 ) -> Drawn:
     """Read a frame whole, check it, draw, and make any later waves."""
-    table = reading.load(
-        path, design_columns.wanted(request), request.reading, version=rules_version
-    )
+    table = design_columns.load_frame(path, request, rules_version=rules_version)
     refuse_clash(table)
     read = design_columns.values(table, request)
     n = read_counts("n", request.n, table, names_in(request.strata), folder)

@@ -18,7 +18,6 @@ from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, identifiers, listing
 from unequal.records.frame.counts import counts_within
 from unequal.records.open.recorded_sample import RecordedSample
-from unequal.tables import reading
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
@@ -55,10 +54,14 @@ def draw(
     path: Path, request: Drawing, sampler: Sampler, seed: int, earlier: Earlier, folder: Path
 ) -> Drawn:
     """Link a listing to the stage before, and draw from it."""
-    table = reading.load(path, design_columns.wanted(request), request.reading)
+    table = design_columns.load_frame(path, request)
     column = next(iter(names_in(request.cluster)), None)
     within = listing.link(table, column, *earlier)
-    drawn = _from_listing(table, own_stage(request), sampler, seed, earlier.record, within, folder)
+    literal = [*names_in(request.literal), *listing.literal_columns(table, within, earlier.rows)]
+    stage = own_stage(request).model_copy(update={"literal": list(dict.fromkeys(literal)) or None})
+    drawn = _from_listing(
+        table.with_literal(literal), stage, sampler, seed, earlier.record, within, folder
+    )
     parent = drawn.sample.selection.units_of_rows[-2]
     assert parent is not None
     return replace(drawn, carried=listing.carried(drawn.rows, parent, *earlier))
@@ -69,7 +72,7 @@ def redraw(path: Path, record: Record) -> Drawn:
     assert record.earlier
     assert record.within
     request, sampler = record.design, design_columns.sampler_used(record)
-    table = reading.load(path, design_columns.wanted_by(record), request.reading)
+    table = design_columns.load_recorded_frame(path, record)
     return _from_listing(
         table, request, sampler, record.seed, record.earlier, record.within, Path()
     )
@@ -84,6 +87,7 @@ def _from_listing(
     within: Within,
     folder: Path,
 ) -> Drawn:
+    table = table.with_literal(within.columns)  # each label must be that of a drawn unit anyway
     parents, depth = listing.parents_of(table, within, earlier), len(earlier.by_stage)
     read = design_columns.values(table, request) | {"within": parents.of_row}
     table = listing.without_earlier_columns(table, parents, depth)

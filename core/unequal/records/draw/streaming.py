@@ -14,6 +14,7 @@ from unequal.model.errors import InputError
 from unequal.model.inputs.validation import as_whole
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import tracked
+from unequal.options.declaring import names_in
 from unequal.options.design import DesignOptions, Drawing
 from unequal.records.draw.in_memory import Drawn, refuse_clash
 from unequal.records.format.design_record import RULES_VERSION, StreamNote
@@ -49,7 +50,7 @@ def streamed(
         )
         for chunk in tracked(filter(len, chunks), f"Drawing in one pass over {path.name}"):
             refuse_clash(chunk)
-            last = chunk
+            last = chunk.with_literal(names_in(request.literal))  # which refuses an unknown name
             size, start = design_columns.sizes(chunk, name), flow.N
             if ledger:
                 ledger.add(chunk)

@@ -179,6 +179,11 @@ class Record(Use):
         return list(dict.fromkeys([*earlier, *links, *names_in(self.design.strata)]))
 
     @property
+    def literal_columns(self) -> list[str]:
+        """The columns in which any stage took such cells as NA for labels."""
+        return [name for each in self.by_stage for name in names_in(each.design.literal)]
+
+    @property
     def unit_of_row(self) -> Ints:
         """Which of this stage's units each row is, or is in."""
         clusters = self.stage.cluster_of_row

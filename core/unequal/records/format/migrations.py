@@ -27,10 +27,11 @@ def _from_version_1(content: _Content) -> _Content:
 
 
 def _from_version_2(content: _Content) -> _Content:
-    """Give every record a `stage`.
+    """Give every record a `stage`, and keep its labels as they were read.
 
-    Version 2 had one only with clusters or at a later stage. Otherwise the lists of the units stood
-    at the top, where `pi` and `strata` were by row in any case.
+    Version 2 had a `stage` only with clusters or after another. Otherwise the lists of the units
+    stood at the top, where `pi` and `strata` were by row in any case. It took such cells as NA for
+    labels, as `literal` now does.
     """
     record = dict(content)
     lists = {key: record.pop(key, None) for key in ("pi", "strata", "rank", "size")}
@@ -39,7 +40,19 @@ def _from_version_2(content: _Content) -> _Content:
         record["row_labels"] = None
     else:
         record["row_labels"] = lists["strata"]
+    if isinstance(record.get("design"), dict):
+        record["design"] = record["design"] | {"literal": _columns_of_labels(record) or None}
     return record | {"format_version": 3}
+
+
+def _columns_of_labels(record: _Content) -> list[str]:
+    """List the columns from which a draw may have read labels."""
+    roles = ("strata", "cluster", "order", "aux", "aux_category")
+    given = [record["design"].get(role) for role in roles]
+    if isinstance(record.get("within"), dict):
+        given.append(record["within"].get("columns"))
+    names = (name for each in given for name in (each if isinstance(each, list) else [each]))
+    return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 #: The first takes version 1 to 2, and so on.

@@ -43,7 +43,7 @@ def read_counts(
         raise InputError(f"`{argument}` is a file of strata, but `strata` is not set.", argument)
     file = load(folder / given, strata, Reading())
     columns = file.frame.columns
-    keys = [found for name in strata if (found := file.find(name))]
+    keys = list(filter(None, map(file.find, strata)))
     if len(keys) < len(strata):
         keys = columns[: len(strata)]
     others = [name for name in columns if name not in keys]
@@ -53,7 +53,8 @@ def read_counts(
             f"a column named {argument}; it has {listing(columns)}.",
             argument,
         )
-    return _by_stratum(file, others[0] if len(others) == 1 else argument, keys)
+    # A label here can only name a stratum, so NA is one if the frame has such a stratum.
+    return _by_stratum(file.with_literal(keys), others[0] if len(others) == 1 else argument, keys)
 
 
 def counts_within(

@@ -2,8 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,13 @@ from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, frozen
 from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import Choice, Column, marked, names_in
-from unequal.options.design import AuxOptions, DesignOptions, Drawing, Then
+from unequal.options.design import AuxOptions, DesignOptions, Drawing, Framing, Then
 from unequal.records.format.design_record import RULES_VERSION, Record, Use
 from unequal.records.frame.counts import Counts, labels_of
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
-from unequal.tables.table import Table
+from unequal.tables.reading import load
+from unequal.tables.table import NotANumberError, Table
 
 _NEGATIVE = (
     "is negative, and a size is 0 or more. To set such units aside, as with credits, set "
@@ -54,9 +56,18 @@ def wanted(request: DesignOptions) -> list[str]:
     return [name for role in roles for name in names_in(getattr(request, role, None))]
 
 
-def wanted_by(record: Record) -> list[str]:
-    """List the columns that a record's frame must have."""
-    return [*wanted(record.design), *(record.within.columns if record.within else ())]
+def load_frame(
+    path: Path, request: Framing, others: Sequence[str] = (), rules_version: int = RULES_VERSION
+) -> Table:
+    """Read a frame as a request says. It has the request's columns, and some `others`."""
+    table = load(path, [*wanted(request), *others], request.reading, version=rules_version)
+    return table.with_literal(names_in(request.literal))
+
+
+def load_recorded_frame(path: Path, record: Record) -> Table:
+    """Read a frame as a record says."""
+    links = record.within.columns if record.within else []
+    return load_frame(path, record.design, links, record.rules_version).with_literal(links)
 
 
 def sizes(table: Table, name: str) -> Floats:
@@ -119,8 +130,10 @@ def _variable(table: Table, name: str) -> Floats | Labels:
     except InputError as error:
         if table.has_words_only(name):
             return table.labels(name)
-        hint = " For categories, use `aux_category`." * str(error).count("is not a number.")
-        raise type(error)(f"{error}{hint}", error.argument, error.position) from None
+        if not isinstance(error, NotANumberError):
+            raise
+        hint = "For categories, use `aux_category`."
+        raise InputError(f"{error} {hint}", error.argument, error.position) from None
 
 
 def _each_column(read: Callable[[Table, str], Any]) -> Callable[[Table, Any], dict[str, Any]]:

@@ -12,6 +12,7 @@ from unequal.model.inputs.validation import Ints
 from unequal.options.declaring import names_in
 from unequal.records.format.design_record import ADDED_COLUMNS, Record, Within
 from unequal.records.frame.counts import labels_of
+from unequal.tables.headers import folded
 from unequal.tables.table import Table
 
 
@@ -21,13 +22,13 @@ def link(table: Table, column: str | None, earlier: Record, drawn: Table) -> Wit
     The strata and the outer clusters count too, where the listing has them, since labels can be
     reused.
     """
-    own = names_in(earlier.design.cluster) or names_in(earlier.design.id)
+    naming = names_in(earlier.design.cluster) or names_in(earlier.design.id)
     if column and drawn.find(column):
-        here = there = own if drawn.find(column) in map(drawn.find, own) else [column]
-    elif column and len(own) == 1:
-        here, there = [column], own
-    elif own and not column:
-        here = there = own
+        here = there = naming if drawn.find(column) in map(drawn.find, naming) else [column]
+    elif column and len(naming) == 1:
+        here, there = [column], naming
+    elif naming and not column:
+        here = there = naming
     else:
         raise InputError(
             f"Set `cluster` to a column that names the units of {drawn.source}, both there and in "
@@ -36,12 +37,12 @@ def link(table: Table, column: str | None, earlier: Record, drawn: Table) -> Wit
         )
     outer = [name for name in earlier.outer_columns if name not in (*here, *there)]
     shared = [name for name in outer if table.find(name) and drawn.find(name)]
-    labels = labels_of(drawn, [*shared, *there], "cluster")
+    labels = labels_of(drawn.with_literal([*shared, *there]), [*shared, *there], "cluster")
     unit, first_row = earlier.unit_of_row, earlier.first_rows
     if (labels.codes != labels.codes[first_row][unit]).any():
         raise InputError(
             f"{drawn.source}: {listing(there)} differs within a drawn cluster, so cannot name it. "
-            f"Set `cluster` to {listing(own)}.",
+            f"Set `cluster` to {listing(naming)}.",
             "cluster",
         )
     codes, counts = np.unique(labels.codes[first_row], return_counts=True)
@@ -57,9 +58,17 @@ def link(table: Table, column: str | None, earlier: Record, drawn: Table) -> Wit
     return Within(columns=[*shared, *here], earlier_columns=[*shared, *there], labels=names)
 
 
+def literal_columns(table: Table, within: Within, drawn: Table) -> list[str]:
+    """List a listing's columns whose counterparts in the earlier sample are literal."""
+    counterpart = {name: name for name in table.frame.columns}
+    counterpart |= zip(within.columns, within.earlier_columns, strict=True)
+    literal = set(map(folded, drawn.literal))
+    return [name for name, there in counterpart.items() if folded(there) in literal]
+
+
 def parents_of(table: Table, within: Within, earlier: Record) -> Parents:
     """Give each row its earlier unit. The listing must cover all of those, and no others."""
-    labels = labels_of(table, within.columns, "cluster")
+    labels = labels_of(table.with_literal(within.columns), within.columns, "cluster")
     index = {label: unit for unit, label in enumerate(within.labels)}
     codes = np.array([index.get(name, -1) for name in labels.names])[labels.codes]
     if (codes < 0).any():
@@ -70,7 +79,9 @@ def parents_of(table: Table, within: Within, earlier: Record) -> Parents:
             f"{listing(within.labels)}.",
             "cluster",
         )
-    if absent := sorted(index.keys() - set(labels.names), key=index.__getitem__):
+    listed = set(labels.names)
+    absent = [label for label in within.labels if label not in listed]
+    if absent:
         raise InputError(
             f"{table.source} has no listing for the drawn clusters {listing(absent)}. If one is "
             "truly empty, give it a single row, with 0 for every variable.",

@@ -16,7 +16,6 @@ from unequal.records.format import cell_values, digests
 from unequal.records.format.design_record import Record, find_frame
 from unequal.records.frame import design_columns
 from unequal.records.frame.listing import parents_of
-from unequal.tables.reading import load
 from unequal.tables.table import Table
 
 _Read = TypeVar("_Read")
@@ -135,7 +134,7 @@ def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Readin
     units, rules = np.array(record.units, np.int64), record.rules_version
 
     def read(trial: Record) -> tuple[tuple[Record, Table, dict[str, Any]], list[str]]:
-        table = load(path, design_columns.wanted_by(trial), trial.design.reading, version=rules)
+        table = design_columns.load_recorded_frame(path, trial)
         columns = design_columns.values(table, trial.design)
         if record.within and record.earlier:
             columns["within"] = parents_of(table, record.within, record.earlier).of_row

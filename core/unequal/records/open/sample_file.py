@@ -48,6 +48,7 @@ def _read(path: Path, wanted: list[str], record: Record, options: Reading) -> Re
     names = [*wanted, record.design.id or ADDED_COLUMNS[0]]
     table = reading.joined(list(reading.chunks(path, names, options, whole=True)))
     table = replace(table, inherited=_styles(table, record))
+    table = table.with_literal(record.literal_columns, required=False)
     try:
         found = matching.match(table, record)
         return Returned(table, found, matching.edits(table, record, found))
