@@ -8,7 +8,7 @@ from pydantic import Field, WrapValidator
 from unequal.model.errors import InputError
 from unequal.options.declaring import FileName, Flag, Named, Share
 from unequal.options.outside import OutsideOptions
-from unequal.options.reading import Reading
+from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
 
 Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
@@ -81,7 +81,7 @@ class TableOptions(EstimateOptions):
     )
 
 
-class Estimating(OutsideOptions, TableOptions):
+class Estimating(Labelling, OutsideOptions, TableOptions):
     """A table of estimates from a sample file."""
 
     methods: list[Named] = []

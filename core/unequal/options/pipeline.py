@@ -44,7 +44,7 @@ class PopulationStep(Calibrating, Framing):
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
         of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading", "then"}
-        of_a_table |= Calibrating.model_fields.keys()
+        of_a_table |= {*Calibrating.model_fields, "literal"}
         foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 from unequal.options.declaring import FileName, Flag, Named
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
-from unequal.options.reading import Reading
+from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
 
 _Columns = Annotated[list[str], Flag("COL", repeatable=True)]
@@ -69,7 +69,7 @@ class Calibrating(Strict):
         return bool(self.margin or self.cells or self.total)
 
 
-class Weighting(OutsideOptions, Calibrating, Adjusting):
+class Weighting(Labelling, OutsideOptions, Calibrating, Adjusting):
     """The weighting of a sample file."""
 
     targets: Annotated[FileName | None, Flag("FILE")] = Field(

@@ -133,7 +133,7 @@ def _data(source: Source, request: Estimating) -> dict[str, Any]:
     for name in request.by:
         data[name] = table.answers(name)
         if request.missing == "error":
-            _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop")
+            _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop", by=True)
     for name in [*request.y, *names_in(request.x)]:
         data[name], absent = read_variable(table, name, request.stat)
         if request.missing == "error":
@@ -151,12 +151,15 @@ def read_variable(table: Table, name: str, stat: str) -> tuple[Values, Mask]:
     return numbers, np.isnan(numbers)
 
 
-def _refuse_missing(table: Table, name: str, absent: Mask, policies: str) -> None:
+def _refuse_missing(
+    table: Table, name: str, absent: Mask, policies: str, *, by: bool = False
+) -> None:
     if absent.any():
         rows = sorted(table.row(k) for k in np.flatnonzero(absent).tolist())
         raise InputError(
             f"{table.source}: {name} is missing in {len(rows)} of {len(table)} rows (row "
             f"{listing(rows)}). Fill them in, or set `missing` to {policies}."
+            f"{table.label_hint(name) if by else ''}"
         )
 
 

@@ -81,7 +81,7 @@ def _read(
             path,
             [*design_columns.wanted(step), str(step.y), *names_in(step.x), *names_in(step.by)],
             step.reading,
-        ),
+        ).with_literal(names_in(step.literal)),
         step,
     )
     if step.id:

@@ -1,7 +1,10 @@
 """Every route that reads a file, on files that cannot be read rightly without the options."""
 
+import contextlib
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 
 import unequal as uq
@@ -144,3 +147,83 @@ for title, reading in (("text", TEXT), ("a workbook", WORKBOOK)):
         add(f"reading {title}, {reader.__name__}", reader, reading)
     for name, route in draws.ROUTES.items():
         add(f"reading {title}, draw, {name}", draw, route, reading)
+
+
+def with_region(frame, label):
+    return frame | {"region": np.where(frame["region"] == "a", label, frame["region"])}
+
+
+def drawn_by(route, user, **literal):
+    route(draws.STRATIFIED | literal, "sample.csv", user, "frame.csv")
+    return [row["id"] for row in frames.read("sample.csv")]
+
+
+def drawn_at_a_later_stage(user, **literal):
+    first = {"frame": "frame.csv", "output": "halves.csv", "cluster": "half", "n": 2, "seed": 1}
+    later = {"output": "sample.csv", "strata": "region", "n": 6, "seed": 2} | literal
+    uq.run(user.pipeline(draw=first, stage=[later]))
+    return [row["id"] for row in frames.read("sample.csv")]
+
+
+def planned(user, **literal):
+    ask = {"size": "size", "strata": "region", "y": "y", "cv": 0.05, "json": True}
+    return user.command("plan", "frame.csv", **ask, **literal).rows["cv"]
+
+
+STUDIED = {"size": "size", "strata": "region", "y": "y"}
+BRIEF = {"replicates": 20, "seed": 1}
+
+
+def compared(user, **literal):
+    ask = STUDIED | BRIEF | {"n": 15, "method": "deville_1", "json": True}
+    return [row["value"] for row in user.command("compare", "frame.csv", **ask, **literal).rows]
+
+
+def compared_in_a_pipeline(user, **literal):
+    source = STUDIED | {"file": "frame.csv"} | literal
+    study = BRIEF | {"n": [15], "estimators": ["deville_1"]}
+    return [row["value"] for row in uq.run(user.pipeline(population=[source], study=study)).table]
+
+
+def estimated_by(route, user, **literal):
+    uq.draw_file("frame.csv", "sample.csv", size="size", n=30, seed=1)
+    ask = {"y": ["y"], "by": ["region"]} | literal
+    if route == "command":
+        rows = user.command("estimate", "sample.csv", json=True, **ask).rows
+    elif route == "pipeline":
+        (rows,) = uq.run(user.pipeline(estimate=[ask | {"sample": "sample.csv"}]))
+    else:
+        rows = uq.estimate_file("sample.csv", **ask)
+    return [row["value"] for row in rows]
+
+
+def weighted_by(route, user, **literal):
+    uq.draw_file("frame.csv", "sample.csv", size="size", n=30, seed=1)
+    ask = {"margin": ["region"], "output": "weighted.csv"} | literal
+    if route == "command":
+        user.command("weight", "sample.csv", **ask)
+    elif route == "pipeline":
+        uq.run(user.pipeline(weight=[ask | {"sample": "sample.csv"}]))
+    else:
+        uq.weight_file("sample.csv", **ask)
+    return [row["final_weight"] for row in frames.read("weighted.csv")]
+
+
+def namibia(outcome, user):
+    """In a literal column, NA gives what a label that sorts in the same place does."""
+    outcomes = []
+    for label, literal in (("NA", {"literal": "region"}), ("NB", {})):
+        Path(label).mkdir()
+        with contextlib.chdir(label):
+            frames.write(with_region(FRAME, label))
+            outcomes.append(outcome(user, **literal))
+    assert outcomes[0] == outcomes[1]
+
+
+for outcome in (drawn_at_a_later_stage, planned, compared, compared_in_a_pipeline):
+    add(f"literal, {outcome.__name__}", namibia, outcome)
+for name, route in draws.ROUTES.items():
+    add(f"literal, draw, {name}", namibia, partial(drawn_by, route))
+for name in ("Python", "command", "pipeline"):
+    add(f"literal, estimate, {name}", namibia, partial(estimated_by, name))
+    add(f"literal, weight, {name}", namibia, partial(weighted_by, name))

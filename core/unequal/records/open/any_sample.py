@@ -10,7 +10,7 @@ import polars as pl
 
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import InputError, warn
-from unequal.options.declaring import takes
+from unequal.options.declaring import names_in, takes
 from unequal.options.estimate import Estimating
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
@@ -52,15 +52,24 @@ def open_file(
     weighting = read_weighting(at)
     source: Source
     if weighting and weighting.outside:
-        source = OutsideSample(
-            path, wanted, request.model_copy(update=dict(weighting.outside)), folder
-        )
+        literal = [*names_in(request.literal), *_columns_of_labels(weighting.outside)]
+        recorded = request.model_copy(update=dict(weighting.outside, literal=literal))
+        source = OutsideSample(path, wanted, recorded, folder)
         source.inputs.append(at)
     else:
         source = RecordedSample(path, wanted, request.reading, record, frame)
+        source.table = source.table.with_literal(names_in(request.literal))
     if weighting:
+        # Whatever a recorded step took for labels, such as NA, it must take for labels again.
+        labelled = [name for step in weighting.steps for name in recorded_steps.labelled_by(step)]
+        source.table = source.table.with_literal(labelled, required=False)
         source.sample = recorded_steps.restored(source.sample, source.table, weighting, at)
     return source, weighting
+
+
+def _columns_of_labels(design: OutsideOptions) -> list[str]:
+    roles = (design.strata, design.cluster, design.order, design.aux, design.aux_category)
+    return [name for columns in roles for name in names_in(columns)]
 
 
 def open_weighted(

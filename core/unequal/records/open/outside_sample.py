@@ -35,7 +35,8 @@ class OutsideSample:
         names = [*wanted, *design, *names_in(request.fpc), *names_in(request.cluster)]
         self._aux = [*names_in(request.aux), *names_in(request.aux_category)]
         names += self._aux
-        self.table = table = reading.load(path, names, request.reading)
+        table = reading.load(path, names, request.reading)
+        self.table = table = table.with_literal(names_in(request.literal))
         self._stages = [_read_stage(table, *columns) for columns in by_stage]
         self._stages[0] |= {
             **_weights(table, request),
@@ -104,6 +105,7 @@ class OutsideSample:
             raise InputError("`frame` is read for its probabilities, so it goes with `pi`.")
         names = [self._pi[0], *self._strata, *self._aux]
         frame = reading.load(self._frame, names, self._request.reading)
+        frame = frame.with_literal(self.table.literal, required=False)
         return {
             "population_pi": design_columns.probabilities(frame, self._pi[0]),
             "population_strata": labels_of(frame, self._strata) if self._strata else None,

@@ -66,6 +66,12 @@ def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
     )
 
 
+def labelled_by(step: StepNote) -> list[str]:
+    """List the columns that a step reads as labels."""
+    margins = (target.columns for target in step.targets if isinstance(target.total, dict))
+    return [*step.classes, *step.equal_within, *(name for each in margins for name in each)]
+
+
 def _labels(table: Table, names: list[str], rows: Ints, argument: str) -> Labels:
     """Read labels at some rows. The others may be blank, and get any label."""
     own = labels_of(table.take(rows), names, argument)

@@ -10,16 +10,16 @@ from unequal.options.weighting import Calibrating
 from unequal.records.format.weighting_record import TargetNote
 from unequal.records.frame.counts import labels_of
 from unequal.tables.reading import load
-from unequal.tables.table import Table
+from unequal.tables.table import Table, literal_hint
 
 _COLUMNS = ["variable", "category", "total"]
 
 
-def from_table(path: Path) -> list[TargetNote]:
+def from_table(path: Path, sample: Table) -> list[TargetNote]:
     """Read a row for each target. Without a category it is a numeric column's total."""
     table = load(path, _COLUMNS, Reading())
     totals, variables = table.numbers("total").tolist(), table.texts("variable")
-    categories = table.texts("category") if table.find("category") else [""] * len(table)
+    categories = _categories(table, variables, sample)
     found: dict[str, dict[str, float]] = {}
     for row, (variable, category) in enumerate(zip(variables, categories, strict=True)):
         own, label = found.setdefault(variable, {}), label_of(tuple(category.split(CROSSING)))
@@ -41,6 +41,25 @@ def from_table(path: Path) -> list[TargetNote]:
         TargetNote(columns=variable.split(CROSSING) if variable else [], total=own.get("", own))
         for variable, own in found.items()
     ]
+
+
+def _categories(table: Table, variables: list[str], sample: Table) -> list[str]:
+    """Read the categories. NA is none, unless the sample's column of that variable is literal."""
+    if not table.find("category"):
+        return [""] * len(table)
+    cells, answers = table.texts("category"), table.answers("category").to_list()
+    categorical = {variable for variable, answer in zip(variables, answers, strict=True) if answer}
+    for row, (variable, cell) in enumerate(zip(variables, cells, strict=True)):
+        if answers[row] or not cell or sample.find(variable) in sample.literal:
+            continue
+        if variable in categorical:
+            raise InputError(
+                f"{table.source}, row {table.row(row)}: the category of {variable} is missing."
+                f"{literal_hint(cell, variable)}",
+                "targets",
+            )
+        cells[row] = ""
+    return cells
 
 
 def summed(population: Table, request: Calibrating) -> list[TargetNote]:

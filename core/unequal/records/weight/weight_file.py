@@ -137,9 +137,11 @@ def _calibration(request: Weighting) -> Choice | None:
 
 
 def _step(source: Source, request: Weighting, folder: Path) -> StepNote:
-    wanted = targets.from_table(folder / request.targets) if request.targets else []
+    wanted = targets.from_table(folder / request.targets, source.table) if request.targets else []
     if request.sums_the_population:
-        wanted = targets.summed(_population(source, request, folder), request)
+        population = _population(source, request, folder)
+        population = population.with_literal(source.table.literal, required=False)
+        wanted = targets.summed(population, request)
     return StepNote(
         **dict(part(Adjusting, request)),
         calibration=_calibration(request),
