@@ -2,45 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from unequal.estimation.samples.outside_frames import (
-    aux_in,
-    frames_of,
-    pairs_of,
-    population_units_of,
+from unequal.estimation.samples.outside_frames import KnownPopulation, aux_in
+from unequal.estimation.samples.outside_replicates import given_replicates
+from unequal.estimation.samples.outside_units import (
+    RowCounts,
+    StageUnits,
+    has_one_for_each_row,
+    stage_from_rows,
 )
-from unequal.estimation.samples.outside_stage import stage_of
+from unequal.estimation.samples.outside_weights import as_weights, warn_of_missing_stage
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.selection import NEGLIGIBLE, Selection, Stage
+from unequal.estimation.samples.selection import Selection, Stage
 from unequal.model.errors import InputError
-from unequal.model.inputs.auxiliary import Auxiliary
-from unequal.model.inputs.clusters import Clusters, strata_within
-from unequal.model.inputs.columns import as_sort_key
-from unequal.model.inputs.counts import counts_by_stratum
+from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import (
-    Floats,
-    Ints,
-    Values,
-    as_between,
-    as_finite,
-    as_probabilities,
-    as_sizes,
-    check_length,
-    frozen,
-    reject,
-)
-from unequal.model.interfaces.pairs import independent_pairs
+from unequal.model.inputs.validation import Floats, Values, as_probabilities, as_sizes, check_length
 from unequal.options.design import Distance
-from unequal.weighting.weights import ReplicateWeights, Weights
-
-_ONE_PI = (
-    "It is the probability of the cluster at its own stage. If the column is each row's overall "
-    "probability, give its inverse as the weight."
-)
+from unequal.weighting.weights import Weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +43,7 @@ class ExternalSample(Sample):
         *,
         cluster: Values = None,
         strata: Values = None,
-        population_size: int | Mapping[Any, int] | Values = None,
+        population_size: float | Mapping[Any, float] | Values = None,
         random_size: bool = False,
         order: Values = None,
     ) -> "ExternalSample":
@@ -75,7 +57,7 @@ class ExternalSample(Sample):
             This stage's clusters, if it did not select the rows themselves.
         strata : array of labels, or a data frame of several, default None
             Strata within each cluster of the last stage.
-        population_size : int, mapping or array of int, default None
+        population_size : float, mapping or array of float, default None
             The units that there were to draw from: one count for all clusters, one for each
             label, or one for each row. Without `pi`, the units were equally likely.
         random_size : bool, default False
@@ -103,11 +85,12 @@ class ExternalSample(Sample):
             )
         if pi is None and population_size is None:
             raise InputError("Give this stage's `pi`, or its `population_size`.", "pi")
-        units = _Units.read(self.n, self.clusters.labels, strata, cluster)
-        if not (isinstance(population_size, Mapping | None) or np.ndim(population_size)):
+        units = StageUnits.read(self.n, self.clusters.labels, strata, cluster)
+        by_label = isinstance(population_size, Mapping)
+        if not (population_size is None or by_label or has_one_for_each_row(population_size)):
             population_size = np.full(self.n, population_size)
-        given = None if pi is None else as_probabilities("pi", pi, sampled=True)
-        stage = _stage(units, given, population_size, random_size, order)
+        row_pi = None if pi is None else as_probabilities("pi", pi, sampled=True)
+        stage = stage_from_rows(units, row_pi, population_size, random_size, order)
         parent = self.clusters.of_row
         parent = parent[units.clusters.first_row] if units.clusters else parent
         stages = (*self.selection.stages, replace(stage, parent=parent))
@@ -123,7 +106,7 @@ def external_sample(
     weights: Values = None,
     strata: Values = None,
     cluster: Values = None,
-    population_size: int | Mapping[Any, int] | Values = None,
+    population_size: float | Mapping[Any, float] | Values = None,
     population_pi: Values = None,
     population_strata: Values = None,
     population_units: Values = None,
@@ -149,13 +132,14 @@ def external_sample(
     weights : array of float, default None
         The rows' overall weights. Alone, they are analysed as if the units had been drawn with
         replacement. Beside `pi` or `population_size`, those give only the variance's corrections.
+        A row of weight 0 keeps its cluster in the design. Negative weights get a warning.
     strata : array of labels, or a data frame of several, default None
         The rows' strata. Several columns are crossed.
     cluster : array of labels, or a data frame of several, default None
         The rows' primary sampling units. The same label in two strata is two clusters.
-    population_size : int, mapping or array of int, default None
+    population_size : float, mapping or array of float, default None
         N; with `strata`, a count for each label or for each row. Without `pi`, the units of a
-        stratum were equally likely.
+        stratum were equally likely. An estimated count need not be whole.
     population_pi : array of float, default None
         The inclusion probability of every unit in the population.
     population_strata : array of labels, or a data frame of several, default None
@@ -181,10 +165,12 @@ def external_sample(
         The same for each unit of `population_pi`, for an estimator that needs their totals.
     distance : {'euclidean', 'standardised', 'lonlat'}, default None
         As for `design`. Standard deviations are those of `population_aux`, or else the sample's.
-    replicate_weights : array of shape (R, n), default None
-        With `weights` alone: a row of full weights for each replicate. A weight may then be 0.
+    replicate_weights : array of shape (R, n), data frame or mapping of columns, default None
+        With `weights` alone: each replicate's full weights, not its factors. An array has a row
+        for each replicate. A data frame with n rows has a column for each.
     replicate_scale : float, default None
-        A variance is this times Σ(θ_r - θ)². It has R - 1 degrees of freedom.
+        A variance is this times Σ(θ_r - θ)². Its degrees of freedom are the rank of the replicate
+        weights, less 1.
 
     Returns
     -------
@@ -200,185 +186,75 @@ def external_sample(
     >>> uq.external_sample(weights=[2, 2, 2], cluster=list("aab")).total([1, 3, 1]).variance
     36.0
     """
-    given = None if pi is None else as_probabilities("pi", pi, sampled=True)
+    row_pi = None if pi is None else as_probabilities("pi", pi, sampled=True)
     if replicate_weights is not None or replicate_scale is not None:
         others = (pi, strata, cluster, population_size, population_pi, joint, order, size, aux)
         if random_size or any(each is not None for each in others):
             raise InputError("Replicates stand for the whole design, so give only the weights too.")
         return _with_replicates(weights, replicate_weights, replicate_scale)
-    weight = None if weights is None else _as_weights(weights)
-    n = _number_of_rows(given, weight, population_size, strata, cluster)
-    units = _Units.read(n, None, strata, cluster)
-    population = _Population(population_pi, population_strata, population_units, joint)
-    if given is None and (random_size or any(each is not None for each in population)):
+    row_weights = None if weights is None else as_weights(weights)
+    n = _number_of_rows(row_pi, row_weights, population_size, strata, cluster)
+    units = StageUnits.read(n, None, strata, cluster)
+    known = (population_pi, population_strata, population_units, joint)
+    if pi is None and (random_size or any(each is not None for each in known)):
         raise InputError("`random_size`, `joint` and the population's π go with `pi`.", "pi")
-    own, everyone = aux_in(units.clusters, n, aux, population_aux, distance)
-    stage = _stage(
-        units, given, population_size, random_size, order, population._replace(aux=everyone)
-    )
-    stage = replace(stage, aux=own)
+    sample_aux, frame_aux = aux_in(units.clusters, n, aux, population_aux, distance)
+    population = KnownPopulation(*known, frame_aux)
+    stage = stage_from_rows(units, row_pi, population_size, random_size, order, population)
+    if sample_aux is not None:
+        stage = replace(stage, aux=sample_aux)
     if size is not None:
         stage = replace(stage, size=units.shared("size", as_sizes("size", size)))
-    return _sample((stage,), units.clusters, weight)
-
-
-class _Units(NamedTuple):
-    """The units of one stage: its clusters, or else the rows."""
-
-    rows: int
-    clusters: Clusters | None
-    strata: Labels | None  #: for each unit
-
-    @classmethod
-    def read(cls, rows: int, parents: Labels | None, strata: Values, cluster: Values) -> "_Units":
-        labels = strata_within(parents, strata, rows)
-        if cluster is None:
-            return cls(rows, None, labels)
-        clusters = Clusters.nested(cluster, labels, rows)
-        return cls(rows, clusters, clusters.pick(labels))
-
-    @property
-    def stratum(self) -> Ints:
-        count = len(self.clusters) if self.clusters else self.rows
-        return self.strata.codes if self.strata else np.zeros(count, dtype=np.int64)
-
-    def shared(self, argument: str, values: Floats, remedy: str = "") -> Floats:
-        """Give each unit the value of its rows, as a new array."""
-        check_length(argument, values, self.rows, "the sample")
-        return self.clusters.shared(argument, values, remedy) if self.clusters else values.copy()
-
-
-class _Population(NamedTuple):
-    """What may be known of a first stage beyond the sample."""
-
-    pi: Values = None
-    strata: Values = None
-    units: Values = None
-    joint: Values = None
-    aux: Auxiliary | None = None
+    return _sample((stage,), units.clusters, row_weights)
 
 
 def _sample(
     stages: tuple[Stage, ...], clusters: Clusters | None, weights: Floats | None
 ) -> ExternalSample:
     selection = Selection(stages, None, clusters.of_row if clusters else None, weights)
-    rows = np.arange(len(selection.pi))
-    return ExternalSample(rows, selection, Weights(selection.weights), clusters)
+    if weights is not None and clusters is None:  # with clusters, a stage may yet be added
+        warn_of_missing_stage(selection)
+    design_weights = selection.weights
+    rows = np.arange(len(design_weights))
+    return ExternalSample(rows, selection, Weights(design_weights), clusters)
 
 
 def _with_replicates(weights: Values, replicates: Values, scale: float | None) -> ExternalSample:
     if weights is None or replicates is None or scale is None:
         raise InputError("`replicate_weights` and `replicate_scale` go together, with `weights`.")
-    full = frozen(as_finite("weights", weights).copy())
-    matrix = frozen(as_finite("replicate_weights", replicates, batch=True).copy())
-    if matrix.ndim != 2 or matrix.shape[1] != len(full) or not full.any():
-        raise InputError(
-            f"`replicate_weights` has shape {matrix.shape}; give a row of {len(full)} weights for "
-            "each replicate, and full weights that are not all 0.",
-            "replicate_weights",
-        )
-    scale, count = as_between("replicate_scale", scale, 0, np.inf), len(matrix)
-    given = ReplicateWeights(matrix, scale, f"{count} replicates", max(count - 1, 1), False)
-    units = _Units.read(len(full), None, None, None)
-    sample = _sample((_stage(units, None, None, False, None),), None, full)
-    return replace(sample, weighting=Weights(full, (), given))
-
-
-def _as_weights(weights: Values) -> Floats:
-    values = as_finite("weights", weights)
-    remedy = "Remove the rows that were not sampled; for a part of the sample, use a domain."
-    reject("weights", values, values <= 0, "is not positive", remedy)
-    return frozen(values.copy())
+    sample = external_sample(weights=weights)
+    full = sample.weighting.design
+    return replace(sample, weighting=Weights(full, (), given_replicates(full, replicates, scale)))
 
 
 def _number_of_rows(
     pi: Floats | None, weights: Floats | None, counts: Any, strata: Values, cluster: Values
 ) -> int:
-    if pi is None and weights is None and counts is None:
+    """Take the number of rows from the first argument that has a value for each."""
+    if pi is not None:
+        name, rows = "pi", len(pi)
+    elif weights is not None:
+        name, rows = "weights", len(weights)
+    elif counts is None:
         raise InputError("Give `pi`, `weights` or `population_size`.", "pi")
-    by_row = counts if np.ndim(counts) else None
-    columns = {"pi": pi, "weights": weights, "population_size": by_row}
-    for name, labels in (("strata", strata), ("cluster", cluster)):
-        if labels is not None:
-            first = next(iter(labels.values()), ()) if isinstance(labels, Mapping) else labels
-            columns[name] = first.codes if isinstance(first, Labels) else first
-    lengths = {name: len(column) for name, column in columns.items() if column is not None}
-    if not lengths:
+    elif has_one_for_each_row(counts):
+        name, rows = "population_size", len(RowCounts.read(counts).values)
+    elif strata is not None:
+        name, rows = "strata", _number_of_labels(strata)
+    elif cluster is not None:
+        name, rows = "cluster", _number_of_labels(cluster)
+    else:
         raise InputError(
             "Give `population_size` for each row, or `weights` too.", "population_size"
         )
-    name, count = next(iter(lengths.items()))
-    if not count:
+    if not rows:
         what = "probabilities" if name == "pi" else "values"
         raise InputError(f"`{name}` is empty. Give the sampled units' {what}.", name)
     if weights is not None:
-        check_length("weights", weights, count, "the sample")
-    return count
+        check_length("weights", weights, rows, "the sample")
+    return rows
 
 
-def _stage(
-    units: _Units,
-    pi: Floats | None,
-    counts: Any,
-    random_size: bool,
-    order: Values,
-    population: _Population | None = None,
-) -> Stage:
-    known = population or _Population()
-    counts = _by_stratum(units, counts) if np.ndim(counts) else counts
-    frames = frames_of(units.strata, counts, known.pi, known.strata, not random_size, known.aux)
-    if pi is not None:
-        own = units.shared("pi", pi, _ONE_PI)
-    elif counts is None:
-        own = np.full(len(units.stratum), NEGLIGIBLE)
-    elif random_size:
-        raise InputError("With `random_size`, counts do not give the probabilities. Give `pi`.")
-    else:
-        own = _equal_probabilities(units, counts)
-    places = known.units
-    if places is not None and units.clusters:
-        places = units.shared("population_units", as_finite("population_units", places))
-        places = places.astype(np.int64) if (places % 1 == 0).all() else places
-    places = population_units_of(places, known.pi, own)
-    rank: Ints | Floats = np.arange(len(own)) if places is None else places
-    if order is not None:
-        key = as_sort_key("order", order)
-        check_length("order", key, units.rows, "the sample")
-        rank = units.clusters.least("order", key) if units.clusters else key
-    pairs = independent_pairs(own) if random_size else None
-    return stage_of(
-        own,
-        frames,
-        places,
-        stratum=units.strata.codes if units.strata else None,
-        rank=rank,
-        pairs=pairs if known.joint is None else pairs_of(known.joint, own),
-        fixed_size=not random_size,
-        pi_known=pi is not None or counts is not None,
-    )
-
-
-def _by_stratum(units: _Units, counts: Values) -> int | dict[str, int]:
-    """Turn a count for each row into one for each stratum."""
-    values = as_finite("population_size", counts)
-    remedy = "For a sampling fraction, give `pi`."
-    reject("population_size", values, (values < 1) | (values % 1 != 0), "is no count", remedy)
-    names = units.strata.names if units.strata else ("the sample",)
-    first = np.unique(units.stratum, return_index=True)[1]
-    strata = Clusters(units.stratum, first, names)
-    remedy = "It counts the units that there were to draw from, in the stratum or the cluster."
-    own = strata.shared("population_size", units.shared("population_size", values), remedy)
-    return dict(zip(names, map(int, own), strict=True)) if units.strata else int(own[0])
-
-
-def _equal_probabilities(units: _Units, counts: Any) -> Floats:
-    names = units.strata.names if units.strata else ("the sample",)
-    sizes = counts_by_stratum("population_size", counts, names) if units.strata else [counts]
-    drawn = np.bincount(units.stratum)
-    for name, size, n in zip(names, sizes, drawn.tolist(), strict=True):
-        if size < n:
-            raise InputError(
-                f"`population_size` is {size} for {name}, which has {n} sampled units.",
-                "population_size",
-            )
-    return np.asarray((drawn / np.array(sizes))[units.stratum])
+def _number_of_labels(labels: Values) -> int:
+    column = next(iter(labels.values()), ()) if isinstance(labels, Mapping) else labels
+    return len(column.codes if isinstance(column, Labels) else column)
