@@ -11,8 +11,12 @@ from unequal.weighting.nonresponse import Exclusion, Nonresponse
 
 
 def weighted(result: Weighted) -> None:
-    """Print each new step, Kish's design effect, and how to use any replicates."""
+    """Print the statuses, each new step, Kish's design effect, and how to use any replicates."""
     before, after = result.before, result.after
+    if result.statuses:
+        counts = ([each.shown, each.taken_as, f"{each.rows:,}"] for each in result.statuses)
+        table(["Status", "Taken as", "Rows"], counts, 2)
+        print()
     for step in after.weighting.steps[len(before.weighting.steps) :]:
         if isinstance(step, Nonresponse):
             _response(step)
@@ -34,12 +38,18 @@ def _response(step: Nonresponse) -> None:
     )
     figures = list(zip(step.classes.names, eligible, responded, whole, answered, strict=True))
     overall = ("(all)", eligible.sum(), responded.sum(), whole.sum(), answered.sum())
-    rows = (
-        [name, f"{n:,.0f}", f"{r:,.0f}", f"{r / n:.1%}", f"{wr / w:.1%}", show(float(w / wr))]
-        for name, n, r, w, wr in [*(figures if len(figures) > 1 else ()), overall]
-    )
+    rows = (_class_row(*each) for each in [*(figures if len(figures) > 1 else ()), overall])
     table(["Class", "Eligible", "Responded", "Rate", "Weighted rate", "Factor"], rows)
     print(f"Nonresponse: {_range(step.factor[step.responded])}.\n")
+
+
+def _class_row(name: str, n: float, respondents: float, whole: float, answered: float) -> list[str]:
+    """Lay out a class, from its counts and its sums of weights."""
+    counts = [name, f"{n:,.0f}", f"{respondents:,.0f}"]
+    if not answered:  # its rows have weights only in replicates
+        return [*counts, "-", "-", "-"]
+    rates = [f"{respondents / n:.1%}", f"{answered / whole:.1%}"]
+    return [*counts, *rates, show(float(whole / answered))]
 
 
 def _calibration(step: Calibrated) -> None:

@@ -1,11 +1,25 @@
 """The options that describe a sample which another tool drew."""
 
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from unequal.options.declaring import Columns, CountsSource, Flag
 from unequal.options.design import AuxOptions
+
+
+def _decimal_as_number(value: Any) -> Any:
+    """Read a flag's 100.4 as a number, and not as the name of a column."""
+    is_decimal = isinstance(value, str) and re.fullmatch(r"[0-9]*\.[0-9]+", value.strip())
+    return float(value) if is_decimal else value
+
+
+#: A population's size may be an estimate, and so need not be whole.
+_PopulationSize = Annotated[
+    PositiveInt | PositiveFloat | dict[str, NonNegativeInt | PositiveFloat] | CountsSource,
+    BeforeValidator(_decimal_as_number),
+]
 
 
 class OutsideOptions(AuxOptions):
@@ -44,9 +58,7 @@ class OutsideOptions(AuxOptions):
     size: Annotated[str | None, Flag("COL")] = Field(
         default=None, description="With `pi`: the sizes, for an interval that needs them."
     )
-    population_size: Annotated[
-        PositiveInt | dict[str, NonNegativeInt] | CountsSource | None, Flag("N", counts=True)
-    ] = Field(
+    population_size: Annotated[_PopulationSize | None, Flag("N", counts=True)] = Field(
         default=None,
         description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
     )

@@ -1,11 +1,11 @@
 """The record of a weighted sample: its design, and the steps that were taken since."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from unequal.options.declaring import Choice
+from unequal.options.declaring import Choice, names_in
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
 from unequal.options.stored import Strict, from_json
@@ -13,6 +13,8 @@ from unequal.options.weighting import Adjusting
 from unequal.records.format.design_record import Record, is_weighting
 
 FINAL_WEIGHT, REPLICATE_PREFIX = "final_weight", "replicate_weight_"
+#: The real and imaginary parts of a sum over the rows; see `records.weight.fingerprints`.
+Fingerprint: TypeAlias = tuple[float, float]
 
 
 class TargetNote(Strict):
@@ -36,6 +38,40 @@ class StepNote(Adjusting):
     equal_within: list[str]
     count_ineligible: bool
 
+    @property
+    def columns(self) -> dict[str, bool]:
+        """The columns that the step reads, and for each whether it reads numbers or labels."""
+        labels, numbers = [*names_in(self.response), *self.classes, *self.equal_within], list[str]()
+        for target in self.targets:
+            (labels if isinstance(target.total, dict) else numbers).extend(target.columns)
+        return dict.fromkeys(numbers, True) | dict.fromkeys(labels, False)
+
+
+class AnchorNote(Strict):
+    """Something that tells rows apart in any order: a column that the weighting did not use."""
+
+    column: str | None  #: None for the units of the design record
+    as_numbers: bool
+    identifies: bool  #: whether it gave each row a label of its own
+    alone: Fingerprint
+
+
+class UsedColumnNote(Strict):
+    """A column that the weighting used: what it held, and in which rows."""
+
+    column: str
+    as_numbers: bool
+    alone: Fingerprint
+    with_anchors: list[Fingerprint]
+
+
+class TiesNote(Strict):
+    """What ties each row's inputs to the weighting, and so its weight, to its unit."""
+
+    anchors: list[AnchorNote]
+    columns: list[UsedColumnNote]
+    together: Fingerprint  #: of all the columns at once
+
 
 class ReplicatesNote(Strict):
     """How the replicates were made, and what their columns must hold."""
@@ -48,26 +84,42 @@ class ReplicatesNote(Strict):
     scale: PositiveFloat
     squares: list[float]  #: Σw² of each
     products: list[float]  #: Σw·mark of each, where a row's mark ties the weight to its unit
+    #: A row's mark is its place among the design record's units, or else its final weight.
+    marks: Literal["places", "weights"]
+    with_anchors: list[Fingerprint] | None  #: of all the replicates at once
 
 
 class WeightingRecord(Strict):
     """All that is needed to weight a sample again. It has a design record, or columns of design."""
 
     format: Literal["unequal.weighting"]
-    format_version: Literal[1]
+    format_version: Literal[2]
     versions: dict[str, str]
     steps: list[StepNote]
     replicates: ReplicatesNote | None
     outside: OutsideOptions | None
+    #: The columns of an outside sample's own replicates. None in version 1, which did not say.
+    given_replicates: list[str] | None
     weights: list[float]  #: the final ones, ascending
+    ties: TiesNote | None  #: None in version 1, which had only the ascending weights
     design: Record | None
 
     @model_validator(mode="after")
     def _one_design(self) -> Self:
         if (self.design is None) != bool(self.outside and self.outside.described_by):
             raise ValueError("give exactly one of design and outside")
-        if self.replicates and not self.replicates.squares:
-            raise ValueError("replicates.squares is empty")
+        return self
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        note = self.replicates
+        if note and not 0 < len(note.squares) == len(note.products):
+            raise ValueError("replicates.squares and products must have a value for each replicate")
+        lists = [each.with_anchors for each in self.ties.columns] if self.ties else []
+        if note and note.with_anchors is not None:
+            lists.append(note.with_anchors)
+        if any(not self.ties or len(each) != len(self.ties.anchors) for each in lists):
+            raise ValueError("with_anchors must have a value for each of ties.anchors")
         return self
 
     @property
@@ -79,7 +131,18 @@ class WeightingRecord(Strict):
 def read_weighting(path: Path) -> WeightingRecord | None:
     """Read a record, if there is one and it is that of a weighted sample."""
     raw = path.read_bytes() if path.is_file() else b""
-    return from_json(WeightingRecord, raw, str(path)) if is_weighting(raw) else None
+    if not is_weighting(raw):
+        return None
+    return from_json(WeightingRecord, raw, str(path), [_from_version_1])
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Say what version 1 implied, and mark as unknown what it did not keep."""
+    content = content | {"format_version": 2, "given_replicates": None, "ties": None}
+    if isinstance(replicates := content.get("replicates"), dict):
+        marks = "places" if content.get("design") else "weights"
+        content["replicates"] = replicates | {"marks": marks, "with_anchors": None}
+    return content
 
 
 def replicate_columns(count: int) -> list[str]:

@@ -16,12 +16,15 @@ from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
 from unequal.options.weighting import Weighting
-from unequal.records.format.weighting_record import FINAL_WEIGHT, WeightingRecord, read_weighting
-from unequal.records.open.outside_sample import OutsideSample
+from unequal.records.format.weighting_record import WeightingRecord, read_weighting
+from unequal.records.open import numbered_columns
+from unequal.records.open.outside_sample import OutsideSample, read_outside
 from unequal.records.open.recorded_sample import RecordedSample
-from unequal.records.weight import recorded_steps
+from unequal.records.weight.bypassed import warn_if_bypassed
+from unequal.records.weight.restoring import WeightedFile, units_of
 from unequal.tables import reading
 from unequal.tables.atomic import record_path
+from unequal.tables.table import Table
 
 #: The `sample` of each has any weighting that its record holds.
 Source: TypeAlias = RecordedSample | OutsideSample
@@ -43,44 +46,63 @@ def check_design(request: Estimating | Weighting) -> None:
 
 def open_file(
     path: Path, wanted: Sequence[str], request: Estimating | Weighting, folder: Path = Path()
-) -> tuple[Source, WeightingRecord | None]:
-    """Open a sample, with the record of its weighting. Other files are relative to `folder`."""
+) -> tuple[Source, WeightedFile | None]:
+    """Open a sample, and weight it as its record says. Other files are relative to `folder`."""
+    source: Source
     if request.described_by:
-        return OutsideSample(path, wanted, request, folder), None
+        source = OutsideSample(path, read_outside(path, wanted, request), request, folder)
+        warn_if_bypassed(path, source, request)
+        return source, None
     record, frame = (folder / name if name else None for name in (request.record, request.frame))
     at = record or record_path(path)
     weighting = read_weighting(at)
-    source: Source
-    if weighting and weighting.outside:
-        literal = [*names_in(request.literal), *_columns_of_labels(weighting.outside)]
-        recorded = request.model_copy(update=dict(weighting.outside, literal=literal))
-        source = OutsideSample(path, wanted, recorded, folder)
+    if weighting is None:
+        return _recorded(path, wanted, request, record, frame), None
+    if weighting.outside:
+        request = request.model_copy(update=dict(weighting.outside))
+        weighted = WeightedFile.checked(read_outside(path, wanted, request), None, weighting, at)
+        replicates = _given_replicates(weighted.table, weighting)
+        source = OutsideSample(path, weighted.table, request, folder, replicates)
         source.inputs.append(at)
     else:
-        source = RecordedSample(path, wanted, request.reading, record, frame)
-        source.table = source.table.with_literal(names_in(request.literal))
-    if weighting:
-        # Whatever a recorded step took for labels, such as NA, it must take for labels again.
-        labelled = [name for step in weighting.steps for name in recorded_steps.labelled_by(step)]
-        source.table = source.table.with_literal(labelled, required=False)
-        source.sample = recorded_steps.restored(source.sample, source.table, weighting, at)
-    return source, weighting
+        source = _recorded(path, wanted, request, record, frame)
+        weighted = WeightedFile.checked(source.table, units_of(source), weighting, at)
+        source.table = weighted.table
+    source.sample = weighted.with_steps(source.sample)
+    return source, weighted
 
 
-def _columns_of_labels(design: OutsideOptions) -> list[str]:
-    roles = (design.strata, design.cluster, design.order, design.aux, design.aux_category)
-    return [name for columns in roles for name in names_in(columns)]
+def _recorded(
+    path: Path,
+    wanted: Sequence[str],
+    request: Estimating | Weighting,
+    record: Path | None,
+    frame: Path | None,
+) -> RecordedSample:
+    source = RecordedSample(path, wanted, request.reading, record, frame)
+    source.table = source.table.with_literal(names_in(request.literal))
+    return source
+
+
+def _given_replicates(table: Table, record: WeightingRecord) -> list[str] | None:
+    """Name the columns that were taken as an outside sample's replicates when it was weighted."""
+    outside = record.outside
+    if not (outside and outside.replicate_columns and outside.weight):
+        return None
+    return record.given_replicates or numbered_columns.as_in_version_1(
+        table, outside.replicate_columns, outside.weight
+    )
 
 
 def open_weighted(
     path: Path, wanted: Sequence[str], request: Estimating, folder: Path = Path()
 ) -> Source:
     """Open a sample to estimate from, with any replicates that its record names."""
-    source, weighting = open_file(path, wanted, request, folder)
-    if weighting:
-        source.sample = recorded_steps.with_file_replicates(source.sample, source.table, weighting)
-        if recorded_steps.edited(source.sample, source.table):
-            warn(f"{path}: {FINAL_WEIGHT} was edited. The record's weights are used.")
+    source, weighted = open_file(path, wanted, request, folder)
+    if weighted:
+        source.sample = weighted.with_replicates(source.sample)
+        if edit := weighted.edit_to_final_weights(source.sample):
+            warn(f"{edit} The record's weights are used.")
     return source
 
 

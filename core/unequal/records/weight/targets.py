@@ -9,6 +9,7 @@ from unequal.options.reading import Reading
 from unequal.options.weighting import Calibrating
 from unequal.records.format.weighting_record import TargetNote
 from unequal.records.frame.counts import labels_of
+from unequal.tables.headers import folded
 from unequal.tables.reading import load
 from unequal.tables.table import Table, literal_hint
 
@@ -18,29 +19,32 @@ _COLUMNS = ["variable", "category", "total"]
 def from_table(path: Path, sample: Table) -> list[TargetNote]:
     """Read a row for each target. Without a category it is a numeric column's total."""
     table = load(path, _COLUMNS, Reading())
-    totals, variables = table.numbers("total").tolist(), table.texts("variable")
+    totals = table.numbers("total").tolist()
+    variables = _in_one_spelling(table.texts("variable"), sample)
     categories = _categories(table, variables, sample)
-    found: dict[str, dict[str, float]] = {}
+    by_variable: dict[str, dict[str, float]] = {}
     for row, (variable, category) in enumerate(zip(variables, categories, strict=True)):
-        own, label = found.setdefault(variable, {}), label_of(tuple(category.split(CROSSING)))
-        problem = None
-        if label in own:
-            problem = "repeats a target"
-        elif own and bool(label) != bool(next(iter(own))):
-            problem = "mixes categories of a variable with its total"
-        elif label and not variable:
-            problem = "has a category but no variable"
-        elif CROSSING in variable and not label:
-            problem = "crosses columns but has no category"
-        elif label and totals[row] < 0:
-            problem = "has a negative count"
-        if problem:
+        so_far = by_variable.setdefault(variable, {})
+        label = label_of(tuple(category.split(CROSSING)))
+        if problem := _problem(variable, label, totals[row], so_far):
             raise InputError(f"{table.source}, row {table.row(row)}, {problem}.", "targets")
-        own[label] = totals[row]
+        so_far[label] = totals[row]
     return [
-        TargetNote(columns=variable.split(CROSSING) if variable else [], total=own.get("", own))
-        for variable, own in found.items()
+        TargetNote(
+            columns=variable.split(CROSSING) if variable else [], total=by_label.get("", by_label)
+        )
+        for variable, by_label in by_variable.items()
     ]
+
+
+def _in_one_spelling(variables: list[str], sample: Table) -> list[str]:
+    """Spell names that mean the same columns, as sex and SEX do, as the first of them."""
+    first: dict[tuple[str, ...], str] = {}
+    respelt = {}
+    for variable in dict.fromkeys(variables):
+        columns = tuple(sample.find(name) or folded(name) for name in variable.split(CROSSING))
+        respelt[variable] = first.setdefault(columns, variable)
+    return [respelt[variable] for variable in variables]
 
 
 def _categories(table: Table, variables: list[str], sample: Table) -> list[str]:
@@ -62,13 +66,31 @@ def _categories(table: Table, variables: list[str], sample: Table) -> list[str]:
     return cells
 
 
+def _problem(variable: str, label: str, total: float, so_far: dict[str, float]) -> str | None:
+    """Say what is wrong with a row, given the targets that its variable has already."""
+    if label in so_far:
+        return "repeats a target"
+    if so_far and (not label or "" in so_far):
+        return "mixes categories of a variable with its total"
+    if label and not variable:
+        return "has a category but no variable"
+    if CROSSING in variable and not label:
+        return "crosses columns but has no category"
+    if label and total < 0:
+        return "has a negative count"
+    return None
+
+
 def summed(population: Table, request: Calibrating) -> list[TargetNote]:
     """Count the categories and sum the totals that a request names."""
-    found = []
-    for columns in request.crossings:
-        counts = labels_of(population, columns, "cells").counts()
-        found.append(TargetNote(columns=columns, total=counts))
-    if not found:  # a margin already fixes the number of units
-        found.append(TargetNote(columns=[], total=len(population)))
-    sums = ((name, float(population.numbers(name).sum())) for name in request.total)
-    return found + [TargetNote(columns=[name], total=total) for name, total in sums]
+    counts = [
+        TargetNote(columns=columns, total=labels_of(population, columns, "cells").counts())
+        for columns in request.crossings
+    ]
+    if not counts:  # a margin already fixes the number of units
+        counts.append(TargetNote(columns=[], total=len(population)))
+    totals = [
+        TargetNote(columns=[name], total=float(population.numbers(name).sum()))
+        for name in request.total
+    ]
+    return counts + totals

@@ -4,7 +4,7 @@ import os
 import secrets
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -25,13 +25,14 @@ from unequal.records.format.weighting_record import (
     FINAL_WEIGHT,
     ReplicatesNote,
     StepNote,
+    TiesNote,
     WeightingRecord,
     replicate_columns,
 )
-from unequal.records.frame.counts import read_counts
 from unequal.records.open.any_sample import Source, check_design, open_file
+from unequal.records.open.outside_sample import OutsideSample, stated_counts
 from unequal.records.open.recorded_sample import RecordedSample
-from unequal.records.weight import recorded_steps, targets
+from unequal.records.weight import fingerprints, recorded_steps, restoring, statuses, targets
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
 from unequal.tables.table import Table
@@ -56,6 +57,7 @@ class Weighted(NamedTuple):
     before: Sample
     after: Sample
     record: WeightingRecord
+    statuses: list[statuses.Status]  #: none unless the response was a column of statuses
 
 
 def check_request(request: Weighting) -> None:
@@ -86,46 +88,83 @@ def weight(
     check_request(request)
     named = [folder / name for name in (request.targets, request.population) if name]
     check_sample_output(output, [path, record_path(path), *named], force)
-    source, earlier = open_file(path, names_in(request.response), request, folder)
+    source, reopened = open_file(path, names_in(request.response), request, folder)
     check_sample_output(output, list(source.inputs), force)
-    steps = [*(earlier.steps if earlier else ()), step := _step(source, request, folder)]
-    sample, note = recorded_steps.stepped(source.sample, source.table, step), None
+    earlier = reopened.record if reopened else None
+    step = _step(source, request, folder)
+    sample = recorded_steps.stepped(source.sample, source.table, step)
+    seed = secrets.randbits(48) if request.seed is None else request.seed
     if request.replicates:
-        seed = secrets.randbits(48) if request.seed is None else request.seed
         how = (request.replicates, request.method, request.lonely, seed)
         sample = recorded_steps.replicated(sample, *how)
-        made = sample.weighting.replicates
-        assert made
-        note = ReplicatesNote(
-            asked=request.replicates,
-            method=request.method,
-            lonely=request.lonely,
-            seed=seed,
-            name=made.name,
-            scale=made.scale,
-            squares=np.vecdot(made.weights, made.weights).tolist(),
-            products=recorded_steps.products(
-                made.weights, sample, ordered=isinstance(source, RecordedSample)
-            ).tolist(),
-        )
     elif earlier and earlier.replicates:
         raise InputError(f"{path} has replicates, which a new step outdates. Set `replicates` too.")
+    steps = [*(earlier.steps if earlier else ()), step]
     outside = earlier.outside if earlier else _outside(source.table, request, folder)
     at = folder / request.record if request.record else record_path(path)
-    content, design = _encoded(source, sample, output, at, replacing=earlier is not None)
+    encoded = _encoded(source, sample, output, at, replacing=earlier is not None)
+    ties, anchors = _ties(source, encoded.table, outside, steps)
     record = WeightingRecord(
         format="unequal.weighting",
-        format_version=1,
+        format_version=2,
         versions=versions(),
         steps=[each for each in steps if each.response or each.calibration],
-        replicates=note,
+        replicates=_replicates_note(sample, request, seed, encoded.design, anchors),
         outside=outside,
+        given_replicates=source.replicate_columns if isinstance(source, OutsideSample) else [],
         weights=np.sort(sample.weights).tolist(),
-        design=design,
+        ties=ties,
+        design=encoded.design,
     )
-    text = as_lines(record.model_dump(mode="json"))
-    write_files({output: content, record_path(output): text.encode()})
-    return Weighted(source.sample, sample, record)
+    text = as_lines(_as_stored(record))
+    write_files({output: encoded.content, record_path(output): text.encode()})
+    counted = statuses.tally(source.table, step, source.sample.weighting.counted)
+    return Weighted(source.sample, sample, record, counted)
+
+
+def _as_stored(record: WeightingRecord) -> dict[str, Any]:
+    """Store a record with a design in version 1, the only one that `read_record` looks inside."""
+    if record.design is None:
+        return record.model_dump(mode="json")
+    later: Any = {"ties": True, "given_replicates": True, "replicates": {"marks", "with_anchors"}}
+    return record.model_dump(mode="json", exclude=later) | {"format_version": 1}
+
+
+def _ties(
+    source: Source, written: Table, outside: OutsideOptions | None, steps: list[StepNote]
+) -> tuple[TiesNote, fingerprints.Anchors]:
+    """Tie the columns that were used to their rows, as a reader of the new file will find them."""
+    used = restoring.used_columns(written, outside, steps)
+    units = restoring.units_of(source) if isinstance(source, RecordedSample) else None
+    given = source.replicate_columns if isinstance(source, OutsideSample) else []
+    ignored = [*used, *given, *restoring.written_columns(written)]
+    anchors = fingerprints.Anchors.choose(written, units, ignored)
+    return fingerprints.ties_of(written, used, anchors), anchors
+
+
+def _replicates_note(
+    sample: Sample,
+    request: Weighting,
+    seed: int,
+    design: Record | None,
+    anchors: fingerprints.Anchors,
+) -> ReplicatesNote | None:
+    made = sample.weighting.replicates
+    if not (request.replicates and made):
+        return None
+    marks: Literal["places", "weights"] = "places" if design else "weights"
+    return ReplicatesNote(
+        asked=request.replicates,
+        method=request.method,
+        lonely=request.lonely,
+        seed=seed,
+        name=made.name,
+        scale=made.scale,
+        squares=np.vecdot(made.weights, made.weights).tolist(),
+        products=restoring.products(made.weights, sample, marks).tolist(),
+        marks=marks,
+        with_anchors=anchors.fingerprints(fingerprints.of_replicates(made.weights)),
+    )
 
 
 def _calibration(request: Weighting) -> Choice | None:
@@ -168,18 +207,25 @@ def _outside(table: Table, request: Weighting, folder: Path) -> OutsideOptions |
     """Give the columns of an outside sample's design, with any counts that a file gave."""
     if not request.described_by:
         return None
-    strata, name = names_in(request.strata), "population_size"
-    counts = read_counts(name, request.population_size, table, strata, folder)
-    return part(OutsideOptions, request).model_copy(update={name: counts})
+    counts = stated_counts(table, request, folder)
+    return part(OutsideOptions, request).model_copy(update={"population_size": counts})
+
+
+class _Encoded(NamedTuple):
+    content: bytes  #: the new file, with its rows in their old order
+    table: Table  #: its cells as a reader will find them, in the order of the sample's units
+    design: Record | None  #: the design record that fits it
 
 
 def _encoded(
     source: Source, sample: Sample, output: Path, at: Path, *, replacing: bool
-) -> tuple[bytes, Record | None]:
-    """Give the new file, with its rows in their old order, and the design record that fits it."""
+) -> _Encoded:
+    """Encode the sample's rows with their new weights, which may be `replacing` earlier ones."""
     matrix = () if sample.replicate_weights is None else sample.replicate_weights
     names, table = [FINAL_WEIGHT, *replicate_columns(len(matrix))], source.table
     ours = {FINAL_WEIGHT, *replicate_columns(table.frame.width)}
+    if replacing:
+        ours.update(restoring.written_columns(table))  # in whatever letter case they now have
     clash = [name for name in table.frame.columns if name in ours]
     if clash and not replacing:
         raise InputError(
@@ -187,11 +233,12 @@ def _encoded(
             "Rename it."
         )
     design = source.record if isinstance(source, RecordedSample) else None
-    order = np.argsort(source.rows) if isinstance(source, RecordedSample) else np.arange(len(table))
+    file_rows = source.rows if isinstance(source, RecordedSample) else np.arange(len(table))
+    order = np.argsort(file_rows)
     rows = replace(table, frame=table.frame.drop(clash)).take(order)
     added = (
-        pl.Series(name, own[order])
-        for name, own in zip(names, [sample.weights, *matrix], strict=True)
+        pl.Series(name, weights[order])
+        for name, weights in zip(names, [sample.weights, *matrix], strict=True)
     )
     labels = [*names_in(design.design.id), *design.grouping] if design else []
     # Version 1 knows a row by how its cells are spelt, so from text to text they stay as they are.
@@ -202,10 +249,11 @@ def _encoded(
         else:  # written as version 2 writes it, so with none of version 1's styles
             delimiter = "none"
     content, stored = writing.encode_sample(rows, added, output, labels=labels)
-    if design is None:
-        return content, None
+    if design is None:  # only a design record keeps the styles that the file cannot show
+        return _Encoded(content, replace(stored, inherited={}), None)
     changes = {"styles": dict(stored.inherited), "delimiter": delimiter}
-    return content, moved(design, at, record_path(output)).model_copy(update=changes)
+    design = moved(design, at, record_path(output)).model_copy(update=changes)
+    return _Encoded(content, stored.take(file_rows), design)
 
 
 @takes(Weighting)

@@ -4,38 +4,44 @@ from pathlib import Path
 
 import numpy as np
 
+from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import InputError
 from unequal.options.estimate import Estimating
-from unequal.records.format.weighting_record import FINAL_WEIGHT, replicate_columns
+from unequal.records.format.weighting_record import replicate_columns
 from unequal.records.open import any_sample
 from unequal.records.weight import recorded_steps
+from unequal.records.weight.restoring import WeightedFile, same
 
 
 def weighting_differences(path: Path, request: Estimating) -> list[str]:
     """Weight the sample again, and compare the file's columns of weights."""
     try:
-        source, weighting = any_sample.open_file(path, [], request)
-        assert weighting
-        sample, table = source.sample, source.table
-        if note := weighting.replicates:
-            sample = recorded_steps.replicated(
-                sample, note.asked, note.method, note.lonely, note.seed
-            )
+        source, weighted = any_sample.open_file(path, [], request)
+        assert weighted
+        sample = source.sample
+        if note := weighted.record.replicates:
+            how = (note.asked, note.method, note.lonely, note.seed)
+            sample = recorded_steps.replicated(sample, *how)
     except InputError as error:
         return [f"The weights cannot be made again. {error}"]
-    found = [f"{path}: {FINAL_WEIGHT} was edited."] if recorded_steps.edited(sample, table) else []
-    if (made := sample.weighting.replicates) is None:
-        if table.find(replicate_columns(1)[0]):
-            found.append(f"{path} has replicate weights, but its record has none.")
-        return found
-    names = replicate_columns(len(made.weights))
-    stated = np.array([table.numbers(name, missing=True) for name in names if table.find(name)])
-    scale = note.scale if note else made.scale
-    if not (recorded_steps.same(stated, made.weights) and np.isclose(scale, made.scale, atol=0)):
-        found.append(f"{path}: the replicate weights or their scale are not those of the record.")
-        if note and weighting.outside:
-            found.append(
-                "Without a design record, replicates are made in the order of the rows. If the "
-                "file has been sorted since, put the rows back to replay it."
-            )
-    return found
+    edit = weighted.edit_to_final_weights(sample)
+    return [*([edit] if edit else []), *_replicate_differences(path, sample, weighted)]
+
+
+def _replicate_differences(path: Path, sample: Sample, weighted: WeightedFile) -> list[str]:
+    table, record, made = weighted.table, weighted.record, sample.weighting.replicates
+    if made is None:
+        has_some = table.find(replicate_columns(1)[0])
+        return [f"{path} has replicate weights, but its record has none."] if has_some else []
+    names = filter(table.find, replicate_columns(len(made.weights)))
+    written = np.array([table.numbers(name, missing=True) for name in names])
+    note = record.replicates
+    if same(written, made.weights) and (not note or np.isclose(note.scale, made.scale, atol=0)):
+        return []
+    differences = [f"{path}: the replicate weights or their scale are not those of the record."]
+    if note and note.marks == "weights":
+        differences.append(
+            "Where nothing identifies the units, replicates are made in the order of the rows. If "
+            "the file has been sorted since, put the rows back to replay it."
+        )
+    return differences

@@ -1,0 +1,51 @@
+"""A weighted file that is described by flags, so that its record of weighting goes unread."""
+
+import math
+from pathlib import Path
+
+from unequal.model.errors import InputError, warn
+from unequal.options.outside import OutsideOptions
+from unequal.records.format.weighting_record import FINAL_WEIGHT, read_weighting
+from unequal.records.open.outside_sample import OutsideSample
+from unequal.records.weight.restoring import written_columns
+from unequal.tables.atomic import record_path
+
+#: A scale that was copied to four digits is the same scale.
+_SCALE_PRECISION = 5e-4
+
+
+def warn_if_bypassed(path: Path, source: OutsideSample, options: OutsideOptions) -> None:
+    """Warn of what is lost by setting aside the record of a weighting, if the file has one."""
+    at = record_path(path)
+    try:
+        loss = _loss(at, source, options)
+    except InputError:
+        loss = "it cannot be read, so any weighting in it is lost"
+    if loss:
+        warn(
+            f"`{options.described_by}` sets aside {at}, the record of this file's weighting: "
+            f"{loss}. To use the record, leave out the options that describe the design."
+        )
+
+
+def _loss(at: Path, source: OutsideSample, options: OutsideOptions) -> str | None:
+    if (record := read_weighting(at)) is None:
+        return None
+    table = source.table
+    final = table.find(FINAL_WEIGHT)
+    if not (final and options.weight and table.find(options.weight) == final):
+        return "the weighting is dropped" if record.steps else "its replicates are dropped"
+    if not source.replicate_columns:
+        lost = (
+            "the estimates are the same, but their standard errors do not allow for the weighting"
+        )
+        return lost if record.steps else None
+    if {final, *source.replicate_columns} != set(written_columns(table)):
+        return "these replicates are not those of its final weights"
+    if record.replicates:
+        scale: float | None = record.replicates.scale
+    else:
+        scale = record.outside.replicate_scale if record.outside else None
+    if scale and not math.isclose(options.replicate_scale or 0, scale, rel_tol=_SCALE_PRECISION):
+        return f"its replicates have the scale {scale!r}"
+    return None

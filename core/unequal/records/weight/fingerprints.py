@@ -1,0 +1,265 @@
+"""Telling whether columns still hold what they did, in the rows that they did, in any row order.
+
+Each cell becomes a point on the unit circle. The fingerprint of a column is the sum of its points,
+which sorting the rows leaves alone. That of several columns is the sum of each row's product of
+points, which changes when the cells of one move against the others'. The columns that a weighting
+used are tied in that way to *anchors*: the design record's units, or other columns of the file.
+
+A label's point is a hash of its value. A number's point turns slowly with its logarithm, so that
+the digits which another file format drops move the sum by no more than a known slack. Stored
+records depend on every constant here.
+"""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from unequal.model.errors import InputError
+from unequal.model.inputs.validation import Floats
+from unequal.records.format import cell_values
+from unequal.records.format.weighting_record import (
+    AnchorNote,
+    Fingerprint,
+    TiesNote,
+    UsedColumnNote,
+)
+from unequal.tables import columns
+from unequal.tables.table import Table
+
+#: A number that was saved again, even in single precision, is within this share of what it was.
+_SAVED_PRECISION = 1e-7
+#: A number's point turns by between 1 and this many radians as its logarithm grows by 1.
+_FASTEST_TURN = 3
+#: What arithmetic alone may move a point by, from one machine to another.
+_ARITHMETIC = 1e-10
+#: A sum of n errors in random directions is under this many times √n, but for a chance of e⁻³⁶.
+_DEVIATIONS = 6
+#: Several anchors, so that one is left when others have been corrected or dropped.
+_ANCHORS = 3
+#: In a wide file, anchors are sought among the first columns, where identifiers usually stand.
+_CANDIDATES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A point on the unit circle for each row, and how far saving again may move one."""
+
+    values: NDArray[np.complex128]
+    slack: float = _ARITHMETIC
+
+    def __mul__(self, other: "Points") -> "Points":
+        return Points(self.values * other.values, self.slack + other.slack)
+
+    @property
+    def fingerprint(self) -> Fingerprint:
+        """The sum over the rows."""
+        total = complex(self.values.sum())
+        return total.real, total.imag
+
+    def gives(self, recorded: Fingerprint, *, scattered: bool = False) -> bool:
+        """Say whether the fingerprint is a recorded one.
+
+        The rows' slacks may add up; but if the points are `scattered` at random, mostly cancel.
+        """
+        rows = len(self.values)
+        slack = self.slack * (min(rows, _DEVIATIONS * rows**0.5) if scattered else rows)
+        return abs(complex(*self.fingerprint) - complex(*recorded)) <= slack
+
+
+def of_column(table: Table, name: str, *, as_numbers: bool) -> Points:
+    """Give a column's points. Cells go by value, so 007 is 7 and TRUE is 1."""
+    salt = _hash(name)  # so that two columns cannot trade their cells unseen
+    try:
+        numbers, words = table.numbers_as_written(table.column(name).name), None
+    except InputError:
+        words = cell_values.column_readings(table, name)[0]
+        numbers = words.cast(pl.Float64, strict=False).to_numpy()
+    numbers = numbers + 0.0  # which turns -0 to 0
+    codes = np.where(np.isnan(numbers), np.uint64(_hash("")), numbers.view(np.uint64))
+    if words is not None:
+        codes = np.where(np.isfinite(numbers), codes, _hashes(words))
+    angles = _scattered(codes ^ np.uint64(salt))
+    if not as_numbers:
+        return Points(np.exp(1j * angles))
+    smooth = np.isfinite(numbers) & (numbers != 0)
+    angles[smooth] = _smooth_angles(numbers[smooth], salt)
+    return Points(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
+
+
+def of_replicates(matrix: Floats) -> Points:
+    """Give a point for all of a row's replicate weights, each counted by its own multiple."""
+    multiples = 1 + _scattered(np.arange(len(matrix), dtype=np.uint64))
+    combined = np.zeros(matrix.shape[1])
+    for multiple, replicate in zip(multiples, matrix, strict=True):
+        combined += multiple * abs(replicate)
+    angles = _FASTEST_TURN * np.log(np.where(combined > 0, combined, 1))
+    return Points(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
+
+
+def _hash(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+
+
+def _hashes(words: pl.Series) -> NDArray[np.uint64]:
+    distinct = words.unique()
+    hashes = pl.Series([_hash(word) for word in distinct.to_list()], dtype=pl.UInt64)
+    return words.replace_strict(distinct, hashes, return_dtype=pl.UInt64).to_numpy()
+
+
+def _scattered(codes: NDArray[np.uint64]) -> Floats:
+    """Spread codes over the circle with the mixing step of SplitMix64, the same on any machine."""
+    codes = (codes ^ codes >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    codes = (codes ^ codes >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return np.asarray((codes ^ codes >> np.uint64(31)) * (2 * np.pi / 2**64), dtype=np.float64)
+
+
+def _smooth_angles(numbers: Floats, salt: int) -> Floats:
+    turn = 1 + (_FASTEST_TURN - 1) * salt / 2**64
+    return np.asarray(turn * np.log(abs(numbers)) + (numbers < 0))
+
+
+@dataclass(eq=False)
+class Anchors:
+    """What tells a table's rows apart. `units` has a key for each row, if its unit is known."""
+
+    table: Table
+    units: Sequence[str] | None
+    notes: list[AnchorNote]
+    _points: dict[int, Points | None] = field(default_factory=dict)
+
+    @classmethod
+    def choose(cls, table: Table, units: Sequence[str] | None, ignored: Iterable[str]) -> "Anchors":
+        """Take the units, if they are known, and the most varied of the other columns."""
+        notes = []
+        if units is not None:
+            identifies, alone = len(set(units)) == len(units), _of_units(units).fingerprint
+            notes.append(
+                AnchorNote(column=None, as_numbers=False, identifies=identifies, alone=alone)
+            )
+        for name, distinct in _most_varied(table, ignored):
+            as_numbers = _has_fractions(table, name)
+            alone = of_column(table, name, as_numbers=as_numbers).fingerprint
+            identifies = distinct == len(table) and not as_numbers  # near numbers have near points
+            notes.append(
+                AnchorNote(column=name, as_numbers=as_numbers, identifies=identifies, alone=alone)
+            )
+        return cls(table, units, notes)
+
+    def points(self, index: int) -> Points | None:
+        """Give an anchor's points; None if it has been dropped or edited, as users are free to."""
+        if index not in self._points:
+            note, points = self.notes[index], None
+            if note.column is None:
+                points = None if self.units is None else _of_units(self.units)
+            elif _is_plain(self.table, note.column):
+                points = of_column(self.table, note.column, as_numbers=note.as_numbers)
+            self._points[index] = points if points and points.gives(note.alone) else None
+        return self._points[index]
+
+    @property
+    def any_left(self) -> bool:
+        """Whether some anchor is as it was."""
+        return any(map(self.points, range(len(self.notes))))
+
+    @property
+    def identify_rows(self) -> bool:
+        """Whether some anchor that is as it was tells every row from every other."""
+        return any(note.identifies and self.points(k) for k, note in enumerate(self.notes))
+
+    def fingerprints(self, points: Points) -> list[Fingerprint]:
+        """Tie a column to each of the anchors just chosen."""
+        anchors = filter(None, map(self.points, range(len(self.notes))))
+        return [(points * anchor).fingerprint for anchor in anchors]
+
+    def moved_against(self, points: Points, recorded: Sequence[Fingerprint]) -> list[str]:
+        """Name the anchors against which a column's cells have moved; none if they are in place.
+
+        An anchor that identifies the rows can clear a column, since it is then some other anchor
+        that has moved. One with ties cannot, since cells may have moved among the tied rows.
+        """
+        moved = []
+        for index, note in enumerate(self.notes):
+            if (anchor := self.points(index)) is None:
+                continue
+            if (points * anchor).gives(recorded[index], scattered=note.identifies):
+                if note.identifies:
+                    return []
+            elif note.column is None:
+                return ["the drawn units"]
+            else:
+                moved.append(note.column)
+        return moved
+
+
+def _of_units(units: Sequence[str]) -> Points:
+    codes = np.fromiter(map(_hash, units), dtype=np.uint64, count=len(units))
+    return Points(np.exp(1j * _scattered(codes)))
+
+
+def _is_plain(table: Table, name: str) -> bool:
+    column = table.find(name)
+    return column is not None and columns.is_plain(table.frame[column])
+
+
+def _most_varied(table: Table, ignored: Iterable[str]) -> list[tuple[str, int]]:
+    """Give the few columns that have the most distinct values, with the number of those."""
+    left_out = set(map(table.find, ignored))
+    names = [name for name in table.frame.columns if name not in left_out][:_CANDIDATES]
+    counts = [(name, table.frame[name].n_unique()) for name in names if _is_plain(table, name)]
+    varied = [(name, distinct) for name, distinct in counts if distinct > 1]
+    return sorted(varied, key=lambda each: -each[1])[:_ANCHORS]
+
+
+def _has_fractions(table: Table, name: str) -> bool:
+    """Say whether a column has numbers whose last digits another format may round."""
+    try:
+        return bool((table.numbers_as_written(name) % 1 > 0).any())
+    except InputError:
+        return False
+
+
+def ties_of(table: Table, used: Mapping[str, bool], anchors: Anchors) -> TiesNote:
+    """Take the fingerprints of the columns used, each of which is read as numbers or not."""
+    points = {name: of_column(table, name, as_numbers=used[name]) for name in used}
+    notes = [
+        UsedColumnNote(
+            column=name,
+            as_numbers=used[name],
+            alone=column.fingerprint,
+            with_anchors=anchors.fingerprints(column),
+        )
+        for name, column in points.items()
+    ]
+    together = _product(points.values(), len(table)).fingerprint
+    return TiesNote(anchors=anchors.notes, columns=notes, together=together)
+
+
+class Changes(NamedTuple):
+    """How the columns that a weighting used differ from what they were."""
+
+    edited: list[str]  #: those that hold other values
+    moved: dict[str, list[str]]  #: those that hold the same in other rows, and against what
+    in_step: bool  #: whether the columns still agree with each other, row by row
+
+
+def changes(table: Table, ties: TiesNote, anchors: Anchors) -> Changes:
+    """Compare the columns used with their fingerprints."""
+    points = [of_column(table, note.column, as_numbers=note.as_numbers) for note in ties.columns]
+    edited, moved = [], {}
+    for note, column in zip(ties.columns, points, strict=True):
+        if not column.gives(note.alone):
+            edited.append(note.column)
+        elif against := anchors.moved_against(column, note.with_anchors):
+            moved[note.column] = against
+    return Changes(edited, moved, _product(points, len(table)).gives(ties.together))
+
+
+def _product(points: Iterable[Points], rows: int) -> Points:
+    return reduce(mul, points, Points(np.ones(rows, dtype=np.complex128)))
