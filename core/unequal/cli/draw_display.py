@@ -12,6 +12,11 @@ def drawn(record: Record) -> None:
     """Print what was drawn, its balance, and what its sampler leaves unmet."""
     _summary(record)
     used = design_columns.sampler_used(record)
+    design = record.design
+    by_rows_alone = not (design.size or design.pi or design.cluster or record.within)
+    if by_rows_alone and not used.equal_probabilities:
+        where = " within each stratum" if design.strata else ""
+        print(f"Without --size, the probabilities are equal{where}.")
     if record.aux and "aux" in used.needs:
         _imbalance(record)
     elif record.aux and "coordinates" not in used.needs:

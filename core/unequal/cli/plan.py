@@ -52,10 +52,11 @@ def plan(
     table = design_columns.load_frame(frame, request, [y])
     if request.id:
         identifiers.check_distinct(table, request.id)
-    columns = design_columns.with_size(design_columns.values(table, request), method, len(table))
+    read = design_columns.values(table, request)
+    columns = design_columns.with_size(read, request, method, len(table))
     second = f.later_stages([then])[0] if then else None
     with doing("Searching for the sample size"):
-        found = planning.plan(
+        planned = planning.plan(
             method,
             y=table.numbers(y),
             cv=cv,
@@ -70,22 +71,22 @@ def plan(
     words = ["unequal", "draw", str(frame), *f.words_for(request)]
     words += ["--sampler", sampler] if sampler else []
     words += [word for pair in option or () for word in ("--option", pair)]
-    output = "sample.csv" if found.per_cluster is None else "clusters.csv"
-    line = shlex.join([*words, "-n", str(found.n), "-o", output])
-    figures: dict[str, Any] = {"n": found.n, "cv": found.cv}
-    size = f"n = {found.n}{' clusters' if request.cluster else ''}"
-    if found.per_cluster is not None:
-        line += f" && {_within(request, then, found.per_cluster)}"
-        figures |= {"per_cluster": found.per_cluster, "cost": found.cost}
-        size += f" with {found.per_cluster} in each, at an expected cost of {show(found.cost)},"
-    strata = dict(found.design.strata)
+    output = "sample.csv" if planned.per_cluster is None else "clusters.csv"
+    line = shlex.join([*words, "-n", str(planned.n), "-o", output])
+    figures: dict[str, Any] = {"n": planned.n, "cv": planned.cv}
+    size = f"n = {planned.n}{' clusters' if request.cluster else ''}"
+    if planned.per_cluster is not None:
+        line += f" && {_within(request, then, planned.per_cluster)}"
+        figures |= {"per_cluster": planned.per_cluster, "cost": planned.cost}
+        size += f" with {planned.per_cluster} in each, at an expected cost of {show(planned.cost)},"
+    strata = dict(planned.design.strata)
     if json:
         print(dumps(figures | {"strata": strata, "command": line}, indent=2))
         return
-    print(f"{size} gives the total of {y} a coefficient of variation of {found.cv:.4g}.")
+    print(f"{size} gives the total of {y} a coefficient of variation of {planned.cv:.4g}.")
     if strata:
         display.table(["Stratum", "n"], ([label, show(n)] for label, n in strata.items()))
-    if method.fixed_size and any(e.population.n == 1 for e in found.design.stages.first.strata):
+    if method.fixed_size and (planned.design.stages.first.strata.n == 1).any():
         where = " in some stratum" if strata else ""
         print(f"Only one drawn unit{where} is not certain, which is too few for a variance.")
     print(f"To draw it:\n{line}")

@@ -7,9 +7,7 @@ from unequal.designs.design import Design
 from unequal.designs.multistage.nesting import first_level
 from unequal.designs.multistage.stages import Stages
 from unequal.model.errors import warn
-from unequal.model.inputs.validation import (
-    Values,
-)
+from unequal.model.inputs.validation import Values
 from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import from_keywords
 from unequal.options.design import Allocation, ClusterSize, DesignOptions, Distance
@@ -48,7 +46,9 @@ def design(
     sampler : str or Sampler, default None
         How samples are drawn; by default, by maximum entropy. `methods("sampler")` lists them.
     size : array of float, default None
-        π is proportional to this, and capped at 1. A unit of size 0 is never drawn.
+        π is proportional to this, and capped at 1. A unit of size 0 is never drawn. Left out, the
+        probabilities are equal and any other array gives N. That is refused for a sampler that
+        goes by size alone, as the default does.
     n : int or mapping, default None
         The sample size. With `strata`, a total to share out, or a size for each label.
     pi : array of float, default None
@@ -105,7 +105,10 @@ def design(
     array([0.25, 0.25, 0.5 , 1.  , 1.  ])
     >>> dict(uq.design(size=[1] * 6 + [2] * 6, n=6, strata=list("aaaaaabbbbbb")).strata)
     {'a': 2, 'b': 4}
+    >>> uq.design("local_pivotal", n=2, aux=[0.1, 0.2, 0.8, 0.9]).pi
+    array([0.5, 0.5, 0.5, 0.5])
     """
+    # A sampler that has an option named like one of these, or like a setting, keeps it.
     newer = {"cluster": cluster, "aux": aux, "aux_category": aux_category}
     settings: dict[str, Any] = {"cluster_size": cluster_size, "distance": distance}
     settings |= {"skip_negative": skip_negative or None, "serpentine": serpentine or None}

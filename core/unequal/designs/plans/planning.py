@@ -10,6 +10,7 @@ import numpy as np
 
 from unequal.designs.building import design
 from unequal.designs.design import Design
+from unequal.designs.one_stage.equal_sizes import refuse_forgotten_size
 from unequal.designs.one_stage.from_columns import without_negative
 from unequal.designs.plans.searching import Search
 from unequal.model.errors import InputError, UnequalWarning, percentage_hint
@@ -26,6 +27,8 @@ from unequal.model.inputs.validation import (
 from unequal.model.interfaces.estimator import Approximation
 from unequal.model.interfaces.sampler import Sampler
 from unequal.registry.lookup import registry
+
+_GIVE_SIZE = "Give `size`, or `cluster`."
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def plan(
     sampler : str or Sampler, default None
         As for `design`.
     size : array of float, default None
-        As for `design`. Only with `cluster` can it be left out.
+        As for `design`, and it can be left out in the same cases.
     y : array of float
         A proxy for the survey's variable, on the whole frame. Neyman's allocation uses it too,
         unless `proxy` is given.
@@ -110,11 +113,14 @@ def plan(
         raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
     if "n" in arguments:
         raise InputError("`n` is what a plan finds. Leave it out.", "n")
-    if size is None and arguments.get("cluster") is None:
-        raise InputError("Give `size`, or `cluster`.", "size")
+    without_size = size is None and arguments.get("cluster") is None
+    if without_size and not (arguments.get("pi") is None and arguments.get("odds") is None):
+        raise InputError(_GIVE_SIZE, "size")
     if arguments.pop("skip_negative", False) and size is not None:
         size = without_negative(size)
     sizes, values = None if size is None else as_sizes("size", size), as_finite("y", y)
+    if without_size:
+        sizes = np.ones(len(values))
     if sizes is not None:
         check_length("y", values, len(sizes), "the population")
     total = abs(float(values.sum()))
@@ -135,12 +141,14 @@ def plan(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnequalWarning)  # the chosen design repeats them, once
         census = build(_drawable(sizes, len(values), arguments))
+        if without_size:
+            refuse_forgotten_size(census.sampler, arguments, _GIVE_SIZE)
         search = Search(build, census, values, method, target)
-        found = search.cheapest(*costs, then or {}) if costs else search.smallest()
-    chosen = build(found.n)
-    if found.per_cluster is not None:
-        chosen = chosen.then(n=found.per_cluster, **(then or {}))
-    return Plan(found.n, found.cv, chosen, found.per_cluster, found.cost)
+        best = search.cheapest(*costs, then or {}) if costs else search.smallest()
+    chosen = build(best.n)
+    if best.per_cluster is not None:
+        chosen = chosen.then(n=best.per_cluster, **(then or {}))
+    return Plan(best.n, best.cv, chosen, best.per_cluster, best.cost)
 
 
 def _costs(
@@ -153,7 +161,8 @@ def _costs(
         return None
     if cluster_cost is None or unit_cost is None or cluster is None:
         raise InputError("A plan of two stages needs `cluster`, `cluster_cost` and `unit_cost`.")
-    if fixed := (then or {}).keys() & {"n", "fraction", "overall_weight", "pi"}:
+    fixed = (then or {}).keys() & {"n", "fraction", "overall_weight", "pi"}
+    if fixed:
         raise InputError(f"`then` has {min(fixed)}, but that size is what a plan finds.", "then")
     return (
         as_between("cluster_cost", cluster_cost, 0, math.inf),

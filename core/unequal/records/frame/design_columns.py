@@ -13,6 +13,7 @@ import polars as pl
 from unequal.designs.multistage.level import Level, Parents
 from unequal.designs.multistage.nesting import first_level, later_level, later_sampler
 from unequal.designs.one_stage.allocation import RULES, RULES_OF_VERSION_1
+from unequal.designs.one_stage.equal_sizes import refuse_forgotten_size
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.columns import combined_key
 from unequal.model.inputs.labels import Labels
@@ -197,12 +198,15 @@ def _checksum(column: Any) -> str:
     return digest.hexdigest()
 
 
-def with_size(read: Mapping[str, Any], sampler: Sampler, count: int) -> dict[str, Any]:
-    """Give the columns of a design. A sampler that ignores sizes needs none, and gets ones."""
+def with_size(
+    read: Mapping[str, Any], request: DesignOptions, sampler: Sampler, count: int
+) -> dict[str, Any]:
+    """Give the columns of a design, with equal sizes where none are given or needed."""
     if read.keys() & {"size", "pi", "cluster"}:
         return dict(read)
     if not sampler.equal_probabilities:
-        raise InputError("Set `size` to the column of sizes, or `pi` to that of probabilities.")
+        ask = "Set `size` to the column of sizes, or `pi` to that of probabilities."
+        refuse_forgotten_size(sampler, dict(request), ask)
     return {**read, "size": np.ones(count)}
 
 
@@ -216,8 +220,10 @@ def build(
 ) -> Level:
     """Build the first stage on a frame of `count` rows, from its columns as they were read."""
     assert not isinstance(n, str)  # a column or file of counts has been read by now
+    if n is None and not read.keys() & {"size", "pi"}:
+        raise InputError("Set `n` to the sample size, or `pi` to a column of probabilities.", "n")
     rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
-    return first_level(sampler, with_size(read, sampler, count), n, request, rules)
+    return first_level(sampler, with_size(read, request, sampler, count), n, request, rules)
 
 
 def build_later(
