@@ -138,9 +138,10 @@ class Population(Memo):
         return f"Population(N={self.N}, n={self.n})"
 
 
-class Populations(Sequence[Population]):
+class Populations(Memo, Sequence[Population]):
     """Many strata at once, for a sampler that can take them together. An index gives one.
 
+    As on a `Population`, `once` keeps what has been computed, for a design's later draws.
     The core builds it. Build one yourself only to try out a method.
 
     Parameters
@@ -175,6 +176,7 @@ class Populations(Sequence[Population]):
         *,
         plain: bool = True,
     ) -> None:
+        super().__init__()
         self.pi, self.N, self.plain, self._member = frozen(pi), sizes, plain, member
         self.n: Ints = np.rint(sum_runs(pi, sizes)).astype(np.int64)
         self.starts: Ints = sizes.cumsum() - sizes
