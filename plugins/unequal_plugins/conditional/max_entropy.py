@@ -20,6 +20,25 @@ def table_of(_: uq.Population, law: Law) -> Table:
     return Table(law)
 
 
+def _small_strata(
+    populations: uq.Populations, solver: str, tolerance: float, most: int
+) -> Iterable[Block]:
+    """Fit the small strata together. Only the default solver can."""
+    usual = solver == Fitting.model_fields["solver"].default
+    return fitted(populations, tolerance, most) if usual else ()
+
+
+def _small_strata_p(
+    populations: uq.Populations, solver: str, tolerance: float, most: int
+) -> uq.Floats:
+    """The Poisson probabilities of the small strata's units, and 0 for those of the others."""
+    p = np.zeros(len(populations.pi))
+    for block in _small_strata(populations, solver, tolerance, most):
+        real = block.pi > 0
+        p[block.places[real]] = (block.odds / (1 + block.odds))[real]
+    return p
+
+
 class MaxEntropy(uq.Sampler):
     """P(s) ∝ Π_s w, with odds w fitted to π (CDL 4). The most random design of its size and π."""
 
@@ -38,10 +57,7 @@ class MaxEntropy(uq.Sampler):
 
     def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
         """Only the fit is shared: each stratum takes as many random numbers as its luck demands."""
-        p, starts = np.zeros(len(populations.pi)), populations.starts
-        for block in self._small(populations):
-            real = block.pi > 0
-            p[block.places[real]] = (block.odds / (1 + block.odds))[real]
+        p, starts = populations.once(_small_strata_p, *self._fitting), populations.starts
         strata = zip(starts.tolist(), populations.N.tolist(), populations.n.tolist(), strict=True)
         drawn = [
             one_by_rejection(p[start : start + size], n, rng)
@@ -52,13 +68,13 @@ class MaxEntropy(uq.Sampler):
         return np.asarray(np.concatenate(drawn) + np.repeat(starts, populations.n))
 
     def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
-        found = np.full(len(populations), np.nan)
-        for block in self._small(populations):
-            found[block.strata] = variances(block, y)
-        for index in np.flatnonzero(~np.isfinite(found)).tolist():
+        by_stratum = np.full(len(populations), np.nan)
+        for block in _small_strata(populations, *self._fitting):
+            by_stratum[block.strata] = variances(block, y)
+        for index in np.flatnonzero(~np.isfinite(by_stratum)).tolist():
             start, each = populations.starts[index], populations[index]
-            found[index] = self.variance(each, y[start : start + each.N])
-        return found
+            by_stratum[index] = self.variance(each, y[start : start + each.N])
+        return by_stratum
 
     def pair_sums(
         self, population: uq.Population, units: uq.Ints, values: uq.Floats
@@ -92,14 +108,14 @@ class MaxEntropy(uq.Sampler):
         rejections = max(1 / law.spectrum.chance() - 1, 0.0)
         return {"iterations": iterations, "expected_rejections": rejections}
 
-    def _small(self, populations: uq.Populations) -> Iterable[Block]:
+    @property
+    def _fitting(self) -> tuple[str, float, int]:
+        """The options on which a fit depends."""
         options = self.options
-        usual = options.solver == Fitting.model_fields["solver"].default
-        return fitted(populations, options.tolerance, options.max_iterations) if usual else ()
+        return options.solver, options.tolerance, options.max_iterations
 
     def _fit(self, population: uq.Population) -> Fit:
-        options = self.options
-        return population.once(fit, options.solver, options.tolerance, options.max_iterations)
+        return population.once(fit, *self._fitting)
 
     def _law(self, population: uq.Population) -> Law:
         return self._fit(population).law

@@ -1,6 +1,7 @@
 """Strata that are taken together give what each gives alone, and a seed keeps its units."""
 
 import gc
+import pickle
 import weakref
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 
 import unequal as uq
 from oracles import SAMPLERS, assert_frequencies, design_of, inclusion
-from unequal_plugins.conditional import small_strata
+from unequal_plugins.conditional import max_entropy, small_strata
+from unequal_plugins.conditional.small_strata import fitted
 
 RNG = np.random.default_rng(1)
 COUNTS = np.array([*RNG.integers(3, 70, 50), 2, 2, 700, 90, 90])
@@ -186,3 +188,17 @@ def test_a_design_is_freed_as_soon_as_it_is_dropped():
         assert strata() is None
     finally:
         gc.enable()
+
+
+def test_strata_are_fitted_once_for_all_of_a_design_s_draws(monkeypatch):
+    fits = []
+    monkeypatch.setattr(max_entropy, "fitted", lambda *given: fits.append(1) or fitted(*given))
+    arguments = {"size": np.arange(20, 80), "strata": np.arange(60) % 6, "n": 18}
+    design = uq.design(**arguments)
+    units = [design.draw(seed).units.tolist() for seed in range(3)]
+    assert len(fits) == 1
+    assert units == [uq.design(**arguments).draw(seed).units.tolist() for seed in range(3)]
+    assert pickle.loads(pickle.dumps(design)).draw(2).units.tolist() == units[2]
+    strata = weakref.ref(design.stages.first.strata)
+    del design
+    assert strata() is None  # at once, so no cycle holds it

@@ -50,11 +50,7 @@ def first_level(
     if columns.get("cluster") is None:
         _refuse_cluster_size(options)
         aux = aux_of(method, columns, options, None)
-        if (
-            columns.get("size") is None
-            and columns.get("pi") is None
-            and columns.get("odds") is None
-        ):
+        if all(columns.get(name) is None for name in _BASES):
             columns = {**columns, "size": _equal_sizes(method, columns, n, options)}
         return Level(with_warnings(stratify(method, columns, n, options, rules, aux)))
     cluster = as_crossed_labels("cluster", columns["cluster"])
@@ -219,10 +215,8 @@ def _cluster_sizes(clusters: Clusters, size: Floats, options: DesignOptions) -> 
 
 def _room(of_units: Mapping[str, Any]) -> Ints:
     """Count the units of each stratum that can be drawn."""
-    strata, basis = (
-        of_units["strata"],
-        of_units["size"] if of_units.get("size") is not None else of_units["odds"],
-    )
+    strata = of_units["strata"]
+    basis = of_units["odds"] if of_units.get("size") is None else of_units["size"]
     return sum_by(strata.codes, basis > 0, len(strata.names)).astype(np.int64)
 
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.model.errors import InputError, listing, warn
@@ -18,10 +17,10 @@ from unequal.options.design import DesignOptions
 
 def with_order(
     columns: Mapping[str, Values], options: DesignOptions, parents: Labels | None = None
-) -> dict[str, Any]:
+) -> Mapping[str, Values]:
     """Turn the columns of a serpentine sort into one key. It starts afresh in each stratum."""
     if not options.serpentine:
-        return dict(columns)
+        return columns
     if columns.get("order") is None:
         raise InputError("`serpentine` goes with the columns of `order`.", "serpentine")
 
@@ -64,7 +63,8 @@ def with_warnings(listed: StratifiedList) -> StratifiedList:
     if type(sampler).stratum_warning is Sampler.stratum_warning:
         return listed
     for stratum in listed.strata:
-        if message := guarded(sampler, sampler.stratum_warning, stratum.population):
+        message = guarded(sampler, sampler.stratum_warning, stratum.population)
+        if message:
             places[message].append(stratum.label)
     for message, labels in places.items():
         where = f"{'Stratum' if len(labels) == 1 else 'Strata'} {listing(labels)}: "

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +38,8 @@ from unequal.options.design import DesignOptions
 from unequal.registry.lookup import registry
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
+#: Given probabilities that differ by no more than this differ only by rounding.
+_SAME_PI = 1e-9
 
 
 class _Groups(NamedTuple):
@@ -65,14 +66,20 @@ class _Groups(NamedTuple):
         return ((index, slice(ends[index], ends[index + 1])) for index in which)
 
 
-@dataclass(frozen=True, eq=False)
-class _Basis:
+class _Basis(NamedTuple):
     """What the probabilities are derived from."""
 
     name: str  #: size, pi or odds
     values: Floats  #: 0 for the units that are taken outright
     taken: Mask | None
     size: Floats | None  #: the caller's sizes, which studies describe
+
+    def arranged_by(self, groups: _Groups) -> "_Basis":
+        """Put the values in the order of the strata. `size` stays in that of the units."""
+        if groups.order is None:
+            return self
+        taken = None if self.taken is None else self.taken[groups.order]
+        return _Basis(self.name, self.values[groups.order], taken, self.size)
 
 
 def stratify(
@@ -92,8 +99,7 @@ def stratify(
     rank = _list_order(columns.get("order"), count)
     labels = None if strata is None else as_crossed_labels("strata", strata)
     groups = _groups(labels, rank, count)
-    taken = None if basis.taken is None else groups.arranged(basis.taken)
-    basis = replace(basis, values=groups.arranged(basis.values), taken=taken)
+    basis = basis.arranged_by(groups)
     shares = strata is not None and not isinstance(n, Mapping | None)
     if (options.allocation or proxy is not None) and not shares:
         raise InputError(
@@ -109,24 +115,33 @@ def stratify(
     if groups.order is not None:
         whole = np.empty(count)
         whole[groups.order] = pi
-    built = replace(_strata(method, basis, groups, pi), odds=odds, prn=numbers, aux=aux)
+    uncertain, uncertain_pi = _uncertain_units(groups, pi)
+    arrivals = _arrivals(basis, groups, pi) if method.streams else {}
+    built = Strata(method, *uncertain, uncertain_pi, odds, numbers, aux, arrivals)
+    if method.equal_probabilities and basis.name == "pi":
+        _refuse_unequal(built)
     certain = np.flatnonzero(whole == 1) if len(built.pi) < count else np.empty(0, dtype=np.int64)
     if not (built or len(certain)):
         raise InputError(f"`{basis.name}` is 0 for every unit, so none can be drawn.", basis.name)
     if len(built.pi) + len(certain) < count:
-        empty = np.flatnonzero(whole == 0)
-        if options.skip_negative and basis.name == "size":  # those have had their own warning
-            empty = empty[as_finite("size", columns["size"])[empty] == 0]
-        if len(empty):
-            warn(
-                f"{len(empty):,} of the units have a size or probability of zero, the first at "
-                f"position {empty[0]}: no sample represents them."
-            )
+        _warn_of_empty_units(whole, columns.get("size") if options.skip_negative else None)
     totals = {}
     if strata is not None:
         sums = map(tidy_size, sum_runs(pi, groups.sizes).tolist())
         totals = dict(zip(map(str, groups.labels), sums, strict=True))
     return StratifiedList(method, frozen(whole), totals, certain, built, basis.size, aux, labels)
+
+
+def _warn_of_empty_units(pi: Floats, signed_size: Values) -> None:
+    """Warn of the units that are never drawn. Those of negative size have had their own warning."""
+    empty = np.flatnonzero(pi == 0)
+    if signed_size is not None:
+        empty = empty[as_finite("size", signed_size)[empty] == 0]
+    if len(empty):
+        warn(
+            f"{len(empty):,} of the units have a size or probability of zero, the first at "
+            f"position {empty[0]}: no sample represents them."
+        )
 
 
 def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptions) -> _Basis:
@@ -161,7 +176,8 @@ def _basis(sampler: Sampler, columns: Mapping[str, Values], options: DesignOptio
 def without_negative(size: Values) -> Floats:
     """Give the units of negative size a size of 0, and say what has been set aside."""
     values = as_finite("size", size)
-    if (negative := values < 0).any():
+    negative = values < 0
+    if negative.any():
         warn(
             f"{negative.sum():,} of the units have a negative size, {values[negative].sum():,.2f} "
             "in all. They are set aside: no estimate covers them."
@@ -252,20 +268,20 @@ def _probabilities(sampler: Sampler, basis: _Basis, groups: _Groups, sizes: Ints
     """Give the inclusion probabilities, as a new array in the order of the groups."""
     wanted = [None] * len(groups.sizes) if sizes is None else sizes.tolist()
     if groups.labels == [None]:
-        return _in_one(sampler, basis, slice(None), wanted[0])
-    pi, done = _in_ordinary(sampler, basis, groups, sizes)
+        return _in_one_stratum(sampler, basis, slice(None), wanted[0])
+    pi, done = _in_ordinary_strata(sampler, basis, groups, sizes)
     for index, span in groups.spans(np.flatnonzero(~done).tolist()):
         try:
-            pi[span] = _in_one(sampler, basis, span, wanted[index])
+            pi[span] = _in_one_stratum(sampler, basis, span, wanted[index])
         except InputError as error:
             raise InputError(f"Stratum {groups.labels[index]}: {error}", error.argument) from None
     return pi
 
 
-def _in_ordinary(
+def _in_ordinary_strata(
     sampler: Sampler, basis: _Basis, groups: _Groups, sizes: Ints | None
 ) -> tuple[Floats, Mask]:
-    """Do at once, and to the last digit, what `_in_one` would in the strata that need no care."""
+    """Do at once, and to the last digit, what `_in_one_stratum` would where no care is needed."""
     values, counts = basis.values, groups.sizes
     if basis.name == "odds" or (sizes is not None and sizes.dtype != np.int64):
         return np.empty(len(values)), np.zeros(len(counts), dtype=bool)
@@ -279,14 +295,15 @@ def _in_ordinary(
         n = sizes - groups.counts(basis.taken)
         done = (n > 0) & probabilities.is_uncapped(largest, total, n)
         pi = values * np.repeat(n / total, counts)
-    if (census := ~done & (n == groups.counts(values > 0))).any():
+    census = ~done & (n == groups.counts(values > 0))
+    if census.any():
         pi = np.where(np.repeat(census, counts), values > 0, pi)
     if basis.taken is not None:
         pi[basis.taken] = 1
     return pi, done | census
 
 
-def _in_one(sampler: Sampler, basis: _Basis, span: slice, n: int | None) -> Floats:
+def _in_one_stratum(sampler: Sampler, basis: _Basis, span: slice, n: int | None) -> Floats:
     """Give one stratum's inclusion probabilities, as a new array."""
     values = basis.values[span]
     if basis.name == "pi" or n is None:
@@ -314,34 +331,39 @@ def _in_one(sampler: Sampler, basis: _Basis, span: slice, n: int | None) -> Floa
     return pi
 
 
-def _strata(sampler: Sampler, basis: _Basis, groups: _Groups, pi: Floats) -> Strata:
+def _uncertain_units(groups: _Groups, pi: Floats) -> tuple[_Groups, Floats]:
     """Set aside the units that are certain or never drawn, and the strata that have no others."""
-    strata, (least, most) = (
-        Strata(sampler, groups.labels, groups.sizes, groups.order, pi),
-        extremes(pi),
-    )
-    if least == 0 or most == 1:
-        free = (pi > 0) & (pi < 1)
-        sizes = groups.counts(free)
-        labels = list(itertools.compress(groups.labels, sizes))
-        members = np.flatnonzero(free) if groups.order is None else groups.order[free]
-        strata = Strata(sampler, labels, sizes[sizes > 0], members, frozen(pi[free]))
-    if sampler.equal_probabilities and strata and basis.name == "pi":
-        least, most = (each.reduceat(strata.pi, strata.starts) for each in (np.minimum, np.maximum))
-        if (most - least > 1e-9).any():
-            raise InputError(
-                f"{sampler.name} needs `pi` to be the same throughout a stratum.", "pi"
-            )
-    if not sampler.streams:
-        return strata
+    least, most = extremes(pi)
+    if least > 0 and most < 1:
+        return groups, pi
+    uncertain = (pi > 0) & (pi < 1)
+    sizes = groups.counts(uncertain)
+    labels = list(itertools.compress(groups.labels, sizes))
+    members = np.flatnonzero(uncertain) if groups.order is None else groups.order[uncertain]
+    return _Groups(labels, sizes[sizes > 0], members), frozen(pi[uncertain])
+
+
+def _refuse_unequal(strata: Strata) -> None:
+    """Refuse given probabilities that a sampler of equal ones cannot meet."""
+    if not strata:
+        return
+    least = np.minimum.reduceat(strata.pi, strata.starts)
+    most = np.maximum.reduceat(strata.pi, strata.starts)
+    if (most - least > _SAME_PI).any():
+        name = strata.sampler.name
+        raise InputError(f"{name} needs `pi` to be the same throughout a stratum.", "pi")
+
+
+def _arrivals(basis: _Basis, groups: _Groups, pi: Floats) -> dict[str | None, Arrivals]:
+    """Give each stratum's list as a sampler that streams would meet it."""
     arrivals, taken = {}, groups.counts(basis.taken)
     for index, span in groups.spans(range(len(taken))):
-        own = pi[span]
-        size = own if basis.name == "pi" else basis.values[span]
-        positions = (np.cumsum(size > 0) - 1)[(own > 0) & (own < 1)]
-        n = round(float(own.sum())) - int(taken[index])
+        stratum_pi = pi[span]
+        size = stratum_pi if basis.name == "pi" else basis.values[span]
+        positions = (np.cumsum(size > 0) - 1)[(stratum_pi > 0) & (stratum_pi < 1)]
+        n = round(float(stratum_pi.sum())) - int(taken[index])
         arrivals[groups.labels[index]] = Arrivals(frozen(size[size > 0]), n, positions)
-    return replace(strata, arrivals=arrivals)
+    return arrivals
 
 
 def _permanent_numbers(sampler: Sampler, prn: Values, count: int) -> Floats:

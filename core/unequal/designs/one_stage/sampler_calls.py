@@ -26,8 +26,8 @@ def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: 
 def _pair_sums(
     population: Population, sampler: Sampler, units: Ints, values: Floats
 ) -> Floats | None:
-    found = guarded(sampler, sampler.pair_sums, population, units, values)
-    return None if found is None else checked_numbers(sampler, values.shape, lambda: found)
+    sums = guarded(sampler, sampler.pair_sums, population, units, values)
+    return None if sums is None else checked_numbers(sampler, values.shape, lambda: sums)
 
 
 def _has_zeros(population: Population, sampler: Sampler) -> bool:
@@ -66,13 +66,13 @@ class Stratum:
             return None
         joint = partial(_exact_joint, self.population, self.sampler)
         has_zeros = partial(self.population.once, _has_zeros, self.sampler)
-        quick = speaks_for(self.sampler, "pair_sums", "joint")
+        has_pair_sums = speaks_for(self.sampler, "pair_sums", "joint")
         return Pairs(
             self.population.pi,
             joint,
             independent=self.sampler.independent,
             has_zeros=has_zeros,
-            shortcut=partial(_pair_sums, self.population, self.sampler) if quick else None,
+            shortcut=partial(_pair_sums, self.population, self.sampler) if has_pair_sums else None,
         )
 
     def variance(self, y: Floats) -> float:
@@ -109,7 +109,10 @@ class Stratum:
             units = np.sort(units, axis=-1)
             if np.count_nonzero(units[..., 1:] == units[..., :-1]):
                 raise self._fault("the same unit twice")
-        least, most = extremes(units if units.ndim == 1 else units[..., [0, -1]])
+        if units.ndim == 1:
+            least, most = units.item(0), units.item(-1)
+        else:
+            least, most = extremes(units[..., [0, -1]])
         if least < 0 or most >= self.population.N:
             raise self._fault("a unit outside the population")
         return units.astype(np.int64, copy=False)

@@ -1,5 +1,6 @@
 """All the strata of a list, end to end, so that thousands of them cost no more than one."""
 
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,7 @@ from unequal.model.inputs.validation import Floats, Ints, frozen
 from unequal.model.interfaces.method import checked_numbers, guarded, speaks_for
 from unequal.model.interfaces.population import (
     Arrivals,
+    Memo,
     Population,
     Populations,
     aux_keywords,
@@ -24,7 +26,7 @@ from unequal.model.interfaces.population import (
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import tracked
 
-#: Fewer strata than this are quicker taken in turn.
+#: Fewer strata than this are quicker taken in turn. A seed's units can depend on it.
 _MANY = 4
 
 
@@ -59,7 +61,7 @@ class Strata(Sequence[Stratum]):
         return self._made.get(index) or self._made.setdefault(index, self._stratum(index))
 
     def _stratum(self, index: int) -> Stratum:
-        label, start = self.labels[index], self.starts[index]
+        label, start = self.labels[index], self.starts[index] if index else 0
         slots = slice(start, start + self.sizes[index])
         units = slots if self.members is None else self.members[slots]
         population = Population(
@@ -109,14 +111,16 @@ class Strata(Sequence[Stratum]):
 
     def draw(self, rng: np.random.Generator, which: Ints | None = None) -> Ints:
         """Draw once from each stratum, or from those at some ascending indices. Gives the slots."""
+        if which is None and len(self.labels) == 1:
+            only: Stratum = self[0]
+            return only.draw(rng)
         which, sampler = np.arange(len(self)) if which is None else which, self.sampler
         if len(which) < _MANY or not speaks_for(sampler, "draw_strata", "draw", "draw_many"):
             drawn = [self[each].draw(rng) for each in tracked(which.tolist(), "Drawing strata")]
             return self.slots_of(drawn, which)
         slots, populations = self._populations(which)
-        return slots[
-            self._checked(guarded(sampler, sampler.draw_strata, populations, rng), populations)
-        ]
+        chosen = guarded(sampler, sampler.draw_strata, populations, rng)
+        return slots[self._checked(chosen, populations)]
 
     def variances(self, y: Floats, which: Ints | None = None) -> Floats:
         """Give the exact variance in each stratum, or in some, from every unit's y."""
@@ -125,17 +129,19 @@ class Strata(Sequence[Stratum]):
             strata = map(self.__getitem__, tracked(which.tolist(), "Exact variances"))
             return np.array([each.variance(each.select(y)) for each in strata], dtype=float)
         slots, populations = self._populations(which)
-        own = frozen(y[self.units_in(slots)])
-        return checked_numbers(sampler, which.shape, sampler.strata_variances, populations, own)
+        values = frozen(y[self.units_in(slots)])
+        return checked_numbers(sampler, which.shape, sampler.strata_variances, populations, values)
 
     def _populations(self, which: Ints) -> tuple[Ints, Populations]:
-        sizes = self.sizes[which]
-        slots, pi = np.arange(len(self.pi)), self.pi
-        if len(which) < len(self):
-            slots = self.first_slots(which, sizes)
-            pi = pi[slots]
-        plain = self.odds is None and self.prn is None
-        return slots, Populations(pi, sizes, lambda k: self[which[k]].population, plain=plain)
+        """Give the slots of some strata, and those strata together."""
+        if len(which) == len(self):  # kept, so that what a sampler has fitted serves every draw
+            return self._kept.once(_all_together, weakref.ref(self))
+        slots = self.first_slots(which, self.sizes[which])
+        return slots, _together(self, which, self.pi[slots])
+
+    @cached_property
+    def _kept(self) -> Memo:
+        return Memo()
 
     def _checked(self, drawn: Any, populations: Populations) -> Ints:
         """Sort what a sampler drew from many strata, and refuse what cannot be a sample."""
@@ -152,6 +158,17 @@ class Strata(Sequence[Stratum]):
         )
 
 
+def _together(strata: Strata, which: Ints, pi: Floats) -> Populations:
+    plain = strata.odds is None and strata.prn is None
+    return Populations(pi, strata.sizes[which], lambda k: strata[which[k]].population, plain=plain)
+
+
+def _all_together(_: Memo, reference: "weakref.ref[Strata]") -> tuple[Ints, Populations]:
+    """The result refers to its strata weakly, since a cycle would keep a large design alive."""
+    strata: Strata = weakref.proxy(reference())
+    return np.arange(len(strata.pi)), _together(strata, np.arange(len(strata)), strata.pi)
+
+
 class _Frames(Sequence[StratumFrame]):
     """Not kept by its strata, since a cycle would keep a large design alive after its use."""
 
@@ -164,6 +181,8 @@ class _Frames(Sequence[StratumFrame]):
     def __getitem__(self, index: Any) -> Any:
         if index not in self._made:
             each = self._strata[index]
-            own = each.population
-            self._made[index] = StratumFrame(each.label, own.N, own, each.pairs, aux_total(own))
+            population = each.population
+            self._made[index] = StratumFrame(
+                each.label, population.N, population, each.pairs, aux_total(population)
+            )
         return self._made[index]
