@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from unequal.model.interfaces.sampler import Sampler as Sampler
     from unequal.model.interfaces.sampler import Snapshot as Snapshot
     from unequal.model.interfaces.sampler import Step as Step
+    from unequal.model.interfaces.statistic import Statistic as Statistic
+    from unequal.model.interfaces.statistic import StatisticData as StatisticData
     from unequal.pipelines import run as run
     from unequal.records.draw.draw_file import draw_file as draw_file
     from unequal.records.open.any_sample import open_sample as open_sample
@@ -89,6 +91,7 @@ _PUBLIC = {
     "model.inputs.probabilities": "inclusion_probabilities",
     "estimation.samples.sample": "Sample",
     "model.interfaces.sampler": "Sampler Snapshot Step",
+    "model.interfaces.statistic": "Statistic StatisticData",
     "designs.stream": "Stream stream",
     "model.inputs.validation": "Floats Ints",
     "registry.hooks": "hookimpl",

@@ -17,8 +17,7 @@ from scipy.spatial import KDTree
 from timing import HERE, heading, median, row, seconds, sizes
 
 import unequal as uq
-from unequal.estimation.variance.after_weighting import whole_samples
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import LinearTerms
 
 PEERS = {
@@ -162,10 +161,10 @@ def estimators(options):
             design = uq.design(sampler, pi=pi, aux=columns.get(sampler), order=order)
             units, selection = design.stages.draw_batch(options.count, np.random.default_rng(1))
             y = variables.to_numpy().T.astype(float)
-            terms = LinearTerms(whole_samples(selection), y[:, units])
+            terms = LinearTerms(selection.whole_samples, y[:, units])
             errors = terms.domains.sum(terms.values / pi[units]) - y.sum(axis=1, keepdims=True)
             for method in (None, "deville_1"):
-                estimates = BoundEstimator(method, selection).variance(terms)
+                estimates = DesignVariance(method, selection).of_total(terms).values
                 ratios = estimates.sum(axis=1) / (errors**2).sum(axis=1)
                 cells.append(f"{np.mean(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
         row(title, *cells)

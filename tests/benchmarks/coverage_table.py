@@ -11,12 +11,12 @@ import polars as pl
 
 import unequal as uq
 from unequal.estimation.inference import infer
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.intervals.data import Request
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.inputs.labels import as_labels
 from unequal.model.inputs.validation import as_generator
 from unequal.studies.coverage import sums_of
 from unequal.studies.targets import Target
-from unequal.weighting.weights import Weights
 
 NAMES = {
     "total": ("t", "skew"),
@@ -48,14 +48,16 @@ def rows_of(folder, name, size, y):
 def scored(design, y, replicates, stat="total", by=None):
     """Give, by domain and interval, the coverage and the width in each sample."""
     listed, labels = design.stages.single, None if by is None else as_labels("by", by)
-    target = Target(stat, np.asarray(y, dtype=float), by=labels)
+    target = Target(uq.method("statistic", stat), np.asarray(y, dtype=float), by=labels)
     units, selection = listed.samples(listed.draw_batch(replicates, as_generator(1)), replicates)
-    samples = (units, selection.replicate, replicates, Weights(1 / selection.pi))
+    samples = (units, selection.replicate, replicates, 1 / selection.pi)
     statistic = target.in_samples(*samples, by_domain=True)
-    estimator = BoundEstimator(uq.method("estimator", "deville_1"), selection)
+    estimator = DesignVariance(uq.method("estimator", "deville_1"), selection)
     cases = {domain: {} for domain in target.domains}
     for name in NAMES[stat]:
-        found = infer(statistic, estimator, uq.method("interval", name), 0.95)
+        found = infer(
+            statistic, Request(target.statistic, estimator, uq.method("interval", name), 0.95)
+        )
         counted, covered = sums_of(found, target.truth, np.ones(replicates))[:2]
         widths = (found.upper - found.lower).reshape(replicates, -1).T
         for domain, coverage, width in zip(cases, covered / counted, widths, strict=True):

@@ -317,6 +317,7 @@ class Domain:
             "df": self.drawn.df,
             "level": self.level,
             "n": self.inside.sum(),
+            "interval_df": self.drawn.df if self.ask["interval"] == "t" else None,
         }
 
     def linear(self, value, z):

@@ -302,7 +302,10 @@ def weighting():
             results[f"{title}, {name}"] = checksum(result.weights)
             # Woodruff's standard error depends on the degrees of freedom.
             stats = [stat for stat in STATISTICS if keys == ALL_FIGURES or stat != "quantile"]
-            results |= tables(f"{title}, {name}", result, rows, stats, keys, by=((), "large"))
+            results |= tables(f"{title}, {name}", result, rows, stats, keys, by=[()])
+            # The one certain unit of "strata" is large, and as a respondent bears on its interval.
+            of_large = keys if name == "raked" else VALUE_AND_SE
+            results |= tables(f"{title}, {name}", result, rows, stats, of_large, by=["large"])
             results |= tables(f"{title}, {name}", result, rows, ["total"], keys, by=["many"])
         for method in ("with_replacement", "sen_yates_grundy"):
             options = {"by": ((), "many"), "method": method}

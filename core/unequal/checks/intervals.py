@@ -8,13 +8,18 @@ import numpy as np
 from unequal.checks.expectations import expect, expect_close
 from unequal.designs.building import design
 from unequal.estimation.inference import infer
-from unequal.estimation.intervals import interval_for
+from unequal.estimation.intervals.calling import applies
+from unequal.estimation.intervals.data import Request
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.statistics.choosing import USUAL_SHARE, statistic_for
+from unequal.estimation.statistics.evaluation import Component, evaluate
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Floats, as_generator
-from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.interval import SHARES, Interval
+from unequal.model.interfaces.statistic import Statistic
+from unequal.registry import catalogue
+from unequal.registry.lookup import registry
 
 _UNITS, _DOMAINS = 600, 3
 _SIZE = as_generator(1).gamma(3, size=_UNITS) + 0.5
@@ -22,14 +27,27 @@ _SIZE = as_generator(1).gamma(3, size=_UNITS) + 0.5
 _Y = _SIZE * as_generator(2).beta(1, 3, _UNITS)
 
 
-def _statistic(name: str, domains: Domains, weights: Any, y: Floats, x: Floats) -> Statistic:
-    if name == "total":
-        return Total(domains, weights, y)
-    if name == "quantile":
-        return Quantile(domains, weights, y, 0.5)
-    if name in ("proportion", "cdf"):
-        return Ratio(name, domains, weights, (y > 0.3 * x).astype(float))
-    return Ratio(name, domains, weights, y, x if name == "ratio" else None)
+def _statistics(interval: Interval) -> list[Statistic]:
+    """Load the built-in statistics to which an interval applies, and any others that it names.
+
+    If that is none, it is for "other" ones, and a mean stands in for those.
+    """
+    built_in = [entry["name"] for entry in catalogue.entries(Statistic.kind)]
+    installed = map(statistic_for, registry().names(Statistic))
+    suitable = [
+        each
+        for each in installed
+        if each.name in interval.statistics or (each.name in built_in and applies(interval, each))
+    ]
+    return suitable or [statistic_for(catalogue.default("statistic_for_shares"))]
+
+
+def _evaluated(
+    statistic: Statistic, domains: Domains, weights: Floats, y: Floats, x: Floats
+) -> Component:
+    y = y if statistic.variable == "numbers" else (y > 0.3 * x).astype(float)
+    p = USUAL_SHARE if "p" in statistic.inputs else None
+    return evaluate(statistic, domains, weights, y, x if "x" in statistic.inputs else None, p)[0]
 
 
 def _estimates(
@@ -38,23 +56,26 @@ def _estimates(
     """Estimate in three domains of a stratified sample with a certainty unit, or in one of them."""
     size = unit * np.append(300, _SIZE[1:])
     sample = design(size=size, n=120, strata=np.arange(_UNITS) % 2).draw(seed)
-    estimator = BoundEstimator(None, sample.selection)
+    source = DesignVariance(None, sample.selection)
     codes = sample.units % _DOMAINS
     domains = Domains(np.arange(sample.n), codes, _DOMAINS)
     if only is not None:
         domains = Domains.single(np.flatnonzero(codes == only))
     y, x = unit * _Y[sample.units][domains.rows], size[sample.units][domains.rows]
-    for name in interval.statistics:
-        statistic = _statistic(name, domains, sample.weighting, y, x)
-        yield infer(statistic, estimator, interval_for(interval, name, True), level)
+    for statistic in _statistics(interval):
+        component = _evaluated(statistic, domains, sample.weights, y, x)
+        yield infer(component, Request(statistic, source, interval, level))
 
 
 def holds_the_estimate(interval: Interval) -> None:
     """The estimate lies between two finite ends that differ."""
-    for found in _estimates(interval):
-        inside = (found.lower <= found.value) & (found.value <= found.upper)
-        wide = np.isfinite(found.upper - found.lower) & (found.lower < found.upper)
-        expect((inside & wide).all(), f"a {found.statistic} has {found.lower} to {found.upper}")
+    for estimates in _estimates(interval):
+        inside = (estimates.lower <= estimates.value) & (estimates.value <= estimates.upper)
+        wide = np.isfinite(estimates.upper - estimates.lower) & (estimates.lower < estimates.upper)
+        expect(
+            (inside & wide).all(),
+            f"a {estimates.statistic} has {estimates.lower} to {estimates.upper}",
+        )
 
 
 def grows_with_level(interval: Interval) -> None:
@@ -84,27 +105,32 @@ def batch_equals_domains(interval: Interval) -> None:
 def covers(interval: Interval) -> None:
     """On a mild population, a 90% interval holds the truth in at least 80% of 120 cases."""
     size, everyone = np.append(300, _SIZE[1:]), np.arange(_UNITS)
-    census = design(pi=np.ones(_UNITS)).draw().weighting
+    census = np.ones(_UNITS)
     domains = Domains(everyone, everyone % _DOMAINS, _DOMAINS)
-    truths = [_statistic(name, domains, census, _Y, size).value for name in interval.statistics]
+    statistics = _statistics(interval)
+    truths = [_evaluated(each, domains, census, _Y, size).value for each in statistics]
     held = np.zeros(len(truths))
     for seed in range(40):
-        for index, found in enumerate(_estimates(interval, seed=seed)):
-            held[index] += np.mean((found.lower <= truths[index]) & (truths[index] <= found.upper))
-    worst = interval.statistics[held.argmin()]
+        for index, estimates in enumerate(_estimates(interval, seed=seed)):
+            held[index] += np.mean(
+                (estimates.lower <= truths[index]) & (truths[index] <= estimates.upper)
+            )
+    worst = statistics[held.argmin()].name
     expect(held.min() >= 0.8 * 40, f"for a {worst}, it covered {held.min() / 40:.0%}")
 
 
 def within_range(interval: Interval) -> None:
     """For a proportion of few units, with no event, one or all, the ends stay in [0, 1]."""
     sample = design(size=_SIZE[:20], n=5).draw(1)
-    estimator = BoundEstimator(None, sample.selection)
+    statistic, source = statistic_for(SHARES[0]), DesignVariance(None, sample.selection)
     for events in (0, 1, 4, 5):
         flag = (np.arange(5) < events).astype(float)
-        share = Ratio("proportion", Domains.single(np.arange(5)), sample.weighting, flag)
-        found = infer(share, estimator, interval, 0.99)
-        inside = 0 <= found.lower[0] <= found.upper[0] <= 1
-        expect(inside, f"{events} of 5 gave {found.lower[0]:.3g} to {found.upper[0]:.3g}")
+        share = _evaluated(
+            statistic, Domains.single(np.arange(5)), sample.weights, flag, np.ones(5)
+        )
+        estimates = infer(share, Request(statistic, source, interval, 0.99))
+        lower, upper = estimates.lower[0], estimates.upper[0]
+        expect(0 <= lower <= upper <= 1, f"{events} of 5 gave {lower:.3g} to {upper:.3g}")
 
 
 def applicable(interval: Interval) -> list[Callable[[Any], None]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from unequal.checks import calibrations, intervals, samplers, variances
+from unequal.checks import calibrations, intervals, samplers, statistics, variances
 from unequal.checks.expectations import CheckFailed
 from unequal.model.errors import InputError, listing
 from unequal.model.extras import require
@@ -18,6 +18,7 @@ _SUITES: dict[str, Callable[[Any], list[Callable[[Any], None]]]] = {
     "sampler": samplers.applicable,
     "interval": intervals.applicable,
     "calibration": calibrations.applicable,
+    "statistic": statistics.applicable,
 }
 
 

@@ -1,8 +1,9 @@
 """Printing results. Users' text is never read as markup, and digits are never cut off."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -12,7 +13,7 @@ from unequal.model.rows import Rows, show
 from unequal.records.estimating import Estimated
 from unequal.tables.atomic import record_path
 
-_TEXT_COLUMNS = ("variable", "domain", "category", "method", "statistic")
+_TEXT_COLUMNS = ("variable", "domain", "category", "term", "method", "statistic")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -49,12 +50,17 @@ def estimates(rows: Rows) -> None:
     first, listed = rows[0], list(rows)
     columns = {key: [row[key] for row in listed] for key in rows.columns}
     shared = [key for key in ("method", "df", "n") if len(set(columns[key])) == 1]
-    facts = ", ".join(f"{key} {first[key]}" for key in shared)
-    kind = f"{100 * first['level']:g}% {first['interval']} intervals"
-    print(f"{first['statistic'].capitalize()}: {facts}, {kind}")
     hidden = [*shared, "statistic", "level", "interval", "variance", "problem"]
     if "method" not in shared:
         hidden.remove("variance")
+    names = {key: key for key in shared}
+    if all(row["interval_df"] in (None, row["df"]) for row in listed):
+        hidden.append("interval_df")
+    else:
+        names["df"] = "design df"
+    facts = ", ".join(f"{names[key]} {first[key]}" for key in shared)
+    kind = f"{100 * first['level']:g}% {first['interval']} intervals"
+    print(f"{first['statistic'].replace('_', ' ').capitalize()}: {facts}, {kind}")
     keys = sorted(
         (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS
     )
@@ -78,5 +84,11 @@ def written(sample: Path) -> None:
 
 
 def _cells(key: str, values: list[object]) -> list[str]:
-    shown = "{:.3g}".format if key in ("cv", "deff") else show
+    shown: Callable[[Any], str] = "{:.3g}".format if key in ("cv", "deff") else show
+    if key == "interval_df":
+        shown = _to_a_tenth
     return ["-" if value is None else shown(value) for value in values]
+
+
+def _to_a_tenth(number: float) -> str:
+    return f"{number:.1f}".removesuffix(".0")

@@ -78,8 +78,8 @@ def as_flags(message: object) -> str:
 def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
     """Give typer a parameter for each flag. Their words stay text, for the fields to check."""
     for name, mark in marked(spec, Flag).items():
-        field, several = spec.model_fields[name], mark.repeatable or mark.counts
-        text = as_flags(field.description) + " Repeatable." * mark.repeatable
+        field, several = spec.model_fields[name], mark.repeatable or mark.counts or mark.pairs
+        text = as_flags(field.description) + " Repeatable." * (mark.repeatable or mark.pairs)
         if field.default and not field.is_required():
             text += f"  [default: {field.default}]"
         kind: Any = bool if mark.metavar is None else (list[str] if several else str) | None
@@ -98,13 +98,17 @@ def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
 
 def request(spec: type[_Model], flags: Mapping[str, Any], **others: Any) -> _Model:
     """Fill a specification from its flags, and from the values of its `others` fields."""
-    given = {
-        name: counts(name, flags.get(name)) if mark.counts else flags.get(name)
-        for name, mark in marked(spec, Flag).items()
-    }
+    given = {name: _read(name, mark, flags.get(name)) for name, mark in marked(spec, Flag).items()}
     if "reading" in spec.model_fields:
         given["reading"] = request(Reading, flags)
     return from_keywords(spec, {k: v for k, v in (given | others).items() if v not in (None, [])})
+
+
+def _read(name: str, mark: Flag, words: Any) -> Any:
+    """Turn a flag's words into what its field checks."""
+    if mark.counts:
+        return counts(name, words)
+    return _pairs(mark.names[0], words) if mark.pairs else words
 
 
 def later_stages(texts: Sequence[str] | None) -> list[Then]:
@@ -155,17 +159,22 @@ def _number(value: float) -> str:
 
 
 def choice(name: str | None, pairs: Sequence[str] | None) -> Choice:
-    """Read a method's options. A value is JSON if it can be, and else text."""
+    """Read a method's name and its options."""
+    return Choice(name=name or "", options=_pairs("`option`", pairs))
+
+
+def _pairs(subject: str, pairs: Sequence[str] | None) -> dict[str, Any]:
+    """Read KEY=VALUE words. A value is JSON if it can be, and else text."""
     options = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")
         if not equals or key in options:
-            raise InputError(f"`option` takes KEY=VALUE, once for each key; got {pair!r}.")
+            raise InputError(f"{subject} takes KEY=VALUE, once for each key; got {pair!r}.")
         try:
             options[key] = json.loads(text)
         except ValueError:
             options[key] = text
-    return Choice(name=name or "", options=options)
+    return options
 
 
 def counts(name: str, texts: Sequence[str] | None) -> int | dict[str, int] | str | None:

@@ -7,8 +7,9 @@ import numpy as np
 from unequal.estimation.samples.outside_frames import frames_of, pairs_of, population_units_of
 from unequal.estimation.samples.outside_stage import stage_of
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.variance.from_design import BoundEstimator
-from unequal.model.domains import Domains, LinearTerms
+from unequal.estimation.shortcuts import dispatch
+from unequal.estimation.variance.from_design import DesignVariance
+from unequal.model.domains import LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.inputs.validation import (
     Values,
@@ -96,12 +97,12 @@ def estimate_variance(
         replicate=rows // n,
         replicates=count,
     )
-    bound = BoundEstimator(estimator, Selection((stage,)))
-    samples = Domains(rows, rows // n, count, np.arange(count))
-    for problem in bound.problems(samples).values():
+    source = DesignVariance(estimator, Selection((stage,)))
+    samples = source.selection.whole_samples
+    for problem in source.lonely.problems(samples).values():
         raise UnsupportedError(problem, "lonely")
     terms = LinearTerms(samples, values if given.ndim == 1 else values.ravel())
-    result = bound.variance(terms).reshape(values.shape[:-1])
+    result = dispatch.of_total(source, terms).values.reshape(values.shape[:-1])
     if (result < 0).any():
         where = f" for {(result < 0).sum()} of {result.size} samples" if result.ndim else ""
         warn(f"{estimator.name} gave a negative variance{where}.")

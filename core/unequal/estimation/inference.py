@@ -1,114 +1,150 @@
-"""The one path from a statistic to its interval, for a sample, a table and a study alike."""
+"""From a statistic to its variance and its interval, for a sample, a table and a study alike."""
 
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
-from unequal.estimation.interval_data import TermsData
-from unequal.estimation.intervals import ends, false_certainty
+from unequal.estimation.intervals.calling import df_used, ends
+from unequal.estimation.intervals.data import EstimatesData, Request, TermsData
+from unequal.estimation.intervals.woodruff import woodruff
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic
-from unequal.estimation.variance.from_design import BoundEstimator
-from unequal.estimation.variance.primary import PrimaryUnits
-from unequal.estimation.woodruff import woodruff
-from unequal.model.errors import InputError
-from unequal.model.inputs.validation import Ints, Mask
-from unequal.model.interfaces.interval import Interval
+from unequal.estimation.shortcuts import dispatch
+from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate
+from unequal.estimation.statistics.indicators import Indicators
+from unequal.estimation.variance.exactness import made_exact
+from unequal.estimation.variance.source import Variances, VarianceSource
+from unequal.model.domains import Domains
+from unequal.model.errors import PluginError
+from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.progress import tracked
 
 
-def infer(
-    statistic: Statistic, estimator: BoundEstimator, interval: Interval, level: float
-) -> Estimates:
-    """Estimate a statistic in each of its domains."""
-    if np.isinf(statistic.value).any():
-        raise InputError(f"The {statistic.name} overflows. Rescale `y`.", "y")
-    if isinstance(statistic, Quantile):
-        terms, variance, lower, upper = woodruff(statistic, estimator, interval, level)
-        srs_variance = None
+def infer(component: Component, request: Request, *, design_effects: bool = True) -> Estimates:
+    """Estimate one figure of a statistic, in each of its domains."""
+    source, evaluation, domains = request.source, component.evaluation, component.domains
+    exact = srs_variance = None
+    if isinstance(evaluation, OfQuantiles):
+        variances, lower, upper, data = woodruff(evaluation, request)
     else:
-        assert isinstance(statistic, Linearised)
-        terms = statistic.terms
-        # Weights alone may have any scale, so their sum gives no finite-population correction.
-        weights_alone = not estimator.selection.stages[0].pi_known
-        srs_variance = partial(statistic.srs_variance, with_replacement=weights_alone)
-        variance = estimator.variance_of(statistic)
-        lower, upper = ends(
-            interval, TermsData(statistic, level, statistic.value, variance, estimator)
+        variances, exact = component.once(_variances, source)  # a study's intervals share them
+        data = TermsData(request, component.value, variances.values, component)
+        lower, upper = ends(request.interval, data)
+    if design_effects and evaluation.has_linear_term:
+        srs_variance = _srs_variance(source, domains, _spread_of_terms(component))
+    figures = (component.value, variances, (lower, upper), domains.sizes)
+    return _assembled(request, data, *figures, srs_variance, exact)
+
+
+def infer_indicators(
+    many: Indicators,
+    request: Request,
+    x: Floats | None = None,
+    p: float | None = None,
+    *,
+    design_effects: bool = True,
+) -> Estimates:
+    """Estimate a statistic of each of many indicators. `x` is by entry of their domains.
+
+    The plain way is to write each one out as a variable, and to `infer` from that.
+    """
+
+    def parts() -> Iterator[tuple[Ints, Estimates]]:
+        remaining = np.arange(many.count)
+        if quick := _by_short_cut(many, request, design_effects):
+            yield remaining, quick[0]
+            remaining = quick[1]
+        blocks = list(many.in_blocks(remaining)) if len(remaining) or not quick else []
+        for block in tracked(blocks, "Estimating categories and points"):
+            copies, entries, y = many.written_out(block)
+            second = None if x is None else x[entries]
+            weights = request.source.weights.final
+            component, *others = evaluate(request.statistic, copies, weights, y, second, p)
+            if others:
+                name = request.statistic.name
+                raise PluginError(f"{name} has components, so its variable must be numbers.")
+            yield block, infer(component, request, design_effects=design_effects)
+
+    return Estimates.joined(parts(), many.count)
+
+
+def _by_short_cut(
+    many: Indicators, request: Request, design_effects: bool
+) -> tuple[Estimates, Ints] | None:
+    """Give all the estimates, and which of them the plain way must give instead."""
+    source, domains = request.source, many.domains
+    if "terms" in request.interval.needs:
+        return None
+    if (summary := dispatch.of_indicators(source, request.statistic, many)) is None:
+        return None
+    value, variances = summary.value, summary.variances
+    data = EstimatesData(request, value, variances.values, domains, many.domain)
+    srs = _srs_variance(source, domains, summary.spread, many.domain) if design_effects else None
+    figures = (value, variances, ends(request.interval, data), domains.sizes[many.domain])
+    return _assembled(request, data, *figures, srs, None), summary.handed_back
+
+
+def _variances(component: Component, source: VarianceSource) -> tuple[Variances, Mask | None]:
+    """Give the variances, and after a calibration, which estimates it has made exact."""
+    variances = dispatch.of_statistic(source, component)
+    if not (source.weights.is_calibrated and component.evaluation.has_linear_term):
+        return variances, None
+    exact = made_exact(source.selection, source.weights, component.terms, variances.values)
+    return variances._replace(values=np.where(exact, 0.0, variances.values)), exact
+
+
+def _assembled(
+    request: Request,
+    data: EstimatesData,
+    value: Floats,
+    variances: Variances,
+    bounds: tuple[Floats, Floats],
+    n: Ints,
+    srs_variance: Floats | None,
+    exact: Mask | None,
+) -> Estimates:
+    statistic, (lower, upper) = request.statistic, bounds
+    if exact is not None and not request.interval.one_sided:
+        lower, upper = np.where(exact, value, lower), np.where(exact, value, upper)
+    if statistic.limits:
+        lower, upper = (
+            np.maximum(lower, statistic.limits[0]),
+            np.minimum(upper, statistic.limits[1]),
         )
     return Estimates(
         statistic=statistic.name,
-        method=estimator.name,
-        interval=interval.name,
-        level=level,
-        value=statistic.value,
-        variance=variance,
+        method=request.source.name,
+        interval=request.interval.name,
+        level=request.level,
+        value=value,
+        variance=variances.values,
         lower=lower,
         upper=upper,
-        df=estimator.df(statistic.domains),
-        n=statistic.domains.sizes,
-        problems=estimator.problems_under(statistic.weights, terms),
-        srs_variance=srs_variance,
+        df=data.df,
+        interval_df=df_used(request.interval, data),
+        n=n,
+        srs_variance=np.full(len(value), np.nan) if srs_variance is None else srs_variance,
+        exact=np.zeros(len(value), dtype=bool) if exact is None else exact,
+        problems=variances.problems,
     )
 
 
-def why_undefined(statistic: Statistic) -> dict[int, InputError]:
-    """Say why a domain has no value, for each that has none."""
-    empty = InputError(f"`domain` has no sampled unit, so it has no {statistic.name}.", "domain")
-    no_divisor = InputError("The estimated total of `x` is 0, so the ratio is undefined.", "x")
-    return {
-        domain: no_divisor if statistic.domains.sizes[domain] else empty
-        for domain in np.flatnonzero(np.isnan(statistic.value)).tolist()
-    }
+def _spread_of_terms(component: Component) -> Floats:
+    """Give Σ w (t - t̄)² in each domain."""
+    domains, w, terms = component.domains, component.evaluation.w, component.terms.values
+    # Measured from one of its own terms, a domain whose terms are all equal gets exactly 0.
+    some_term = np.zeros(domains.count)
+    some_term[domains.codes] = terms
+    deviations = terms - domains.spread(some_term)
+    with np.errstate(all="ignore"):
+        deviations -= domains.spread(domains.sum(w * deviations) / domains.sum(w))
+        return domains.sum(w * deviations * deviations)
 
 
-def warnings_on(
-    statistic: Statistic,
-    estimator: BoundEstimator,
-    found: Estimates,
-    of: Ints | slice = slice(None),
-) -> dict[int, list[str]]:
-    """Word the reservations with which each estimate stands.
-
-    `of` gives each one's domain, if there are several to a domain.
-    """
-    name, domains = statistic.name, statistic.domains
-    defined = ~np.isnan(found.value)
-    usable = defined.copy()
-    usable[list(found.problems)] = False
-    random, sizes = statistic.weights.is_random(estimator.selection.pi), domains.sizes[of]
-    uncertain = np.where(sizes > 0, domains.sum(random[domains.rows])[of] > 0, random.any())
-    notes: dict[int, list[str]] = {}
-
-    def note(where: Mask, message: str) -> None:
-        for domain in np.flatnonzero(where).tolist():
-            notes.setdefault(domain, []).append(message.format(found.variance[domain]))
-
-    alone = (sizes == 1) & uncertain & defined & isinstance(statistic, Ratio | Quantile)
-    note(alone, f"This {name} rests on one sampled unit: its standard error means nothing.")
-    if not estimator.selection.is_simple and isinstance(statistic, Ratio | Quantile):
-        primary = domains.once(PrimaryUnits, estimator.selection)
-        in_one = ((primary.count == 1) & (domains.sum(primary.pi == 1) == 0))[of] & defined & ~alone
-        note(in_one, f"This {name} rests on one sampled cluster: its standard error is too small.")
-    if isinstance(statistic, Quantile):
-        note(
-            usable & (np.isinf(found.lower) | np.isinf(found.upper)),
-            f"The sample is too small to bound the {statistic.p:g} quantile; it has no standard "
-            "error.",
-        )
-        note(usable & np.isnan(found.lower), f"{found.method} gives this quantile no interval.")
-    else:
-        note(
-            usable & (found.variance < 0),
-            f"{found.method} gave a negative variance, {{:.5g}}, so there is no interval.",
-        )
-        if statistic.weights.steps and isinstance(statistic, Linearised):
-            # If the terms are not all 0, it is the calibration that has made the estimate exact.
-            uncertain &= _has_no_terms(statistic, found, of)
-        note(usable & uncertain & found.without_width, false_certainty(name, found.interval))
-    return notes
-
-
-def _has_no_terms(statistic: Linearised, found: Estimates, of: Ints | slice) -> Mask:
-    if not isinstance(of, slice):  # shares of categories, which have none at 0 and at 1
-        return np.isin(found.value, (0, 1))
-    return statistic.domains.sum(abs(statistic.term) * statistic.w) <= 1e-12 * abs(found.value)
+def _srs_variance(
+    source: VarianceSource, domains: Domains, spread: Floats, domain: Ints | slice = slice(None)
+) -> Floats:
+    """Give the variance under a simple random sample of as many rows as the domain has."""
+    n, size = domains.sizes[domain], domains.sum(source.weights.final[domains.rows])[domain]
+    # Weights alone may have any scale, so their sum gives no finite-population correction.
+    unsampled = size - n if source.selection.stages[0].pi_known else size
+    return unsampled * spread / np.maximum(n - 1, 1)

@@ -12,10 +12,11 @@ from unequal.model.inputs.validation import Floats, Ints
 
 def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:
     """Sum along the last axis by code, to the shape (..., count)."""
+    if count == 1:
+        total: Floats = np.add.reduce(values, axis=-1, keepdims=True, dtype=np.float64)
+        return total
     leading = values.shape[:-1]
     layers = math.prod(leading)
-    if count == 1:
-        return np.asarray(values.sum(axis=-1, keepdims=True, dtype=np.float64))
     if layers and leading and len(codes) > 2000:
         rows = [np.bincount(codes, row, count) for row in values.reshape(layers, -1)]
         return np.reshape(rows, (*leading, count)).astype(np.float64, copy=False)

@@ -30,6 +30,8 @@ class Flag:
     repeatable: bool = False
     #: The flag's words are one number, LABEL=NUMBER for each stratum, or a column or file of them.
     counts: bool = False
+    #: The flag is repeated, with KEY=VALUE each time.
+    pairs: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,30 +5,35 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, WrapValidator
 
-from unequal.model.errors import InputError
 from unequal.options.declaring import FileName, Flag, Named, Share
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
 
-Statistic: TypeAlias = Literal["total", "mean", "proportion", "ratio", "quantile", "cdf"]
 Lonely: TypeAlias = Literal["error", "certainty", "average", "adjust"]
 AUTO = "auto"
 
 
-def _name_or_interval(value: Any, as_name: Callable[[Any], str]) -> Any:
-    """In Python, an interval itself may stand for its name."""
-    return value if getattr(value, "kind", None) == "interval" else as_name(value)
+def _name_or_method(kind: str) -> WrapValidator:
+    """In Python, a method of this kind may stand for its name."""
+
+    def validate(value: Any, as_name: Callable[[Any], str]) -> Any:
+        return value if getattr(value, "kind", None) == kind else as_name(value)
+
+    return WrapValidator(validate)
 
 
-def check_statistic(stat: str, x: object, p: object) -> None:
-    """Refuse a denominator or a share that the statistic lacks, or has no use for."""
-    if (x is not None) != (stat == "ratio"):
-        raise InputError(
-            "`x` is the denominator: give it when, and only when, `stat` is ratio.", "x"
-        )
-    if p is not None and stat != "quantile":
-        raise InputError("`p` is used only when `stat` is quantile.", "p")
+class StatisticOptions(Strict):
+    """What to estimate. Tables and studies share these."""
+
+    stat: Annotated[str, _name_or_method("statistic"), Flag("NAME")] = Field(
+        default="total",
+        description="The statistic: total, mean, proportion, ratio, quantile, cdf, or any other "
+        "that is installed.",
+    )
+    stat_options: Annotated[dict[str, Any], Flag("KEY=VALUE", ("--stat-option",), pairs=True)] = (
+        Field(default={}, description="An option of the statistic, if it has any.")
+    )
 
 
 class Inference(Strict):
@@ -37,7 +42,7 @@ class Inference(Strict):
     level: Annotated[Share, Flag("SHARE")] = Field(
         default=0.95, description="The confidence level."
     )
-    interval: Annotated[str, WrapValidator(_name_or_interval), Flag("NAME")] = Field(
+    interval: Annotated[str, _name_or_method("interval"), Flag("NAME")] = Field(
         default=AUTO,
         description="The kind of confidence interval. auto picks by the statistic: korn_graubard "
         "for a proportion, small_domain for a domain's mean or ratio, skew for a domain's total, "
@@ -61,20 +66,17 @@ class EstimateOptions(Inference):
     )
 
 
-class TableOptions(EstimateOptions):
+class TableOptions(StatisticOptions, EstimateOptions):
     """A table of estimates, in terms of a sample's columns."""
 
     y: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
         min_length=1, description="A variable."
     )
-    stat: Annotated[Statistic, Flag("NAME")] = Field(
-        default="total", description="total, mean, proportion, ratio, quantile or cdf."
-    )
     by: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
         default=[], description="A column of domains. Several are crossed."
     )
     x: Annotated[str | None, Flag("COL")] = Field(
-        default=None, description="The denominator of a ratio."
+        default=None, description="The second variable, such as a ratio's denominator."
     )
     p: Annotated[list[Share] | None, Flag("SHARE", repeatable=True)] = Field(
         default=None, description="The share below a quantile; 0.5 if not given."

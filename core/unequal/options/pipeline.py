@@ -30,7 +30,7 @@ class PopulationStep(Calibrating, Framing):
     seed: NonNegativeInt = Field(default=0, description="A generator's seed.")
     y: Annotated[str | None, Flag("COL")] = Field(default=None, description="The variable.")
     x: Annotated[str | None, Flag("COL")] = Field(
-        default=None, description="The denominator of a ratio."
+        default=None, description="The second variable, such as a ratio's denominator."
     )
     by: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None, description="Score the intervals in these domains. Several are crossed."

@@ -1,14 +1,14 @@
 """The options of a comparison study."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from unequal.options.declaring import Flag, Share
-from unequal.options.estimate import Inference
+from unequal.options.estimate import Inference, StatisticOptions
 
 
-class StudyOptions(Inference):
+class StudyOptions(StatisticOptions, Inference):
     """How every case of a study is run."""
 
     replicates: Annotated[int, Flag("INT")] = Field(
@@ -16,9 +16,6 @@ class StudyOptions(Inference):
     )
     exact: Annotated[bool, Flag()] = Field(
         default=False, description="Enumerate every sample instead of drawing."
-    )
-    stat: Annotated[Literal["total", "mean", "proportion", "ratio", "quantile"], Flag("NAME")] = (
-        Field(default="total", description="total, mean, proportion, ratio or quantile.")
     )
     p: Annotated[Share | None, Flag("SHARE")] = Field(
         default=None, description="The share below a quantile; 0.5 if not given."

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.intervals import interval_for
+from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.results.tabulation import Tabulation
-from unequal.estimation.samples.sample import bind
 from unequal.estimation.samples.variables import missing_categories, spelt
+from unequal.estimation.statistics.choosing import check_inputs, statistic_for
+from unequal.estimation.variance.choosing import source_for
+from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains
 from unequal.model.errors import (
     InputError,
@@ -23,6 +25,7 @@ from unequal.model.errors import (
 from unequal.model.inputs.auxiliary import AUX_NEEDS
 from unequal.model.inputs.validation import Mask, Values
 from unequal.model.interfaces.estimator import Estimator
+from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import doing
 from unequal.model.rows import Rows
 from unequal.options.declaring import names_in
@@ -52,6 +55,11 @@ class Estimated(NamedTuple):
         return Rows([*self.rows, *(blank | figures for figures in self.exact)])
 
 
+def statistic_of(request: Estimating) -> Statistic:
+    """Load the statistic that a request names."""
+    return statistic_for(request.stat, request.stat_options)
+
+
 def check_request(request: Estimating) -> None:
     """Refuse, before any work, unknown estimators and options that do not go together."""
     for choice in request.methods:
@@ -59,9 +67,11 @@ def check_request(request: Estimating) -> None:
             registry().find(Estimator, choice.name, **choice.options)
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
-    interval_for(request.interval, request.stat, bool(request.by))
+    statistic = statistic_of(request)
+    check_inputs(statistic, request.x, request.p)
+    interval_for(request.interval, statistic, bool(request.by))
     check_design(request)
-    if request.exact and (request.stat != "total" or request.by):
+    if request.exact and (not statistic.linear or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
 
@@ -81,10 +91,11 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     else:
         chosen = [registry().find(Estimator, each.name, **each.options) for each in request.methods]
         for estimator in list[Estimator | None](chosen) or [None]:
-            table.add([bind(source.sample, estimator, request)])
+            table.add([_variance_source(source, estimator, request)])
     rows, problems = table.rows(), table.variance_problems()
-    # Once a policy for lonely strata is chosen, a domain that it cannot help is only left blank.
-    refused = problems and (request.lonely == "error" or all(row["problem"] for row in rows))
+    # A lonely stratum asks for a choice of policy. Other domains without a variance are left blank.
+    needs_policy = request.lonely == "error" and table.has_lonely_units
+    refused = problems and (needs_policy or all(row["problem"] for row in rows))
     for message in [*table.warnings(), *([] if refused else problems)]:
         warn(message)
     exact = list(_exact(source, request)) if request.exact else []
@@ -92,6 +103,12 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     return Estimated(
         rows, exact, problems[0] if refused else None, notes, table.domains, table.labels
     )
+
+
+def _variance_source(
+    source: Source, estimator: Estimator | None, request: Estimating
+) -> VarianceSource:
+    return source_for(source.sample.selection, source.sample.weighting, estimator, request.lonely)
 
 
 def _on_weights_alone(source: Source, request: Estimating) -> Iterator[str]:
@@ -114,7 +131,7 @@ def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
             # One that is made for another kind of design is no loss, and is not worth a warning.
             lacks_aux = first.aux is None and AUX_NEEDS.intersection(estimator.needs)
             if estimator.sampler in (None, first.sampler and first.sampler.name) and not lacks_aux:
-                table.add([bind(source.sample, estimator, request)])
+                table.add([_variance_source(source, estimator, request)])
         except UnequalError as error:
             bad_input = isinstance(error, InputError) and not isinstance(error, PluginError)
             if bad_input and source.has_frame:  # such as a frame that has changed
@@ -129,21 +146,27 @@ def _add_all(table: Tabulation, source: Source, request: Estimating) -> None:
 
 def _data(source: Source, request: Estimating) -> dict[str, Any]:
     """Read the columns that a request names. A missing value is refused here, by its row."""
-    table, counted, data = source.table, source.sample.weights != 0, dict[str, Any]()
+    table, counted, data = source.table, source.sample.weighting.counted, dict[str, Any]()
     for name in request.by:
         data[name] = table.answers(name)
         if request.missing == "error":
             _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop", by=True)
-    for name in [*request.y, *names_in(request.x)]:
-        data[name], absent = read_variable(table, name, request.stat)
+    for name, as_categories in variables_of(request).items():
+        data[name], absent = read_variable(table, name, as_categories)
         if request.missing == "error":
             _refuse_missing(table, name, absent & counted, "zero or drop")
     return data
 
 
-def read_variable(table: Table, name: str, stat: str) -> tuple[Values, Mask]:
+def variables_of(request: Estimating) -> dict[str, bool]:
+    """Name the columns that the statistic takes, each with whether it holds categories."""
+    of_y = dict.fromkeys(request.y, statistic_of(request).variable == "categories")
+    return of_y | dict.fromkeys(names_in(request.x), False)
+
+
+def read_variable(table: Table, name: str, as_categories: bool) -> tuple[Values, Mask]:
     """Read a column as a statistic takes it, and say in which rows it is missing."""
-    if stat == "proportion":
+    if as_categories:
         answers = table.answers(name)
         codes, names = spelt(name, answers)
         return answers, missing_categories(names)[codes]
@@ -171,4 +194,9 @@ def _exact(source: Source, request: Estimating) -> Iterator[dict[str, Any]]:
         y = frame.numbers(name)
         variance = design.variance(y)
         figures = {"value": float(y.sum()), "variance": variance, "se": math.sqrt(variance)}
-        yield {"variable": name, "statistic": "total", "method": "exact", **figures}
+        yield {
+            "variable": name,
+            "statistic": statistic_of(request).name,
+            "method": "exact",
+            **figures,
+        }

@@ -10,13 +10,22 @@ from typing import Any
 from unequal.model.errors import PluginError, listing, warn
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Approximation, Estimator, JointApproximation
-from unequal.model.interfaces.interval import STATISTICS, Interval
+from unequal.model.interfaces.interval import FAMILIES, Interval
 from unequal.model.interfaces.method import Method
 from unequal.model.interfaces.sampler import Sampler
+from unequal.model.interfaces.statistic import WAYS, Statistic, way_of
 
 INTERFACES: dict[str, type[Method]] = {
     interface.kind: interface
-    for interface in (Sampler, Approximation, Estimator, JointApproximation, Interval, Calibration)
+    for interface in (
+        Sampler,
+        Approximation,
+        Estimator,
+        JointApproximation,
+        Interval,
+        Calibration,
+        Statistic,
+    )
 }
 
 #: What reading a package's metadata raises if a line is malformed, or the file is not UTF-8.
@@ -73,7 +82,11 @@ def vet(candidate: Any) -> type[Method]:
     if issubclass(candidate, Estimator):
         declarations = {"needs": (*_NEEDS, "aux_total")}
     if issubclass(candidate, Interval):
-        declarations = {"needs": ("terms", "size"), "statistics": STATISTICS}
+        declarations = {"needs": ("terms", "size")}
+        _vet_statistics_of(candidate)
+    if issubclass(candidate, Statistic):
+        declarations = {"inputs": ("y", "x", "p")}
+        _vet_statistic(candidate)
     for attribute, offered in declarations.items():
         declared = getattr(candidate, attribute, ())
         if isinstance(declared, str) or not set(declared) <= set(offered):
@@ -82,6 +95,30 @@ def vet(candidate: Any) -> type[Method]:
             )
     vetted: type[Method] = candidate
     return vetted
+
+
+def _vet_statistics_of(interval: type[Interval]) -> None:
+    """Any name will do, since a statistic of another package need not be installed."""
+    declared: Any = interval.statistics
+    if isinstance(declared, str) or not all(isinstance(name, str) for name in declared):
+        raise PluginError(
+            f"{interval.name}: statistics must be a tuple out of {listing(FAMILIES)}, or of the "
+            "names of other statistics."
+        )
+
+
+def _vet_statistic(statistic: type[Statistic]) -> None:
+    way = way_of(statistic)
+    if way is None or any(getattr(statistic, s) is getattr(Statistic, s) for s in WAYS[way]):
+        raise PluginError(
+            f"{statistic.__name__} must define columns and of_totals, or value, or quantiles."
+        )
+    if way == "quantiles" and "p" not in statistic.inputs:
+        raise PluginError(f'{statistic.name} defines quantiles, so its inputs must have "p".')
+    choices = {"variable": ("numbers", "categories", "points"), "family": FAMILIES}
+    for attribute, offered in choices.items():
+        if getattr(statistic, attribute) not in offered:
+            raise PluginError(f"{statistic.name}: {attribute} must be one of {listing(offered)}.")
 
 
 def import_method(kind: str, point: metadata.EntryPoint) -> type[Method]:

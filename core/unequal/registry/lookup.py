@@ -261,8 +261,8 @@ def methods(kind: str | None = None) -> list[MethodInfo]:
     Parameters
     ----------
     kind : str, default None
-        sampler, approximation, estimator, joint_approximation, interval or calibration. None
-        lists all.
+        sampler, approximation, estimator, joint_approximation, interval, calibration or statistic.
+        None lists all.
 
     Returns
     -------
@@ -283,7 +283,7 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
     Parameters
     ----------
     kind : str
-        sampler, approximation, estimator, joint_approximation, interval or calibration.
+        sampler, approximation, estimator, joint_approximation, interval, calibration or statistic.
     name : str
         Its name or an alias.
     **options : any
@@ -291,7 +291,7 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
 
     Returns
     -------
-    Sampler, Approximation, Estimator, JointApproximation, Interval or Calibration
+    Sampler, Approximation, Estimator, JointApproximation, Interval, Calibration or Statistic
 
     Examples
     --------
@@ -314,8 +314,8 @@ def register(item: _Registered) -> _Registered:
     Parameters
     ----------
     item : type or Measure
-        A subclass of `Sampler`, `Approximation`, `Estimator`, `JointApproximation`, `Interval` or
-        `Calibration`; or a measure for studies.
+        A subclass of `Sampler`, `Approximation`, `Estimator`, `JointApproximation`, `Interval`,
+        `Calibration` or `Statistic`; or a measure for studies.
 
     Returns
     -------

@@ -34,7 +34,7 @@ def thinned(items: Sequence[_Item], most: int) -> list[_Item]:
 def of_estimates(rows: Sequence[Row], one_sided: bool) -> tuple[list[Chart], int]:
     """Give the first charts, and the number that it would take to show every row."""
     first = rows[0]
-    keys = [key for key in ("domain", "category", "p") if key in first]
+    keys = [key for key in ("domain", "category", "term", "p") if key in first]
     keys += ["method"] * any(row["method"] != first["method"] for row in rows)
     # The first key runs down a chart, and the others make more charts.
     along = [] if "at" in first else keys[:1]

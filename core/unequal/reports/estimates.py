@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.intervals import interval_for
+from unequal.estimation.intervals.calling import interval_for
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Floats
+from unequal.model.interfaces.statistic import title_of
 from unequal.model.rows import show
 from unequal.options.estimate import Estimating
-from unequal.records.estimating import Estimated
+from unequal.records.estimating import Estimated, statistic_of
 from unequal.records.format.weighting_record import WeightingRecord
 from unequal.records.open.any_sample import Source
 from unequal.records.open.recorded_sample import RecordedSample
@@ -25,14 +26,6 @@ from unequal.reports import charts, methods, pages
 from unequal.reports.marks import LEGEND, Row, marked
 
 _MOST_ROWS, _POINTS_OF_A_CURVE, _MOST_REMARKS = 2000, 50, 30
-_TITLES = {
-    "total": "Total of {y}",
-    "mean": "Mean of {y}",
-    "proportion": "Proportions of {y}",
-    "ratio": "Ratio of {y} to {x}",
-    "quantile": "Quantiles of {y}",
-    "cdf": "Distribution function of {y}",
-}
 _NONE = "–"
 
 
@@ -48,12 +41,13 @@ def render(
     source: Source,
     weighting: WeightingRecord | None,
     request: Estimating,
-    found: Estimated,
+    estimated: Estimated,
     remarks: Sequence[str],
 ) -> str:
     """Give the page for the estimates from the sample file of this name."""
-    sample, rows = source.sample, marked(found, source, request)
-    one_sided = interval_for(request.interval, request.stat, bool(request.by)).one_sided
+    sample, rows = source.sample, marked(estimated, source, request)
+    statistic = statistic_of(request)
+    one_sided = interval_for(request.interval, statistic, bool(request.by)).one_sided
     record = source.record if isinstance(source, RecordedSample) else None
     outside = weighting.outside if weighting and weighting.outside else request
     paragraphs = {
@@ -61,7 +55,7 @@ def render(
         "Weighting": methods.of_weighting(weighting, sample),
         "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
     }
-    title = _TITLES[request.stat].format(y=methods.joined(request.y), x=request.x)
+    title = title_of(statistic, methods.joined(request.y), request.x)
     shown, cut = _shown(rows)
     drawn, chart_count = charts.of_estimates(rows, one_sided)
     reasons = [reason for reason in dict.fromkeys(map(_reason, shown)) if reason]
@@ -73,7 +67,7 @@ def render(
         sample=sample,
         level=f"{100 * request.level:g}%",
         one_sided=one_sided,
-        is_curve=request.stat == "cdf",
+        is_curve=statistic.variable == "points",
         remarks=_remarks(remarks),
         columns=_columns(shown, request, one_sided),
         rows=shown,
@@ -84,7 +78,7 @@ def render(
         reason=_reason,
         reasons={reason: number for number, reason in enumerate(reasons, 1)},
         plain=_plain,
-        exact=found.exact,
+        exact=estimated.exact,
         charts=drawn,
         chart_count=chart_count,
         spread=_spread(weights, sample.n),
@@ -112,7 +106,9 @@ def _shown(rows: list[Row]) -> tuple[list[Row], str]:
     shown, how = rows, []
     if "at" in rows[0]:
         curves = groupby(rows, lambda row: (row["variable"], row.get("domain"), row["method"]))
-        shown = [row for _, own in curves for row in charts.thinned(list(own), _POINTS_OF_A_CURVE)]
+        shown = [
+            row for _, curve in curves for row in charts.thinned(list(curve), _POINTS_OF_A_CURVE)
+        ]
         if len(shown) < len(rows):
             how.append(f"up to {_POINTS_OF_A_CURVE} points of each function, evenly spaced by rank")
     if len(shown) > _MOST_ROWS:
@@ -162,7 +158,7 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     def varies(key: str) -> bool:
         return len({row[key] for row in rows}) > 1
 
-    texts = {"domain": CROSSING.join(request.by), "category": "Category"}
+    texts = {"domain": CROSSING.join(request.by), "category": "Category", "term": "Term"}
     columns = [formatted(key, text, is_text=True) for key, text in texts.items() if key in rows[0]]
     if len(request.y) > 1 or not columns:
         columns.insert(0, formatted("variable", "Variable", is_text=True))
@@ -184,7 +180,15 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
         formatted("primary", "PSUs", ","),
     ]
     columns += [each for each in others if any(row[each.key] is not None for row in rows)]
-    return columns + [formatted("df", "Degrees of freedom", ",")] * varies("df")
+    if varies("df"):
+        columns.append(formatted("df", "Degrees of freedom", ","))
+    if any(row["interval_df"] not in (None, row["df"]) for row in rows):
+        columns.append(_Column("interval_df", "Degrees of freedom of the interval", _interval_df))
+    return columns
+
+
+def _interval_df(row: Row) -> str:
+    return _NONE if row["interval_df"] is None else f"{row['interval_df']:,.1f}".removesuffix(".0")
 
 
 def _spread(weights: Floats, rows: int) -> dict[str, str]:

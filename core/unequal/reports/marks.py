@@ -8,7 +8,7 @@ import numpy as np
 from unequal.model.inputs.validation import Mask
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
-from unequal.records.estimating import Estimated, read_variable
+from unequal.records.estimating import Estimated, read_variable, variables_of
 from unequal.records.open.any_sample import Source
 
 FEWEST_ROWS, FEWEST_CLUSTERS, LARGEST_CV = 30, 10, 0.3
@@ -21,9 +21,9 @@ LEGEND = {
 Row = Mapping[str, Any]
 
 
-def marked(found: Estimated, source: Source, request: Estimating) -> list[Row]:
+def marked(estimated: Estimated, source: Source, request: Estimating) -> list[Row]:
     """Give each row its `marks`, and its count of `primary` units if those are clusters."""
-    rows, counts = found.rows.to_dicts(), _primary_units(found, source, request)
+    rows, counts = estimated.rows.to_dicts(), _primary_units(estimated, source, request)
     for row in rows:
         row["primary"] = primary = counts.get((row["variable"], row.get("domain")))
         applies = {
@@ -36,14 +36,14 @@ def marked(found: Estimated, source: Source, request: Estimating) -> list[Row]:
 
 
 def _primary_units(
-    found: Estimated, source: Source, request: Estimating
+    estimated: Estimated, source: Source, request: Estimating
 ) -> dict[tuple[str, str | None], int]:
     """Count the first stage's clusters in which each variable is seen, by domain."""
     cluster = source.sample.selection.units_of_rows[0]
     if cluster is None:
         return {}
-    rows, code = found.domains.rows, found.domains.codes
-    places: list[str | None] = [*found.labels] or [None]
+    rows, code = estimated.domains.rows, estimated.domains.codes
+    places: list[str | None] = [*estimated.labels] or [None]
     counts: dict[tuple[str, str | None], int] = {}
     width = int(cluster.max(initial=0)) + 1
     for name in request.y:
@@ -58,5 +58,6 @@ def _kept(source: Source, name: str, request: Estimating) -> Mask:
     if request.missing != "drop":
         return np.ones(len(source.table), dtype=bool)
     names = (name, *names_in(request.x))
-    absent = [read_variable(source.table, each, request.stat)[1] for each in names]
+    as_categories = variables_of(request)
+    absent = [read_variable(source.table, each, as_categories[each])[1] for each in names]
     return np.asarray(~np.any(absent, axis=0))

@@ -7,10 +7,12 @@ import numpy as np
 
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import listing
+from unequal.model.interfaces.statistic import explanation_of
 from unequal.model.rows import show
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.outside import OutsideOptions
+from unequal.records.estimating import statistic_of
 from unequal.records.format.design_record import Record
 from unequal.records.format.weighting_record import StepNote, TargetNote, WeightingRecord
 from unequal.records.frame import design_columns
@@ -23,15 +25,6 @@ _ALLOCATIONS = {
     "count": "in proportion to their numbers of units",
     "equal": "equally",
     "neyman": "by Neyman's rule",
-}
-_STATISTICS = {
-    "total": "Totals are weighted sums.",
-    "mean": "Means are weighted sums divided by the sum of the weights.",
-    "proportion": "Proportions are each category's share of the sum of the weights.",
-    "ratio": "Ratios are weighted sums divided by that of {x}.",
-    "quantile": "Quantiles are read from the weighted distribution function, and their intervals "
-    "are found by inverting it, as Woodruff did.",
-    "cdf": "The distribution function is the weighted share of units at or below each value.",
 }
 _MISSING = {
     "error": "No value that the estimates use was missing.",
@@ -253,14 +246,15 @@ def of_estimates(
     one_sided: bool,
 ) -> Iterator[str]:
     """Say how the estimates, their variances and their intervals were made."""
-    yield _STATISTICS[request.stat].format(x=request.x)
+    statistic = statistic_of(request)
+    yield explanation_of(statistic, request.x)
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
     yield from _variance(rows, request, record, sample)
     low, high = min(row["df"] for row in rows), max(row["df"] for row in rows)
     df = counted(high, "degree") if low == high else f"from {low:,} to {high:,} degrees"
     kind = "upper confidence bounds are one-sided, and" if one_sided else "confidence intervals"
-    if request.stat == "cdf":
+    if statistic.variable == "points":
         kind += " hold for each point alone, and"
     yield f"The {100 * request.level:g}% {kind} are by the method {rows[0]['interval']}."
     yield f"The design has {df} of freedom."
@@ -293,7 +287,7 @@ def _variance(
         worded = [
             name.replace("+", " then ") + " (stage by stage)" * ("+" in name) for name in names
         ]
-        linearised = "" if request.stat == "total" else ", after Taylor linearisation"
+        linearised = "" if statistic_of(request).linear else ", after Taylor linearisation"
         noun = "methods" if len(names) > 1 else "method"
         yield f"Variances were estimated by the {noun} {joined(worded)}{linearised}."
         if sample.weighting.steps:

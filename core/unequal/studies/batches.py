@@ -11,8 +11,11 @@ import numpy as np
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.stratified_list import Batch
 from unequal.estimation.inference import infer
+from unequal.estimation.intervals.data import Request
+from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.statistics.evaluation import Component
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.errors import PluginError, UnequalError, UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints, as_generator
 from unequal.model.interfaces.estimator import Estimator
@@ -189,33 +192,41 @@ def _estimate(
     job: Job, units: Ints, selection: Selection, chances: Floats, failures: dict[str, str]
 ) -> _Estimated:
     target, options, count = job.target, job.options, len(chances)
-    weights = job.calibration.weights(units, selection) if job.calibration else None
-    samples = (units, selection.replicate, count, weights or Weights(selection.weights))
+    weights = Weights(selection.weights)
+    if job.calibration:
+        weights = job.calibration.weights(units, selection)
+    samples = (units, selection.replicate, count, weights.final)
     whole = target.in_samples(*samples, by_domain=False)
     if np.isnan(whole.value).any():
-        raise UnsupportedError(f"Some samples of this design give no {target.stat}.")
+        raise UnsupportedError(f"Some samples of this design give no {target.statistic.name}.")
+
+    @cache
+    def source(index: int) -> DesignVariance:
+        return DesignVariance(job.estimators[index], selection, options.lonely, weights)
+
+    def estimated(component: Component, estimator: int, interval: Interval) -> Estimates:
+        request = Request(target.statistic, source(estimator), interval, options.level)
+        return infer(component, request, design_effects=False)
+
     figures = np.zeros((3, len(job.estimators), count))
-    bind = cache(lambda index: BoundEstimator(job.estimators[index], selection, options.lonely))
     for index in range(len(job.estimators)):
         try:
-            bound = bind(index)
-            found = infer(whole, bound, job.interval, options.level)
-            for problem in found.problems.values():  # a cluster that only some samples draw
+            estimates = estimated(whole, index, job.interval)
+            for problem in estimates.problems.values():  # a cluster that only some samples draw
                 raise UnsupportedError(problem)
-            if np.isnan(found.variance).any():
+            if np.isnan(estimates.variance).any():
                 raise UnsupportedError("It has no variance in some samples, which are too small.")
-            figures[:, index] = found.variance, found.lower, found.upper
+            figures[:, index] = estimates.variance, estimates.lower, estimates.upper
         except UnequalError as error:
             failures.setdefault(f"{index}", str(error))
 
     sums = np.zeros((len(job.intervals), len(coverage.SUMS), len(target.domains)))
-    statistic = target.in_samples(*samples, by_domain=True) if target.by else whole
+    in_domains = target.in_samples(*samples, by_domain=True) if target.by else whole
     for index, interval in enumerate(job.intervals):
         try:
             assert job.main_estimator
-            bound = bind(job.estimators.index(job.main_estimator))
-            found = infer(statistic, bound, interval, options.level)
-            sums[index] = coverage.sums_of(found, target.truth, chances)
+            estimates = estimated(in_domains, job.estimators.index(job.main_estimator), interval)
+            sums[index] = coverage.sums_of(estimates, target.truth, chances)
         except UnequalError as error:
             failures.setdefault(f"interval {index}", str(error))
     return _Estimated(whole.value, figures[0], figures[1], figures[2], sums)

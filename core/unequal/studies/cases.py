@@ -12,9 +12,9 @@ from unequal.designs.multistage.level import first_units
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList
-from unequal.estimation.intervals import interval_for
+from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.needs import estimators_for
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, UnsupportedError, warn
@@ -46,9 +46,20 @@ class Case:
     size: Floats | None = None  #: to describe, if the design was not built from sizes
     calibration: StudyCalibration | None = None
 
-    def with_calibration(self, calibration: StudyCalibration | None) -> list["Case"]:
-        """Give the case as it is, and then calibrated, so that a study shows the gain."""
-        return [self, replace(self, calibration=calibration)] if calibration else [self]
+
+def cases_of(
+    population: str,
+    design: Design,
+    targets: Sequence[Target],
+    calibration: StudyCalibration | None,
+    size: Floats | None = None,
+) -> Iterator[Case]:
+    """Give a case for each target: as it is, and then calibrated, so that the gain shows."""
+    for target in targets:
+        name = f"{population}: {target.term}" if target.term else population
+        yield Case(name, design, target, size)
+        if calibration:
+            yield Case(name, design, target, size, calibration)
 
 
 @dataclass(frozen=True)
@@ -147,7 +158,7 @@ class Prepared:
     @property
     def _is_linear(self) -> bool:
         """Whether the estimate is Horvitz and Thompson's total, whose variance has formulas."""
-        return self._case.target.stat == "total" and not self._case.calibration
+        return self._case.target.statistic.linear and not self._case.calibration
 
     def result(self, tally: Tally) -> CaseResult:
         """Turn the finished tally into figures and advice."""
@@ -185,7 +196,9 @@ class Prepared:
             if main and (label(main) not in scores or advice.is_faulty(scores[label(main)])):
                 words.append("No interval is recommended, since its variance would be at fault.")
             elif main:
-                usual = interval_for(job.options.interval, job.target.stat, bool(job.target.by))
+                usual = interval_for(
+                    job.options.interval, job.target.statistic, bool(job.target.by)
+                )
                 level = job.options.level
                 words += coverage.advice_on(intervals, level, label(usual), label(main))
             words += self._cautions(simulated)
@@ -225,8 +238,8 @@ class Prepared:
             ):
                 continue  # it is made for another kind of design, and nobody asked for it
             try:
-                bound = BoundEstimator(estimator, usual, self._settings.options.lonely)
-                reason = bound.problems(whole).get(0)
+                source = DesignVariance(estimator, usual, self._settings.options.lonely)
+                reason = source.lonely.problems(whole).get(0)
             except UnsupportedError as error:
                 reason = str(error)
             if reason:
@@ -234,7 +247,7 @@ class Prepared:
                     MethodResult(kind="estimator", name=label(estimator), note=reason)
                 )
             else:
-                self._notes[len(self._notes)] = bound.bias_warning()
+                self._notes[len(self._notes)] = source.bias_warning()
                 yield estimator
 
     def _approximations(

@@ -82,8 +82,8 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
             case.target.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes()
         )
         target = case.target
-        if target.stat != "total" or target.by:
-            digest.update(repr((target.stat, target.p, target.domains)).encode())
+        if not target.statistic.linear or target.by:
+            digest.update(repr((label(target.statistic), target.p, target.domains)).encode())
             for column in (target.x, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())
         for variable in case.calibration.variables if case.calibration else ():

@@ -26,7 +26,7 @@ from unequal.records.frame.counts import Counts, counts_file, labels_of, read_co
 from unequal.registry.lookup import registry
 from unequal.studies import populations, report, running
 from unequal.studies.calibrating import StudyCalibration
-from unequal.studies.cases import Case
+from unequal.studies.cases import Case, cases_of
 from unequal.studies.results import Study
 from unequal.studies.targets import Target
 from unequal.tables import writing
@@ -140,7 +140,9 @@ def _family(base: _Population, step: PopulationStep) -> Iterator[_Population]:
             yield base._replace(name=name, columns=base.columns | {"size": x}, y=y)
 
 
-def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler) -> Case:
+def _cases(
+    each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler
+) -> Iterator[Case]:
     columns, x = dict(each.columns), each.columns.get("size")
     size_has_a_use = step.take_all or step.allocation in ("size", "neyman")
     if sampler.equal_probabilities and x is not None and not size_has_a_use:
@@ -160,7 +162,8 @@ def _case(each: _Population, step: PopulationStep, study: StudyStep, sampler: Sa
         method = design_columns.sampler_for(stage, later=True)
         read = {role: column for role, column in own.items() if role != "n"}
         stages = stages.then(later_level(stages.parents, method, read, own["n"], stage))
-    return Case(each.name, Design(stages), Target.of(study, each.y, each.x, each.by), x)
+    targets = Target.all_of(study, each.y, each.x, each.by)
+    return cases_of(each.name, Design(stages), targets, each.calibration, x)
 
 
 def _methods(interface: Any, choices: Sequence[Choice] | None) -> list[Any] | None:
@@ -213,16 +216,14 @@ def run_study(
         estimators = _methods(Estimator, study.estimators)
     with key("study.approximations"):
         approximations = _methods(Approximation, study.approximations)
-    cases = []
+    cases: list[Case] = []
     for number, step in enumerate(steps):
         with key(f"population[{number}]"):
             sizes: Sequence[SampleSize | None] = study.n or (None,)
             for base in _generated(step, sizes) if step.generator else _read(step, sizes, folder):
                 for each in _family(base, step):
                     for sampler in samplers:
-                        cases += _case(each, step, study, sampler).with_calibration(
-                            each.calibration
-                        )
+                        cases += _cases(each, step, study, sampler)
     chosen = running.settings(estimators, approximations, part(StudyOptions, study))
     with _cluster(scheduler) as client:
         result = running.run_cases(cases, chosen, study.seed, client, checkpoint, progress)

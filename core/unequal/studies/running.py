@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unequal.designs.design import Design
-from unequal.estimation.intervals import interval_for
+from unequal.estimation.intervals.calling import applies, interval_for
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.inputs.columns import as_crossed_labels, columns_of
 from unequal.model.inputs.labels import as_labels
@@ -32,11 +32,11 @@ from unequal.options.estimate import AUTO
 from unequal.options.study import StudyOptions
 from unequal.registry.lookup import registry
 from unequal.studies.calibrating import StudyCalibration
-from unequal.studies.cases import Case, Prepared, Settings, label, outline
+from unequal.studies.cases import Case, Prepared, Settings, cases_of, label, outline
 from unequal.studies.checkpoint import Progress
 from unequal.studies.execution import tallies, workers
 from unequal.studies.results import CaseResult, Figure, MethodResult, Study
-from unequal.studies.targets import Target
+from unequal.studies.targets import Target, studied_statistic
 
 _Method = TypeVar("_Method", bound=Method)
 _BUILT_IN = {"relative_bias", "ratio_of_bias", "mse", "relative_rmse", "coverage", "negative_share"}
@@ -73,7 +73,7 @@ def compare(
     rng : int or Generator, default None
         A seed gives the same figures on any executor. None makes one, which the study keeps.
     x : array of float, default None
-        The denominator of a ratio, for the whole population.
+        The second variable, such as a ratio's denominator, for the whole population.
     by : array of labels, or a data frame of several, default None
         Domains, in each of which the intervals are scored. Estimators are scored on the whole.
     margin : array of labels, or a data frame of several, default None
@@ -111,15 +111,16 @@ def compare(
     shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
     divisor = None if x is None else as_finite("x", x)
     domains = None if by is None else as_crossed_labels("by", by)
-    cases = []
+    cases: list[Case] = []
     for name, (designs, values) in populations.items():
         for each in designs if isinstance(designs, Sequence) else [designs]:
             if not isinstance(each, Design):
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
             variable = as_finite("y", values)
             check_length("y", variable, each.N, "the population")
-            case = Case(str(name), each, Target.of(shared, variable, divisor, domains))
-            cases += case.with_calibration(_calibration(margin, total, calibration, each.N))
+            targets = Target.all_of(shared, variable, divisor, domains)
+            calibrating = _calibration(margin, total, calibration, each.N)
+            cases += cases_of(str(name), each, targets, calibrating)
     chosen = settings(methods, approximations, shared)
     return run_cases(
         cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress
@@ -194,14 +195,13 @@ def settings(
     names = [*_BUILT_IN, *(measure.name for measure in measures)]
     if twice := {name for name in names if names.count(name) > 1}:
         raise PluginError(f"Two measures are named {min(twice)!r}. Rename one.")
-    named = (
-        [] if options.interval == AUTO else [interval_for(options.interval, options.stat, False)]
-    )
+    statistic = studied_statistic(options)
+    interval = interval_for(options.interval, statistic, in_domain=False)
+    named = [] if options.interval == AUTO else [interval]
     # One-sided bounds answer another question, so one is scored only if it is named.
     others = (registry().find(Interval, name) for name in registry().names(Interval))
-    suitable = [each for each in others if options.stat in each.statistics and not each.one_sided]
+    suitable = [each for each in others if applies(each, statistic) and not each.one_sided]
     intervals = {label(each): each for each in [*suitable, *named]}
-    interval = interval_for(options.interval, options.stat, in_domain=False)
     asked = {Estimator.kind: estimators, Approximation.kind: approximations}
     by_default = frozenset(kind for kind, given in asked.items() if given is None)
     return Settings(
@@ -245,7 +245,7 @@ def run_cases(
         seed=progress.seed,
         level=chosen.options.level,
         interval=label(chosen.interval),
-        statistic=chosen.options.stat,
+        statistic=label(cases[0].target.statistic),
         enumerated=chosen.options.exact,
         cases=_with_relative_variances(list(_with_gains(cases, results))),
     )

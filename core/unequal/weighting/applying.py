@@ -1,5 +1,6 @@
 """From a caller's arguments to weights with one more step."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,17 @@ from unequal.model.errors import InputError, warn
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.columns import columns_of
 from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Values, as_mask, check_length, reject
+from unequal.model.inputs.validation import Floats, Ints, Values, as_mask, check_length, reject
 from unequal.model.interfaces.calibration import Calibration
 from unequal.weighting.calibrating import Calibrated
 from unequal.weighting.nonresponse import Exclusion, Nonresponse
 from unequal.weighting.targets import Targets, labels_at, variables_of
 from unequal.weighting.weights import Weights
+
+#: Nonresponse and gaps in a frame seldom leave an estimate this many times off its target.
+_FURTHEST = 10
+#: Targets that sum to 1 or to 100, to within the second figure, are suspect much sooner.
+_FURTHEST_FROM_SHARES, _ROUNDED_SHARES = 1.5, 0.02
 
 
 def adjusted(weights: Weights, responded: Values, classes: Values, eligible: Values) -> Weights:
@@ -27,13 +33,14 @@ def adjusted(weights: Weights, responded: Values, classes: Values, eligible: Val
     reject("responded", answers, answers & ~inside, "is true where `eligible` is not", remedy)
     codes = np.zeros(size, dtype=np.int64)
     names: tuple[str, ...] = ("",)
-    rows = np.flatnonzero(inside & (weights.final != 0))
+    taking_part = inside & weights.counted
+    rows = np.flatnonzero(taking_part)
     if not len(rows):
         raise InputError("No unit is eligible.", "eligible")
     if classes is not None:
         labels = labels_at("`classes`", columns_of("classes", classes), rows, size)
         codes[rows], names = labels.codes, labels.names
-    weights = weights.then(Nonresponse(weights.final, answers, inside, Labels(codes, names)))
+    weights = weights.then(Nonresponse(weights.final, answers, taking_part, Labels(codes, names)))
     return weights if inside.all() else weights.then(Exclusion(weights.final, inside))
 
 
@@ -64,20 +71,13 @@ def calibrated(
     """Calibrate the rows that have a weight."""
     weights, exclusion = with_ineligible(weights) if count_ineligible else (weights, None)
     before = weights.final
-    rows, clusters = np.flatnonzero(before), None
+    rows, clusters = np.flatnonzero(weights.counted), None
     if not len(rows):
         raise InputError("The sample has no unit to calibrate.")
     targets = Targets.of(variables_of(x, totals, rows, len(before)))
+    _warn_of_another_scale(targets, before[rows])
     if equal_within is not None:
-        columns = columns_of("equal_within", equal_within)
-        labels = labels_at("`equal_within`", columns, rows, len(before))
-        clusters = Clusters.nested(labels, None, len(rows))
-        remedy = "Equal factors cannot make them equal. If labels are reused, add the strata."
-        try:
-            clusters.shared("weights", before[rows], remedy)
-        except InputError as error:
-            message = str(error).replace("`weights` differs", "The weights already differ")
-            raise InputError(message, "equal_within") from None
+        clusters = _equal_clusters(equal_within, before, rows)
     weights = weights.then(Calibrated(before, rows, targets, method, clusters))
     if negative := int((weights.final < 0).sum()):
         warn(
@@ -85,3 +85,42 @@ def calibrated(
             "prevent that, use raking or `bounds`."
         )
     return weights.then(Exclusion(weights.final, exclusion.kept)) if exclusion else weights
+
+
+def _equal_clusters(equal_within: Values, weights: Floats, rows: Ints) -> Clusters:
+    """Read the clusters within which some rows are to keep one weight, and check that they have."""
+    columns = columns_of("equal_within", equal_within)
+    labels = labels_at("`equal_within`", columns, rows, len(weights))
+    clusters, of_rows = Clusters.nested(labels, None, len(rows)), weights[rows]
+    first = of_rows[clusters.first_row][clusters.of_row]
+    if (differs := abs(of_rows - first) > 1e-12 * abs(of_rows)).any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"The weights already differ between the rows of {clusters.names[clusters.of_row[row]]}"
+            f": {first[row]:.10g} and {of_rows[row]:.10g}. Equal factors cannot make them equal. "
+            "If labels are reused, add the strata.",
+            "equal_within",
+        )
+    return clusters
+
+
+def _warn_of_another_scale(targets: Targets, weights: Floats) -> None:
+    """Warn of targets that look like shares, percentages or thousands, and not like totals."""
+    estimates, magnitudes = weights @ targets.matrix, abs(weights) @ abs(targets.matrix)
+    for variable, group in groupby(range(len(estimates)), lambda k: targets.names[k][0]):
+        columns = list(group)
+        target, estimate = targets.totals[columns].sum(), estimates[columns].sum()
+        if estimate <= 0.9 * magnitudes[columns].sum():
+            continue  # values of both signs can sum to anything
+        is_margin = targets.names[columns[0]][1] is not None
+        like_shares = is_margin and min(abs(target - 1), abs(target / 100 - 1)) < _ROUNDED_SHARES
+        furthest = _FURTHEST_FROM_SHARES if like_shares else _FURTHEST
+        if not estimate / furthest <= target <= estimate * furthest:
+            remedy = "Check their unit."
+            if like_shares:
+                remedy = "If they are shares or percentages, turn them into numbers of units."
+            warn(
+                f"The targets of {variable} come to {target:,.6g}, but the sample's own estimate "
+                f"is {estimate:,.6g}. {remedy}"
+            )
+            return

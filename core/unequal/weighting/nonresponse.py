@@ -1,6 +1,9 @@
 """Nonresponse in weighting classes, and rows that turned out not to be eligible."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
@@ -19,38 +22,40 @@ class Nonresponse(WeightingStep):
     is_response = True
 
     def __init__(self, before: Floats, responded: Mask, eligible: Mask, classes: Labels) -> None:
-        self.before, self.classes, self.eligible = before, classes, eligible & (before != 0)
-        self.responded = responded & self.eligible
+        self.before, self.classes, self.eligible = before, classes, eligible
+        self.responded: Mask = responded & self.eligible
         if (before[self.eligible] < 0).any():
             raise InputError(
                 "Some weights are negative. Adjust for nonresponse before calibrating."
             )
         self.factor = self._factor(before, self.responded.astype(float))
         self.rank = len(classes.names)
-        standing_in = classes.codes[self.factor > 1]
-        self.df = len(standing_in) - len(np.unique(standing_in))
+        has_nonresponse = self.by_class(self.factor > 1) > 0
+        tied = self.eligible & has_nonresponse[classes.codes]
+        self.ties = np.where(tied, classes.codes.astype(np.int64), -1)
 
     def linearise(self, terms: Floats) -> Floats:
         mean = self._mean(terms)
-        return np.where(self.eligible, mean + self.factor * (terms - mean), terms)
+        return np.where(self.ties >= 0, mean + self.factor * (terms - mean), terms)
 
     def as_map(self) -> TermMap:
         return self._less_the_mean(self.factor, (self.factor - 1) * self.eligible)
 
     def residual_map(self) -> TermMap:
-        return self._less_the_mean(self.responded * 1.0, self.responded * 1.0)
+        responded = self.responded.astype(float)
+        return self._less_the_mean(responded, responded)
 
-    def _less_the_mean(self, own: Floats, of_mean: Floats) -> TermMap:
+    def _less_the_mean(self, of_term: Floats, of_mean: Floats) -> TermMap:
         members = self.classes.codes == np.arange(self.rank)[:, None]
         weights = members * (self.before * self.responded)
         total = weights.sum(axis=1, keepdims=True)
-        return TermMap(own, weights / np.where(total > 0, total, 1), members * of_mean)
+        return TermMap(of_term, weights / np.where(total > 0, total, 1), members * of_mean)
 
     def response_residual(self, terms: Floats) -> Floats:
         return np.where(self.responded, terms - self._mean(terms), 0)
 
     def again(self, weights: Floats, response: Floats | None = None) -> Floats:
-        counts = self.responded * (1.0 if response is None else response)
+        counts = self.responded.astype(float) if response is None else self.responded * response
         return weights * self._factor(weights, counts)
 
     def at_once(self, weights: Floats, response: Floats | None = None) -> Floats:
@@ -61,7 +66,7 @@ class Nonresponse(WeightingStep):
         counted *= ratio.take(self.classes.codes, axis=-1)
         return np.where(self.eligible, counted, weights)
 
-    def by_class(self, values: Floats) -> Floats:
+    def by_class(self, values: NDArray[Any]) -> Floats:
         """Sum a value for each row, by class."""
         return sum_by(self.classes.codes, values, len(self.classes.names))
 
@@ -92,6 +97,7 @@ class Exclusion(WeightingStep):
 
     def __init__(self, before: Floats, kept: Mask) -> None:
         self.before, self.kept, self.factor = before, kept, kept.astype(float)
+        self.ties = np.full(len(before), -1)
 
     def linearise(self, terms: Floats) -> Floats:
         return terms * self.factor

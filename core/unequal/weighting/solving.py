@@ -7,7 +7,7 @@ import numpy as np
 
 from unequal.model import limits
 from unequal.model.errors import ConvergenceError, InputError, PluginError
-from unequal.model.inputs.validation import Floats
+from unequal.model.inputs.validation import Floats, Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.method import guarded
 from unequal.model.progress import doing
@@ -41,6 +41,11 @@ class Regression:
         """Solve the normal equations, along the last axis."""
         along = (sums / self._scale) @ self._vectors / self._values
         return np.asarray(along @ self._vectors.T / self._scale)
+
+    def nearly_redundant(self, share: float) -> Mask:
+        """Say which columns are in some combination that has less than a share of their size."""
+        telling = self._vectors[:, np.abs(self._values) >= share**2]
+        return np.asarray(np.vecdot(telling, telling) < 1 - 1e-6)
 
     def reachable(self, sums: Floats) -> Floats:
         """Give the nearest sums that some weights have."""

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.model.errors import InputError, UnequalError, UnsupportedError
-from unequal.model.inputs.validation import Floats, Mask, frozen
+from unequal.model.inputs.validation import Floats, Ints, Mask, as_generator, frozen
 from unequal.model.interfaces.pairs import row_blocks
 from unequal.model.progress import tracked
 from unequal.weighting.maps import TermMap
+
+_MIXTURES = 8
 
 
 class WeightingStep(ABC):
@@ -23,8 +25,9 @@ class WeightingStep(ABC):
     factor: Floats
     #: Whether it makes up for rows that failed to respond, each with the chance 1 - 1/factor.
     is_response = False
-    #: If so: the respondents that stand for others, less their classes.
-    df = 0
+    is_calibration = False
+    #: Rows with the same label bear on each other's weights. A row that is on its own has -1.
+    ties: Ints
     #: The number of sums through which it ties one row's term to the others'.
     rank = 0
 
@@ -62,6 +65,18 @@ class ReplicateWeights(NamedTuple):
     df: int | None = None  #: None for the design's
     #: Whether they were made here, from the design, and not given.
     from_design: bool = True
+    #: The policy for lonely strata under which they were made.
+    lonely: str = "error"
+
+
+class Response(NamedTuple):
+    """For each row: its estimated probability of responding, and its weighting class.
+
+    A row that stands for no nonrespondent has 1 and -1. After several steps, the class is the last.
+    """
+
+    probability: Floats
+    classes: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +101,56 @@ class Weights:
             counted[others] = self.replicates.weights[:, others].any(axis=0)
         return frozen(counted)
 
-    def is_random(self, pi: Floats) -> Mask:
-        """Say which rows' part in an estimate is a matter of chance."""
-        # A step carries any row's chance to the weights of the others.
-        chance = (pi < 1).any() or any(
-            step.is_response and step.factor.max() > 1 for step in self.steps
-        )
-        return np.full(len(pi), chance) if self.steps else pi < 1
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether some step makes the weights meet targets."""
+        return any(step.is_calibration for step in self.steps)
 
     @property
-    def response_df(self) -> int:
-        """The degrees of freedom of a census, whose only variance is that of response."""
-        return sum(step.df for step in self.steps)
+    def hides_its_design(self) -> bool:
+        """Whether replicates came with the sample, in place of its strata and clusters."""
+        return self.replicates is not None and not self.replicates.from_design
+
+    def is_random(self, pi: Floats) -> Mask:
+        """Say which rows' part in an estimate is a matter of chance."""
+        random = pi < 1
+        for step in self.steps:  # which carries a row's chance to those that it is tied to
+            random = _with_tied_rows(step, random | (step.is_response & (step.ties >= 0)))
+        return random
+
+    def reached(self, rows: Ints) -> Mask:
+        """Say to which rows the steps spread the linear terms of some rows."""
+        reached = np.zeros(len(self.design), dtype=bool)
+        reached[rows] = True
+        for step in reversed(self.steps):
+            reached = _with_tied_rows(step, reached)
+        return reached
+
+    @cached_property
+    def response(self) -> Response | None:
+        """How the respondents stand for the others; None if no unit failed to respond."""
+        steps = [step for step in self.steps if step.is_response and step.ties.max() >= 0]
+        if not steps:
+            return None
+        probability, classes = np.ones(len(self.design)), np.full(len(self.design), -1)
+        for step in steps:
+            stands_in = (step.factor > 1) & self.counted
+            probability[stands_in] /= step.factor[stands_in]
+            classes[stands_in] = step.ties[stands_in] + classes.max() + 1
+        return Response(probability, classes)
+
+    @cached_property
+    def mixed_moves(self) -> Floats:
+        """A few random sums of the replicates' departures from the weights.
+
+        Rows that move together in these do so in every replicate, but for a negligible chance.
+        """
+        assert self.replicates
+        matrix = self.replicates.weights
+        mixture = as_generator(0).standard_normal((_MIXTURES, len(matrix)))
+        moves = mixture @ matrix - np.outer(mixture.sum(axis=1), self.final)
+        moves[np.abs(moves) < 1e-9 * np.abs(self.final)] = 0  # only rounding
+        return np.asarray(moves)
 
     def then(self, step: WeightingStep) -> "Weights":
         """Add a step, and take it in each replicate too."""
@@ -113,11 +166,11 @@ class Weights:
 
     def response_chances(self, pi: Floats) -> list[Floats | None]:
         """For each step of response, give each row's probability of reaching it; else None."""
-        found: list[Floats | None] = []
+        chances: list[Floats | None] = []
         for step in self.steps:
-            found.append(pi if step.is_response else None)
+            chances.append(pi if step.is_response else None)
             pi = pi / np.maximum(step.factor, 1) if step.is_response else pi
-        return found
+        return chances
 
     def maps(self, pi: Floats) -> tuple[TermMap, list[tuple[TermMap, Floats]]]:
         """Give `under_design` as a matrix; and each response's residuals, with their weights."""
@@ -145,10 +198,18 @@ class Weights:
         added = None
         for step, spread in zip(self.steps[::-1], self._response_spreads(pi)[::-1], strict=True):
             if spread is not None:
-                own = spread * step.response_residual(terms) ** 2
-                added = own if added is None else added + own
+                of_step = spread * step.response_residual(terms) ** 2
+                added = of_step if added is None else added + of_step
             terms = step.linearise(terms)
         return terms, added
+
+
+def _with_tied_rows(step: WeightingStep, marked: Mask) -> Mask:
+    """Add to some rows all those that a step ties to them."""
+    touched = np.zeros(int(step.ties.max(initial=-1)) + 2, dtype=bool)
+    touched[step.ties[marked]] = True
+    touched[-1] = False  # the label of the rows that are on their own
+    return marked | touched[step.ties]
 
 
 def replicate_blocks(count: int, width: int, what: str) -> Iterable[slice]:
@@ -162,8 +223,8 @@ def in_replicates(
     """Take a step in some replicates, which are numbered from `first`."""
     made = step.at_once(weights, response)
     for index in np.flatnonzero(np.isnan(made).any(axis=1)).tolist():
-        own = None if response is None else response[index]
-        made[index] = _in_replicate(step, first + index, weights[index], own)
+        answers = None if response is None else response[index]
+        made[index] = _in_replicate(step, first + index, weights[index], answers)
     return made
 
 

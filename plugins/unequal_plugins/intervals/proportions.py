@@ -3,6 +3,8 @@
 They take t on the domain's own degrees of freedom, as R's svyciprop does.
 """
 
+from abc import abstractmethod
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,16 @@ class _Proportion(uq.Interval):
     statistics = ("proportion", "cdf")
     within_range = True
 
+    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        return self.around(_share(data), data)
+
+    def degrees_of_freedom(self, data: uq.IntervalData) -> uq.Ints:
+        return _df(data)
+
+    @abstractmethod
+    def around(self, p: uq.Floats, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        """Give the ends."""
+
 
 def _share(data: uq.IntervalData) -> uq.Floats:
     """Give p, as exactly 0 or 1 where it is so but for rounding."""
@@ -20,8 +32,12 @@ def _share(data: uq.IntervalData) -> uq.Floats:
     return np.where(p > 1 - 1e-14, 1.0, p)
 
 
+def _df(data: uq.IntervalData) -> uq.Ints:
+    return np.maximum(data.domain_df, 1)
+
+
 def _t(data: uq.IntervalData) -> uq.Floats:
-    return data.t(np.maximum(data.domain_df, 1))
+    return data.t(_df(data))
 
 
 def _trials(data: uq.IntervalData, p: uq.Floats) -> uq.Floats:
@@ -38,8 +54,8 @@ class KornGraubard(_Proportion):
 
     name = "korn_graubard"
 
-    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
-        p, tail = _share(data), (1 - data.level) / 2
+    def around(self, p: uq.Floats, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+        tail = (1 - data.level) / 2
         m = _trials(data, p) * (data.t(np.maximum(data.uncertain - 1, 1)) / _t(data)) ** 2
         lower = special.betaincinv(m * p, m * (1 - p) + 1, tail)
         upper = special.betaincinv(m * p + 1, m * (1 - p), 1 - tail)
@@ -51,8 +67,7 @@ class Wilson(_Proportion):
 
     name = "wilson"
 
-    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
-        p = _share(data)
+    def around(self, p: uq.Floats, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         k = _t(data) ** 2 / _trials(data, p)
         centre, half = (p + k / 2) / (1 + k), np.sqrt(k * p * (1 - p) + k * k / 4) / (1 + k)
         return np.where(p == 0, 0, centre - half), np.where(p == 1, 1, centre + half)
@@ -63,7 +78,6 @@ class Logit(_Proportion):
 
     name = "logit"
 
-    def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
-        p = _share(data)
+    def around(self, p: uq.Floats, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         half = np.where((p > 0) & (p < 1), _t(data) * data.se / (p * (1 - p)), 0)
         return special.expit(special.logit(p) - half), special.expit(special.logit(p) + half)

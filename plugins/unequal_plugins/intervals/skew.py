@@ -14,7 +14,7 @@ class Skew(uq.Interval):
     """
 
     name = "skew"
-    statistics = ("total", "mean", "ratio", "proportion")
+    statistics = ("total", "mean", "ratio", "proportion", "other")
     needs = ("terms",)
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
@@ -31,3 +31,6 @@ class Skew(uq.Interval):
         below = np.where(s == 0, 0, s * np.fmax(c, h(c)))
         above = np.where(s == 0, 0, s * np.fmax(c, -h(-c)))
         return data.value - below, data.value + above
+
+    def degrees_of_freedom(self, data: uq.IntervalData) -> uq.Ints:
+        return data.df

@@ -22,6 +22,9 @@ class Student(uq.Interval):
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         return around(data, data.t(), data.se)
 
+    def degrees_of_freedom(self, data: uq.IntervalData) -> uq.Ints:
+        return data.df
+
 
 class Normal(uq.Interval):
     """The estimate ± z s. It is shorter than t, and covers less."""
@@ -44,14 +47,27 @@ class SmallDomain(uq.Interval):
     needs = ("terms",)
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
-        mass, q = np.abs(data.weight * data.x), 1 - data.pi
-        share = np.nan_to_num(mass / data.sum(mass)[data.index])
-        h = data.unit_sum(share)
-        alone = (q > 0) & (h > 1 - 1e-12)
-        divisor = np.where((q > 0) & ~alone, np.sqrt(1 - h), 1)
+        _, h = data.once(_shares)
+        uncertain = data.pi < 1
+        alone = uncertain & (h > 1 - 1e-12)
+        divisor = np.where(uncertain & ~alone, np.sqrt(1 - h), 1)
         variance = data.variance_of(data.term / divisor)
-        df = data.sum(q * share) ** 2 / data.sum(q * q * share * h) - 1
-        df = np.maximum(np.fmin(df, data.df), 1)
-        lower, upper = around(data, data.t(df), np.sqrt(variance))
+        lower, upper = around(data, data.t(data.once(_effective_df)), np.sqrt(variance))
         unbounded = data.sum(alone.astype(float)) > 0  # one unit says nothing of the spread
         return np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
+
+    def degrees_of_freedom(self, data: uq.IntervalData) -> uq.Floats:
+        return data.once(_effective_df)
+
+
+def _shares(data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
+    """Give each row's share of Σ w x in its domain, and that of its primary sampling unit."""
+    mass = np.abs(data.weight * data.x)
+    share = np.nan_to_num(mass / data.sum(mass)[data.index])
+    return share, data.unit_sum(share)
+
+
+def _effective_df(data: uq.IntervalData) -> uq.Floats:
+    (share, h), q = data.once(_shares), 1 - data.pi
+    df = data.sum(q * share) ** 2 / data.sum(q * q * share * h) - 1
+    return np.asarray(np.maximum(np.fmin(df, data.df), 1))

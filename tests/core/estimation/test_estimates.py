@@ -92,7 +92,7 @@ def test_a_negative_variance_and_an_unbounded_quantile_are_not_hidden():
 @pytest.mark.parametrize("kind", [dict, pd.DataFrame, pl.DataFrame])
 def test_tables_by_domain(kind):
     table = uq.tabulate(SAMPLE, kind(ROWS), ["RMT85", "ME84"], by="REG")
-    assert table.to_pandas().shape == table.to_polars().shape == (16, 15)
+    assert table.to_pandas().shape == table.to_polars().shape == (16, 16)
     assert table[2]["se"] == SAMPLE.total(Y, domain=ROWS["REG"] == 3).se
     shares = uq.tabulate(SAMPLE, kind(ROWS), "REG", stat="proportion")
     assert shares[1]["value"] == SAMPLE.mean(ROWS["REG"] == 2).value

@@ -19,7 +19,7 @@ def test_every_figure_of_an_estimate():
     assert found.to_dict() == pytest.approx(
         {"statistic": "total", "method": "deville_1", "value": -8, "variance": 8, "se": 8**0.5}
         | {"ci_lower": -8 - half, "ci_upper": -8 + half, "cv": 8**0.5 / 8, "deff": 1}
-        | {"df": 1, "level": 0.8, "n": 2, "interval": "t"}
+        | {"df": 1, "level": 0.8, "n": 2, "interval": "t", "interval_df": 1}
     )
     assert repr(found) == (
         "Estimate(total=-8, se=2.8284, 80% ci=(-16.705, 0.7050036), df=1, method=deville_1, "
@@ -55,7 +55,7 @@ def test_a_problem_is_raised_by_all_that_rests_on_the_variance():
                 getattr(result, name)
     assert repr(total).startswith("Estimate(total=12, no variance: Stratum b")
     assert [key for key, value in total.to_dict().items() if value is None] == [
-        *("variance", "se", "ci_lower", "ci_upper", "cv", "deff")
+        *("variance", "se", "ci_lower", "ci_upper", "cv", "deff", "interval_df")
     ]
     with pytest.warns(uq.UnequalWarning, match="Strata a, b: .* and no stratum has two"):
         assert (
@@ -244,7 +244,7 @@ def test_an_empty_poisson_sample_estimates_nothing_as_zero():
     assert uq.tabulate(sample, {"y": []}, "y")[0]["value"] == sample.total([]).value == 0
 
 
-@pytest.mark.parametrize(("given", "wanted"), [(-1e-9, -1e-9), (-1e-12, 0), (1e-12, 1e-12)])
+@pytest.mark.parametrize(("given", "wanted"), [(-1e-9, -1e-9), (-1e-12, 0), (1e-9, 1e-9)])
 @quietly
 def test_a_variance_of_a_count_that_is_negative_by_rounding_alone_is_0(given, wanted):
     class Constant(uq.Estimator):

@@ -8,6 +8,7 @@ import pytest
 
 import unequal as uq
 from unequal.estimation.shortcuts.centred import CentredForm
+from unequal.estimation.shortcuts.dispatch import plain_path
 
 RNG = np.random.default_rng(1)
 SIZE = np.append(RNG.gamma(2, size=1197) + 0.1, [90, 300, 400])
@@ -20,19 +21,6 @@ DATA = {
 DATA["fine"] = np.arange(1200) % 30
 DATA["kind"][DATA["part"] == 0] = 2
 SIZES = dict(enumerate([5, 5, 5, 9, 9, 2, 2, 30, 7, 7, 100, 12]))
-
-
-def general(name):
-    """Give a built-in estimator as a stranger would write it, with no short cut."""
-    inner = uq.method("estimator", name)
-
-    class Plain(uq.Estimator):
-        name, needs, covers_later_stages = inner.name, inner.needs, inner.covers_later_stages
-
-        def estimate(self, data):
-            return inner.estimate(data)
-
-    return Plain()
 
 
 def samples():
@@ -101,9 +89,9 @@ def table(sample, **ask):
 def test_a_table_by_the_short_cuts(case, ask):
     sample, lonely = SAMPLES[case]
     name = "with_replacement" if case == "weights" else "berger" if "by" in ask else "rosen"
-    (rows, said), (wanted, due) = (
-        table(sample, **ask, method=each, lonely=lonely) for each in (name, general(name))
-    )
+    rows, said = table(sample, **ask, method=name, lonely=lonely)
+    with plain_path():
+        wanted, due = table(sample, **ask, method=name, lonely=lonely)
     assert len(rows) == len(wanted)
     for row, other in zip(rows, wanted, strict=True):
         assert row == near(other, rel=1e-8, abs=1e-7)
@@ -123,7 +111,7 @@ def test_the_short_cuts_are_taken(monkeypatch):
 
 
 def test_many_domains_and_points_after_weighting_are_not_made_dense(monkeypatch):
-    monkeypatch.setattr("unequal.estimation.variance.from_design.through_steps", None)
+    monkeypatch.setattr("unequal.estimation.variance.from_design.under_design_weights", None)
     for ask in (ASKS[2], ASKS[4], ASKS[7]):
         assert any(row["se"] for row in table(SAMPLES["weighted stages"][0], **ask)[0])
 
@@ -132,9 +120,7 @@ def test_many_domains_and_points_after_weighting_are_not_made_dense(monkeypatch)
     "case", [name for name in SAMPLES if "lonely" in name and "err" not in name]
 )
 def test_a_distribution_function_with_lonely_units_takes_no_pass_for_each_point(case, monkeypatch):
-    monkeypatch.setattr(
-        "unequal.estimation.variance.from_design.BoundEstimator.variance_under", None
-    )
+    monkeypatch.setattr("unequal.estimation.statistics.indicators.Points.marks", None)
     sample, lonely = SAMPLES[case]
     assert table(sample, y="y", stat="cdf", lonely=lonely)[0][5]["se"] > 0
 
@@ -148,15 +134,11 @@ def test_a_count_that_calibration_fixes_has_no_variance_by_the_short_cut():
 
 
 @pytest.mark.parametrize("ask", ASKS[4:], ids=str)
-def test_replicates_by_the_short_cuts(ask, monkeypatch):
+def test_replicates_by_the_short_cuts(ask):
     sample = SAMPLES["weighted stages"][0].replicate(30, 1)
     rows, said = table(sample, **ask)
-    for name in ("share_variances", "cumulative_variances"):
-        monkeypatch.setattr(
-            f"unequal.estimation.variance.from_replicates.ReplicateEstimator.{name}",
-            lambda *_: None,
-        )
-    wanted, due = table(sample, **ask)
+    with plain_path():
+        wanted, due = table(sample, **ask)
     assert (rows, said) == ([near(row, rel=1e-8, abs=1e-7) for row in wanted], due)
 
 

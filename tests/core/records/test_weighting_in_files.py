@@ -175,6 +175,7 @@ def test_two_stages_with_equal_weights_in_a_cluster(cli):
     cli("replay w.csv")
 
 
+@pytest.mark.filterwarnings("ignore:The targets of")
 @pytest.mark.parametrize("name", ["neyman.csv", "commas.csv", "dates.csv"])
 def test_version_1(cli, name):
     shutil.copytree(DATA / "v1", ".", dirs_exist_ok=True)

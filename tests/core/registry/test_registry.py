@@ -79,9 +79,13 @@ def test_the_catalogue_entry_points_and_manual_agree():
 
 
 def test_the_core_names_no_method():
-    names = {entry["name"] for entry in CATALOGUE} - {"poisson"}  # also a kind of probability
+    # "poisson" is also a kind of probability, and "total" and "mean" are everyday words.
+    names = {entry["name"] for entry in CATALOGUE} - {"poisson", "total", "mean"}
     # An attribute in a sheet's XML, and a generator of populations.
     namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}}
+    # A sample has a method for each built-in statistic, and intervals know them as families.
+    for name in ("sample.py", "interval.py"):
+        namesakes[name] = {"ratio", "proportion", "cdf", "quantile"}
     for path in (ROOT / "core").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         found = names & {node.value for node in nodes if isinstance(node, ast.Constant)}

@@ -113,7 +113,10 @@ def test_a_bound_is_scored_when_it_is_named():
         ({"p": 0.3}, "used only when"),
         ({"stat": "proportion"}, "neither true nor false"),
         ({"by": [1, 2]}, "`by` has length 2"),
-        ({"stat": "ratio", "x": GROUP, "by": GROUP}, "`x` sums to 0"),
+        (
+            {"stat": "ratio", "x": GROUP, "by": GROUP},
+            "In a domain of the population: The estimated total of `x` is 0",
+        ),
         ({"interval": "logit"}, "does not apply to a total"),
     ],
 )

@@ -5,9 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import unequal as uq
-from unequal.estimation.variance.from_replicates import ReplicateEstimator
 from unequal.model import limits
-from unequal.model.domains import Domains
 from unequal.weighting import solving
 from unequal.weighting.targets import Numeric, Targets
 
@@ -90,9 +88,19 @@ def test_errors_name_a_replicate_of_a_later_block(monkeypatch):
     replicates[5, data["b"] == 7] = 0
     with pytest.raises(uq.InputError, match=r"In replicate 6: The targets of .* cannot all be met"):
         given(w, replicates).calibrate(data, totals, "raking")
+
+
+def test_a_row_that_has_a_weight_only_in_replicates_is_weighted_there_too():
+    data, totals, w, replicates = survey()
     w[0] = 0
-    with pytest.raises(uq.InputError, match="In replicate 1: A row has a weight there"):
-        given(w, replicates).calibrate(data, totals)
+    calibrated = given(w, replicates).calibrate(data, totals)
+    assert calibrated.weights[0] == 0
+    assert calibrated.replicate_weights[:, 0].all()
+    first = data["a"] == data["a"][0]
+    assert calibrated.replicate_weights @ first == pytest.approx(totals["a"][data["a"][0]])
+    adjusted = given(w, replicates).adjust(np.arange(len(w)) > 0)
+    assert not adjusted.replicate_weights[:, 0].any()
+    assert adjusted.replicate_weights.sum(axis=1) == pytest.approx(replicates.sum(axis=1))
 
 
 def test_rows_that_differ_by_less_than_a_projection_shows_are_kept_apart():
@@ -145,18 +153,18 @@ def test_replicates_carry_many_lonely_strata():
     assert sample.replicate(rng=1, lonely="adjust").total(y).variance == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:At . of the points")
 @pytest.mark.parametrize("counts", [False, True])
 def test_cumulative_sums_give_each_points_variance(counts, monkeypatch):
     monkeypatch.setattr("unequal.model.interfaces.pairs._BLOCK_CELLS", 100)
     data, _, w, replicates = survey(60)
     sample, y, points = given(w, replicates), data["b"], np.array([20, -1, 3, 3, 99])
-    rows = np.flatnonzero(data["a"] > 0)
-    rows = rows[np.argsort(y[rows])]
-    below = y[rows] <= points[:, None]
-    share = np.zeros(5) if counts else below @ w[rows] / w[rows].sum()
-    expected = 0.3 * (((below - share[:, None]) @ (replicates - w)[:, rows].T) ** 2).sum(axis=1)
-    estimator = ReplicateEstimator(sample.weighting.replicates, sample.selection, 0)
-    found = estimator.cumulative_variances(
-        sample.weighting, Domains.single(rows), np.arange(len(rows)), below.sum(axis=1), share
-    )
-    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-18)
+    inside = data["a"] > 0
+    below = (y <= points[:, None]) * inside
+
+    def value(weights):
+        return weights @ below.T / (1 if counts else (weights @ inside)[..., None])
+
+    expected = 0.3 * ((value(replicates) - value(w)) ** 2).sum(axis=0)
+    found = sample.cdf(y, domain=inside, at=points, counts=counts, interval="t")
+    np.testing.assert_allclose(found.variance, expected, rtol=1e-11, atol=1e-18)

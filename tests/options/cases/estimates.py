@@ -264,6 +264,7 @@ def on_screen(design, ask, user):
     shared = {"statistic": stat.lower(), "level": float(level) / 100, "interval": kind}
     shared |= {key: frames.typed(value) for key, value in map(str.split, facts.split(", "))}
     for row, wanted in zip(frames.on_screen(body), expected(design, ask), strict=True):
+        del wanted["interval_df"]  # which is shown only where it is not the design's
         if "method" in shared:
             del wanted["variance"]
         for key in ("cv", "deff"):  # three digits, where the rest have five

@@ -8,8 +8,7 @@ import numpy as np
 
 from unequal.estimation.replicates.factoring import Factor, factor_of
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.variance.after_weighting import whole_samples
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.layers import Layer, layers_of
 from unequal.estimation.variance.lonely import Pool
 from unequal.model import limits
@@ -24,7 +23,7 @@ _FURTHEST = 0.8
 _HALVINGS = 8
 
 
-class _Source(NamedTuple):
+class _Part(NamedTuple):
     """A part of the variance: the `units` of a stage, or the rows at a step of response."""
 
     depth: int  #: the stage, or else the step
@@ -34,17 +33,17 @@ class _Source(NamedTuple):
 
 
 def from_estimator(
-    estimator: BoundEstimator, weights: Weights, count: int | None, rng: np.random.Generator
+    variance: DesignVariance, count: int | None, rng: np.random.Generator
 ) -> ReplicateWeights:
     """Make replicates that give the estimator's variance of a total: exactly, or on average."""
-    selection = estimator.selection
-    for problem in estimator.problems(whole_samples(selection)).values():
+    selection, weights = variance.selection, variance.weights
+    for problem in variance.lonely.problems(selection.whole_samples).values():
         raise UnsupportedError(problem, "lonely")
-    sources = [*_of_design(estimator), *_of_response(weights, selection.pi * ~estimator.covered())]
-    rank = sum(each.factor.rank for each in sources)
+    parts = [*_of_design(variance), *_of_response(weights, variance.response_pi)]
+    rank = sum(each.factor.rank for each in parts)
     count = max(rank, 1) if count is None else count
     _refuse_many(count, selection, f"{rank:,} are exact. Fewer are right on average: set a count.")
-    moves, responses = _moves(selection, sources, count, rng)
+    moves, responses = _moves(selection, parts, count, rng)
     spans = [(each.min(initial=0), each.max(initial=0)) for each in (moves, *responses.values())]
     furthest = float(np.abs(spans).max())
     epsilon = _FURTHEST / max(furthest, _FURTHEST)
@@ -59,27 +58,29 @@ def from_estimator(
             if last:
                 raise
         epsilon /= 2
-    return _finished(made, 1 / (epsilon**2 * count), f"{count} replicates of {estimator.name}")
+    name = f"{count} replicates of {variance.name}"
+    return _finished(made, 1 / (epsilon**2 * count), name, variance.lonely.policy)
 
 
 def _moves(
-    selection: Selection, sources: list[_Source], count: int, rng: np.random.Generator
+    selection: Selection, parts: list[_Part], count: int, rng: np.random.Generator
 ) -> tuple[Floats, dict[int, Floats]]:
     """Give by what share each row's weight moves in each replicate, and its response at a step."""
     # Orthogonal cosines, the constant one last. Too few are shared, under random signs.
-    rank = sum(each.factor.rank for each in sources)
+    rank = sum(each.factor.rank for each in parts)
     waves, signs = (rng.permutation(rank) + 1) % count, rng.choice([-1.0, 1.0], rank)
     angles = np.pi * (np.arange(count) + 0.5) / count
     cosines = np.cos(np.outer(np.arange(min(count, rank + 1)), angles))
     cosines[1:] *= np.sqrt(2)
     # Until the end, each unit has a row, so that a stratum's moves lie together in memory.
     by_stage = [np.zeros((len(stage.pi), count)) for stage in selection.stages]
-    steps = {each.depth for each in sources if each.is_response}
+    steps = {each.depth for each in parts if each.is_response}
     responses, first = {step: np.zeros((len(selection.pi), count)) for step in steps}, 0
-    for depth, is_response, units, factor in tracked(sources, "Making replicates"):
-        own = slice(first, first := first + factor.rank)
+    for depth, is_response, units, factor in tracked(parts, "Making replicates"):
+        columns = slice(first, first + factor.rank)
+        first += factor.rank
         target = responses[depth] if is_response else by_stage[depth]
-        target[units] += factor.spread((cosines[waves[own]] * signs[own, None]).T).T
+        target[units] += factor.spread((cosines[waves[columns]] * signs[columns, None]).T).T
     moves = selection.by_row(0, by_stage[0])
     for depth in range(1, len(by_stage)):
         moves += selection.by_row(depth, by_stage[depth])
@@ -92,7 +93,7 @@ def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateW
     So that one scale serves all, a smaller stratum's unit is only partly deleted. A respondent that
     was certain at every stage has a replicate too, since its response was not.
     """
-    pool, whole = Pool(layers_of(selection), lonely), whole_samples(selection)
+    pool, whole = Pool(layers_of(selection), lonely), selection.whole_samples
     for problem in pool.problems(whole).values():
         raise UnsupportedError(problem, "lonely")
     if not all(layer.stage.fixed_size for layer in pool.layers) or pool.adjusts(whole):
@@ -109,15 +110,18 @@ def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateW
     moves, responses, first = np.zeros((max(count, 1), len(selection.pi))), dict[int, Floats](), 0
     for layer, units in tracked(groups, "Making replicates"):
         size, of_row = len(units), selection.units_of_rows[layer.depth]
-        own = np.zeros((size, len(layer.stage.pi)))
-        own[:, units] = (1 - size * np.eye(size)) / (size - 1) * np.sqrt((1 - 1 / size) / scale)
-        moves[first : (first := first + size)] = own if of_row is None else own.take(of_row, 1)
+        deleted = np.zeros((size, len(layer.stage.pi)))
+        share = np.sqrt((1 - 1 / size) / scale)
+        deleted[:, units] = (1 - size * np.eye(size)) / (size - 1) * share
+        moves[first : first + size] = deleted if of_row is None else deleted.take(of_row, 1)
+        first += size
     for step, _, rows, factor in certain:
-        own = factor.spread(np.eye(len(rows))) / np.sqrt(scale * inflation)
-        target = responses.setdefault(step, np.zeros(moves.shape))
-        target[first : (first := first + len(rows)), rows] = own
+        of_step = responses.setdefault(step, np.zeros(moves.shape))
+        alone = factor.spread(np.eye(len(rows))) / np.sqrt(scale * inflation)
+        of_step[first : first + len(rows), rows] = alone
+        first += len(rows)
     made = _weighted(weights, np.maximum(moves, -1, out=moves), responses, 1)
-    return _finished(made, scale * inflation, JACKKNIFE)
+    return _finished(made, scale * inflation, JACKKNIFE, lonely)
 
 
 def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
@@ -130,22 +134,22 @@ def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
         yield group, layer.stage.members(group)
 
 
-def _of_design(estimator: BoundEstimator) -> Iterator[_Source]:
-    whole = whole_samples(estimator.selection)
-    for pool in estimator.pools:
+def _of_design(variance: DesignVariance) -> Iterator[_Part]:
+    whole = variance.selection.whole_samples
+    for pool in variance.lonely.pools:
         inflation = float(np.max(pool.inflation(whole)))
         if pool.adjusts(whole):
             yield from _of_lonely(pool, float(pool.uncertain_units(whole)[0]))
         for layer in pool.layers:
-            stage, method = layer.stage, estimator.estimators[layer.depth]
+            stage, method = layer.stage, variance.estimators[layer.depth]
             for group, units in _groups(layer):
-                found = factor_of(method, stage.describe(int(stage.groups.stratum[group]), units))
-                yield _Source(
-                    layer.depth, False, units, _scaled(found, inflation * layer.above[group])
+                factor = factor_of(method, stage.describe(int(stage.groups.stratum[group]), units))
+                yield _Part(
+                    layer.depth, False, units, _scaled(factor, inflation * layer.above[group])
                 )
 
 
-def _of_lonely(pool: Pool, uncertain: float) -> Iterator[_Source]:
+def _of_lonely(pool: Pool, uncertain: float) -> Iterator[_Part]:
     """Give each lonely unit's distance from the mean of the pool's uncertain units."""
     if len([each for each in pool.layers if len(each.stage.groups.size)]) > 1:
         raise UnsupportedError("With certain clusters, replicates have no form of `lonely` adjust.")
@@ -154,7 +158,7 @@ def _of_lonely(pool: Pool, uncertain: float) -> Iterator[_Source]:
         if (places := groups.start[stage.lonely]).size:
             root = np.sqrt((1 - stage.pi[groups.units[places]]) * layer.above[stage.lonely])
             spread = partial(_from_mean, places, root, len(groups.units), uncertain)
-            yield _Source(layer.depth, False, groups.units, Factor(len(places), spread))
+            yield _Part(layer.depth, False, groups.units, Factor(len(places), spread))
 
 
 def _from_mean(places: Ints, root: Floats, size: int, uncertain: float, m: Floats) -> Floats:
@@ -169,13 +173,13 @@ def _scaled(factor: Factor, by: float) -> Factor:
     return Factor(factor.rank, lambda m: factor.spread(m) * np.sqrt(by))
 
 
-def _of_response(weights: Weights, pi: Floats) -> Iterator[_Source]:
+def _of_response(weights: Weights, pi: Floats) -> Iterator[_Part]:
     """Scaling a response by 1 + δm, with δ² = π(g - 1)/g, adds just what a further stage would."""
     for index, chance in enumerate(weights.response_chances(pi)):
         g = weights.steps[index].factor
         if chance is not None and (rows := np.flatnonzero((g > 1) & (chance > 1e-15))).size:
             delta = np.sqrt(chance[rows] * (1 - 1 / g[rows]))
-            yield _Source(index, True, rows, Factor(len(rows), delta.__mul__))
+            yield _Part(index, True, rows, Factor(len(rows), partial(np.multiply, delta)))
 
 
 def _weighted(
@@ -184,11 +188,11 @@ def _weighted(
     """Move the design weights by `epsilon` times their moves, and take every step again."""
     made = np.empty(moves.shape)
     for block in replicate_blocks(len(made), len(weights.design), "Weighting replicates"):
-        own = weights.design * (1 + epsilon * np.ascontiguousarray(moves[block]))
+        moved = weights.design * (1 + epsilon * np.ascontiguousarray(moves[block]))
         for number, step in enumerate(weights.steps):
             response = 1 + epsilon * responses[number][block] if number in responses else None
-            own = in_replicates(step, int(block.start), own, response)
-        made[block] = own
+            moved = in_replicates(step, int(block.start), moved, response)
+        made[block] = moved
     return made
 
 
@@ -197,7 +201,7 @@ def _refuse_many(count: int, selection: Selection, remedy: str) -> None:
     limits.refuse_above(limits.REPLICATE_CELLS, cells, "Replicates × rows", remedy)
 
 
-def _finished(made: Floats, scale: float, name: str) -> ReplicateWeights:
+def _finished(made: Floats, scale: float, name: str, lonely: str) -> ReplicateWeights:
     if made.min(initial=0) < 0:
         warn("Some replicate weights are negative. To prevent that, use raking or `bounds`.")
-    return ReplicateWeights(frozen(made), scale, name)
+    return ReplicateWeights(frozen(made), scale, name, lonely=lonely)

@@ -1,15 +1,18 @@
 """Results of estimation."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints, Mask, frozen
 from unequal.model.rows import ROWS_SHOWN, html_table
+
+#: An interval narrower than this share of its estimate has no width but for rounding.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +40,9 @@ class Estimate:
         The sampled units in the domain.
     problem : str or None
         Why there is no variance, if there is none.
+    interval_df : float or None
+        The degrees of freedom that the interval used, which for a domain can be far fewer than the
+        design's. None if the interval uses none, or does not say.
 
     Examples
     --------
@@ -56,6 +62,7 @@ class Estimate:
     _variance: float = math.nan
     _srs_variance: float = field(default=math.nan, compare=False)
     _ci: tuple[float, float] | None = None
+    interval_df: float | None = None
 
     @property
     def variance(self) -> float:
@@ -110,6 +117,7 @@ class Estimate:
             "df": self.df,
             "level": self.level,
             "n": self.n,
+            "interval_df": self.interval_df,
         }
 
     def _repr_html_(self) -> str:
@@ -197,8 +205,7 @@ class Distribution:
         return f"Distribution({len(self.points)} points{span}, df={self.df}, method={self.method})"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimates:
+class Estimates(NamedTuple):
     """Many estimates of one statistic. A figure that does not exist is NaN."""
 
     statistic: str
@@ -210,31 +217,58 @@ class Estimates:
     lower: Floats
     upper: Floats
     df: Ints
+    interval_df: Floats
     n: Ints
-    #: Why there is no variance, for each estimate that has none.
-    problems: Mapping[int, str]
-    #: Gives the divisors of the design effects, if the statistic has them.
-    srs_variance: Callable[[], Floats] | None = None
+    srs_variance: Floats  #: the divisor of the design effect
+    exact: Mask  #: whether calibration has left the estimate nothing to vary by
+    problems: Mapping[int, str]  #: why there is no variance, for each estimate that has none
+
+    @classmethod
+    def joined(cls, parts: Iterable[tuple[Ints, "Estimates"]], count: int) -> "Estimates":
+        """Put each part's estimates at their places. A later part replaces an earlier one."""
+        arrays: dict[str, Any] = {}
+        problems: dict[int, str] = {}
+        for places, part in parts:
+            for name, values in part._asdict().items():
+                if isinstance(values, np.ndarray):
+                    arrays.setdefault(name, np.empty(count, values.dtype))[places] = values
+            for place in places.tolist() if problems else ():
+                problems.pop(place, None)
+            problems |= {int(places[index]): reason for index, reason in part.problems.items()}
+        return part._replace(**arrays, problems=problems)
+
+    @property
+    def usable(self) -> Mask:
+        """Which estimates have a value and a variance."""
+        usable: Mask = ~np.isnan(self.value)
+        usable[list(self.problems)] = False
+        return usable
 
     @property
     def without_width(self) -> Mask:
         """Which intervals have no width, but for rounding."""
-        return self.upper - self.lower <= 1e-13 * np.abs(self.value)
+        return self.upper - self.lower <= _ROUNDING * np.abs(self.value)
 
-    def __iter__(self) -> Iterator[Estimate]:
-        srs = self.srs_variance() if self.srs_variance else np.full(len(self.value), np.nan)
-        arrays = (self.value, self.df, self.n, self.variance, srs, self.lower, self.upper)
-        rows = zip(*(array.tolist() for array in arrays), strict=True)
-        for index, (value, df, n, variance, srs_variance, lower, upper) in enumerate(rows):
-            head = (self.statistic, value, self.method, self.interval, df, self.level, n)
-            if index in self.problems or math.isnan(value):
-                yield Estimate(*head, self.problems.get(index))
-            else:
-                ci = None if math.isnan(lower) else (lower, upper)
-                yield Estimate(*head, None, variance, srs_variance, ci)
+    @property
+    def all_have_width(self) -> bool:
+        """Whether every interval exists, is bounded, and has some width."""
+        width = self.upper - self.lower
+        return bool(((width > _ROUNDING * np.abs(self.value)) & (width < np.inf)).all())
+
+    def one(self, index: int = 0) -> Estimate:
+        """Give one of them as a user gets it."""
+        value, lower = self.value.item(index), self.lower.item(index)
+        head = (self.statistic, value, self.method, self.interval, self.df.item(index), self.level)
+        if index in self.problems or math.isnan(value):
+            return Estimate(*head, self.n.item(index), self.problems.get(index))
+        variances = (self.variance.item(index), self.srs_variance.item(index))
+        ci = None if math.isnan(lower) else (lower, self.upper.item(index))
+        df = self.interval_df.item(index)
+        interval_df = None if ci is None or math.isnan(df) else df
+        return Estimate(*head, self.n.item(index), None, *variances, ci, interval_df)
 
     def as_distribution(self, points: Floats, df: int) -> Distribution:
         """Present these as the points of one distribution function."""
         head = (frozen(points), frozen(self.value), self.method, self.interval, df, self.level)
-        spread = (frozen(self.variance), (self.lower, self.upper))
-        return Distribution(*head, self.problems.get(0), *spread)
+        problem = next(iter(self.problems.values()), None)
+        return Distribution(*head, problem, frozen(self.variance), (self.lower, self.upper))

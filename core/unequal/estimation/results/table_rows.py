@@ -13,7 +13,7 @@ from unequal.model.inputs.validation import Floats, Ints
 class Block(NamedTuple):
     """Some estimates of one variable, and by their indices what there is to say of them."""
 
-    found: Estimates
+    estimates: Estimates
     domain: Ints  #: of each
     #: What else tells the rows apart, such as the category: a value for each.
     keys: Mapping[str, Sequence[Any]]
@@ -22,37 +22,38 @@ class Block(NamedTuple):
 
     def rows(self, variable: str, labels: Sequence[str]) -> list[dict[str, Any]]:
         """Give the rows, with the figures of `Estimate.to_dict` and then any problem."""
-        found, count = self.found, len(self.domain)
-        value, variance = found.value.copy(), found.variance.copy()
+        estimates, count = self.estimates, len(self.domain)
+        value, variance = estimates.value.copy(), estimates.variance.copy()
         value[list(self.undefined)] = np.nan
-        variance[list(found.problems)] = np.nan
+        variance[list(estimates.problems)] = np.nan
         variance[np.isnan(value)] = np.nan
-        srs = found.srs_variance() if found.srs_variance else np.zeros(count)
+        srs = estimates.srs_variance
         with np.errstate(all="ignore"):
             se = np.sqrt(variance)
-            no_ends = np.isnan(found.lower) | (variance < 0)
-            no_ends[[*found.problems, *self.undefined]] = True
+            no_ends = np.isnan(estimates.lower) | (variance < 0)
+            no_ends[[*estimates.problems, *self.undefined]] = True
             figures = {
                 "value": value,
                 "variance": variance,
                 "se": se,
-                "ci_lower": np.where(no_ends, np.nan, found.lower),
-                "ci_upper": np.where(no_ends, np.nan, found.upper),
+                "ci_lower": np.where(no_ends, np.nan, estimates.lower),
+                "ci_upper": np.where(no_ends, np.nan, estimates.upper),
                 "cv": se / np.abs(value),
                 "deff": np.where(srs > 0, se**2 / srs, np.nan),
             }
-        problems = {**found.problems, **self.undefined}
+        problems = {**estimates.problems, **self.undefined}
         columns = {
             "variable": repeat(variable, count),
             **({"domain": map(labels.__getitem__, self.domain.tolist())} if labels else {}),
             **self.keys,
-            "statistic": repeat(found.statistic, count),
-            "method": repeat(found.method, count),
+            "statistic": repeat(estimates.statistic, count),
+            "method": repeat(estimates.method, count),
             **{name: _cells(each) for name, each in figures.items()},
-            "interval": repeat(found.interval, count),
-            "df": found.df.tolist(),
-            "level": repeat(found.level, count),
-            "n": found.n.tolist(),
+            "interval": repeat(estimates.interval, count),
+            "df": estimates.df.tolist(),
+            "level": repeat(estimates.level, count),
+            "n": estimates.n.tolist(),
+            "interval_df": _cells(np.where(no_ends, np.nan, estimates.interval_df)),
             "problem": map(problems.get, range(count)),
         }
         names = list(columns)

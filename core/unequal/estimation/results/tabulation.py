@@ -1,39 +1,43 @@
 """A table of estimates: several variables, by domain, under one estimator or several."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from unequal.estimation.distribution import DistributionFunction
-from unequal.estimation.inference import infer, warnings_on, why_undefined
-from unequal.estimation.interval_data import TermsData
-from unequal.estimation.intervals import ends, interval_for, usual_interval
+from unequal.estimation.inference import infer, infer_indicators
+from unequal.estimation.intervals.calling import applies, interval_for
+from unequal.estimation.intervals.data import Request
 from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.results.reservations import of_points, reservations
 from unequal.estimation.results.table_rows import Block
-from unequal.estimation.samples.sample import Sample, bind
-from unequal.estimation.samples.variables import categories_in, numbers_in, spelt
-from unequal.estimation.shortcuts.categories import all_shares
-from unequal.estimation.statistics import Linearised, Quantile, Ratio, Statistic, Total
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.samples.sample import Sample
+from unequal.estimation.samples.variables import categories_in, domains_of, numbers_in
+from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs, statistic_for
+from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
+from unequal.estimation.statistics.indicators import Categories, Points
+from unequal.estimation.variance.choosing import source_for
+from unequal.estimation.variance.from_design import DesignVariance
+from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model import limits
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError, listing, warn
-from unequal.model.grouping import ascending, distinct
-from unequal.model.inputs.columns import crossed
-from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Values, check_length
+from unequal.model.errors import InputError, UnequalError, listing, warn
+from unequal.model.grouping import ascending
+from unequal.model.inputs.validation import Floats, Values
 from unequal.model.interfaces.estimator import Estimator
+from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
 from unequal.options.declaring import from_keywords, takes
-from unequal.options.estimate import AUTO, EstimateOptions, TableOptions, check_statistic
+from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
+from unequal.registry import catalogue
+from unequal.registry.lookup import registry
 
 _ALL_MISSING = "Every value is missing, so there is no estimate."
+#: An interval that allows for skewness is worth a note if it is this many times as wide.
 _MUCH_WIDER = 1.2
-#: Up to so many categories are each estimated as `Sample.proportion` would.
-_FEW_CATEGORIES = 4
 
 
 @takes(EstimateOptions)
@@ -42,7 +46,7 @@ def tabulate(
     data: Any,
     y: str | Sequence[str],
     *,
-    stat: str = "total",
+    stat: str | Statistic = "total",
     by: str | Sequence[str] = (),
     x: str | None = None,
     p: float | Sequence[float] | None = None,
@@ -59,13 +63,14 @@ def tabulate(
         With a row for each of `sample.units`.
     y : str or list of str
         The columns of the variables.
-    stat : {'total', 'mean', 'proportion', 'ratio', 'quantile', 'cdf'}, default 'total'
-        The statistic. A proportion is given for each category of `y`.
+    stat : str or Statistic, default 'total'
+        The statistic: total, mean, ratio, proportion, cdf, quantile, or any other that is
+        installed. A proportion is given for each category of `y`, and cdf at each value.
     by : str or list of str, default ()
         The columns of domains, which are crossed. Unless `missing` is "error", a row with a
         blank there is in no domain.
     x : str, default None
-        The column by which a ratio divides.
+        The second variable, such as the one by which a ratio divides.
     p : float or list of float, default None
         The shares at which quantiles are taken; by default, 0.5.
     method : str, Estimator or list of them, default None
@@ -84,12 +89,12 @@ def tabulate(
     >>> [(row["domain"], row["value"]) for row in uq.tabulate(sample, data, "income", by="region")]
     [('north', 10.0), ('south', 22.0)]
     """
-    own = {"y": _listed(y), "stat": stat, "by": _listed(by), "x": x}
+    arguments = {"y": _listed(y), "stat": stat, "by": _listed(by), "x": x}
     shares = None if p is None else np.atleast_1d(p).tolist()
-    request = from_keywords(TableOptions, {**own, "p": shares, **options})
+    request = from_keywords(TableOptions, {**arguments, "p": shares, **options})
     methods = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
     table = Tabulation(sample, data, request)
-    table.add([bind(sample, each, request) for each in methods])
+    table.add([source_for(sample.selection, sample.weighting, m, request.lonely) for m in methods])
     for message in [*table.warnings(), *table.variance_problems()]:
         warn(message)
     return table.rows()
@@ -117,31 +122,40 @@ class Tabulation:
     """A table in the making, which keeps its warnings for the caller to voice."""
 
     def __init__(
-        self, sample: Sample, data: Any, request: TableOptions, *, advising: bool = False
+        self, sample: Sample, data: Any, options: TableOptions, *, advising: bool = False
     ) -> None:
-        check_statistic(request.stat, request.x, request.p)
-        self._sample, self._data, self._request = sample, data, request
-        self._interval = interval_for(request.interval, request.stat, bool(request.by))
-        self._advising = advising and request.interval == AUTO and not request.by
+        self._sample, self._data, self._options = sample, data, options
+        self._statistic = statistic_for(options.stat, options.stat_options)
+        check_inputs(self._statistic, options.x, options.p)
+        self._interval = interval_for(options.interval, self._statistic, bool(options.by))
+        self._advising = advising and options.interval == AUTO and not options.by
         #: For a user who left the interval to us: where another would differ much.
         self.notes: dict[str, str] = {}
-        self.domains, self.labels = self._read_domains()
+        by = [self._column(name) for name in options.by]
+        self.domains, self.labels = domains_of(by, sample.weighting.counted, options.missing)
+        #: Whether some estimator has met a lonely unit.
+        self.has_lonely_units = False
         self._rows: list[dict[str, Any]] = []
         self._warnings, self._variance_problems = _Places(), _Places()
 
-    def add(self, estimators: Sequence[BoundEstimator]) -> None:
-        """Add a row for each variable, domain and estimator, or add nothing if one fails."""
-        found = {}
-        for name in tracked(self._request.y, "Estimating"):
+    def add(self, sources: Sequence[VarianceSource]) -> None:
+        """Add a row for each variable, domain and source of variance, or none if one fails."""
+        by_variable = {}
+        for name in tracked(self._options.y, "Estimating"):
             try:
-                found[name] = [block for each in estimators for block in self._blocks(name, each)]
+                by_variable[name] = [
+                    block for each in sources for block in self._blocks(name, each)
+                ]
             except InputError as error:
                 raise InputError(f"{name}: {error}", error.argument, error.position) from None
-        for name in self._request.y:
-            blocks = found[name]
+        self.has_lonely_units |= any(
+            isinstance(each, DesignVariance) and each.lonely.applies for each in sources
+        )
+        for name in self._options.y:
+            blocks = by_variable[name]
             rows = [row for block in blocks for row in block.rows(name, self.labels)]
             order = ascending(np.concatenate([block.domain for block in blocks]))
-            self._rows += map(rows.__getitem__, order.tolist())
+            self._rows += [rows[index] for index in order.tolist()]
             self._note(name, blocks)
 
     def _note(self, name: str, blocks: Sequence[Block]) -> None:
@@ -149,17 +163,15 @@ class Tabulation:
         remarks = [
             (int(block.domain[index]), number, index)
             for number, block in enumerate(blocks)
-            for index in {*block.undefined, *block.warnings, *block.found.problems}
+            for index in {*block.undefined, *block.warnings, *block.estimates.problems}
         ]
         for domain, number, index in sorted(remarks):
-            block, place = (
-                blocks[number],
-                f"{name}, {self.labels[domain]}" if self.labels else name,
-            )
+            block = blocks[number]
+            place = f"{name}, {self.labels[domain]}" if self.labels else name
             for message in (block.undefined.get(index), *block.warnings.get(index, ())):
                 self._warnings.add(message, place)
             if index not in block.undefined:
-                self._variance_problems.add(block.found.problems.get(index), place)
+                self._variance_problems.add(block.estimates.problems.get(index), place)
 
     def rows(self) -> Rows:
         """Give the table. It has the column "problem" only if some row has one."""
@@ -169,11 +181,11 @@ class Tabulation:
 
     def warnings(self) -> list[str]:
         """Give the reservations with which the rows stand."""
-        return self._warnings.worded(len(self._request.y) * self.domains.count)
+        return self._warnings.worded(len(self._options.y) * self.domains.count)
 
     def variance_problems(self) -> list[str]:
         """Give the reasons for which rows have a value but no variance."""
-        return self._variance_problems.worded(len(self._request.y) * self.domains.count)
+        return self._variance_problems.worded(len(self._options.y) * self.domains.count)
 
     def _column(self, name: str) -> Values:
         known = list(getattr(self._data, "columns", self._data))
@@ -181,82 +193,76 @@ class Tabulation:
             raise InputError(f"`data` has no column {name!r}; it has {known[:20]}.", "data")
         return self._data[name]
 
-    def _read_domains(self) -> tuple[Domains, tuple[str, ...]]:
-        size, request = self._sample.n, self._request
-        counted = self._sample.weights != 0  # the others did not respond, and may be blank
-        if not request.by:
-            return Domains.single(np.flatnonzero(counted)), ()
-        columns = [spelt("by", self._column(name)) for name in request.by]
-        blank = np.zeros(size, dtype=bool)
-        for codes, names in columns:
-            check_length("by", codes, size, "the sample")
-            blank |= np.array([not name for name in names], dtype=bool)[codes]
-        blank &= counted
-        if blank[counted].all() or (blank.any() and request.missing == "error"):
-            raise InputError(
-                f"`by` is missing in {blank.sum()} of {size} rows, first at position "
-                f"{blank.argmax()}. Fill them in, or set `missing` to drop.",
-                "by",
-                int(blank.argmax()),
-            )
-        if blank.any() and request.missing == "zero":
-            warn(f"`by` is missing in {blank.sum()} of {size} rows, which are in no domain.")
-        rows, labels = np.flatnonzero(counted & ~blank), []
-        for codes, names in columns:
-            used, inverse = distinct(codes[rows], len(names))
-            labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
-        both = crossed("by", labels)
-        return Domains(rows, both.codes, len(both.names)), both.names
+    def _blocks(self, name: str, source: VarianceSource) -> Iterator[Block]:
+        """Estimate one variable, at each share if the statistic takes one."""
+        statistic, options = self._statistic, self._options
+        request = Request(statistic, source, self._interval, options.level)
+        readers = {"numbers": self._of_numbers, "categories": self._of_categories}
+        blocks_of = readers.get(statistic.variable, self._of_points)
+        shares: Sequence[float | None] = options.p or [USUAL_SHARE]
+        for p in shares if "p" in statistic.inputs else [None]:
+            for block in blocks_of(name, request, p):
+                keys = {} if p is None else {"p": [p] * len(block.domain)}
+                yield block._replace(keys=keys | dict(block.keys))
 
-    def _blocks(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
-        request, weights = self._request, self._sample.weighting
-        if request.stat == "cdf":
-            yield from self._distributions(name, estimator)
-            return
-        if request.stat == "proportion":
-            yield from self._proportions(name, estimator)
-            return
-        domains, values = self._numbers(name)
-        if request.stat == "quantile":
-            for p in request.p or [0.5]:
-                yield self._block(name, Quantile(domains, weights, values[0], p), estimator, p=p)
-        elif request.stat == "total":
-            yield self._block(name, Total(domains, weights, *values), estimator)
-        else:
-            yield self._block(name, Ratio(request.stat, domains, weights, *values), estimator)
+    def _of_numbers(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+        domains, y, x = self._numbers(name)
+        for component in evaluate(request.statistic, domains, self._sample.weights, y, x, p):
+            undefined = self._undefined(domains, component.why_undefined())
+            estimates = infer(component, request)
+            notes = reservations(estimates, request, domains, p=p)
+            self._compare_with_skew(name, component, request, estimates)
+            keys = {} if component.name is None else {"term": [component.name] * domains.count}
+            yield Block(estimates, np.arange(domains.count), keys, undefined, notes)
 
-    def _block(
-        self, name: str, statistic: Statistic, estimator: BoundEstimator, **keys: Any
-    ) -> Block:
-        undefined, count = self._undefined(statistic), statistic.domains.count
-        found = infer(statistic, estimator, self._interval, self._request.level)
-        notes = warnings_on(statistic, estimator, found)
-        self._compare_with_skew(name, statistic, estimator, found)
-        columns = {key: [value] * count for key, value in keys.items()}
-        return Block(found, np.arange(count), columns, undefined, notes)
+    def _of_categories(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+        size, missing = self._sample.n, self._options.missing
+        domains, x = self.domains, None
+        if self._options.x is not None:
+            domains, _ = numbers_in(domains, {"x": self._column(self._options.x)}, size, missing)
+        domains, labels = categories_in(domains, "y", self._column(name), size, missing)
+        if self._options.x is not None:
+            _, (x,) = numbers_in(domains, {"x": self._column(self._options.x)}, size, missing)
+        if not labels.names:
+            raise InputError(_ALL_MISSING, "y")
+        count, remedy = (
+            len(labels.names) * domains.count,
+            "Merge some. For a number, ask for its mean or cdf.",
+        )
+        limits.refuse_above(limits.TABLE_ROWS, count, "Categories × domains", remedy)
+        many = Categories(domains, labels.codes, len(labels.names))
+        estimates = infer_indicators(many, request, x, p)
+        undefined = self._undefined_among(estimates, request, many)
+        notes = reservations(estimates, request, domains, many.domain, p)
+        keys = {"category": labels.names * domains.count}
+        yield Block(estimates, many.domain, keys, undefined, notes)
 
-    def _compare_with_skew(
-        self, name: str, statistic: Statistic, estimator: BoundEstimator, found: Estimates
-    ) -> None:
-        wanted = self._advising and statistic.name in ("total", "mean", "ratio")
-        if not wanted or name in self.notes or found.problems or found.without_width[0]:
-            return
-        assert isinstance(statistic, Linearised)
-        skew = interval_for(usual_interval("total", in_domain=True), statistic.name, False)
-        data = TermsData(statistic, found.level, found.value, found.variance, estimator)
-        (lower,), (upper,) = ends(skew, data)
-        if upper - lower > _MUCH_WIDER * (found.upper[0] - found.lower[0]):
-            self.notes[name] = (
-                f"{name} is skewed: `interval` {skew.name} gives {show(float(lower))} to "
-                f"{show(float(upper))}, and covers more often."
-            )
+    def _of_points(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+        domains, y, x = self._numbers(name)
+        for index, entries in enumerate(tracked(domains.members, "Distribution functions")):
+            domain = Domains.single(domains.rows[entries])
+            # A domain without values still has a row, which says so.
+            points = np.unique(y[entries]) if len(entries) else np.full(1, np.nan)
+            many, second = Points(domain, y[entries], points), None if x is None else x[entries]
+            estimates = infer_indicators(many, request, second, p, design_effects=False)
+            undefined = self._undefined_among(estimates, request, many)
+            notes = {0: of_points(estimates, request, domain)} if len(entries) else {}
+            keys = {"at": points.tolist() if len(entries) else [None]}
+            yield Block(estimates, np.full(len(points), index), keys, undefined, notes)
 
-    def _undefined(self, statistic: Statistic) -> dict[int, str]:
+    def _numbers(self, name: str) -> tuple[Domains, Floats, Floats | None]:
+        """Read y and any x, for the entries of the domains that remain."""
+        options = self._options
+        names = {"y": name} | ({} if options.x is None else {"x": options.x})
+        variables = {role: self._column(each) for role, each in names.items()}
+        domains, (y, *x) = numbers_in(self.domains, variables, self._sample.n, options.missing)
+        return domains, y, x[0] if x else None
+
+    def _undefined(self, domains: Domains, errors: Mapping[int, UnequalError]) -> dict[int, str]:
         """Say why domains have no value. Without `by` no row would stand, so that is raised."""
-        errors = why_undefined(statistic)
-        empty = np.flatnonzero(statistic.domains.sizes == 0).tolist()
+        empty = np.flatnonzero(domains.sizes == 0).tolist()
         if self.labels:
-            reasons = {domain: str(error).replace("`x`", "x") for domain, error in errors.items()}
+            reasons = {domain: _as_cell(error) for domain, error in errors.items()}
             return reasons | dict.fromkeys(empty, _ALL_MISSING)
         if empty and self._sample.n:
             raise InputError(_ALL_MISSING, "y")
@@ -264,53 +270,37 @@ class Tabulation:
             raise error
         return {}
 
-    def _numbers(self, name: str) -> tuple[Domains, list[Any]]:
-        names = {"y": name} | ({} if self._request.x is None else {"x": self._request.x})
-        variables = {role: self._column(each) for role, each in names.items()}
-        return numbers_in(self.domains, variables, self._sample.n, self._request.missing)
+    def _undefined_among(
+        self, estimates: Estimates, request: Request, many: Categories | Points
+    ) -> dict[int, str]:
+        """Say why estimates have no value, where there are several to a domain."""
+        reasons = for_each_estimate(self._undefined(many.domains, {}), many.domain)
+        reason = _as_cell(why_undefined(request.statistic))
+        return dict.fromkeys(np.flatnonzero(np.isnan(estimates.value)).tolist(), reason) | reasons
 
-    def _proportions(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
-        request, weights = self._request, self._sample.weighting
-        domains, labels = categories_in(
-            self.domains, "y", self._column(name), self._sample.n, request.missing
-        )
-        width = len(labels.names)
-        if not width:
-            raise InputError(_ALL_MISSING, "y")
-        what, remedy = "Categories × domains", "Merge some. For a number, ask for its mean or cdf."
-        limits.refuse_above(limits.TABLE_ROWS, width * domains.count, what, remedy)
-
-        def share(code: int) -> Ratio:
-            return Ratio("proportion", domains, weights, (labels.codes == code).astype(float))
-
-        found = None
-        if width > _FEW_CATEGORIES:
-            found = all_shares(domains, labels, weights, estimator, self._interval, request.level)
-        if found is None:
-            for code in tracked(range(width), "Categories"):
-                yield self._block(name, share(code), estimator, category=labels.names[code])
+    def _compare_with_skew(
+        self, name: str, component: Component, request: Request, estimates: Estimates
+    ) -> None:
+        """Note a variable for which an interval that allows for skewness is much wider."""
+        if not self._advising or name in self.notes or component.name is not None:
             return
-        of, reasons = np.repeat(np.arange(domains.count), width), self._undefined(share(0)).items()
-        undefined = {own * width + k: reason for own, reason in reasons for k in range(width)}
-        notes = warnings_on(share(0), estimator, found, of)
-        yield Block(found, of, {"category": labels.names * domains.count}, undefined, notes)
+        skew = registry().find(Interval, catalogue.default("interval_for_skew"))
+        if not (applies(skew, request.statistic) and component.evaluation.has_linear_term):
+            return
+        if estimates.problems or not estimates.all_have_width:
+            return
+        other = infer(component, request._replace(interval=skew), design_effects=False)
+        lower, upper = other.lower.item(), other.upper.item()
+        if upper - lower > _MUCH_WIDER * (estimates.upper[0] - estimates.lower[0]):
+            self.notes[name] = (
+                f"{name} is skewed: `interval` {skew.name} gives {show(lower)} to {show(upper)}, "
+                "and covers more often."
+            )
 
-    def _distributions(self, name: str, estimator: BoundEstimator) -> Iterator[Block]:
-        domains, (y,) = self._numbers(name)
-        request, weights = self._request, self._sample.weighting
-        members = np.split(ascending(domains.codes), np.cumsum(domains.sizes)[:-1])
-        for index, entries in enumerate(tracked(members, "Distribution functions")):
-            domain, points = Domains.single(domains.rows[entries]), np.unique(y[entries])
-            if not (len(points) or self.labels):
-                raise InputError(_ALL_MISSING, "y")
-            function = DistributionFunction(domain, weights, y[entries], points)
-            if not len(points):
-                blank = function.blank(estimator, self._interval, request.level)
-                yield Block(blank, np.array([index]), {"at": [None]}, {0: _ALL_MISSING}, {})
-                continue
-            found = function.infer(estimator, self._interval, request.level)
-            notes = {0: function.warnings(estimator, found)}
-            yield Block(found, np.full(len(points), index), {"at": points.tolist()}, {}, notes)
+
+def _as_cell(error: UnequalError) -> str:
+    """Word a reason for a table, whose readers know no arguments or flags."""
+    return str(error).replace("`", "")
 
 
 def _without_problem(row: dict[str, Any]) -> dict[str, Any]:

@@ -7,37 +7,31 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from unequal.estimation.distribution import DistributionFunction
-from unequal.estimation.inference import infer, warnings_on, why_undefined
-from unequal.estimation.intervals import interval_for
 from unequal.estimation.replicates.making import JACKKNIFE, from_estimator, jackknife
 from unequal.estimation.results.estimates import Distribution, Estimate
+from unequal.estimation.results.single import Call
 from unequal.estimation.samples.imbalance import imbalance_of
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.samples.variables import numbers_in
-from unequal.estimation.statistics import Quantile, Ratio, Statistic, Total
-from unequal.estimation.variance.from_design import BoundEstimator
-from unequal.estimation.variance.from_replicates import ReplicateEstimator
+from unequal.estimation.statistics.choosing import statistic_for
+from unequal.estimation.variance.choosing import design_variance
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError, UnsupportedError, warn
+from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.inputs.validation import (
     Floats,
     Ints,
     Seed,
     Values,
     as_between,
-    as_finite,
-    as_floats,
     as_generator,
     as_mask,
     as_whole,
     check_length,
     frozen,
-    reject,
 )
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.sampler import Step
+from unequal.model.interfaces.statistic import Statistic
 from unequal.model.rows import Rows
 from unequal.options.declaring import fill_in, from_keywords, takes
 from unequal.options.estimate import EstimateOptions, Inference
@@ -242,12 +236,12 @@ class Sample:
         ((2, 3), 6.0)
         """
         weights, options = self.weighting, from_keywords(Inference, {"lonely": lonely})
-        if weights.replicates and not weights.replicates.from_design:
+        if weights.hides_its_design:
             raise UnsupportedError("This sample came with replicates, which stand for its design.")
         if method != JACKKNIFE:
-            estimator = _of_design(self, method, options)
+            variance = design_variance(self.selection, weights, method, options.lonely)
             wanted = None if count is None else as_whole("count", count)
-            made = from_estimator(estimator, weights, wanted, as_generator(rng))
+            made = from_estimator(variance, wanted, as_generator(rng))
         elif count is None:
             made = jackknife(self.selection, weights, lonely)
         else:
@@ -256,6 +250,49 @@ class Sample:
 
     def _with(self, weights: Weights) -> "Sample":
         return Sample(self.units, self.selection, weights)
+
+    @_estimating
+    def estimate(
+        self,
+        statistic: str | Statistic,
+        y: Values,
+        method: str | Estimator | None = None,
+        domain: Values = None,
+        level: float = 0.95,
+        *,
+        x: Values = None,
+        p: float | None = None,
+        **options: Any,
+    ) -> Any:
+        """Estimate any statistic, whether it is built in or a plugin's.
+
+        Parameters
+        ----------
+        statistic : str or Statistic
+            Its name, as `methods("statistic")` lists them; or the statistic, with its options.
+        y : array of float
+            The variable. For a statistic of categories, such as a proportion, true or false.
+        x : array of float, default None
+            The second variable, for a statistic that takes one.
+        p : float, default None
+            The share, for a statistic that takes one; by default, 0.5.
+        {shared}
+
+        Returns
+        -------
+        Estimate
+            For a statistic with components, a dict with one for each. For one that is taken at
+            every value of `y`, a `Distribution`.
+
+        Examples
+        --------
+        >>> uq.external_sample([0.5, 0.25, 0.5]).estimate("ratio", [3, 1, 5], x=[1, 1, 2]).value
+        2.0
+        """
+        call = self._call(statistic, method, domain, level, options)
+        if call.statistic.variable == "points":
+            return call.distribution(y, x, p)
+        return call.estimate(y, x, p)
 
     @_estimating
     def total(
@@ -284,8 +321,7 @@ class Sample:
         >>> estimate.value, estimate.variance
         (108.0, 8.0)
         """
-        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        return self._estimate(Total(rows, self.weighting, values), method, chosen, domain)
+        return self._call("total", method, domain, level, options).one_estimate(y)
 
     @_estimating
     def mean(
@@ -313,8 +349,7 @@ class Sample:
         >>> uq.external_sample([0.5, 0.25, 0.5]).mean([3, 1, 5]).value
         2.5
         """
-        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        return self._estimate(Ratio("mean", rows, self.weighting, values), method, chosen, domain)
+        return self._call("mean", method, domain, level, options).one_estimate(y)
 
     @_estimating
     def proportion(
@@ -343,12 +378,9 @@ class Sample:
         >>> none_seen.value, none_seen.ci, none_seen.interval
         (0.0, (0.0, 0.0242...), 'korn_graubard')
         """
-        given = as_floats("flag", flag)
-        other = (given != 0) & (given != 1) & ~np.isnan(given)
-        reject("flag", given, other, "is neither true nor false", "For other numbers, use mean.")
-        chosen, rows, (values,) = self._read({"flag": given}, domain, level, options)
-        share = Ratio("proportion", rows, self.weighting, values)
-        return self._estimate(share, method, chosen, domain)
+        return self._call("proportion", method, domain, level, options).one_estimate(
+            flag, name="flag"
+        )
 
     @_estimating
     def ratio(
@@ -379,8 +411,7 @@ class Sample:
         >>> uq.external_sample([0.5, 0.25, 0.5]).ratio([3, 1, 5], [1, 1, 2]).value
         2.0
         """
-        chosen, rows, values = self._read({"y": y, "x": x}, domain, level, options)
-        return self._estimate(Ratio("ratio", rows, self.weighting, *values), method, chosen, domain)
+        return self._call("ratio", method, domain, level, options).one_estimate(y, x)
 
     @_estimating
     def quantile(
@@ -412,9 +443,8 @@ class Sample:
         >>> median.value, median.ci
         (49.0, (40.0, 59.0))
         """
-        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        quantile = Quantile(rows, self.weighting, values, as_between("p", p))
-        return self._estimate(quantile, method, chosen, domain)
+        call = self._call("quantile", method, domain, level, options)
+        return call.one_estimate(y, p=as_between("p", p))
 
     @_estimating
     def cdf(
@@ -449,53 +479,28 @@ class Sample:
         >>> uq.external_sample([0.5, 0.25, 0.5]).cdf([3, 1, 2], at=2, counts=True).value
         array([6.])
         """
-        chosen, rows, (values,) = self._read({"y": y}, domain, level, options)
-        points = np.unique(values) if at is None else as_finite("at", np.atleast_1d(at)).copy()
-        estimator = bind(self, method, chosen)
-        if not len(values):
-            raise InputError(
-                "`domain` has no sampled unit, so it has no distribution function.", "domain"
-            )
-        function = DistributionFunction(rows, self.weighting, values, points, counts)
-        interval = interval_for(chosen.interval, function.name, domain is not None)
-        found = function.infer(estimator, interval, chosen.level)
-        for message in [*set(found.problems.values()), *function.warnings(estimator, found)]:
-            warn(message)
-        return found.as_distribution(points, int(estimator.df(rows)[0]))
+        call = self._call("total" if counts else "cdf", method, domain, level, options)
+        return call.distribution(y, at=at)
 
     @cached_property
     def _everyone(self) -> Domains:
-        return Domains.single(np.flatnonzero(self.weights))
+        return Domains.single(self.weighting.counted.nonzero()[0])
 
-    def _read(
-        self, variables: Mapping[str, Values], domain: Values, level: float, options: dict[str, Any]
-    ) -> tuple[EstimateOptions, Domains, list[Floats]]:
+    def _call(
+        self,
+        statistic: str | Statistic,
+        method: str | Estimator | None,
+        domain: Values,
+        level: float,
+        options: dict[str, Any],
+    ) -> Call:
         chosen, rows = from_keywords(EstimateOptions, {"level": level, **options}), self._everyone
         if domain is not None:
             inside = as_mask("domain", domain)
             check_length("domain", inside, self.n, "the sample")
             rows = rows.where(inside)
-        return chosen, *numbers_in(rows, variables, self.n, chosen.missing)
-
-    def _estimate(
-        self,
-        statistic: Statistic,
-        method: str | Estimator | None,
-        options: Inference,
-        domain: Values,
-    ) -> Estimate:
-        interval = interval_for(options.interval, statistic.name, domain is not None)
-        estimator = bind(self, method, options)
-        for error in why_undefined(statistic).values():
-            raise error
-        found = infer(statistic, estimator, interval, options.level)
-        for message in [
-            *warnings_on(statistic, estimator, found).get(0, []),
-            *found.problems.values(),
-        ]:
-            warn(message)
-        (estimate,) = found
-        return estimate
+        loaded, in_domain = statistic_for(statistic), domain is not None
+        return Call(loaded, self.selection, self.weighting, rows, in_domain, method, chosen)
 
     def __len__(self) -> int:
         return self.n
@@ -549,26 +554,3 @@ class ChangedSample(Sample):
 def sample_of(units: Ints, selection: Selection) -> Sample:
     """Give the sample of a selection, with its design weights."""
     return Sample(units, selection, Weights(selection.weights))
-
-
-def bind(sample: Sample, method: str | Estimator | None, options: Inference) -> BoundEstimator:
-    """Bind an estimator to a sample, and warn of anything that bears on all of its estimates."""
-    replicates = sample.weighting.replicates
-    if replicates and method is None:
-        return ReplicateEstimator(replicates, sample.selection, sample.weighting.response_df)
-    if replicates and not replicates.from_design:
-        raise UnsupportedError(
-            "The sample's replicates stand for its design, so no `method` applies.", "method"
-        )
-    return _of_design(sample, method, options)
-
-
-def _of_design(
-    sample: Sample, method: str | Estimator | None, options: Inference
-) -> BoundEstimator:
-    selection = sample.selection
-    estimator = BoundEstimator(method, selection, options.lonely, sample.weighting.response_df)
-    samplers = [stage.sampler for stage in selection.stages if stage.sampler]
-    for message in filter(None, [estimator.bias_warning(), *(each.caveat() for each in samplers)]):
-        warn(message)
-    return estimator

@@ -5,7 +5,7 @@ marked with its replicate.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -13,12 +13,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from unequal.model.domains import Domains
 from unequal.model.grouping import ascending, places_in_runs, runs
 from unequal.model.inputs.auxiliary import Auxiliary
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.estimator import Estimator, SampledStratum
 from unequal.model.interfaces.pairs import Pairs
-from unequal.model.interfaces.population import Population
+from unequal.model.interfaces.population import Memo, Population
 from unequal.model.interfaces.sampler import Sampler
 
 #: What a selection may lack. No frame makes up for the wrong design.
@@ -85,6 +86,8 @@ class Stage:
     def groups(self) -> Groups:
         """The uncertain units, grouped as estimators take them."""
         units = np.flatnonzero(self.pi < 1)
+        if len(units) and len(self.frames) == 1 and self.replicates == 1:
+            return self._one_group(units)
         key = np.zeros(len(self.pi), dtype=np.int64)
         if self.stratum is not None:
             key += self.stratum
@@ -104,6 +107,15 @@ class Stage:
         columns = (start[order], size[order], stratum[order], replicate[order])
         return Groups(units, *columns, of_unit, place_of_unit)
 
+    def _one_group(self, units: Ints) -> Groups:
+        """Give `groups` for one stratum of one sample, which needs no sorting by group."""
+        if self.rank is not None:
+            units = units[self.rank[units].argsort(kind="stable")]
+        place = np.zeros(len(self.pi), dtype=np.int64)
+        place[units] = np.arange(len(units))
+        zero, size = np.zeros(1, dtype=np.int64), np.array([len(units)])
+        return Groups(units, zero, size, zero, zero, (self.pi < 1) - 1, place)
+
     @cached_property
     def lonely(self) -> Mask:
         """Which groups have too few units for a variance.
@@ -111,6 +123,12 @@ class Stage:
         With a random size, one unit is as informative about the variance as any other number.
         """
         return np.asarray((self.groups.size == 1) & self.fixed_size)
+
+    @cached_property
+    def has_lonely(self) -> bool:
+        """Whether any has."""
+        smallest = self.groups.size[:1].tolist()
+        return self.fixed_size and smallest == [1]
 
     @cached_property
     def sampled_frames(self) -> list[StratumFrame]:
@@ -165,7 +183,7 @@ class Need(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class Selection(Memo):
     """The stages by which a sample's rows were selected."""
 
     stages: tuple[Stage, ...]
@@ -176,8 +194,9 @@ class Selection:
     cluster_of_row: Ints | None = None
     #: The design weights, if they were given and so need not be 1/π.
     given_weights: Floats | None = None
-    #: What has been made of the selection, kept so that its estimators can share it.
-    kept: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        Memo.__init__(self)
 
     @cached_property
     def above(self) -> list[Floats]:
@@ -220,7 +239,13 @@ class Selection:
             return np.zeros(len(self.pi), dtype=np.int64)
         return self.by_row(-1, replicate)
 
-    @property
-    def is_simple(self) -> bool:
-        """Whether the rows themselves were selected, in one stage, and weigh 1/π."""
-        return len(self.stages) == 1 and self.cluster_of_row is None and self.given_weights is None
+    @cached_property
+    def whole_samples(self) -> Domains:
+        """A domain for each sample of a batch, with all of its rows."""
+        count = self.stages[0].replicates
+        return Domains(np.arange(len(self.pi)), self.replicate, count, np.arange(count))
+
+    @cached_property
+    def weighs_its_units(self) -> bool:
+        """Whether each row is a unit of the first stage and weighs 1/π, so its term is its y."""
+        return self.units_of_rows[0] is None and self.given_weights is None

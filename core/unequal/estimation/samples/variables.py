@@ -1,12 +1,13 @@
 """Reading a sample's variables, under the policy for missing values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, warn
 from unequal.model.grouping import distinct
+from unequal.model.inputs.columns import crossed
 from unequal.model.inputs.labels import Labels, coded, spell
 from unequal.model.inputs.validation import (
     Floats,
@@ -24,21 +25,52 @@ def numbers_in(
     domains: Domains, variables: Mapping[str, Values], size: int, missing: str
 ) -> tuple[Domains, list[Floats]]:
     """Give the domains that remain, and each variable's finite value for each of their entries."""
-    inside = np.zeros(size, dtype=bool)
-    inside[domains.rows] = True
-    arrays = []
-    for name, values in variables.items():
-        array = as_floats(name, values)
+    arrays = {name: as_floats(name, values) for name, values in variables.items()}
+    for name, array in arrays.items():
         check_length(name, array, size, "the sample")
-        reject(name, array, np.isinf(array) & inside, "is infinite", "Give a finite number.")
-        absent = np.isnan(array) & inside
-        if missing == "error":
-            refuse_missing(name, absent, int(inside.sum()))
-        if missing == "drop":
-            inside &= ~absent
-        arrays.append(np.where(absent, 0.0, array))
-    domains = domains.where(inside)
-    return domains, [array[domains.rows] for array in arrays]
+        if not np.isfinite(array).all():
+            domains, arrays[name] = _with_gaps(domains, name, array, missing)
+    return domains, [array[domains.rows] for array in arrays.values()]
+
+
+def _with_gaps(domains: Domains, name: str, array: Floats, missing: str) -> tuple[Domains, Floats]:
+    """Apply the policy to a variable that is not finite in every row."""
+    inside = np.zeros(len(array), dtype=bool)
+    inside[domains.rows] = True
+    reject(name, array, np.isinf(array) & inside, "is infinite", "Give a finite number.")
+    absent = np.isnan(array) & inside
+    if missing == "error":
+        refuse_missing(name, absent, int(inside.sum()))
+    return domains.where(~absent) if missing == "drop" else domains, np.where(absent, 0.0, array)
+
+
+def domains_of(
+    by: Sequence[Values], counted: Mask, missing: str
+) -> tuple[Domains, tuple[str, ...]]:
+    """Cross columns of labels into domains of the `counted` rows. Also gives their labels."""
+    if not by:
+        return Domains.single(np.flatnonzero(counted)), ()
+    columns, size = [spelt("by", column) for column in by], len(counted)
+    blank = np.zeros(size, dtype=bool)
+    for codes, names in columns:
+        check_length("by", codes, size, "the sample")
+        blank |= np.array([not name for name in names], dtype=bool)[codes]
+    blank &= counted  # the other rows did not respond, and may be blank
+    if blank[counted].all() or (blank.any() and missing == "error"):
+        raise InputError(
+            f"`by` is missing in {blank.sum()} of {size} rows, first at position "
+            f"{blank.argmax()}. Fill them in, or set `missing` to drop.",
+            "by",
+            int(blank.argmax()),
+        )
+    if blank.any() and missing == "zero":
+        warn(f"`by` is missing in {blank.sum()} of {size} rows, which are in no domain.")
+    rows, labels = np.flatnonzero(counted & ~blank), []
+    for codes, names in columns:
+        used, inverse = distinct(codes[rows], len(names))
+        labels.append(Labels.merge("by", inverse, [names[code] for code in used.tolist()]))
+    cells = crossed("by", labels)
+    return Domains(rows, cells.codes, len(cells.names)), cells.names
 
 
 def refuse_missing(name: str, absent: Mask, rows: int) -> None:
@@ -54,8 +86,8 @@ def refuse_missing(name: str, absent: Mask, rows: int) -> None:
 
 def spelt(name: str, values: Values) -> tuple[Ints, list[str]]:
     """Give a code for each value, and the spelling of each code; a blank's is empty."""
-    codes, found = coded(name, values)
-    return codes, [spell(value) for value in found]
+    codes, distinct_values = coded(name, values)
+    return codes, [spell(value) for value in distinct_values]
 
 
 def missing_categories(names: list[str]) -> Mask:

@@ -5,27 +5,32 @@ classes. So a quadratic variance is V(F t) - 2 c C(B, F t) + c V(B) c, and each 
 the domain's own rows.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from unequal.estimation.shortcuts.centred import SumOfForms
+from unequal.estimation.shortcuts.forms import QuadraticForm, Rounded, running_sum
+from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.weighting.maps import TermMap
-from unequal.weighting.weights import Weights
 
-#: Of V(F t). What is left under this is rounding: the calibration has made the estimate exact.
-_EXACT = 1e-12
+_MOST_MAP_CELLS = 20_000_000  # 160 MB for each matrix
+#: Setting up costs about as much as the plain path takes for two domains to each target or class,
+#: and for this many more.
+_DOMAINS_TO_SET_UP = 8
 
 
-class Quadratic(Protocol):
-    """A variance that is a quadratic form in the terms, with the methods of `BoundEstimator`."""
-
-    def variance(self, terms: LinearTerms) -> Floats: ...
-
-    def slopes(self, terms: LinearTerms) -> Floats: ...
-
-    def growth(self, rows: Ints, values: Floats) -> Floats: ...
+def after_steps(source: DesignVariance, estimates: int) -> "AfterSteps | None":
+    """Give the quick way to so many variances after weighting, if there is one and it pays."""
+    if not source.weights.steps:
+        return None
+    whole, rank = source.selection.whole_samples, sum(step.rank for step in source.weights.steps)
+    pays = estimates > 2 * rank + _DOMAINS_TO_SET_UP and rank * len(whole.rows) <= _MOST_MAP_CELLS
+    if pays and whole.count == 1 and SumOfForms.serves(source):
+        return source.once(AfterSteps)
+    return None
 
 
 class _Squares(NamedTuple):
@@ -33,75 +38,79 @@ class _Squares(NamedTuple):
 
     weight: Floats
 
-    def variance(self, terms: LinearTerms) -> Floats:
-        return terms.domains.sum(self.slopes(terms) * terms.values)
+    def variance(self, terms: LinearTerms) -> Rounded:
+        values = terms.domains.sum(self.slopes(terms) * terms.values)
+        return Rounded(values, np.abs(values))
 
     def slopes(self, terms: LinearTerms) -> Floats:
         return self.weight[terms.domains.rows] * terms.values
 
-    def growth(self, rows: Ints, values: Floats) -> Floats:
-        return self.weight[rows] * values**2
+    def running(self, rows: Ints, values: Floats) -> Rounded:
+        return running_sum(self.weight[rows] * values**2, np.zeros(len(rows)))
 
 
 class _Part:
-    """One source of variance, with the map that leads to it."""
+    """The variance of the selection or of one response, with the map that leads to its terms."""
 
-    def __init__(self, form: Quadratic, mapping: TermMap, whole: Domains) -> None:
-        self.form, self.diagonal, self.sums = form, mapping.diagonal, mapping.sums
-        slopes = np.zeros(mapping.fits.shape)
-        for row, fit in zip(slopes, mapping.fits, strict=True):
-            row[:] = form.slopes(LinearTerms(whole, fit))
-        self.covariances, self.of_fits = slopes * self.diagonal, slopes @ mapping.fits.T
+    def __init__(self, form: QuadraticForm, mapping: TermMap, whole: Domains) -> None:
+        self._form, self._diagonal, self._sums = form, mapping.diagonal, mapping.sums
+        slopes, self._fit_magnitudes = np.zeros(mapping.fits.shape), np.zeros(len(mapping.fits))
+        for index, fit in enumerate(LinearTerms(whole, each) for each in mapping.fits):
+            slopes[index] = form.slopes(fit)
+            self._fit_magnitudes[index] = form.variance(fit).magnitude[0]
+        #: For each row's term of 1, C(B, F t); and V(B).
+        self._covariances, self._of_fits = slopes * self._diagonal, slopes @ mapping.fits.T
 
-    def scaled(self, terms: LinearTerms) -> LinearTerms:
-        return LinearTerms(terms.domains, terms.values * self.diagonal[terms.domains.rows])
+    def variance(self, terms: LinearTerms) -> Rounded:
+        return self._corrected(self._form.variance(self._scaled(terms)), *self._summed(terms))
 
-    def summed(self, terms: LinearTerms) -> tuple[Floats, Floats]:
+    def slopes(self, terms: LinearTerms) -> Floats:
+        rows, codes = terms.domains.rows, terms.domains.codes
+        c, covariance = self._summed(terms)
+        slopes = self._form.slopes(self._scaled(terms)) * self._diagonal[rows]
+        slopes -= (c[:, codes] * self._covariances[:, rows]).sum(axis=0)
+        slopes += ((self._of_fits @ c - covariance)[:, codes] * self._sums[:, rows]).sum(axis=0)
+        return slopes
+
+    def running(self, rows: Ints, values: Floats) -> Rounded:
+        c, covariance = (
+            (matrix[:, rows] * values).cumsum(axis=1) for matrix in (self._sums, self._covariances)
+        )
+        uncorrected = self._form.running(rows, self._diagonal[rows] * values)
+        return self._corrected(uncorrected, c, covariance)
+
+    def _scaled(self, terms: LinearTerms) -> LinearTerms:
+        return LinearTerms(terms.domains, terms.values * self._diagonal[terms.domains.rows])
+
+    def _summed(self, terms: LinearTerms) -> tuple[Floats, Floats]:
         """Give c and C(B, F t), with a column for each domain."""
         domains = terms.domains
         c, covariance = (
-            domains.sum(each.take(domains.rows, axis=1) * terms.values)
-            for each in (self.sums, self.covariances)
+            domains.sum(matrix.take(domains.rows, axis=1) * terms.values)
+            for matrix in (self._sums, self._covariances)
         )
         return c, covariance
 
-    def correction(self, c: Floats, covariance: Floats) -> Floats:
-        return np.asarray((c * (self.of_fits @ c - 2 * covariance)).sum(axis=0))
+    def _corrected(self, uncorrected: Rounded, c: Floats, covariance: Floats) -> Rounded:
+        correction = (c * (self._of_fits @ c - 2 * covariance)).sum(axis=0)
+        magnitude = uncorrected.magnitude + self._fit_magnitudes @ c**2
+        return Rounded(uncorrected.values + correction, magnitude)
 
 
 class AfterSteps:
-    """The whole variance of one sample, from terms under its final weights."""
+    """The whole variance of one sample, as a `QuadraticForm` under its final weights."""
 
-    def __init__(self, design: Quadratic, weights: Weights, pi: Floats, whole: Domains) -> None:
-        last, responses = weights.maps(pi)
-        self._parts = [_Part(design, last, whole)]
-        self._parts += [_Part(_Squares(spread), each, whole) for each, spread in responses]
+    def __init__(self, source: DesignVariance) -> None:
+        to_design, responses = source.weights.maps(source.response_pi)
+        whole = source.selection.whole_samples
+        self._parts = [_Part(source.once(SumOfForms), to_design, whole)]
+        self._parts += [_Part(_Squares(weight), each, whole) for each, weight in responses]
 
-    def variance(self, terms: LinearTerms) -> Floats:
-        """Give it in each domain."""
-        plain = sum(each.form.variance(each.scaled(terms)) for each in self._parts)
-        return _corrected(plain, sum(each.correction(*each.summed(terms)) for each in self._parts))
+    def variance(self, terms: LinearTerms) -> Rounded:
+        return Rounded(*np.sum([part.variance(terms) for part in self._parts], axis=0))
 
     def slopes(self, terms: LinearTerms) -> Floats:
-        """Give half the derivative of its domain's variance with respect to each entry's term."""
-        rows, codes, found = terms.domains.rows, terms.domains.codes, np.zeros(len(terms.values))
-        for each in self._parts:
-            c, covariance = each.summed(terms)
-            found += each.form.slopes(each.scaled(terms)) * each.diagonal[rows]
-            found -= (c[:, codes] * each.covariances[:, rows]).sum(axis=0)
-            found += ((each.of_fits @ c - covariance)[:, codes] * each.sums[:, rows]).sum(axis=0)
-        return found
+        return np.asarray(np.sum([part.slopes(terms) for part in self._parts], axis=0))
 
-    def running(self, rows: Ints) -> Floats:
-        """Give the variance of the count as some rows join in turn."""
-        plain = correction = np.zeros(len(rows))
-        for each in self._parts:
-            plain = plain + np.cumsum(each.form.growth(rows, each.diagonal[rows]))
-            sums = (matrix[:, rows].cumsum(axis=1) for matrix in (each.sums, each.covariances))
-            correction = correction + each.correction(*sums)
-        return _corrected(plain, correction)
-
-
-def _corrected(plain: Floats | float, correction: Floats | float) -> Floats:
-    total = plain + correction
-    return np.where(np.abs(total) <= _EXACT * np.abs(plain), 0.0, total)
+    def running(self, rows: Ints, values: Floats) -> Rounded:
+        return Rounded(*np.sum([part.running(rows, values) for part in self._parts], axis=0))

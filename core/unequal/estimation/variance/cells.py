@@ -66,33 +66,36 @@ class Cells:
         self, terms: LinearTerms, *, across_strata: bool = False
     ) -> Iterable[tuple[slice, SampleData]]:
         """Give runs of cells, all but the lonely ones, each with the data for an estimator."""
-        layers, key = math.prod(terms.values.shape[:-1]), (self._stage, across_strata)
-        if layers * self._first_slot[-1] > _VALUES_KEPT:
-            return self._lay_out(terms.values, layers, across_strata)
-        if key not in terms.laid_out:
-            terms.laid_out[key] = list(self._lay_out(terms.values, layers, across_strata))
-        kept: list[tuple[slice, SampleData]] = terms.laid_out[key]
-        return kept
+        if math.prod(terms.values.shape[:-1]) * self._first_slot[-1] > _VALUES_KEPT:
+            return self.lay_out(terms, across_strata)
+        return terms.once(_laid_out, self, across_strata)  # a study's estimators share these
 
-    def _lay_out(
-        self, values: Floats, layers: int, across_strata: bool
+    def lay_out(
+        self, terms: LinearTerms, across_strata: bool
     ) -> Iterator[tuple[slice, SampleData]]:
-        size = self._stage.groups.size
+        """Give what `data` does, without keeping it."""
+        size, variables = self._stage.groups.size, math.prod(terms.values.shape[:-1])
         for start, stop, stratum in self._stage.batches(self.group, across_strata=across_strata):
-            height = max(1, _VALUES_AT_ONCE // (layers * int(size[self.group[start]])))
+            height = max(1, _VALUES_AT_ONCE // (variables * int(size[self.group[start]])))
             for first in range(start, stop, height):
                 cells = slice(first, min(first + height, stop))
-                yield cells, self._data_of(cells, values, stratum)
+                yield cells, self._data_of(cells, terms.values, stratum)
 
     def _data_of(self, cells: slice, values: Floats, stratum: int | None) -> SampleData:
         entries, slots, first_entry = self._in_order
-        own = slice(first_entry[cells.start], first_entry[cells.stop])
+        span = slice(first_entry[cells.start], first_entry[cells.stop])
         offset, leading = self._first_slot[cells.start], values.shape[:-1]
         y = np.zeros((*leading, self._first_slot[cells.stop] - offset))
-        y[..., slots[own] - offset] = values[..., entries[own]]
+        y[..., slots[span] - offset] = values[..., entries[span]]
         group = self.group[cells]
         if len(group) > 1:
             y = y.reshape(*leading, len(group), -1)
         # Domains of one sample share its units, and so any sums over their pairs.
         units = self._stage.members(int(group[0]) if group[0] == group[-1] else group)
         return SampleData(y, self._stage.describe(stratum, units))
+
+
+def _laid_out(
+    terms: LinearTerms, cells: Cells, across_strata: bool
+) -> list[tuple[slice, SampleData]]:
+    return list(cells.lay_out(terms, across_strata))

@@ -1,99 +1,102 @@
-"""The variance from replicate weights."""
+"""The variance from replicate weights: their scale times Σ(θ_r - θ)²."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from unequal.estimation.samples.selection import Selection
-from unequal.estimation.statistics import Linearised
-from unequal.estimation.variance.from_design import BoundEstimator
+from unequal.estimation.statistics.evaluation import Component, Evaluation
 from unequal.estimation.variance.layers import layers_of
-from unequal.estimation.variance.lonely import Pool
+from unequal.estimation.variance.lonely import LonelyPolicy
+from unequal.estimation.variance.primary import design_df
+from unequal.estimation.variance.source import Variances, VarianceSource, for_each_estimate
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.inputs.validation import Floats, Ints
-from unequal.weighting.weights import ReplicateWeights, Weights, replicate_blocks
+from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.weighting.weights import Weights, replicate_blocks
+
+_UNDEFINED = "It is undefined in some replicate, which gives it no weight, so has no variance."
+_FAILED = "It is undefined in some replicate, so has no variance."
 
 
-class ReplicateEstimator(BoundEstimator):
-    """Stands in for an estimator: the variance is scale × Σ(θ_r - θ)²."""
+class ReplicateVariance(VarianceSource):
+    """The replicates of some weights, which were made here or came with the sample."""
 
-    def __init__(
-        self, replicates: ReplicateWeights, selection: Selection, response_df: int
-    ) -> None:
-        self._response_df = response_df
-        self.selection, self._replicates = selection, replicates
-        self._primary = Pool(layers_of(selection), "error")
-
-    @property
-    def name(self) -> str:
-        return self._replicates.name
+    def __init__(self, selection: Selection, weights: Weights) -> None:
+        super().__init__()
+        assert weights.replicates
+        self.selection, self.weights, self._replicates = selection, weights, weights.replicates
+        self.name = self._replicates.name
+        every_stage = layers_of(selection, (False,) * len(selection.stages))
+        self.lonely = LonelyPolicy(every_stage, weights, self._replicates.lonely)
 
     def df(self, domains: Domains) -> Ints:
-        given, count = self._replicates.df, len(self._replicates.weights)
-        if given is not None:
-            return np.full(domains.count, given)
-        return np.minimum(self._with_response(self._primary.df(domains)), count)
+        if self._replicates.df is not None:
+            return np.full(domains.count, self._replicates.df)
+        of_design = design_df(self.selection, self.weights)[domains.sample]
+        return np.minimum(of_design, len(self._replicates.weights))
 
-    def bias_warning(self) -> str | None:
-        return None
+    def of_statistic(self, component: Component) -> Variances:
+        squares = component.evaluation.once(_squares_of_statistic, self)[component.index]
+        return self.of_squares(squares, component.value, component.domains)
 
-    def problems_under(self, weights: Weights, terms: LinearTerms) -> dict[int, str]:
-        reason = "It is undefined in some replicate, which gives it no weight, so has no variance."
-        return dict.fromkeys(terms.laid_out.get(self, ()), reason)
+    def of_total(self, terms: LinearTerms) -> Variances:
+        domains, squares = terms.domains, np.zeros(terms.domains.count)
+        full = self.weights.final[domains.rows]
+        for w in self.blocks(domains):
+            squares += (domains.sum((w - full) * terms.values) ** 2).sum(axis=0)
+        return self.of_squares(squares, np.zeros(domains.count), domains)
 
-    def variance_of(self, statistic: Linearised) -> Floats:
-        def squares(w: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                return (statistic.value_under(w) - statistic.value) ** 2
+    def of_squares(
+        self, squares: Floats, value: Floats, domains: Domains, domain: Ints | None = None
+    ) -> Variances:
+        """Turn each Σ(θ_r - θ)² into a variance. `domain` is for several estimates to a domain."""
+        domain = np.arange(domains.count) if domain is None else domain
+        variances = self._replicates.scale * np.nan_to_num(squares)
+        undefined = np.flatnonzero(np.isnan(squares) & ~np.isnan(value))
+        problems = {}
+        if len(undefined):
+            emptied = self._emptied(domains)[domain[undefined]]
+            reasons = np.where(emptied, _UNDEFINED, _FAILED).tolist()
+            problems = dict(zip(undefined.tolist(), reasons, strict=True))
+        if self._replicates.lonely == "average" and self.lonely.applies:
+            problems |= for_each_estimate(self.lonely.problems(domains, primary_only=True), domain)
+            if self._can_follow_the_average:
+                variances *= self.lonely.inflation_over_whole(domains)[domain]
+        return Variances(variances, problems)
 
-        variance = self._replicates.scale * self._over_replicates(statistic.domains, 1, squares)
-        undefined = np.isnan(variance) & ~np.isnan(statistic.value)
-        statistic.terms.laid_out[self] = np.flatnonzero(undefined).tolist()
-        return np.nan_to_num(variance)
+    def reservations(self, domains: Domains) -> dict[int, str]:
+        policy = self._replicates.lonely
+        follows = policy == "average" and self._can_follow_the_average
+        if follows or not self.lonely.changes_variances:
+            return {}
+        message = (
+            f"Replicates follow `lonely` {policy} for the whole sample, and cannot follow it "
+            "domain by domain. Name a `method` for this domain's own variance."
+        )
+        return dict.fromkeys(np.flatnonzero(self.lonely.unlike_whole(domains)).tolist(), message)
 
-    def variance_under(self, weights: Weights, terms: LinearTerms) -> Floats:
-        domains, values = terms.domains, terms.values[..., None, :]
-        full = weights.final[domains.rows]
+    @property
+    def _can_follow_the_average(self) -> bool:
+        """Whether all of the variance is the first stage's, so that one factor corrects it."""
+        return len(self.selection.stages) == 1 and self.weights.response is None
 
-        def squares(w: Floats) -> Floats:
-            return domains.sum((w - full) * values) ** 2
-
-        layers = math.prod(terms.values.shape[:-1])
-        return self._replicates.scale * self._over_replicates(domains, layers, squares)
-
-    def share_variances(
-        self, weights: Weights, cells: Domains, domains: Domains, p: Floats
-    ) -> Floats | None:
-        def squares(w: Floats) -> Floats:
-            sizes = domains.sum(w).repeat(cells.count // domains.count, axis=-1)
-            return (cells.sum(w) / sizes - p) ** 2
-
-        variance = self._replicates.scale * self._over_replicates(cells, 1, squares)
-        # Where a replicate has lost a domain, the general path says so.
-        return None if (~np.isfinite(variance) & np.isfinite(p)).any() else np.nan_to_num(variance)
-
-    def cumulative_variances(
-        self, weights: Weights, domain: Domains, order: Ints, reached: Ints, share: Floats
-    ) -> Floats:
-        rows = domain.rows[order]
-        full, total = weights.final[rows], np.zeros(len(reached))
-        for w in self._blocks(rows, len(rows) + len(reached)):
-            running = np.zeros((len(w), len(rows) + 1))
-            np.cumsum(w - full, axis=1, out=running[:, 1:])
-            total += ((running.take(reached, axis=1) - share * running[:, -1:]) ** 2).sum(axis=0)
-        return self._replicates.scale * total
-
-    def _over_replicates(
-        self, domains: Domains, layers: int, figure: Callable[[Floats], Floats]
-    ) -> Floats:
-        """Sum a figure of shape (..., replicates, domains), from the entries' weights."""
-        blocks = self._blocks(domains.rows, layers * max(len(domains.rows), domains.count))
-        return np.asarray(sum(figure(w).sum(axis=-2) for w in blocks))
-
-    def _blocks(self, rows: Ints, width: int) -> Iterator[Floats]:
-        """Give some rows' weights, in a few replicates at a time."""
-        weights = self._replicates.weights
+    def blocks(self, domains: Domains, estimates: int = 0) -> Iterator[Floats]:
+        """Give the entries' weights, in so few replicates at a time that the arrays stay small."""
+        weights, rows = self._replicates.weights, domains.rows
         everyone = np.array_equal(rows, np.arange(weights.shape[1]))
+        width = max(len(rows), domains.count, estimates)
         for block in replicate_blocks(len(weights), width, "Estimating in replicates"):
             yield weights[block] if everyone else weights[block].take(rows, axis=1)
+
+    def _emptied(self, domains: Domains) -> Mask:
+        """Say which domains have no weight at all in some replicate."""
+        by_block = [(domains.sum(w != 0) == 0).any(axis=0) for w in self.blocks(domains)]
+        return np.asarray(np.any(by_block, axis=0))
+
+
+def _squares_of_statistic(evaluation: Evaluation, source: ReplicateVariance) -> Floats:
+    """Give Σ(θ_r - θ)² for all components, which the replicates give together."""
+    squares = np.zeros(evaluation.values.shape)
+    for w in source.blocks(evaluation.domains):
+        squares += ((evaluation.in_replicates(w) - evaluation.values[:, None]) ** 2).sum(axis=1)
+    return squares

@@ -4,7 +4,7 @@ A stage's units lie either in clusters that were all certain, and are then prima
 clusters that were drawn by chance. The two kinds are different layers of that stage.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,16 +14,16 @@ from unequal.estimation.variance.cells import Cells
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.grouping import distinct, sum_by
 from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.interfaces.population import Memo
 
 
-@dataclass(frozen=True, eq=False)
-class Layer:
+class Layer(Memo):
     """Some of a stage's units. In `stage` the others have π = 1, so that they add nothing."""
 
-    selection: Selection
-    depth: int  #: 0 for the first stage
-    stage: Stage
-    primary: bool
+    def __init__(self, selection: Selection, depth: int, stage: Stage, primary: bool) -> None:
+        """`depth` is 0 for the first stage."""
+        super().__init__()
+        self.selection, self.depth, self.stage, self.primary = selection, depth, stage, primary
 
     @cached_property
     def above(self) -> Floats:
@@ -33,14 +33,16 @@ class Layer:
 
     def touches(self, domains: Domains) -> "Touches":
         """Give the units of the stage that some domains touch."""
-        if self.selection.units_of_rows[self.depth] is None:
-            return Touches(domains, self.selection, self.depth)  # kept, it would hold its keeper
-        return domains.once(Touches, self.selection, self.depth)
+        return _touches(domains, self.selection, self.depth)
 
     def units_of(self, rows: Ints) -> Ints:
         """Give the unit of the stage in which each of some rows lies."""
         units = self.selection.units_of_rows[self.depth]
         return rows if units is None else units[rows]
+
+    def of_rows(self, values: Floats) -> Floats:
+        """Give each row the value of its unit."""
+        return self.selection.by_row(self.depth, values)
 
     def cells(self, domains: Domains) -> Cells:
         """Give the cells of some domains."""
@@ -48,16 +50,29 @@ class Layer:
 
     def terms(self, terms: LinearTerms) -> LinearTerms:
         """Turn the rows' linear terms into the y of the stage's units."""
-        if self.selection.is_simple:
+        if self.selection.weighs_its_units:
             return terms
-        key = (self.selection, self.depth)
-        if key not in terms.laid_out:
-            touches = self.touches(terms.domains)
-            expanded = touches.sum(terms.values * self.selection.weights[terms.domains.rows])
-            pi = self.selection.stages[self.depth].pi[touches.domains.rows]
-            terms.laid_out[key] = LinearTerms(touches.domains, expanded * pi)
-        found: LinearTerms = terms.laid_out[key]
-        return found
+        return terms.once(_terms_of_units, self.selection, self.depth)
+
+    def by_domain(self, domains: Domains, by_cell: Floats) -> Floats:
+        """Sum the estimator's variances in the cells of some domains."""
+        cells = self.cells(domains)
+        # The terms have the whole weight, so within a cluster it gave v/π² where v/π is wanted.
+        return cells.by_domain(by_cell if self.primary else by_cell * self.above[cells.group])
+
+
+def _terms_of_units(terms: LinearTerms, selection: Selection, depth: int) -> LinearTerms:
+    """Give each unit the y for which y/π is its rows' weighted total."""
+    touches = _touches(terms.domains, selection, depth)
+    totals = touches.sum(terms.values * selection.weights[terms.domains.rows])
+    return LinearTerms(touches.domains, totals * selection.stages[depth].pi[touches.domains.rows])
+
+
+def _touches(domains: Domains, selection: Selection, depth: int) -> "Touches":
+    if selection.units_of_rows[depth] is None:
+        # These have the domains themselves, and if the domains kept them, neither would be freed.
+        return Touches(domains, selection, depth)
+    return domains.once(Touches, selection, depth)
 
 
 class Touches:
@@ -70,8 +85,8 @@ class Touches:
         if (unit_of_row := selection.units_of_rows[depth]) is not None:
             width = max(domains.count, 1)
             key = unit_of_row[domains.rows] * width + domains.codes
-            found, self.of_entry = distinct(key, len(selection.stages[depth].pi) * width)
-            self.domains = Domains(*np.divmod(found, width), domains.count, domains.replicate)
+            keys, self.of_entry = distinct(key, len(selection.stages[depth].pi) * width)
+            self.domains = Domains(*np.divmod(keys, width), domains.count, domains.sample)
 
     def sum(self, values: Floats) -> Floats:
         """Sum a value for each entry of the rows, by the entry of its unit."""
@@ -100,12 +115,14 @@ def layers_of(selection: Selection, covering: tuple[bool, ...] = ()) -> list[Lay
 
 def _layer(selection: Selection, depth: int, covering: tuple[bool, ...] | None) -> Layer:
     """Give a stage's primary layer; or with `covering`, the rest of it that is not covered."""
-    stage, known = selection.stages[depth], selection.kept
-    if depth and (depth, covering) not in known:
-        certain = selection.above[depth] == 1
-        kept = certain if covering is None else ~certain & ~_covered(selection, covering)
-        known[depth, covering] = replace(stage, pi=np.where(kept, stage.pi, 1.0))
-    return Layer(selection, depth, known.get((depth, covering), stage), primary=covering is None)
+    stage = selection.once(_part_of_stage, depth, covering) if depth else selection.stages[0]
+    return Layer(selection, depth, stage, primary=covering is None)
+
+
+def _part_of_stage(selection: Selection, depth: int, covering: tuple[bool, ...] | None) -> Stage:
+    stage, certain = selection.stages[depth], selection.above[depth] == 1
+    kept = certain if covering is None else ~certain & ~_covered(selection, covering)
+    return replace(stage, pi=np.where(kept, stage.pi, 1.0))
 
 
 def _covered(selection: Selection, covering: tuple[bool, ...]) -> Mask:

@@ -5,49 +5,122 @@ from collections.abc import Callable
 import numpy as np
 
 from unequal.estimation.samples.selection import Selection
+from unequal.estimation.variance.after_weighting import under_design_weights
 from unequal.estimation.variance.layers import Layer, Touches, layers_of
 from unequal.model.domains import Domains, LinearTerms
-from unequal.model.grouping import sum_by
-from unequal.model.inputs.validation import Floats, Mask
+from unequal.model.grouping import distinct, sum_by
+from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.weighting.weights import Weights
+
+#: A domain moves as one if its rows' moves differ by less than this share of their squares. Weights
+#: that were rounded in a file leave about that much, and two clusters leave far more.
+_MOVES_AS_ONE = 1e-4
+
+
+def design_df(selection: Selection, weights: Weights) -> Ints:
+    """Count the uncertain primary units less their strata, in each sample of a batch.
+
+    A certainty unit that might not have responded is such a unit too, and its class is its stratum.
+    """
+    df = selection.once(_df_of_selection)
+    if weights.response is None:
+        return df
+    return df + _certain_respondents(selection.whole_samples, selection, weights)[1]
+
+
+def _df_of_selection(selection: Selection) -> Ints:
+    by_layer = (
+        np.bincount(stage.groups.replicate, stage.groups.size - 1, stage.replicates)
+        for stage in (layer.stage for layer in layers_of(selection))
+    )
+    return np.asarray(sum(by_layer), dtype=np.int64)
+
+
+def _certain_respondents(
+    domains: Domains, selection: Selection, weights: Weights
+) -> tuple[Ints, Ints]:
+    """Count each domain's certainty units that stand for nonrespondents, and those less classes."""
+    assert weights.response
+    classes = weights.response.classes[domains.rows]
+    entries = np.flatnonzero((classes >= 0) & (selection.pi[domains.rows] == 1))
+    width, codes = int(classes.max(initial=0)) + 1, domains.codes[entries]
+    touched = distinct(codes * width + classes[entries], domains.count * width)[0] // width
+    count = np.bincount(codes, minlength=domains.count)
+    return count, count - np.bincount(touched, minlength=domains.count)
 
 
 class PrimaryUnits:
-    """Get them by `domains.once(PrimaryUnits, selection)`.
+    """Get them by `domains.once(PrimaryUnits, selection, weights)`.
 
-    A row's primary unit is the first uncertain unit in which it lies.
+    A row's primary unit is the first uncertain unit in which it lies. If it has none but might not
+    have responded, it is its own.
     """
 
-    def __init__(self, domains: Domains, selection: Selection) -> None:
-        self._layers = layers_of(selection)
+    def __init__(self, domains: Domains, selection: Selection, weights: Weights) -> None:
         #: For each entry, the probability of its primary unit.
         self.pi: Floats = np.ones(len(domains.rows))
-        self._of_clusters: list[tuple[Touches, Mask]] = []
-        for layer in self._layers:
-            touches = layer.touches(domains)
-            pi = touches.spread(layer.stage.pi[touches.domains.rows])
-            self.pi *= pi
-            if touches.of_entry is not None:
-                self._of_clusters.append((touches, pi < 1))
-        #: For each domain, its uncertain primary units less their strata.
-        self.df = np.zeros(domains.count, dtype=np.int64)
-        #: And those units alone.
-        self.count = np.zeros(domains.count, dtype=np.int64)
-        for cells in (each.cells(domains) for each in self._layers):
-            units = cells.sizes
-            self.count += cells.by_domain(units.astype(float)).astype(np.int64)
-            self.df += cells.by_domain(units.astype(float) - 1).astype(np.int64)
+        #: For each domain: its uncertain primary units, and those less their strata.
+        self.count, self.df = np.zeros((2, domains.count), dtype=np.int64)
+        #: For some entries, which units of several rows they lie in.
+        self._clusters: list[tuple[Mask, Ints]] = []
+        for layer in layers_of(selection):
+            self._add_layer(layer, layer.touches(domains), domains)
+        if weights.response:
+            certain = self.pi == 1
+            self.pi[certain] = weights.response.probability[domains.rows[certain]]
+            count, df = _certain_respondents(domains, selection, weights)
+            self.count += count
+            self.df += df
+        if weights.hides_its_design:
+            # The clusters are hidden, but for a domain that lies within one.
+            within_one = _moves_as_one(domains, weights)
+            self.count[within_one], self.df[within_one] = 1, 0
+            self._clusters.append((within_one[domains.codes], domains.codes))
+        #: Which domains rest on one uncertain primary unit, and nothing else.
+        self.only_one: Mask = (self.count == 1) & (domains.sum(self.pi == 1) == 0)
+
+    def _add_layer(self, layer: Layer, touches: Touches, domains: Domains) -> None:
+        pi, cells = touches.spread(layer.stage.pi[touches.domains.rows]), layer.cells(domains)
+        self.pi *= pi
+        if touches.of_entry is not None:
+            self._clusters.append((pi < 1, touches.of_entry))
+        units = cells.sizes.astype(float)
+        self.count += cells.by_domain(units).astype(np.int64)
+        self.df += cells.by_domain(units - 1).astype(np.int64)
 
     def unit_sum(self, values: Floats) -> Floats:
         """Give each entry the sum over its primary unit's entries in its domain."""
         sums = values
-        for touches, inside in self._of_clusters:
-            sums = np.where(inside, touches.spread(touches.sum(values)), sums)
+        for inside, cluster in self._clusters:
+            totals = sum_by(cluster, values, int(cluster.max(initial=0)) + 1)
+            sums = np.where(inside, totals[..., cluster], sums)
         return sums
 
-    def third_moment(self, terms: LinearTerms, coefficient: Callable[[Floats], Floats]) -> Floats:
-        """Sum coefficient(π) e³ by domain."""
-        parts = [_third_moment(layer, terms, coefficient) for layer in self._layers]
+
+def _moves_as_one(domains: Domains, weights: Weights) -> Mask:
+    """Say in which domains every replicate changes all weights by one factor."""
+    moves, w = weights.mixed_moves[:, domains.rows], weights.final[domains.rows]
+    with np.errstate(all="ignore"):
+        apart = moves - domains.spread(domains.sum(moves) / domains.sum(w)) * w
+    squares = domains.sum(moves**2).sum(axis=0)
+    return np.asarray(domains.sum(apart**2).sum(axis=0) < _MOVES_AS_ONE * squares)
+
+
+def third_moment(
+    selection: Selection,
+    weights: Weights,
+    terms: LinearTerms,
+    coefficient: Callable[[Floats], Floats],
+) -> Floats:
+    """Give `IntervalData.third_moment`, from linear terms under the final weights."""
+
+    def moment(under_design: LinearTerms, _: object = None) -> Floats:
+        parts = [_third_moment(layer, under_design, coefficient) for layer in layers_of(selection)]
         return np.asarray(np.sum(parts, axis=0))
+
+    if not weights.steps:
+        return moment(terms)
+    return under_design_weights(terms, weights, selection.whole_samples, selection.pi, moment)
 
 
 def _third_moment(
@@ -62,8 +135,8 @@ def _third_moment(
         return cells.by_domain(sum_by(cell, c * u * u * u, count))
 
     def over_group(function: Callable[[Floats], Floats]) -> Floats:
-        of_unit, own = groups.of_unit[groups.units], function(stage.pi[groups.units])
-        return sum_by(of_unit, own, len(groups.size))[cells.group]
+        of_unit, values = groups.of_unit[groups.units], function(stage.pi[groups.units])
+        return sum_by(of_unit, values, len(groups.size))[cells.group]
 
     n = groups.size[cells.group]
     centre = sum_by(cell, (1 - pi) * u, count) / over_group(lambda each: 1 - each)

@@ -8,20 +8,25 @@ import numpy as np
 
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.population import Memo
 
-#: Every kind of statistic. A "cdf" is a proportion at each of many points.
-STATISTICS = ("total", "mean", "ratio", "proportion", "cdf", "quantile")
+#: The families of statistics for which an interval can declare itself. A "cdf" is a proportion at
+#: each of many points, and "other" stands for every statistic that claims none of the rest.
+TOTAL, OTHER, SHARES = "total", "other", ("proportion", "cdf")
+FAMILIES = (TOTAL, "mean", "ratio", *SHARES, "quantile", OTHER)
 
 
 def t_quantile(share: float, df: Floats | Ints) -> Floats:
     """Give Student's quantile for each df; NaN where that is 0."""
     from scipy import special
 
+    if np.size(df) == 1:
+        return np.asarray(special.stdtrit(np.asarray(df, dtype=np.float64), share))
     distinct, which = np.unique(np.asarray(df, dtype=np.float64), return_inverse=True)
     return np.asarray(special.stdtrit(distinct, share)[which], dtype=np.float64)
 
 
-class IntervalData(ABC):
+class IntervalData(Memo, ABC):
     """A batch of estimates: the domains of a table, or the samples of a study.
 
     Some arrays have a value for each estimate. Others have one for each *entry*, a sampled row
@@ -32,7 +37,7 @@ class IntervalData(ABC):
     Attributes
     ----------
     statistic : str
-        What was estimated.
+        What was estimated: the one of the interval's `statistics` that it is, or counts as.
     level : float
         The confidence level.
     value, variance : ndarray
@@ -51,7 +56,8 @@ class IntervalData(ABC):
         For each entry: the variable, a ratio's divisor (or else 1), the weight, and the linear
         term. An estimate varies as Σ weight × term does.
     pi : ndarray
-        For each entry, the inclusion probability of its primary sampling unit.
+        For each entry, the inclusion probability of its primary sampling unit. For a certainty
+        unit that might not have responded, it is the probability of response.
     size : ndarray
         For each entry, the size to which π is proportional. It needs "size", as do the next two.
     sampled : ndarray of int
@@ -234,7 +240,8 @@ class Interval(Method, ABC):
     Options : type
         A subclass of `Options`, if the method takes any; they are then in `self.options`.
     statistics : tuple of str, default all
-        Those to which it applies: "total", "mean", "ratio", "proportion", "cdf", "quantile".
+        Those to which it applies: "total", "mean", "ratio", "proportion", "cdf", "quantile",
+        "other" for any statistic that counts as none of these, or the name of any statistic.
     needs : tuple of str, default ()
         "terms" if it uses the entries of `IntervalData`; "size" as well if it uses the sizes.
     one_sided : bool, default False
@@ -253,7 +260,7 @@ class Interval(Method, ABC):
     """
 
     kind = "interval"
-    statistics: ClassVar[tuple[str, ...]] = STATISTICS
+    statistics: ClassVar[tuple[str, ...]] = FAMILIES
     needs: ClassVar[tuple[str, ...]] = ()
     one_sided: ClassVar[bool] = False
     within_range: ClassVar[bool] = False
@@ -281,3 +288,25 @@ class Interval(Method, ABC):
         >>> [round(row["ci_upper"]) for row in table]
         [16, 32]
         """
+
+    def degrees_of_freedom(self, data: IntervalData) -> Floats | Ints | None:
+        """Give the degrees of freedom that `bounds` uses, for tables to show. Optional.
+
+        Parameters
+        ----------
+        data : IntervalData
+            The batch.
+
+        Returns
+        -------
+        ndarray or None
+            One for each estimate. By default None, and `interval_df` is then blank.
+
+        Examples
+        --------
+        >>> sample = uq.external_sample([0.1] * 20)
+        >>> share = sample.proportion([1, 0] * 10, domain=np.arange(20) < 6)
+        >>> share.df, share.interval_df
+        (19, 5.0)
+        """
+        return None

@@ -1,6 +1,7 @@
 """What all methods share: a name, options, and a guard around calls into plugin code."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -38,7 +39,7 @@ class Method:
 
     def __init__(self, /, **options: Any) -> None:
         try:
-            self.options: Any = self.Options(**options)
+            self.options: Any = self.Options(**options) if options else _defaults(self.Options)
         except ValidationError as error:
             offered = ", ".join(self.Options.model_fields) or "none"
             raise InputError(
@@ -50,8 +51,18 @@ class Method:
         return f"<{self.kind} {self.name}>"
 
 
+def _defaults(options: type[Any]) -> Any:
+    """Give options as they are when none is set. Most methods have none, and share one object."""
+    return _no_options() if options is Options else options()
+
+
+@cache
+def _no_options() -> Options:
+    return Options()
+
+
 def speaks_for(method: Method, shortcut: str, *steps: str) -> bool:
-    """Say whether a method has a shortcut for some steps, none of them redefined below it."""
+    """Say whether a method has a short cut for some steps, none of them redefined below it."""
     for kind in type(method).__mro__:
         if shortcut in vars(kind):
             return Method not in kind.__bases__  # an interface's own is only the default

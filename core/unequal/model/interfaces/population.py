@@ -17,9 +17,11 @@ _Result = TypeVar("_Result")
 class Memo:
     """Keeps what has been computed from an immutable object. A pickled copy starts empty."""
 
+    _memo: dict[Hashable, Any]
+    _lock: "threading.RLock"
+
     def __init__(self) -> None:
-        self._memo: dict[Hashable, Any] = {}
-        self._lock = threading.RLock()
+        vars(self).update(_memo={}, _lock=threading.RLock())  # a subclass may be frozen
 
     def once(self, function: Callable[..., _Result], *arguments: Hashable) -> _Result:
         """Compute something from this object at the first call, and keep it.

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.statistics import Linearised, Ratio
-from unequal.estimation.variance.from_design import BoundEstimator
-from unequal.estimation.variance.primary import PrimaryUnits
+from unequal.estimation.shortcuts import dispatch
+from unequal.estimation.statistics.evaluation import Component
+from unequal.estimation.variance.primary import PrimaryUnits, third_moment
+from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
-from unequal.model.interfaces.interval import IntervalData
-from unequal.weighting.weights import Weights
+from unequal.model.interfaces.interval import Interval, IntervalData
+from unequal.model.interfaces.statistic import Statistic
 
 # mypy: disable-error-code="override"
 # The interface lists as plain attributes what is computed here on demand.
+
+
+class Request(NamedTuple):
+    """How the estimates of a statistic are to get their variances and intervals."""
+
+    statistic: Statistic
+    source: VarianceSource
+    interval: Interval
+    level: float
 
 
 class EstimatesData(IntervalData):
@@ -23,43 +34,37 @@ class EstimatesData(IntervalData):
 
     def __init__(
         self,
-        statistic: str,
-        level: float,
+        request: Request,
         value: Floats,
         variance: Floats,
         domains: Domains,
-        weights: Weights,
-        estimator: BoundEstimator,
         domain: Ints | slice = slice(None),
     ) -> None:
-        self.statistic, self.level, self.value, self.variance = statistic, level, value, variance
-        self._domains, self._weights, self._estimator = domains, weights, estimator
-        self._domain = domain
-
-    @cached_property
-    def df(self) -> Ints:
-        return self._estimator.df(self._domains)[self._domain]
+        super().__init__()
+        statistic, self._source, interval, self.level = request
+        by_name = statistic.name in interval.statistics
+        self.statistic = statistic.name if by_name else statistic.family
+        self.value, self.variance = value, variance
+        self._domains, self._domain = domains, domain
+        self.df = self._source.df(domains)[domain]
 
     @cached_property
     def uncertain(self) -> Ints:
-        rows = self._domains.rows
-        random = self._weights.is_random(self._estimator.selection.pi)[rows]
-        return self._domains.sum(random).astype(np.int64)[self._domain]
+        random = self._source.weights.is_random(self._source.selection.pi)
+        return self._domains.sum(random[self._domains.rows]).astype(np.int64)[self._domain]
 
     @cached_property
     def domain_df(self) -> Ints:
-        if (self._estimator.selection.pi == 1).all():  # a census has those of its response, if any
-            return self.df
         return np.minimum(self._primary.df[self._domain], self.df)
 
     @cached_property
     def effective_n(self) -> Floats:
-        domains, w = self._domains, self._weights.final[self._domains.rows]
+        domains, w = self._domains, self._source.weights.final[self._domains.rows]
         return (domains.sum(w) ** 2 / domains.sum(w * w))[self._domain]
 
     @property
     def _primary(self) -> PrimaryUnits:
-        return self._domains.once(PrimaryUnits, self._estimator.selection)
+        return self._domains.once(PrimaryUnits, self._source.selection, self._source.weights)
 
     def sum(self, values: Floats) -> Floats:
         raise _undeclared()
@@ -75,28 +80,22 @@ class EstimatesData(IntervalData):
 
 
 class TermsData(EstimatesData):
-    """Estimates of a statistic, one to a domain, with their entries."""
+    """Estimates, one to a domain, with the entries of the component that they rest on."""
 
     def __init__(
-        self,
-        statistic: Linearised,
-        level: float,
-        value: Floats,
-        variance: Floats,
-        estimator: BoundEstimator,
+        self, request: Request, value: Floats, variance: Floats, component: Component
     ) -> None:
-        domains = statistic.domains
-        super().__init__(
-            statistic.name, level, value, variance, domains, statistic.weights, estimator
-        )
-        self._linearised = statistic
-        self.index, self.y, self.weight = domains.codes, statistic.y, statistic.w
-        self.term = statistic.term
+        super().__init__(request, value, variance, component.domains)
+        self._component, self._rows = component, component.evaluation.data
+        self.index, self.y, self.weight = self._rows.index, self._rows.y, component.evaluation.w
+
+    @property
+    def term(self) -> Floats:
+        return self._component.terms.values
 
     @property
     def x(self) -> Floats:
-        statistic = self._linearised
-        return statistic.x if isinstance(statistic, Ratio) else np.ones(len(self.y))
+        return np.ones(len(self.y)) if self._rows.x is None else self._rows.x
 
     @property
     def pi(self) -> Floats:
@@ -108,13 +107,13 @@ class TermsData(EstimatesData):
 
     @cached_property
     def sampled(self) -> Ints:
-        stage = self._estimator.selection.stages[0]
+        stage = self._source.selection.stages[0]
         counts = np.bincount(stage.groups.replicate, stage.groups.size, stage.replicates)
-        return counts.astype(np.int64)[self._domains.replicate]
+        return counts.astype(np.int64)[self._domains.sample]
 
     @cached_property
     def sampling_interval(self) -> Floats:
-        stage = self._estimator.selection.stages[0]
+        stage = self._source.selection.stages[0]
         groups, step = stage.groups, self._sizes / stage.pi
         first = step[groups.units[groups.start]]
         # Probabilities that were saved to a few digits still pass.
@@ -124,13 +123,13 @@ class TermsData(EstimatesData):
             )
         largest = np.zeros(stage.replicates)
         np.maximum.at(largest, groups.replicate[groups.of_unit[groups.units]], step[groups.units])
-        return largest[self._domains.replicate]
+        return largest[self._domains.sample]
 
     @property
     def _sizes(self) -> Floats:
-        selection = self._estimator.selection
+        selection = self._source.selection
         stage = selection.stages[0]
-        if not (selection.is_simple and stage.fixed_size) or self._weights.steps:
+        if not (selection.weighs_its_units and stage.fixed_size) or self._source.weights.steps:
             raise UnsupportedError(
                 "This interval is for a sample of fixed size, drawn in one stage without clusters, "
                 "under its design weights.",
@@ -151,11 +150,14 @@ class TermsData(EstimatesData):
         return self._primary.unit_sum(np.asarray(values))
 
     def variance_of(self, term: Floats) -> Floats:
-        terms = LinearTerms(self._domains, np.asarray(term, dtype=float))
-        return self._estimator.variance_under(self._weights, terms)
+        terms = np.asarray(term, dtype=float)
+        if terms.ndim > 1:
+            return np.array([self.variance_of(each) for each in terms])
+        return dispatch.of_total(self._source, LinearTerms(self._domains, terms)).values
 
     def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
-        return self._estimator.third_moment(self._weights, self._linearised.terms, coefficient)
+        source = self._source
+        return third_moment(source.selection, source.weights, self._component.terms, coefficient)
 
 
 def _undeclared() -> UnsupportedError:

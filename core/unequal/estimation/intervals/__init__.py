@@ -1,0 +1,1 @@
+"""From an estimate and its variance to the ends of its interval."""

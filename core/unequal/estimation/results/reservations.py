@@ -1,0 +1,115 @@
+"""The warnings with which estimates stand."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from unequal.estimation.intervals.data import Request
+from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.variance.primary import PrimaryUnits
+from unequal.estimation.variance.source import VarianceSource, for_each_estimate
+from unequal.model.domains import Domains
+from unequal.model.inputs.validation import Ints, Mask
+from unequal.model.interfaces.interval import SHARES, TOTAL
+from unequal.model.interfaces.statistic import Statistic, way_of
+from unequal.registry import catalogue
+
+
+def reservations(
+    estimates: Estimates,
+    request: Request,
+    domains: Domains,
+    domain: Ints | None = None,
+    p: float | None = None,
+) -> dict[int, list[str]]:
+    """Word the warnings on each estimate. `domain` is for several estimates to a domain."""
+    notes: dict[int, list[str]] = defaultdict(list)
+    of_domains = _on_domains(request, domains)
+    for index, messages in (
+        of_domains if domain is None else for_each_estimate(of_domains, domain)
+    ).items():
+        if not np.isnan(estimates.value[index]):
+            notes[index] += messages
+    if estimates.all_have_width:
+        return notes
+    for message, where in _on_intervals(estimates, request, domains, domain, p):
+        for index in np.flatnonzero(where).tolist():
+            notes[index].append(message.format(estimates.variance[index]))
+    return notes
+
+
+def of_points(estimates: Estimates, request: Request, domain: Domains) -> list[str]:
+    """Word the warnings on a distribution function, once for all of its points."""
+    notes = _on_domains(request, domain).get(0, [])
+    usable = estimates.usable
+    if negative := int((usable & (estimates.variance < 0)).sum()):
+        notes.append(f"{estimates.method} gave a negative variance at {negative} of the points.")
+    narrow = int((usable & estimates.without_width & ~estimates.exact).sum())
+    if narrow and _is_uncertain(request.source, domain)[0]:
+        message = _false_certainty(request.statistic, estimates.interval)
+        notes.append(f"At {narrow} of the points: {message}")
+    return notes
+
+
+def _on_domains(request: Request, domains: Domains) -> dict[int, list[str]]:
+    """Give what holds for every estimate in a domain."""
+    source, name = request.source, request.statistic.name
+    notes = {domain: [message] for domain, message in source.reservations(domains).items()}
+    if request.statistic.family == TOTAL:
+        return notes  # it varies with the number of units drawn, even if there is just one
+    alone = domains.sizes == 1
+    if alone.any():
+        for domain in np.flatnonzero(alone & _is_uncertain(source, domains)).tolist():
+            message = f"This {name} rests on one sampled unit: its standard error means nothing."
+            notes.setdefault(domain, []).append(message)
+    if source.selection.units_of_rows[0] is not None or source.weights.hides_its_design:
+        primary = domains.once(PrimaryUnits, source.selection, source.weights)
+        for domain in np.flatnonzero(primary.only_one & ~alone).tolist():
+            message = f"This {name} rests on one sampled cluster: its standard error is too small."
+            notes.setdefault(domain, []).append(message)
+    return notes
+
+
+def _on_intervals(
+    estimates: Estimates, request: Request, domains: Domains, domain: Ints | None, p: float | None
+) -> list[tuple[str, Mask]]:
+    """Give each warning, with a place in it for the variance, and the estimates that get it."""
+    usable, method, statistic = estimates.usable, estimates.method, request.statistic
+    if way_of(type(statistic)) == "quantiles":
+        too_small = (
+            f"The sample is too small to bound the {p:g} {statistic.name}; it has no standard "
+            "error."
+        )
+        return [
+            (too_small, usable & (np.isinf(estimates.lower) | np.isinf(estimates.upper))),
+            (
+                f"{method} gives this {statistic.name} no interval.",
+                usable & np.isnan(estimates.lower),
+            ),
+        ]
+    uncertain = _is_uncertain(request.source, domains)[slice(None) if domain is None else domain]
+    negative = f"{method} gave a negative variance, {{:.5g}}, so there is no interval."
+    falsely_certain = usable & uncertain & estimates.without_width & ~estimates.exact
+    return [
+        (negative, usable & (estimates.variance < 0)),
+        (_false_certainty(statistic, estimates.interval), falsely_certain),
+    ]
+
+
+def _is_uncertain(source: VarianceSource, domains: Domains) -> Mask:
+    """Say in which domains chance has a part. An empty one might have had any uncertain unit."""
+    random = source.weights.is_random(source.selection.pi)
+    return np.where(domains.sizes > 0, domains.sum(random[domains.rows]) > 0, random.any())
+
+
+def _false_certainty(statistic: Statistic, interval: str) -> str:
+    """Word the warning for an interval of no width that rests on uncertain units."""
+    start = f"The {interval} interval has no width, only because the sample shows no variation."
+    for_shares = catalogue.default("interval_for_proportion")
+    if statistic.family in SHARES:
+        return f"{start} Set `interval` to {for_shares}."
+    remedy = f"For a rare event, estimate a proportion, with {for_shares}."
+    if statistic.family == TOTAL:
+        bound = catalogue.default("interval_for_errors")
+        remedy += f" For the errors of an audit, set `interval` to {bound}."
+    return f"{start} {remedy}"

@@ -1,0 +1,67 @@
+"""The one door to the short cuts. Each gives what the plain path in `variance` gives, sooner.
+
+| short cut    | serves                                                             |
+| ------------ | ------------------------------------------------------------------ |
+| `one_cell`   | one domain in one stratum, as in a loop over small samples         |
+| `centred`    | many domains or strata, under an estimator of the form Q(c; a)     |
+| `low_rank`   | many domains after weighting                                       |
+| `indicators` | many categories, or the many points of a distribution function     |
+
+A short cut that does not apply gives None. One that subtracts large sums says which of its
+variances have lost their digits, and those are done again by the plain path.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from unequal.estimation.shortcuts import centred, indicators, low_rank, one_cell
+from unequal.estimation.statistics.evaluation import Component
+from unequal.estimation.statistics.indicators import Indicators
+from unequal.estimation.variance.from_design import DesignVariance
+from unequal.estimation.variance.source import Variances, VarianceSource
+from unequal.model.domains import LinearTerms
+from unequal.model.interfaces.statistic import Statistic
+
+_ALLOWED = ContextVar("short cuts", default=True)
+
+
+@contextmanager
+def plain_path() -> Iterator[None]:
+    """Turn every short cut off in this thread, so that a test can compare the two ways."""
+    token = _ALLOWED.set(False)
+    try:
+        yield
+    finally:
+        _ALLOWED.reset(token)
+
+
+def of_statistic(source: VarianceSource, component: Component) -> Variances:
+    """Give `source.of_statistic`."""
+    if not (_ALLOWED.get() and isinstance(source, DesignVariance)):
+        return source.of_statistic(component)
+    return source.with_statistic_problems(component, of_total(source, component.terms))
+
+
+def of_total(source: VarianceSource, terms: LinearTerms) -> Variances:
+    """Give `source.of_total`."""
+    if not (_ALLOWED.get() and isinstance(source, DesignVariance)):
+        return source.of_total(terms)
+    if (variance := one_cell.variance(source, terms)) is not None:
+        return Variances(variance, {})
+    form = low_rank.after_steps(source, terms.domains.count)
+    if form is None:
+        return source.of_total(terms, centred.in_cells)
+    quick = form.variance(terms)
+    if len(lost := np.flatnonzero(quick.lost_digits)):
+        quick.values[lost] = source.of_total(terms.of_domains(lost), centred.in_cells).values
+    return Variances(quick.values, source.lonely.problems(terms.domains))
+
+
+def of_indicators(
+    source: VarianceSource, statistic: Statistic, many: Indicators
+) -> indicators.Summary | None:
+    """Give the values and variances of many indicators, without writing each one out."""
+    return indicators.summarise(source, statistic, many) if _ALLOWED.get() else None

@@ -1,0 +1,277 @@
+"""A statistic on some domains of a sample. There is a class for each way to write one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from unequal.estimation.statistics.of_totals import FunctionOfTotals, linear_terms
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.errors import (
+    ConvergenceError,
+    InputError,
+    PluginError,
+    UnequalError,
+    UnsupportedError,
+)
+from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.interfaces.method import guarded, speaks_for
+from unequal.model.interfaces.population import Memo
+from unequal.model.interfaces.statistic import Statistic, StatisticData, way_of
+from unequal.model.progress import tracked
+
+
+class Evaluation(Memo, ABC):
+    """All the components of a statistic, in each domain. `w` has the weight of each entry."""
+
+    def __init__(
+        self, statistic: Statistic, data: StatisticData, domains: Domains, w: Floats
+    ) -> None:
+        super().__init__()
+        self.statistic, self.data, self.domains, self.w = statistic, data, domains, w
+        #: The components' names; none if the statistic is one figure.
+        self.names = tuple(map(str, guarded(statistic, statistic.components, data)))
+        #: The reasons that the statistic itself gave, for the domains in which it has no value.
+        self.errors: dict[int, UnequalError] = {}
+        with np.errstate(all="ignore"):
+            values = self._values()
+        self.always_defined = bool(np.isfinite(values).all())
+        #: Of shape (components, domains); NaN where there is no value.
+        self.values = values if self.always_defined else _finite_or_nan(values)
+
+    @property
+    def has_linear_term(self) -> bool:
+        """Whether the variance can be that of a total."""
+        return True
+
+    def in_replicates(self, w: Floats) -> Floats:
+        """Give the values, as (components, replicates, domains), from a row of weights for each."""
+        with np.errstate(all="ignore"):
+            return _finite_or_nan(self._in_replicates(w))
+
+    @cached_property
+    def terms(self) -> Floats:
+        """By component, the derivative of its domain's value with respect to an entry's weight."""
+        if not self.has_linear_term:
+            raise UnsupportedError(
+                f"The statistic {self.statistic.name} has no linear term, so its variance needs "
+                "replicate weights and an interval that uses no terms. Make replicates, and name "
+                "no `method`.",
+                "stat",
+            )
+        with np.errstate(all="ignore"):
+            return self._terms()
+
+    @abstractmethod
+    def _values(self) -> Floats: ...
+
+    @abstractmethod
+    def _in_replicates(self, w: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _terms(self) -> Floats: ...
+
+
+class OfTotals(Evaluation):
+    """Every domain and replicate comes from sums, and the linear term from the gradient."""
+
+    def _values(self) -> Floats:
+        self._function = FunctionOfTotals(self.statistic, len(self.names))
+        self._columns = self._function.columns(self.data)
+        self._totals = self.domains.sum(self.w * self._columns)
+        if not np.isfinite(self._totals).all():
+            raise self._not_finite()
+        return np.asarray(self._function.values(self._totals))
+
+    def _in_replicates(self, w: Floats) -> Floats:
+        totals = np.array([self.domains.sum(w * column) for column in self._columns])
+        return np.asarray(self._function.values(totals))
+
+    def _terms(self) -> Floats:
+        gradient = self._function.gradient(self._totals)
+        return np.array([linear_terms(self.domains.spread(g), self._columns) for g in gradient])
+
+    def _not_finite(self) -> InputError:
+        name, unusable = self.statistic.name, ~np.isfinite(self._columns).all(axis=0)
+        if not unusable.any():
+            return InputError(f"The {name} overflows. Rescale `y`.", "y")
+        entry = int(unusable.argmax())
+        row = int(self.domains.rows[entry])
+        x = "" if self.data.x is None else f" and `x` is {self.data.x[entry]:g}"
+        return InputError(
+            f"The {name} cannot take the row at position {row}, where `y` is "
+            f"{self.data.y[entry]:g}{x}. Correct such rows, or leave them out of the domain.",
+            "y",
+            row,
+        )
+
+
+class OfWeights(Evaluation):
+    """The statistic is called once for each domain, in the sample and in each replicate."""
+
+    @property
+    def has_linear_term(self) -> bool:
+        return speaks_for(self.statistic, "linear_term", "value")
+
+    def _values(self) -> Floats:
+        self._width = max(len(self.names), 1)
+        self._parts = [self._data_of(entries) for entries in self.domains.members]
+        return self._in_each_domain(self.w, self.errors)
+
+    def _in_replicates(self, w: Floats) -> Floats:
+        return np.stack([self._in_each_domain(each, {}) for each in w], axis=1)
+
+    def _terms(self) -> Floats:
+        terms = np.zeros((self._width, self.data.n))
+        for domain in np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist():
+            entries, data = self.domains.members[domain], self._parts[domain]
+            step = self.statistic.linear_term
+            terms[:, entries] = self._called(step, data, self.w[entries], (data.n,))
+        return terms
+
+    def _in_each_domain(self, w: Floats, errors: dict[int, UnequalError]) -> Floats:
+        values = np.full((self._width, self.domains.count), np.nan)
+        for domain, entries in enumerate(tracked(self.domains.members, "Estimating domains")):
+            weights, data = w[entries], self._parts[domain]
+            if not weights.any():
+                continue
+            try:
+                values[:, domain] = self._called(self.statistic.value, data, weights, ())
+            except (InputError, ConvergenceError) as error:
+                errors[domain] = error
+        return values
+
+    def _data_of(self, entries: Ints) -> StatisticData:
+        data = self.data
+        x = None if data.x is None else data.x[entries]
+        return StatisticData(Domains.single(entries), data.y[entries], x, data.p)
+
+    def _called(
+        self, step: Callable[..., Any], data: StatisticData, w: Floats, shape: tuple[int, ...]
+    ) -> Floats:
+        """Call a step, which gives numbers of this shape for each component."""
+        wanted = (len(self.names), *shape) if self.names else shape
+        return _numbers(self.statistic, step, wanted, data, w).reshape(self._width, *shape)
+
+
+class OfQuantiles(Evaluation):
+    """The statistic inverts the distribution function, in all domains at once."""
+
+    @property
+    def has_linear_term(self) -> bool:
+        return False
+
+    def at(self, shares: Floats) -> Floats:
+        """Give each domain's quantile at its own share; infinite where that is outside [0, 1]."""
+        inside = self._quantiles(self.w, np.nan_to_num(shares).clip(0, 1))
+        cases = [np.isnan(shares), shares < 0, shares > 1 + 1e-12]
+        return np.select(cases, [np.nan, -np.inf, np.inf], inside)
+
+    def _values(self) -> Floats:
+        return self._in_replicates(self.w[None])[:, 0]
+
+    def _in_replicates(self, w: Floats) -> Floats:
+        shares = np.full(self.domains.count, self.data.p)
+        return np.array([[self._quantiles(each, shares) for each in w]])
+
+    def _terms(self) -> Floats:
+        raise NotImplementedError
+
+    def _quantiles(self, w: Floats, shares: Floats) -> Floats:
+        step = self.statistic.quantiles
+        values = _numbers(self.statistic, step, shares.shape, self.data, w, shares)
+        return np.where(self.domains.sum(w) == 0, np.nan, values)
+
+
+class Component(Memo):
+    """One figure of a statistic, in each domain. This is what gets a variance and an interval."""
+
+    def __init__(self, evaluation: Evaluation, index: int) -> None:
+        super().__init__()
+        self.evaluation, self.index = evaluation, index
+        self.statistic, self.domains = evaluation.statistic, evaluation.domains
+        self.name = evaluation.names[index] if evaluation.names else None
+        self.value: Floats = evaluation.values[index]
+
+    @cached_property
+    def terms(self) -> LinearTerms:
+        """The linear terms; 0 in a domain that has no value, or no finite derivative."""
+        terms = self.evaluation.terms[self.index]
+        if self._unusable is not None:
+            terms = np.where(self.domains.spread(self._unusable), 0.0, terms)
+        return LinearTerms(self.domains, terms)
+
+    @property
+    def not_smooth(self) -> list[int]:
+        """The domains that have a value, but no finite derivative."""
+        if self._unusable is None:
+            return []
+        return np.flatnonzero(self._unusable & ~np.isnan(self.value)).tolist()
+
+    @cached_property
+    def _unusable(self) -> Mask | None:
+        """Which domains' terms cannot be used; None if all can."""
+        finite = np.isfinite(self.evaluation.terms[self.index])
+        if finite.all() and self.evaluation.always_defined:
+            return None
+        return np.isnan(self.value) | (self.domains.sum(~finite) > 0)
+
+    def why_undefined(self) -> dict[int, UnequalError]:
+        """Say why a domain has no value, for each that has none."""
+        if self.evaluation.always_defined:
+            return {}
+        name, sizes = self.statistic.name, self.domains.sizes
+        empty = InputError(f"`domain` has no sampled unit, so it has no {name}.", "domain")
+        usual, given = why_undefined(self.statistic), self.evaluation.errors
+        domains = np.flatnonzero(np.isnan(self.value)).tolist()
+        return {domain: given.get(domain, usual) if sizes[domain] else empty for domain in domains}
+
+
+_EVALUATIONS: dict[str | None, type[OfTotals | OfWeights | OfQuantiles]] = {
+    "of_totals": OfTotals,
+    "value": OfWeights,
+    "quantiles": OfQuantiles,
+}
+
+
+def evaluate(
+    statistic: Statistic,
+    domains: Domains,
+    weights: Floats,
+    y: Floats,
+    x: Floats | None = None,
+    p: float | None = None,
+) -> list[Component]:
+    """Give a statistic's components. `weights` is by row of the sample, `y` and `x` by entry."""
+    kind, data = _EVALUATIONS[way_of(type(statistic))], StatisticData(domains, y, x, p)
+    evaluation = kind(statistic, data, domains, weights[domains.rows])
+    return [Component(evaluation, index) for index in range(len(evaluation.values))]
+
+
+def why_undefined(statistic: Statistic) -> InputError:
+    """Give the error for a value that is not a finite number."""
+    reason = statistic.undefined or f"The {statistic.name} is undefined for these rows and weights."
+    return InputError(reason, "x" if "x" in statistic.inputs else "y")
+
+
+def _finite_or_nan(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _numbers(
+    statistic: Statistic, step: Callable[..., Any], shape: tuple[int, ...], *arguments: Any
+) -> Floats:
+    """Call a step of a statistic for numbers of a known shape. They need not be finite."""
+    returned = guarded(statistic, step, *arguments)
+    try:
+        numbers = np.asarray(returned)
+    except ValueError:
+        numbers = np.empty((), dtype=object)
+    if numbers.shape != shape or numbers.dtype.kind not in "iuf":
+        raise PluginError(
+            f"The statistic {statistic.name} returned {numbers.dtype} of shape {numbers.shape} "
+            f"from `{step.__name__}`, not numbers of shape {shape}."
+        )
+    return numbers.astype(np.float64, copy=False)

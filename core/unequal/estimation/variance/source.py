@@ -1,0 +1,54 @@
+"""The interface that the two sources of a variance share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple, TypeVar
+
+from unequal.estimation.samples.selection import Selection
+from unequal.estimation.statistics.evaluation import Component
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.population import Memo
+from unequal.weighting.weights import Weights
+
+_Value = TypeVar("_Value")
+
+
+class Variances(NamedTuple):
+    """A variance for each domain, and the reason for each that cannot be given.
+
+    Where there is a problem, the figure is finite but means nothing.
+    """
+
+    values: Floats
+    problems: Mapping[int, str]
+
+
+class VarianceSource(Memo, ABC):
+    """Gives variances in one sample, or in each of a study's batch of samples."""
+
+    name: str
+    selection: Selection
+    weights: Weights
+
+    @abstractmethod
+    def df(self, domains: Domains) -> Ints:
+        """Give the degrees of freedom, which every domain of a sample shares."""
+
+    @abstractmethod
+    def of_total(self, terms: LinearTerms) -> Variances:
+        """Give the variance of the total of some terms, under the final weights."""
+
+    @abstractmethod
+    def of_statistic(self, component: Component) -> Variances:
+        """Give the variance of a statistic."""
+
+    def reservations(self, domains: Domains) -> dict[int, str]:
+        """Say what a reader should know of the variances in some domains."""
+        return {}
+
+
+def for_each_estimate(by_domain: Mapping[int, _Value], domain: Ints) -> dict[int, _Value]:
+    """Give what is said of some domains to each estimate that lies in one."""
+    estimates = enumerate(domain.tolist() if by_domain else ())
+    return {estimate: by_domain[index] for estimate, index in estimates if index in by_domain}
