@@ -51,14 +51,14 @@ class Brewer(uq.Sampler):
                 while largest[rank][0] in drawn:
                     rank += 1
                 top = largest[rank][1]
-                bound, refused = (slack + (r - top)) / (slack + r * (1 - top)), 0
-                for unit, p, uniform in proposals:
+                bound = (slack + (r - top)) / (slack + r * (1 - top))
+                for tried, (unit, p, uniform) in enumerate(proposals, 1):
                     if (
                         uniform * bound * (slack + r * (1 - p)) < slack + (r - p)
                         and unit not in drawn
                     ):
                         break
-                    if (refused := refused + 1) == _PATIENCE:
+                    if tried == _PATIENCE:
                         unit, p = self._weigh_all(pi, drawn, slack, r, rng)
                         break
                 drawn.add(unit)

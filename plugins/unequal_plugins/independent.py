@@ -47,7 +47,8 @@ class _Order(uq.Sampler):
                 block = taken.reshape(-1, n) - population.N * np.arange(len(keys))[:, None]
             else:  # permanent numbers can tie, and then the earlier unit wins
                 block = np.argsort(keys, kind="stable")[:, :n]
-            samples[done : (done := done + len(keys))] = block
+            samples[done : done + len(keys)] = block
+            done += len(keys)
         return samples
 
     def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:

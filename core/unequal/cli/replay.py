@@ -29,8 +29,8 @@ def replay(
     options = f.request(Reading, flags).model_dump()
     with doing("Replaying"):
         outcome = replaying.replay(sample, record=record, frame=frame, **options)
-    confirmed = f"Confirmed: the record gives the same {outcome.n:,} units."
-    if sample.suffix != ".json" and read_weighting(record or record_path(sample)):
-        confirmed = confirmed.replace("units.", "units and weights.")
+    weighted = sample.suffix != ".json" and read_weighting(record or record_path(sample))
+    what = "units and weights" if weighted else "units"
+    confirmed = f"Confirmed: the record gives the same {outcome.n:,} {what}."
     print("\n".join(outcome.differences) or confirmed)
     return int(not outcome)

@@ -92,13 +92,13 @@ def approximate_strata(
     method: Approximation, strata: Strata, y: Floats, which: Ints | None = None
 ) -> Floats:
     """Approximate the variance in each stratum, or in some, from every unit's y."""
-    found = []
+    variances = []
     for each in strata if which is None else map(strata.__getitem__, which):
         require_aux(method, each.population)
-        found.append(
+        variances.append(
             checked_numbers(method, (), method.approximate, each.select(y), each.population)
         )
-    return np.array(found, dtype=float)
+    return np.array(variances, dtype=float)
 
 
 class JointBias(NamedTuple):
@@ -147,17 +147,17 @@ def joint_bias(design: Design, y: Values, approximation: str | JointApproximatio
     listed = design.stages.single
     sources = zip(listed.strata, listed.pairs(), listed.pairs(approximation), strict=True)
     for stratum, exact, approximate in sources:
-        pi, own = stratum.population.pi, values[stratum.units]
+        pi, stratum_y = stratum.population.pi, values[stratum.units]
         if stratum.population.n == 1:
             raise InputError("With one uncertain unit drawn, there is no estimator to be biased.")
         limits.refuse_above(
             limits.PAIRWISE_UNITS, len(pi), "Units in an exact bias", "Use compare."
         )
-        u, units = own / pi, np.arange(len(pi))
+        u, units = stratum_y / pi, np.arange(len(pi))
         for rows in row_blocks(len(pi)):
             excess = exact.joint(rows, units) / approximate.joint(rows, units) - 1
             excess[np.arange(len(rows)), rows] = 0
-            ht -= float(own[rows] @ excess @ own)
+            ht -= float(stratum_y[rows] @ excess @ stratum_y)
             syg += float(pi[rows] @ (excess * (u[rows, None] - u) ** 2) @ pi) / 2
     return JointBias(ht, syg)
 

@@ -24,11 +24,13 @@ from unequal.records.format.stages import aux_note_of
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.counts import labels_of
-from unequal.records.open import matching
-from unequal.records.open.sample_file import MismatchError, read_sample
+from unequal.records.open import sample_file
 from unequal.records.weight.weighting_again import weighting_differences
 from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
+
+#: Derived numbers may differ by this share between machines, and still be the recorded ones.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -98,43 +100,41 @@ def replay(
     """
     sample, given = Path(path), validated(Reading, options, "replay")
     at = Path(record or (sample if sample.suffix == ".json" else record_path(sample)))
-    weighting, found = read_weighting(at), []
+    weighting, differences = read_weighting(at), []
     if weighting and sample != at:
         request = Estimating.model_construct(
             reading=given, record=str(at), frame=os.fspath(frame) if frame else None
         )
-        found = weighting_differences(sample, request)
+        differences = weighting_differences(sample, request)
         if weighting.outside:
-            return Replay(weighting.n, tuple(found))
+            return Replay(weighting.n, tuple(differences))
     note = read_record(at)
     place = Path(frame) if frame else None
     source = recorded_frame.require_frame(note, at, place, "A replay")
     candidates = recorded_frame.readings(note, source, given, shared=sample != at)
-    found += _earlier_differences(note, at, place)
-    drawn, own = _confirm(note, source, candidates)
-    found += own
+    differences += _earlier_differences(note, at, place)
+    drawn, of_the_draw = _confirm(note, source, candidates)
+    differences += of_the_draw
     if sample != at:
-        found += _sample_differences(sample, given, note, None if own else drawn.rows)
-    return Replay(note.n, tuple(found))
+        differences += _sample_differences(sample, given, note, None if of_the_draw else drawn.rows)
+    return Replay(note.n, tuple(differences))
 
 
 def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterator[str]:
     """Draw each earlier stage again, and check that the next is linked to its units."""
     for number, (note, following) in enumerate(pairwise(record.by_stage), 1):
         source = recorded_frame.require_earlier_frame(note, at, frame, "A replay")
-        drawn, found = _confirm(
+        drawn, differences = _confirm(
             note, source, recorded_frame.readings(note, source, Reading(), shared=False)
         )
         within = following.within
-        if within and not found and all(map(drawn.rows.find, within.earlier_columns)):
+        if within and not differences and all(map(drawn.rows.find, within.earlier_columns)):
             units = drawn.rows.take(note.first_rows)
             labels = labels_of(units.with_literal(within.earlier_columns), within.earlier_columns)
             named = [labels.names[code] for code in labels.codes]
-            if not any(
-                each in cell_values.readings(within.labels) for each in cell_values.readings(named)
-            ):
-                found.append("Its units are not those that the next stage was drawn within.")
-        yield from (f"Stage {number}: {each}" for each in found)
+            if not cell_values.same_values(named, within.labels):
+                differences.append("Its units are not those that the next stage was drawn within.")
+        yield from (f"Stage {number}: {each}" for each in differences)
 
 
 def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Drawn, list[str]]:
@@ -142,18 +142,18 @@ def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Dra
     drawn, changes = recorded_frame.first_unchanged(
         note, candidates, lambda each: _redraw(each, source)
     )
-    found = [f"The frame changed: {each}." for each in changes]
+    differences = [f"The frame changed: {each}." for each in changes]
     units = drawn.sample.units
     if units.tolist() != note.units:
         gone, new = np.setdiff1d(note.units, units), np.setdiff1d(units, note.units)
-        found.append(
+        differences.append(
             f"The units differ. Recorded but not drawn: {listing(gone) or 'none'}. "
             f"Drawn but not recorded: {listing(new) or 'none'}."
         )
-        found += [] if changes else _other_causes(note)
+        differences += [] if changes else _other_causes(note)
     elif not changes:
-        found += _record_differences(note, drawn)
-    return drawn, found
+        differences += _record_differences(note, drawn)
+    return drawn, differences
 
 
 def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
@@ -182,7 +182,7 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
 
     def close(first: ArrayLike, second: ArrayLike) -> bool:
         same_shape = np.shape(first) == np.shape(second)
-        return same_shape and np.allclose(first, second, rtol=1e-9, atol=0)
+        return same_shape and np.allclose(first, second, rtol=_ROUNDING, atol=0)
 
     agrees = {
         "probabilities": close(given.pi, kept.pi),
@@ -218,7 +218,7 @@ def _same_aux(given: AuxNote, kept: AuxNote) -> bool:
     def close(one: list[list[float]] | None, two: list[list[float]] | None) -> bool:
         if np.shape(one or ()) != np.shape(two or ()) or not (one and two):
             return not (one or two)
-        return bool((np.abs(np.subtract(one, two)) <= 1e-9 * np.abs(one).max(axis=0)).all())
+        return bool((np.abs(np.subtract(one, two)) <= _ROUNDING * np.abs(one).max(axis=0)).all())
 
     rows, kept_rows = (
         [*each.values, *(each.totals[label] for label in sorted(each.totals))]
@@ -233,10 +233,10 @@ def _sample_differences(
 ) -> list[str]:
     """Check a sample file. `drawn` has the frame's rows, if the draw itself was confirmed."""
     try:
-        table, found, edits = read_sample(path, [], record, options, shared=True)
-    except MismatchError as error:
+        table, match, edits = sample_file.read_sample(path, [], record, options, shared=True)
+    except sample_file.MismatchError as error:
         return [str(error)]
-    if not found.by_pi:
+    if not match.by_pi:
         return edits
     if drawn is not None and _frame_can_vouch(drawn, record):
         remaining = digests.present(table, record.frame.columns)
@@ -245,15 +245,15 @@ def _sample_differences(
         record = _with_digests_of(drawn, remaining, record)
         if len(set(record.keys)) == record.n:
             try:
-                found = matching.match(table, record)
+                match = sample_file.match_rows(table, record)
             except InputError as error:
                 return [str(error)]
-            edits = matching.edits(table, record, found)
+            edits = sample_file.edited_columns(table, record, match)
     compared = digests.compare(table, record)
     unchanged = record.column_digests is not None and not compared.changed
-    if unchanged and (compared.same_units or found.exact):
+    if unchanged and (compared.same_units or match.exact):
         return edits
-    return [matching.doubt(table, found, compared), *edits]
+    return [sample_file.doubt_about(table, match, compared), *edits]
 
 
 def _frame_can_vouch(drawn: Table, record: Record) -> bool:
@@ -274,12 +274,14 @@ def _with_digests_of(drawn: Table, names: list[str], record: Record) -> Record:
 
 
 def _other_causes(record: Record) -> list[str]:
-    causes = [
-        f"The algorithm of {use.sampler} is at version {now}; the record has "
-        f"{use.algorithm_version}."
-        for use in (record, *record.rotations)
-        if (now := design_columns.sampler_used(use).version) != use.algorithm_version
-    ]
+    causes = []
+    for use in (record, *record.rotations):
+        version = design_columns.sampler_used(use).version
+        if version != use.algorithm_version:
+            causes.append(
+                f"The algorithm of {use.sampler} is at version {version}; the record has "
+                f"{use.algorithm_version}."
+            )
     causes += [
         f"{name} is at version {now}; the record has {record.versions.get(name)}."
         for name, now in versions().items()

@@ -56,7 +56,8 @@ def text_blocks(file: IO[bytes], source: str, encoding: str | None) -> Iterator[
                     "or save the file again as UTF-8."
                 ) from None
             warn(f"{source} is not UTF-8, and is read as Windows-1252. If not so, set `encoding`.")
-            decoder = _decoder(encoding := "cp1252")
+            encoding = "cp1252"
+            decoder = _decoder(encoding)
             continue
         if first:
             text, carriage = text.lstrip("\ufeff"), "\r" in text and "\n" not in text

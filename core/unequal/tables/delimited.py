@@ -66,7 +66,7 @@ def _layout(
     if stated is not None and (len(stated) != 1 or not stated.isascii() or stated in '"\r\n'):
         raise InputError(f"`delimiter` must be one character, or tab; got {stated!r}.")
     find_header = headers.likeliest_row if version == 1 else headers.find_header
-    found = []
+    candidates = []
     for delimiter in stated or ",;\t|":
         rows, ends = _records(text[:_HEAD], delimiter, (options.header_row or 0) + _TITLE_ROWS)
         skip = (options.header_row or 1) - 1
@@ -74,10 +74,10 @@ def _layout(
         # With no name to go by, decimal commas can make a row look fuller than its header is.
         parted = 0 if matched or version == 1 else sum(len(row) > 1 for row in rows[skip + index :])
         if filled:
-            found.append(((matched, parted, filled), delimiter, skip + index, rows, ends))
-    if not found:
+            candidates.append(((matched, parted, filled), delimiter, skip + index, rows, ends))
+    if not candidates:
         raise InputError(f"{source} has no header row: it is empty there, or not a table.")
-    _, delimiter, index, rows, ends = max(found, key=lambda each: each[0])
+    _, delimiter, index, rows, ends = max(candidates, key=lambda each: each[0])
     header = rows[index]
     if len(header) == 1 and not stated and any(len(row) > 1 for row in rows[index:]):
         delimiter = ";"  # one column, so its commas belong to the numbers
@@ -90,7 +90,7 @@ def _layout(
     )
 
 
-def _quickly(data: Path | bytes, layout: _Layout, skip: int = 0) -> pl.DataFrame | None:
+def _by_polars(data: Path | bytes, layout: _Layout, skip: int = 0) -> pl.DataFrame | None:
     """Parse with polars; None if it objects."""
     try:
         return pl.read_csv(
@@ -124,7 +124,7 @@ def _regular(frame: pl.DataFrame, data: bytes | mmap.mmap, start: int, layout: _
 
 
 @_long_cells()
-def _carefully(text: str, layout: _Layout, row: int, last: bool) -> tuple[pl.DataFrame, str]:
+def _by_csv_module(text: str, layout: _Layout, row: int, last: bool) -> tuple[pl.DataFrame, str]:
     """Parse whole rows with the csv module, and hand back any that a quote leaves open."""
     stream, width, end = io.StringIO(text, newline=""), len(layout.names), 0
     rows: list[list[str | None]] = []
@@ -177,9 +177,9 @@ def chunks(
         text = text.rstrip("\x1a") if following is None else text  # DOS's end-of-file mark
         cut = len(text) if following is None else text.rfind("\n") + 1
         data, rest = text[:cut].encode("utf-8", "replace"), ""
-        frame = _quickly(data, layout) if data.count(b'"') % 2 == 0 else None
+        frame = _by_polars(data, layout) if data.count(b'"') % 2 == 0 else None
         if frame is None or not _regular(frame, data, 0, layout):
-            frame, rest = _carefully(text[:cut], layout, row, following is None)
+            frame, rest = _by_csv_module(text[:cut], layout, row, following is None)
         first = first or _table(frame, layout, options, version)
         yield replace(first, frame=frame, rows=row).without_blank_rows()
         text, row = rest + text[cut:] + (following or ""), row + frame.height
@@ -206,7 +206,7 @@ def whole(path: Path, wanted: Sequence[str], options: Reading, version: int) -> 
         before = text[: layout.start + len(text) - len(text.lstrip("\ufeff"))]
         if before == text:  # no row of data yet, so the header may be unfinished
             return None
-        frame = _quickly(path, layout, before.count("\n"))
+        frame = _by_polars(path, layout, before.count("\n"))
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             if (
                 frame is None

@@ -104,14 +104,14 @@ def shown_mark(text: pl.Series) -> Mark | None:
 def evidence(frame: pl.DataFrame) -> Mark | None:
     """Give the mark that the numeric columns show beyond doubt, if they agree."""
     texts = frame.head(EVIDENCE_ROWS).select(pl.col(pl.String))
-    found: set[Mark | None] = set()
+    shown: set[Mark | None] = set()
     for column in texts:
-        if "." in found and _is_plain(column):
+        if "." in shown and _is_plain(column):
             continue  # it cannot show a comma, and there may be thousands of such columns
         if column.str.contains("[.,]").any():
-            found.add(shown_mark(tidy(column)))
-    found.discard(None)
-    return found.pop() if len(found) == 1 else None
+            shown.add(shown_mark(tidy(column)))
+    shown.discard(None)
+    return shown.pop() if len(shown) == 1 else None
 
 
 def _is_plain(column: pl.Series) -> bool:

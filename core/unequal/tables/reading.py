@@ -66,12 +66,13 @@ def _dispatch(
                 yield from delimited.chunks(
                     cast(IO[bytes], unpacked), str(path), wanted, options, version
                 )
-        elif (
-            whole and path.is_file() and (table := delimited.whole(path, wanted, options, version))
-        ):
-            yield table
         else:
-            yield from delimited.chunks(file, str(path), wanted, options, version)
+            at_once = whole and path.is_file()
+            table = delimited.whole(path, wanted, options, version) if at_once else None
+            if table:
+                yield table
+            else:
+                yield from delimited.chunks(file, str(path), wanted, options, version)
 
 
 def joined(pieces: Sequence[Table]) -> Table:

@@ -29,8 +29,8 @@ def read(path: Path, wanted: Sequence[str], options: Reading, version: int) -> T
     """Read the sheet that is named, or else the only visible one with the wanted columns."""
     with typed.parsing(path, "a spreadsheet"):
         sheets, hidden = _sheets(path, options.sheet, version)
-    found = [_candidate(name, rows, wanted, options, version) for name, rows in sheets.items()]
-    chosen = _choose(path, [each for each in found if each])
+    candidates = [_candidate(name, rows, wanted, options, version) for name, rows in sheets.items()]
+    chosen = _choose(path, [each for each in candidates if each])
     if version > 1 and not options.sheet and len(sheets) + len(hidden) > 1:
         others = [*(name for name in sheets if name != chosen.sheet), *hidden]
         shown = (f"{name} (hidden)" if name in hidden else name for name in others)

@@ -24,6 +24,10 @@ from unequal.tables.numbers import Mark, Style
 _MAY_BE_RESPELT = r"[^ -~]|^ | $|[.,]0+$"
 #: With fewer rows, starting the threads takes longer than the work.
 _PARALLEL_ROWS = 50_000
+#: So many rows, spread over a column, usually hold all its labels, and spare a search of the rest.
+_ROWS_FOR_LABELS = 50_000
+#: So many rows show that most columns of text are no numbers, and spare parsing the rest.
+_ROWS_FOR_TEXT = 100
 
 
 def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
@@ -186,7 +190,8 @@ class Table:
         values: Floats
         if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
             values = column.cast(pl.Float64).to_numpy()
-        elif (kinds := self.kinds.get(column.name)) is not None:
+        elif column.name in self.kinds:
+            kinds = self.kinds[column.name]
             typed = column.cast(pl.Float64, strict=False).to_numpy()
             parsed = self._parse(columns.text_cells(column, kinds)).to_numpy()
             values = np.where(kinds == Kind.NUMBER, typed, parsed)
@@ -205,8 +210,10 @@ class Table:
         style = self.style_of(name).model_copy(update={"missing_codes": {}})
         kinds = {name: self.kinds[name]} if name in self.kinds else {}
         alone = replace(self, frame=column.to_frame(), kinds=kinds, inherited={name: style})
-        if len(self) > numbers.EVIDENCE_ROWS:  # a few rows show that most text is no number
-            head = replace(alone.take(np.arange(100)), marks=dict(self.marks), warns=False)
+        if len(self) > numbers.EVIDENCE_ROWS:
+            head = replace(
+                alone.take(np.arange(_ROWS_FOR_TEXT)), marks=dict(self.marks), warns=False
+            )
             with suppress(AmbiguousNumberError), catch_warnings(action="ignore"):
                 head.numbers(name, missing=True)
         return replace(alone, marks=dict(self.marks), warns=False).numbers(name, missing=True)
@@ -248,7 +255,7 @@ class Table:
 
     def _read_labels(self, name: str) -> Labels:
         column = self._spelt(name)
-        distinct = column.gather_every(len(column) // 50_000 + 1).drop_nulls().unique()
+        distinct = column.gather_every(len(column) // _ROWS_FOR_LABELS + 1).drop_nulls().unique()
         codes = in_parallel(column, pl.first().cast(pl.Enum(distinct), strict=False))
         if codes.has_nulls():
             distinct = column.drop_nulls().unique()
@@ -333,7 +340,8 @@ class Table:
         return numbers.convert(text, mark)
 
     def _refuse_other_currencies(self, name: str, currency: pl.Series) -> None:
-        if len(named := currency.drop_nulls()):
+        named = currency.drop_nulls()
+        if len(named):
             first = self.currencies.setdefault(name, named[0])
             problem = f"is not in {first.upper()}, as earlier amounts are. Use one currency."
             self.refuse(name, (currency != first).fill_null(False).to_numpy(), problem)
@@ -352,10 +360,12 @@ class Table:
         marked = text.str.contains("[.,]")
         if not marked.any():
             return None
-        if self.version > 1 and (shown := self._shown_in_first_rows(name)):
+        shown = self._shown_in_first_rows(name) if self.version > 1 else None
+        if shown:
             return shown
         seen = [each for each in ".," if text.str.contains(each, literal=True).any()]
-        if (mark := style.settle(seen)) is None:
+        mark = style.settle(seen)
+        if mark is None:
             self._fail(
                 name,
                 int(marked.fill_null(False).to_numpy().argmax()),

@@ -72,7 +72,8 @@ def encode(frame: pl.DataFrame, path: Path, *, points_are_decimal: bool = True) 
 def _encode_cells(table: Table, path: Path) -> bytes:
     """Encode cells unchanged. CSV cannot mark a cell as text, so a formula gets a warning."""
     frame, buffer, suffix = table.frame, io.BytesIO(), path.suffix.lower()
-    if suffix != ".parquet" and (odd := [c for c in frame if not columns.is_plain(c)]):
+    odd = [column for column in frame if not columns.is_plain(column)]
+    if odd and suffix != ".parquet":
         raise InputError(
             f"Cannot write {path}: column {odd[0].name} holds {odd[0].dtype}. Write .parquet "
             "instead."

@@ -101,7 +101,8 @@ class Cube(uq.Sampler):
         return np.asarray(units[fly(columns, units, populations.pi[units], populations.N, rng)])
 
     def stratum_warning(self, population: uq.Population) -> str | None:
-        if dropped := population.once(_constraints).dropped:
+        dropped = population.once(_constraints).dropped
+        if dropped:
             names = ", ".join(dropped)
             return f"Too few units are drawn to balance on {names}, which {self.name} has dropped."
         return None

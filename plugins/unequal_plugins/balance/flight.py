@@ -31,10 +31,13 @@ def fly(
     """
     edges, p = np.append(0, np.cumsum(sizes)), columns.shape[1]
     for long in np.flatnonzero(sizes > _LONG):
-        own = slice(edges[long], edges[long + 1])
-        _thin(columns, units[own], chance[own], rng)
+        span = slice(edges[long], edges[long + 1])
+        _thin(columns, units[span], chance[span], rng)
     undecided = np.arange(len(units))
-    while p and len(undecided := undecided[_is_open(chance[undecided])]):
+    while p:
+        undecided = undecided[_is_open(chance[undecided])]
+        if not len(undecided):
+            break
         left = np.diff(undecided.searchsorted(edges))
         if left.max() > _WIDTH * p:  # the short lists wait for the long
             slots = _grouped(undecided, left, _WIDTH * p, left > _WIDTH * p)
@@ -78,10 +81,10 @@ def _round(
 ) -> None:
     """Move the chances within each row of `slots`, which index them and `units`."""
     for block in np.array_split(slots, 1 + len(slots) // max(100, _CELLS_AT_ONCE // p**2)):
-        own = np.ascontiguousarray(block.T)
-        real = own >= 0
-        after = _steps(columns, p, units.take(own), chance[own] * real, rng)
-        chance[own[real]] = after[real]
+        groups = np.ascontiguousarray(block.T)
+        real = groups >= 0
+        after = _steps(columns, p, units.take(groups), chance[groups] * real, rng)
+        chance[groups[real]] = after[real]
 
 
 def _grouped(undecided: uq.Ints, left: uq.Ints, width: int, taken: np.ndarray) -> uq.Ints:

@@ -36,16 +36,14 @@ def fit(population: uq.Population, solver: str, tolerance: float, most: int) -> 
     """Fit a population's law; call it through `population.once`."""
     if population.odds is not None:
         return Fit(Law.of(np.log(population.odds), population.n), 0)
-    solve = {"log_odds": _log_odds, "chen_dempster_liu": _proportional, "deville": _additive}[
-        solver
-    ]
-    found = solve(population.pi, population.n, tolerance, most)
-    if found is None:
+    solvers = {"log_odds": _log_odds, "chen_dempster_liu": _proportional, "deville": _additive}
+    fitted = solvers[solver](population.pi, population.n, tolerance, most)
+    if fitted is None:
         raise uq.ConvergenceError(
             f"The solver {solver} did not reach a tolerance of {tolerance:g} within {most} "
             "iterations. Raise max_iterations or tolerance, or use the default solver."
         )
-    return found
+    return fitted
 
 
 def _log_odds(
@@ -54,11 +52,17 @@ def _log_odds(
     """Move λ by the error in logit π. A long list is fitted on a grid, whatever N."""
     if n == 1:
         return Fit(Law.of(np.log(pi), 1), 0)
-    if len(pi) <= SHORT and (v := float((d := pi * (1 - pi)).sum())) >= WIDE:
-        odds = pi / (1 - pi)
-        steps = _wide_steps(pi, d, d / v, v, ShortList(odds, n, v).correction)
-        found = _settled(steps, tolerance, most)
-        return found and Fit(Law(np.log(odds) + found[0], n), found[1])
+    if len(pi) <= SHORT:
+        d = pi * (1 - pi)
+        v = float(d.sum())
+        if v >= WIDE:
+            odds = pi / (1 - pi)
+            steps = _wide_steps(pi, d, d / v, v, ShortList(odds, n, v).correction)
+            settled = _settled(steps, tolerance, most)
+            if settled is None:
+                return None
+            shift, iterations = settled
+            return Fit(Law(np.log(odds) + shift, n), iterations)
 
     target, grid = Poisson.on_grid(pi, n, singly=singly)
     v, d = target.variance, target.d
@@ -69,9 +73,10 @@ def _log_odds(
     else:
         mass = target.counts * d / v
         steps = _wide_steps(target.p, d, mass, v, lambda s: target.shifted(s).correction())
-    if not (found := _settled(steps, bound, most)):
+    settled = _settled(steps, bound, most)
+    if settled is None:
         return None
-    shift, iterations = found
+    shift, iterations = settled
     if not grid.resolves(shift, bound):
         return _log_odds(pi, n, tolerance, most, singly=True)
     shift = shift + target.shifted(shift).tilted(0)[1]

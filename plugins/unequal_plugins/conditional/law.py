@@ -155,13 +155,13 @@ class Law:
             return np.stack([mass, mass * mass])
 
         (linear, squares), spectrum = self.gridded[1].gather(masses), self.spectrum
-        c, total, own = spectrum.phi / spectrum.chance(), np.zeros_like(spectrum.z), 0.0
+        c, total, same_unit = spectrum.phi / spectrum.chance(), np.zeros_like(spectrum.z), 0.0
         for block, factors in spectrum.each():
             factors *= spectrum.z - 1
             factors -= (factors @ c).real[:, None]
             total += linear[block] @ factors
-            own += float(squares[block] @ (factors**2 @ c).real)
-        return max(diagonal + float((total**2 @ c).real) - own, 0.0)
+            same_unit += float(squares[block] @ (factors**2 @ c).real)
+        return max(diagonal + float((total**2 @ c).real) - same_unit, 0.0)
 
     def log_normaliser(self) -> float:
         """Give log R(n), where R(n) is the sum over samples of the product of their odds."""

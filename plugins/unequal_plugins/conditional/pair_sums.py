@@ -39,9 +39,10 @@ def pair_sums(
     """Give Σ W_kl values_l over l ≠ k, or None where the pairs must be visited."""
     if len(units) < _FEWEST or law.size_variance < _NARROWEST:
         return None
-    if (found := population.once(_series, law)) is None:
+    expansion = population.once(_series, law)
+    if expansion is None:
         return None
-    top, series = found
+    top, series = expansion
     basis = chebyshev.chebvander(2 * law.p[units] / top - 1, len(series) - 1) * law.q[units, None]
     turned = basis @ series
     return np.asarray(values @ basis @ turned.T - np.vecdot(turned, basis) * values)

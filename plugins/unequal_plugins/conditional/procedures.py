@@ -36,7 +36,8 @@ def _add_one(log_odds: uq.Floats, held: NDArray[np.bool_], rng: np.random.Genera
     """Procedure 2's step: any new member of an independent sample that is one unit larger."""
     other = draw_size(log_odds, int(held.sum()) + 1, rng)
     new = other[~held[other]]
-    held[unit := int(new[int(rng.random() * len(new))])] = True
+    unit = int(new[int(rng.random() * len(new))])
+    held[unit] = True
     return unit
 
 
@@ -60,7 +61,8 @@ class _Procedure(MaxEntropy):
 
     def trace(self, population: uq.Population, rng: np.random.Generator) -> list[uq.Step]:
         log_odds, count = self._task(population)
-        if count > (most := self._most_steps(population)):
+        most = self._most_steps(population)
+        if count > most:
             raise uq.LimitError(
                 f"A trace of {self.name} has at most {most:,} steps here, not {count:,}. Use draw."
             )

@@ -45,10 +45,10 @@ def fitted(populations: uq.Populations, tolerance: float, most: int) -> Iterator
                 pending, [max(8, _CELLS_AT_ONCE // (len(rows) * (drawn + 1)))]
             )
             places = starts[strata] + rows
-            own = pi.take(places, mode="clip") * (rows < sizes[strata])
+            block_pi = pi.take(places, mode="clip") * (rows < sizes[strata])
             with np.errstate(all="ignore"):
-                odds, done = _fit(own, drawn, tolerance, min(most, _ITERATIONS))
-            yield Block(strata[done], drawn, places[:, done], own[:, done], odds[:, done])
+                odds, done = _fit(block_pi, drawn, tolerance, min(most, _ITERATIONS))
+            yield Block(strata[done], drawn, places[:, done], block_pi[:, done], odds[:, done])
 
 
 def _fit(pi: uq.Floats, n: int, tolerance: float, most: int) -> tuple[uq.Floats, np.ndarray]:
@@ -92,9 +92,9 @@ def _dot(one: uq.Floats, other: uq.Floats) -> uq.Floats:
 def _log_ratio(odds: uq.Floats, tables: uq.Floats) -> uq.Floats:
     """Give log R₋ₖ(n - 1)/R₋ₖ(n), from R over the units before k and over those after it."""
     both, tables[:, 0, 0] = np.stack([odds, odds[::-1]], axis=1)[:, :, None], 1
-    for k, own in enumerate(both):
+    for k, unit_odds in enumerate(both):
         old, new = tables[:, k], tables[:, k + 1]
-        np.multiply(old[:, :-1], own, out=new[:, 1:])
+        np.multiply(old[:, :-1], unit_odds, out=new[:, 1:])
         new[:, 0] = 0
         new += old
     before, after = tables[0, :-1], tables[1, -2::-1, ::-1]
@@ -117,8 +117,11 @@ def _centred(odds: uq.Floats, n: int) -> tuple[uq.Floats, np.ndarray]:
 def variances(block: Block, y: uq.Floats) -> uq.Floats:
     """Give the variance of each stratum's total, from its first two moments over the subsets."""
     real = block.pi > 0
-    own = y.take(block.places, mode="clip") * real
-    u = np.divide(own, block.pi, out=np.zeros(own.shape), where=real) - own.sum(axis=0) / block.n
+    block_y = y.take(block.places, mode="clip") * real
+    u = (
+        np.divide(block_y, block.pi, out=np.zeros(block_y.shape), where=real)
+        - block_y.sum(axis=0) / block.n
+    )
     sums = np.zeros((3, block.n + 1, len(block.strata)))  # of 1, the total, and its square
     sums[0, 0] = 1
     for odds, value in zip(block.odds, u, strict=True):

@@ -82,12 +82,12 @@ def _count_below(row: uq.Floats, targets: uq.Floats) -> uq.Ints:
     occupied = np.bincount(((row - row[0]) * scale).astype(np.int64) + 1, minlength=buckets + 1)
     scaled = targets - row[0]
     scaled *= scale
-    found: uq.Ints = occupied.cumsum().take(scaled.astype(np.int64), mode="clip")
+    places: uq.Ints = occupied.cumsum().take(scaled.astype(np.int64), mode="clip")
     fenced = np.append(row, np.inf)
-    found += fenced.take(found, mode="clip") <= targets
-    crowded = np.flatnonzero(fenced.take(found, mode="clip") <= targets)
-    found[crowded] = row.searchsorted(targets[crowded], "right")
-    return found
+    places += fenced.take(places, mode="clip") <= targets
+    crowded = np.flatnonzero(fenced.take(places, mode="clip") <= targets)
+    places[crowded] = row.searchsorted(targets[crowded], "right")
+    return places
 
 
 def draw_batch(table: Table, count: int, rng: np.random.Generator) -> uq.Ints:

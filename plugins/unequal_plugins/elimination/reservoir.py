@@ -119,7 +119,8 @@ class Reservoir:
             self._pending, self._buffered = [], 0
 
     def _take(self, size: uq.Floats) -> None:
-        if (room := self._n - self._seen) > 0:
+        room = self._n - self._seen
+        if room > 0:
             self._certain_size = np.append(self._certain_size, size[:room])
             self._seen, size = len(self._certain_size), size[room:]
             self._certain = np.arange(self._seen)

@@ -67,8 +67,8 @@ class Schedule:
             several = self.released[self.step] > 1
             leave = np.append(0, np.cumsum((1 - self.stay) * several))
             first = self.first[steps]
-            found = leave.searchsorted(leave[first] + (uniform - share), "right") - 1 - first
-            places = places + np.clip(found, 0, np.maximum(released - 1, 0))
+            offset = leave.searchsorted(leave[first] + (uniform - share), "right") - 1 - first
+            places = places + np.clip(offset, 0, np.maximum(released - 1, 0))
         return np.where(uniform < share, np.minimum(inside.astype(np.int64), pool - 1), places)
 
     def advance(self, pool: list[int], rng: np.random.Generator) -> None:
@@ -110,8 +110,8 @@ def same_step(a: uq.Floats, b: uq.Floats) -> uq.Floats:
 
 def joint_of_marks(rows: uq.Floats, columns: uq.Floats) -> uq.Floats:
     """Give π_kl by Berger's Theorems 1 and 2: the ratio depends on the later release alone."""
-    own, other = rows[:, ACROSS] * rows[:, AFTER], columns[:, ACROSS] * columns[:, AFTER]
-    ratio = np.where(rows[:, STEP, None] > columns[:, STEP], own[:, None], other)
+    by_row, by_column = rows[:, ACROSS] * rows[:, AFTER], columns[:, ACROSS] * columns[:, AFTER]
+    ratio = np.where(rows[:, STEP, None] > columns[:, STEP], by_row[:, None], by_column)
     k, m = np.nonzero(rows[:, STEP, None] == columns[:, STEP])
     ratio[k, m] = same_step(rows[k, STAY], columns[m, STAY]) * rows[k, AFTER]
     ratio *= rows[:, PI, None]

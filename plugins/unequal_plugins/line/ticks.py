@@ -16,7 +16,8 @@ def ticks(population: uq.Population) -> uq.Ints:
     """Give lengths of at most `scale` that sum to exactly n times it."""
     one = scale(population)
     lengths = (population.pi * one).astype(np.int64)
-    if residue := population.n * one - int(lengths.sum()):
+    residue = population.n * one - int(lengths.sum())
+    if residue:
         # What rounding left over goes to the longest unit that has room, and to the next ones.
         longest = int(lengths.argmax())
         if 0 <= int(lengths[longest]) + residue <= one:

@@ -102,13 +102,15 @@ def _within_places(chance: uq.Floats, place: uq.Ints, rng: np.random.Generator) 
     crowded = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
     crowded = rng.permutation(crowded)
     crowded = crowded[np.argsort(place[crowded], kind="stable")]
-    while (shared := place[crowded[:-1]] == place[crowded[1:]]).any():
+    while True:
+        shared = place[crowded[:-1]] == place[crowded[1:]]
+        if not shared.any():
+            return np.flatnonzero(_is_open(chance))
         position = np.arange(len(shared))
         start = np.maximum.accumulate(np.where(shared, 0, position + 1))
         first = np.flatnonzero(shared & ((position - start) % 2 == 0))
         _compete(chance, crowded[first], crowded[first + 1], rng)
         crowded = crowded[_is_open(chance[crowded])]
-    return np.flatnonzero(_is_open(chance))
 
 
 def _between_places(
@@ -121,16 +123,18 @@ def _between_places(
         if not kept.any():
             return
         units, owner, points = units[kept], owner[kept], points.compress(kept, axis=0)
-        apart, own = set_apart(points, owner), chance[units]
-        found = nearest(tree_of(apart), apart, min(_LISTED + 1, len(units)))[1]
-        _rounds(own, owner, found, rng)
-        chance[units] = own
+        apart, open_chance = set_apart(points, owner), chance[units]
+        candidates = nearest(tree_of(apart), apart, min(_LISTED + 1, len(units)))[1]
+        _rounds(open_chance, owner, candidates, rng)
+        chance[units] = open_chance
 
 
-def _rounds(chance: uq.Floats, owner: uq.Ints, found: uq.Ints, rng: np.random.Generator) -> None:
+def _rounds(
+    chance: uq.Floats, owner: uq.Ints, candidates: uq.Ints, rng: np.random.Generator
+) -> None:
     """Compete for some rounds, on one search for neighbours.
 
-    Units only ever leave, so the first of a unit's `found` that is still open is its nearest.
+    Units only ever leave, so the first of a unit's `candidates` that is still open is its nearest.
     A unit with none left waits for the next search.
     """
     count = len(owner)
@@ -138,7 +142,7 @@ def _rounds(chance: uq.Floats, owner: uq.Ints, found: uq.Ints, rng: np.random.Ge
     is_open[-1], neighbour, stalled = False, np.full(count + 1, -1), None
     for _ in range(_ROUNDS):
         lost = units[~is_open[neighbour[units]]]
-        others = found.take(lost, axis=0)
+        others = candidates.take(lost, axis=0)
         usable = is_open[others] & (others != lost[:, None])
         cell = usable.argmax(axis=1) + others.shape[1] * np.arange(len(lost))
         first = others.take(cell)

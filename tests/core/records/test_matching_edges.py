@@ -8,7 +8,7 @@ import pytest
 
 from unequal.model.errors import InputError
 from unequal.records.format import digests
-from unequal.records.open import matching
+from unequal.records.open import sample_file
 from unequal.tables.table import Table
 
 
@@ -19,7 +19,7 @@ def table(**columns):
 def by_id(keys, found, version=2):
     record = Stub(keys=keys.split(), n=len(keys.split()), sample_version=version)
     record.design = Stub(id="k")
-    return matching.match(table(k=found.split()), record)
+    return sample_file.match_rows(table(k=found.split()), record)
 
 
 def by_cells(found, stated=None, pi=(0.2, 0.4, 0.6), strata=None, h=None, drawn="abc"):
@@ -32,7 +32,7 @@ def by_cells(found, stated=None, pi=(0.2, 0.4, 0.6), strata=None, h=None, drawn=
     record.groups, record.units = strata or [""] * 3, [10, 20, 30]
     record.grouping = ["h"] if strata else []
     given = {"k": list(found), "inclusion_probability": stated, "h": h}
-    match = matching.match(table(**{name: x for name, x in given.items() if x}), record)
+    match = sample_file.match_rows(table(**{name: x for name, x in given.items() if x}), record)
     return match.rows.tolist(), match.exact, match.by_pi
 
 
@@ -110,13 +110,13 @@ def test_rounding():
     fine += [(100.123456789, 100.12346)]
     coarse = [(0.1, 0.106), (0.12, 0.1251), (0.123, 0.1236), (120.0, 121.0), (np.nan, 0.5)]
     coarse += [(0.123456789, 0.123456808), (3.0, 3.006)]
-    assert [pair for pair in fine + coarse if matching._is_rounding(*pair)] == fine
+    assert [pair for pair in fine + coarse if sample_file._is_rounding(*pair)] == fine
 
 
 def test_edits():
     def edits(**columns):
-        found = matching.Match(np.array([1, 0]), exact=True)
-        return matching.edits(table(**columns), Stub(pi=np.array([0.25, 1.0])), found)
+        found = sample_file.Match(np.array([1, 0]), exact=True)
+        return sample_file.edited_columns(table(**columns), Stub(pi=np.array([0.25, 1.0])), found)
 
     assert edits(inclusion_probability=[1.0, 0.25], design_weight=[1, 4], certainty=[1, 0]) == []
     assert edits(design_weight=[1, None]) == ["s.csv: design_weight was edited, in row 3."]
@@ -137,7 +137,7 @@ def test_edits():
     ],
 )
 def test_doubt(changed, same, message):
-    found = matching.Match(np.arange(2), True, [1])
-    said = matching.doubt(table(k=[1, 2]), found, digests.Comparison(changed, same))
+    found = sample_file.Match(np.arange(2), True, [1])
+    said = sample_file.doubt_about(table(k=[1, 2]), found, digests.Comparison(changed, same))
     assert said.startswith("s.csv: 1 of 2 rows")
     assert message in said

@@ -19,6 +19,8 @@ from unequal.registry.lookup import registry
 _REACHABLE = 0.95
 # Whole numbers of steps are used as they are if every stratum then turns over this near its rate.
 _NEAR_ENOUGH = 0.15
+# A miss of this share of the aim is not worth a random number.
+_ON_TARGET = 1e-3
 
 
 class _Steps(NamedTuple):
@@ -47,7 +49,8 @@ def rotated(
         counts = [as_whole("steps", steps, 0)] * len(listed.strata)
     else:
         counts = _steps_for_share(listed, share, rng if round_at_random else None)
-    if caveat := sampler.caveat():
+    caveat = sampler.caveat()
+    if caveat:
         warn(caveat)
     drawn = [
         each.checked(guarded(sampler, sampler.rotate, each.population, held, count, rng))
@@ -97,19 +100,19 @@ def _nearest(stratum: Stratum, aim: float) -> _Steps:
 
 def _whole_steps(strata: Sequence[Stratum], due: list[float], fresh: list[float]) -> list[_Steps]:
     """Round each stratum's steps, and pass what that leaves over to the next stratum."""
-    found, owed = [], 0.0
+    whole, owed = [], 0.0
     for stratum, aim, room in zip(tracked(strata, "Counting steps"), due, fresh, strict=True):
         owed += aim
-        found.append(_nearest(stratum, min(max(owed, 0), _REACHABLE * room)))
-        owed -= found[-1].replaced
-    return found
+        whole.append(_nearest(stratum, min(max(owed, 0), _REACHABLE * room)))
+        owed -= whole[-1].replaced
+    return whole
 
 
 def _rounded_at_random(stratum: Stratum, aim: float, rng: np.random.Generator) -> int:
     """Choose between steps on either side of the aim, so that it is met on average."""
     near = far = _nearest(stratum, aim)
     gap = aim - near.replaced
-    if abs(gap) <= 1e-3 * aim:
+    if abs(gap) <= _ON_TARGET * aim:
         return near.steps
     reach = gap
     while (aim - far.replaced) * gap > 0:  # still on the same side

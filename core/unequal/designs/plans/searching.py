@@ -21,9 +21,12 @@ from unequal.registry.lookup import registry
 
 #: Where the variance goes up and down with n, so many sizes are tried under the first found.
 _ERRATIC = 500
+#: Elsewhere the search ends after so many sizes that miss, and one more for each stratum, since
+#: each can round the other way. Beyond some strata, no one of them moves the variance much.
+_PATIENCE, _MOST_STRATA = 5, 20
 
 
-class Found(NamedTuple):
+class Sizes(NamedTuple):
     """The sizes that a search settled on, and what they give."""
 
     n: int
@@ -52,7 +55,7 @@ class Search:
         #: A stratum's variance depends on its own sample size alone, which seldom changes.
         self._known: dict[tuple[str | None, float], float] = {}
 
-    def smallest(self) -> Found:
+    def smallest(self) -> Sizes:
         """Find the fewest units of one stage."""
 
         @cache
@@ -60,9 +63,9 @@ class Search:
             return self._cv(self._first_stage(n)[0])
 
         n = self._fewest(cv)
-        return Found(n, cv(n))
+        return Sizes(n, cv(n))
 
-    def cheapest(self, cluster_cost: float, unit_cost: float, then: Mapping[str, Any]) -> Found:
+    def cheapest(self, cluster_cost: float, unit_cost: float, then: Mapping[str, Any]) -> Sizes:
         """Try ever more units in each cluster, until no number of clusters could cost less."""
         whole = self._census.then(n=len(self._y), **then)
         last = whole.stages.levels[-1]
@@ -80,7 +83,8 @@ class Search:
 
         best, least, largest = None, math.inf, int(self._units(last).max())
         for size in range(min(then.get("minimum", 2), largest), largest + 1):
-            if (level := self._second_stage(size, then)) is None:
+            level = self._second_stage(size, then)
+            if level is None:
                 continue
             units = self._units(level)
             if cost(units, fewest) >= least:
@@ -91,7 +95,7 @@ class Search:
             n = self._fewest(reached)
             if cost(units, n) < least:
                 least = cost(units, n)
-                best = Found(n, reached(n), size, least)
+                best = Sizes(n, reached(n), size, least)
         assert best  # a census reaches any target
         return best
 
@@ -122,9 +126,9 @@ class Search:
         y = level.clusters.sum("y", np.where(built.pi > 0, y, 0)) if level.clusters else y
         keys = [(each, listed.sample_sizes.get(each or "", n)) for each in listed.strata.labels]
         new = [index for index, key in enumerate(keys) if key not in self._known]
-        found = self._variances(listed.strata, y, np.array(new, dtype=np.int64))
-        self._known |= zip(map(keys.__getitem__, new), found.tolist(), strict=True)
-        return math.fsum(map(self._known.__getitem__, keys)), listed.pi
+        variances = self._variances(listed.strata, y, np.array(new, dtype=np.int64))
+        self._known |= zip((keys[index] for index in new), variances.tolist(), strict=True)
+        return math.fsum(self._known[key] for key in keys), listed.pi
 
     def _second_stage(self, size: int, then: Mapping[str, Any]) -> Level | None:
         try:
@@ -154,10 +158,11 @@ class Search:
             middle = (low + high) // 2
             low, high = (middle, high) if cv(middle) > target else (low, middle)
         # Rounding among strata, or the order of a list, can make the variance rise with n.
-        patience, found = 5 + min(len(self._census.strata), 20), high
+        patience, bisected = _PATIENCE + min(len(self._census.strata), _MOST_STRATA), high
         regular = self._census.sampler.order_free or self._method is not None
-        for n in tracked(range(found - 1, 0, -1), "Trying smaller samples", min(found, _ERRATIC)):
-            if high - n > patience and (regular or found - n > _ERRATIC):
+        smaller = range(bisected - 1, 0, -1)
+        for n in tracked(smaller, "Trying smaller samples", min(bisected, _ERRATIC)):
+            if high - n > patience and (regular or bisected - n > _ERRATIC):
                 break
             high = n if cv(n) <= target else high
         return high

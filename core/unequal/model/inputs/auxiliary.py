@@ -95,10 +95,12 @@ class Variables(NamedTuple):
                 raise InputError("`aux` and `population_aux` must have the same columns.", "aux")
             if set(self.names) != set(population.names):
                 return self._replace(names=population.names)
-        if strange := [name for name in self.names if name not in population.names]:
+        strange = [name for name in self.names if name not in population.names]
+        if strange:
             raise InputError(f"`aux` has {strange[0]}, which the population lacks.", "aux")
-        own = {name.partition(_IS)[0] for name in self.names}
-        if absent := [name for name in population.names if name.partition(_IS)[0] not in own]:
+        in_sample = {name.partition(_IS)[0] for name in self.names}
+        absent = [name for name in population.names if name.partition(_IS)[0] not in in_sample]
+        if absent:
             raise InputError(f"`aux` lacks {absent[0]}, which the population has.", "aux")
         values = np.zeros((len(self.values), len(population.names)))
         values[:, list(map(population.names.index, self.names))] = self.values
@@ -135,7 +137,8 @@ class Variables(NamedTuple):
                 "distance",
             )
         for name, column, most in zip(self.names, self.values.T, (360, 90), strict=True):
-            if (outside := np.abs(column) > most).any():
+            outside = np.abs(column) > most
+            if outside.any():
                 row = int(outside.argmax())
                 raise InputError(
                     f"`aux` is {column[row]:g} at position {row} of column {name}. `distance` "
@@ -194,7 +197,8 @@ def _numbers_or_labels(argument: str, name: str, column: Values) -> Floats | Lab
             argument,
             error.position,
         ) from None
-    if (bad := ~(np.abs(numbers) < 1e100)).any():
+    bad = ~(np.abs(numbers) < 1e100)
+    if bad.any():
         row = int(bad.argmax())
         problem = "missing" if np.isnan(numbers[row]) else f"too large, {numbers[row]:g},"
         raise InputError(
@@ -230,5 +234,6 @@ def _refuse_many(names: list[str], rows: int) -> None:
     what = "Auxiliary variables, with one for each category"
     limits.refuse_above(limits.AUX_VARIABLES, len(names), what, remedy)
     limits.refuse_above(limits.AUX_CELLS, rows * len(names), f"{what}, × rows", remedy)
-    if twice := [name for name in names if names.count(name) > 1]:
+    twice = [name for name in names if names.count(name) > 1]
+    if twice:
         raise InputError(f"`aux` has {twice[0]} twice. Give each variable once.", "aux")

@@ -68,19 +68,19 @@ class Clusters:
     def shared(self, argument: str, values: Floats, remedy: str = "") -> Floats:
         """Give the value that all of a cluster's rows have, and refuse rows that differ."""
         check_length(argument, values, len(self.of_row), "`cluster`")
-        own = values[self.first_row]
-        differs = abs(values - own[self.of_row]) > 1e-12 * abs(values)
+        of_cluster = values[self.first_row]
+        differs = abs(values - of_cluster[self.of_row]) > 1e-12 * abs(values)
         if differs.any():
             row = int(differs.argmax())
             cluster = self.of_row[row]
             raise InputError(
                 f"`{argument}` differs between the rows of {self.names[cluster]}: "
-                f"{own[cluster]:.10g} and {values[row]:.10g}. "
+                f"{of_cluster[cluster]:.10g} and {values[row]:.10g}. "
                 f"{remedy or 'Give each of its rows the same value.'}",
                 argument,
                 row,
             )
-        return own
+        return of_cluster
 
     def pick(self, labels: Labels | None) -> Labels | None:
         """Give each cluster the label under which it is nested."""

@@ -41,6 +41,7 @@ def counts_by_stratum(argument: str, given: Mapping[Any, int], names: Sequence[s
         if name in counts:
             raise InputError(f"`{argument}` gives stratum {name} twice.", argument)
         counts[name] = as_whole(argument, value, 0)
-    if absent := [name for name in names if name not in counts]:
+    absent = [name for name in names if name not in counts]
+    if absent:
         raise InputError(f"`{argument}` has no size for the strata {listing(absent)}.", argument)
     return [counts[name] for name in names]

@@ -46,10 +46,10 @@ def moment(text: str, *, day_first: bool) -> timedelta | None:
 
 
 def _date(text: str, day_first: bool) -> timedelta | None:
-    found = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
-    if found is None:
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
+    if match is None:
         return None
-    parts = found.groupdict()
+    parts = match.groupdict()
     if "first" not in parts:
         day, month = parts.get("day", "1"), parts["month"]
     elif day_first:

@@ -14,6 +14,10 @@ from unequal.model.inputs.spelling import as_text
 from unequal.model.inputs.validation import Ints, Values
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
+#: From so many labels on, it pays to check whether all are whole numbers, which need no spelling.
+_MANY_LABELS = 64
+#: Whole numbers are coded by their distance from the least, if that is far from overflowing.
+_WIDEST_SPAN = 1 << 40
 
 
 def spell(label: object) -> str:
@@ -47,7 +51,7 @@ class Labels:
 
         A warning calls them `subject`, or else by the argument's name.
         """
-        if len(distinct) > 64 and set(map(type, distinct)) == {int}:
+        if len(distinct) > _MANY_LABELS and set(map(type, distinct)) == {int}:
             return cls._of_whole_numbers(codes, distinct)
         spelt = [spell(value) for value in distinct]
         # A seed's units depend on this order, in which a float with an exponent counts as text.
@@ -99,15 +103,13 @@ def coded(argument: str, values: Values) -> tuple[Ints, list[object]]:
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.ndim != 1:
         raise InputError(f"`{argument}` must be one column of labels, one a unit.", argument)
-    if (
-        array.dtype.kind in "iu"
-        and array.size
-        and (span := int(array.max()) - int(array.min())) < 1 << 40
-    ):
+    if array.dtype.kind in "iu" and array.size:
         least = array.min()
-        shifted = array.astype(np.int64, copy=False) - np.int64(least.astype(np.int64))
-        found, codes = grouping.distinct(shifted, span + 1)
-        return codes, [int(least) + each for each in found.tolist()]
+        span = int(array.max()) - int(least)
+        if span < _WIDEST_SPAN:
+            shifted = array.astype(np.int64, copy=False) - np.int64(least.astype(np.int64))
+            offsets, codes = grouping.distinct(shifted, span + 1)
+            return codes, [int(least) + each for each in offsets.tolist()]
     if array.dtype.kind in "biufM":
         distinct, codes = np.unique(array, return_inverse=True)
         return codes, list(distinct)

@@ -23,6 +23,9 @@ MISSING_TEXT = ("", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>")
 #: So do SAS's and Stata's codes .a to .z, and ._
 LETTERED_MISSING = r"^\.[a-zA-Z_]$"
 
+#: Up to this length, a call to min or max costs more than a search by argmin or argmax does.
+_SHORT_ARRAY = 4096
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -34,9 +37,8 @@ def frozen(array: _Array) -> _Array:
 
 def extremes(array: NDArray[Any]) -> tuple[Any, Any]:
     """Give the least and greatest value, or NaN if there is one."""
-    if array.size > 4096:
+    if array.size > _SHORT_ARRAY:
         return array.min(), array.max()
-    # Each call to min or max costs more than a search of a short array does.
     return array.item(array.argmin()), array.item(array.argmax())
 
 

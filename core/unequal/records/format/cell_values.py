@@ -55,7 +55,8 @@ def value_of(text: str, *, day_first: bool = False) -> str:
         return ""
     if _LIKE_A_DATE.search(text):
         for order in (day_first, not day_first):
-            if (when := moment(text, day_first=order)) is not None:
+            when = moment(text, day_first=order)
+            if when is not None:
                 return f"{when.total_seconds():.6f} s"  # since 1970, or since midnight
     return _BOOLEANS.get(lower, text)
 
@@ -63,6 +64,11 @@ def value_of(text: str, *, day_first: bool = False) -> str:
 def readings(texts: Sequence[str]) -> list[list[str]]:
     """Give cells by value: once, or twice if in some dates the day or the month may come first."""
     return [each.to_list() for each in _readings(pl.Series(texts, dtype=pl.String))]
+
+
+def same_values(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Say whether two columns have the same cells, under some reading of each."""
+    return first == second or any(each in readings(second) for each in readings(first))
 
 
 def _readings(texts: pl.Series) -> list[pl.Series]:

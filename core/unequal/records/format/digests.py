@@ -24,10 +24,10 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _by_row(found: list[pl.Series], count: int) -> list[str]:
-    if not found:
+def _by_row(cells: list[pl.Series], count: int) -> list[str]:
+    if not cells:
         return [_digest("")] * count
-    rows = pl.select(pl.concat_str(map(pl.lit, found), separator=_BETWEEN)).to_series()
+    rows = pl.select(pl.concat_str(map(pl.lit, cells), separator=_BETWEEN)).to_series()
     return list(map(_digest, rows.to_list()))
 
 
@@ -37,9 +37,8 @@ def _in_any_order(values: pl.Series) -> str:
 
 def present(table: Table, names: Iterable[str]) -> list[str]:
     """List the named columns that a table has, and whose cells have a spelling."""
-    return [
-        name for name in names if (own := table.find(name)) and columns.is_plain(table.frame[own])
-    ]
+    spelt = {name: table.find(name) for name in names}
+    return [name for name, each in spelt.items() if each and columns.is_plain(table.frame[each])]
 
 
 def of_rows(table: Table, names: Iterable[str]) -> list[str]:
@@ -51,8 +50,8 @@ def of_rows(table: Table, names: Iterable[str]) -> list[str]:
 
 def _of_rows_in_version_1(table: Table, names: Sequence[str]) -> list[str]:
     """Digest each row's text and numbers, as they are spelt."""
-    found = map(table.column, present(table, names))
-    kept = [each for each in found if each.dtype.is_numeric() or each.dtype == pl.String]
+    named = map(table.column, present(table, names))
+    kept = [each for each in named if each.dtype.is_numeric() or each.dtype == pl.String]
     return _by_row([pl.Series(version_1.texts(each), dtype=pl.String) for each in kept], len(table))
 
 
@@ -109,8 +108,8 @@ def compare(table: Table, record: Record) -> Comparison:
     """Compare the columns that are still there. A record of version 1 cannot say."""
     recorded, changed, unchanged = record.column_digests or {}, [], []
     for name in present(table, recorded):
-        found = cell_values.column_readings(table, name)
-        if not any(_in_any_order(values) in recorded[name] for values in found):
+        readings = cell_values.column_readings(table, name)
+        if not any(_in_any_order(values) in recorded[name] for values in readings):
             changed.append(name)
         else:
             unchanged.append(name)

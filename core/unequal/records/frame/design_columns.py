@@ -160,9 +160,9 @@ def values(table: Table, request: DesignOptions) -> dict[str, Any]:
     if request.serpentine:  # which needs the keys apart
         readers["sort keys"] = _each_column(Table.sort_key)
     read = {
-        role: readers[column.holds](table, names)
+        role: readers[column.holds](table, getattr(request, role))
         for role, column in marked(DesignOptions, Column).items()
-        if (names := getattr(request, role))
+        if getattr(request, role)
     }
     if request.size:
         refuse_totals(table, request.size, float(read["size"].sum()), len(table))

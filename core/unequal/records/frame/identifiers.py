@@ -26,7 +26,10 @@ def check_distinct(table: Table, name: str) -> None:
     """Refuse missing and repeated identifiers."""
     column = _trimmed(table, name)
     hashes = np.sort(column.hash().to_numpy())  # far quicker than comparing the texts
-    if (hashes[1:] == hashes[:-1]).any() and (repeated := ~column.is_first_distinct()).any():
+    if not (hashes[1:] == hashes[:-1]).any():
+        return
+    repeated = ~column.is_first_distinct()
+    if repeated.any():
         first = table.row(int((column == column.filter(repeated)[0]).to_numpy().argmax()))
         problem = f"is a duplicate of the identifier in row {first}. Each must be unique."
         table.refuse(name, repeated.to_numpy(), problem)

@@ -23,7 +23,8 @@ _Read = TypeVar("_Read")
 
 def require_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
     """Find the frame, or say how to supply it."""
-    if (path := find_frame(record, at, given)) is None:
+    path = find_frame(record, at, given)
+    if path is None:
         raise InputError(
             f"{purpose} needs the frame, which {_why_lost(record)}. Set `frame` to its place."
         )
@@ -32,7 +33,8 @@ def require_frame(record: Record, at: Path, given: Path | None, purpose: str) ->
 
 def require_earlier_frame(record: Record, at: Path, given: Path | None, purpose: str) -> Path:
     """Find the frame of an earlier stage. Only a folder, not a file, can stand for it."""
-    if (path := find_frame(record, at, given if given and given.is_dir() else None)) is None:
+    path = find_frame(record, at, given if given and given.is_dir() else None)
+    if path is None:
         raise InputError(
             f"{purpose} needs the frame of stage {len(record.by_stage)}, which "
             f"{_why_lost(record)}. Set `frame` to a folder that has every stage's frame."
@@ -68,13 +70,13 @@ def first_unchanged(
     changed, errors = None, []
     for options in candidates:
         try:
-            result, found = read(read_as(record, options))
+            result, differences = read(read_as(record, options))
         except InputError as error:
             errors.append(error)
             continue
-        if not found:
-            return result, found
-        changed = changed or (result, found)
+        if not differences:
+            return result, differences
+        changed = changed or (result, differences)
     if changed is None:
         raise errors[0]
     return changed
@@ -100,9 +102,8 @@ def _columns_of(record: Record, role: str) -> list[str]:
 
 def changed_identifiers(record: Record, rows: Table) -> list[str]:
     """Say whether the frame's rows at the recorded places have other identifiers."""
-    if not (name := record.design.id) or (found := rows.texts(name)) == record.keys:
-        return []
-    if any(values in cell_values.readings(record.keys) for values in cell_values.readings(found)):
+    name = record.design.id
+    if not name or cell_values.same_values(rows.texts(name), record.keys):
         return []
     return [f"the drawn rows have other identifiers in column {name}"]
 
@@ -138,13 +139,13 @@ def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Readin
         columns = design_columns.values(table, trial.design)
         if record.within and record.earlier:
             columns["within"] = parents_of(table, record.within, record.earlier).of_row
-        found = changes(trial, len(table), design_columns.checksums(columns))
-        return (trial, table, columns), found or changed_identifiers(trial, table.take(units))
+        differences = changes(trial, len(table), design_columns.checksums(columns))
+        return (trial, table, columns), differences or changed_identifiers(trial, table.take(units))
 
-    (fitting, table, columns), found = first_unchanged(record, candidates, read)
-    if found:
+    (fitting, table, columns), differences = first_unchanged(record, candidates, read)
+    if differences:
         raise InputError(
-            f"The frame {path} has changed since the draw: {'; '.join(found)}. Set "
+            f"The frame {path} has changed since the draw: {'; '.join(differences)}. Set "
             "`frame` to the original."
         )
     for change in changed_cells(record, table.take(units)):

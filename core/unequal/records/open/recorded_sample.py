@@ -20,8 +20,7 @@ from unequal.records.format import digests
 from unequal.records.format.design_record import Record, find_frame, read_record
 from unequal.records.format.stages import recorded_selection, stage_in_frame
 from unequal.records.frame import design_columns, recorded_frame
-from unequal.records.open import matching
-from unequal.records.open.sample_file import Returned, read_sample
+from unequal.records.open.sample_file import Returned, doubt_about, read_sample
 from unequal.tables.atomic import record_path
 
 
@@ -37,25 +36,26 @@ class RecordedSample:
         frame: Path | None = None,
     ) -> None:
         self._at, self._given = record or record_path(path), frame
-        self.record = note = read_record(self._at)
+        self.record = recorded = read_record(self._at)
         self._options = options
-        returned = read_sample(path, list(wanted), note, options, shared=frame is not None)
-        _warn_of_changes(returned, note)
+        returned = read_sample(path, list(wanted), recorded, options, shared=frame is not None)
+        _warn_of_changes(returned, recorded)
         self.rows, match = returned.match.rows, returned.match
         self.table = returned.table.take(self.rows)
         # Rows are matched within their clusters, so a cluster is always known.
-        self._rows_known = match.exact or bool(note.design.cluster)
+        self._rows_known = match.exact or bool(recorded.design.cluster)
         #: Whether rows that differ may have been given each other's places.
         self.placed_by_guess = bool(match.by_pi) and not self._rows_known
-        self._sampler = design_columns.sampler_used(note)
-        for rotation in (wave for stage in note.by_stage for wave in stage.rotations):
-            if caveat := design_columns.sampler_used(rotation).caveat():
+        self._sampler = design_columns.sampler_used(recorded)
+        for rotation in (wave for stage in recorded.by_stage for wave in stage.rotations):
+            caveat = design_columns.sampler_used(rotation).caveat()
+            if caveat:
                 warn(caveat)
-        found = [find_frame(each, self._at, None) for each in note.by_stage[:-1]]
-        found.append(find_frame(note, self._at, frame))
-        self.inputs, self.has_frame = [path, self._at, *found], None not in found
+        frames = [find_frame(each, self._at, None) for each in recorded.by_stage[:-1]]
+        frames.append(find_frame(recorded, self._at, frame))
+        self.inputs, self.has_frame = [path, self._at, *frames], None not in frames
         self._from_frames: dict[int, Stage] = {}
-        self.sample = sample_of(np.array(note.units, np.int64), self._recorded_selection())
+        self.sample = sample_of(np.array(recorded.units, np.int64), self._recorded_selection())
 
     @cached_property
     def reopened(self) -> recorded_frame.Reopened:
@@ -79,9 +79,9 @@ class RecordedSample:
         matrix = np.ones((self.record.n, self.record.n))
         for depth, record in enumerate(self.record.by_stage):
             level, rows = self._level(depth, "This"), np.array(record.units, np.int64)
-            own = level.listed.joint(np.unique(level.units_of(rows)), approximation)
+            of_units = level.listed.joint(np.unique(level.units_of(rows)), approximation)
             index = selection.units_of_rows[depth]
-            matrix *= own if index is None else own[np.ix_(index, index)]
+            matrix *= of_units if index is None else of_units[np.ix_(index, index)]
         return matrix
 
     def with_frames(self) -> Selection:
@@ -138,10 +138,10 @@ class RecordedSample:
 
 
 def _warn_of_changes(returned: Returned, record: Record) -> None:
-    table, found, edits = returned
-    if found.by_pi:
-        warn(matching.doubt(table, found, digests.compare(table, record)))
-    if found.respelt:
+    table, match, edits = returned
+    if match.by_pi:
+        warn(doubt_about(table, match, digests.compare(table, record)))
+    if match.respelt:
         warn(
             f"{table.source}: the identifiers in {record.design.id} are spelt otherwise than they "
             "were drawn, as when a spreadsheet saves them. Each still fits just one unit."
