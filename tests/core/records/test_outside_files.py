@@ -79,6 +79,11 @@ def test_a_bad_count_is_blamed_on_its_flag(cli, counts, flags, message):
     assert message in cli(f"estimate s.csv --y y --fpc N {flags}", 2).err
 
 
+def test_a_row_of_totals_is_no_unit(cli):
+    write("id,y,w a,1,10 b,2,20 c,3,15 Total,6,45")
+    assert "Remove this row of totals" in cli("estimate s.csv --y y --weight w", 2).err
+
+
 def test_a_stage_that_was_left_out(cli):
     write("psu,N1,N2,w,y a,3,20,10,1 a,3,20,10,9 b,3,40,20,2 b,3,40,20,7 c,3,30,15,3 c,3,30,15,12")
     design = "--cluster psu --fpc N1 --weight w"
@@ -223,6 +228,15 @@ def test_flags_that_set_a_weighting_aside(cli, steps, flags, message):
     cli(f"weight s.csv --weight w {steps} --replicates jackknife -o w.csv")
     said = estimate(cli, flags, "w.csv")[1]
     assert message in said if message else not said
+
+
+def test_the_original_replicates_are_not_those_of_the_final_weights(cli):
+    pl.DataFrame(HALVES).write_csv("s.csv")
+    write("variable,total ,600", "t.csv")
+    cli(f"weight s.csv {REPLICATES} --targets t.csv -o w.csv")
+    flags = REPLICATES.replace(" w ", " final_weight ")
+    assert "not those of its final weights" in estimate(cli, flags, "w.csv")[1]
+    assert not estimate(cli, f"{OURS} 0.25", "w.csv")[1]
 
 
 def test_a_pipeline_warns_as_the_command_does(cli):

@@ -18,7 +18,7 @@ from unequal.options.stored import validated
 from unequal.options.weighting import Weighting
 from unequal.records.format.weighting_record import WeightingRecord, read_weighting
 from unequal.records.open import numbered_columns
-from unequal.records.open.outside_sample import OutsideSample, read_outside
+from unequal.records.open.outside_sample import OutsideSample, read_outside, refuse_a_row_of_totals
 from unequal.records.open.recorded_sample import RecordedSample
 from unequal.records.weight.bypassed import warn_if_bypassed
 from unequal.records.weight.restoring import WeightedFile, units_of
@@ -50,7 +50,9 @@ def open_file(
     """Open a sample, and weight it as its record says. Other files are relative to `folder`."""
     source: Source
     if request.described_by:
-        source = OutsideSample(path, read_outside(path, wanted, request), request, folder)
+        table = read_outside(path, wanted, request)
+        refuse_a_row_of_totals(table, request)
+        source = OutsideSample(path, table, request, folder)
         warn_if_bypassed(path, source, request)
         return source, None
     record, frame = (folder / name if name else None for name in (request.record, request.frame))

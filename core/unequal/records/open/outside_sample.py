@@ -35,6 +35,12 @@ def read_outside(path: Path, wanted: Sequence[str], request: Estimating | Weight
     return table.with_literal(names_in(request.literal))
 
 
+def refuse_a_row_of_totals(table: Table, options: OutsideOptions) -> None:
+    """Refuse a last row that sums the others' weights: it would pass for half the population."""
+    if name := options.weight:
+        design_columns.refuse_totals(table, name, float(table.numbers(name).sum()), len(table))
+
+
 def columns_of_design(options: OutsideOptions) -> dict[str, bool]:
     """Name the columns that describe a design, and say for each whether it holds numbers."""
     numbers = (options.pi, options.weight, options.fpc, options.size, options.aux, options.order)
