@@ -167,6 +167,7 @@ def test_a_stored_weighting_that_took_r0_as_a_replicate_opens(cli):
     [
         ("ANSWERED", "--responded"),
         ("answered.", "--responded"),
+        ("ａｎｓｗｅｒｅｄ", "--responded"),
         ("answerd", "--responded"),
         ("01", "--responded"),
         ("Out of scope", "--ineligible"),
@@ -189,6 +190,17 @@ def test_statuses_are_counted_and_a_near_miss_gets_a_warning(cli, status, option
     assert row["value"] == pytest.approx(2 * 7 / 4 * (0 + 1 + 2 + 3))
     for warning in (done.err, said):
         assert (f"{status!r} in 2 rows" in warning and option in warning) if option else not warning
+
+
+def test_strata_that_are_dates_may_be_saved_again_with_the_day_first(cli):
+    write("y,w,day 1,2,2025-01-02 3,2,2025-01-02 4,2,2025-03-14 9,2,2025-03-14")
+    write("variable,total ,8", "t.csv")
+    cli("weight s.csv --weight w --strata day --targets t.csv -o w.csv")
+    text = Path("w.csv").read_text().replace("2025-01-02", "02/01/2025")
+    Path("w.csv").write_text(text.replace("2025-03-14", "14/03/2025"))
+    assert estimate(cli, name="w.csv")[0]["variance"] == pytest.approx(4**2 + 10**2)
+    Path("w.csv").write_text(text.replace("2025-03-14", "15/03/2025"))
+    assert "column day has been edited" in cli("estimate w.csv --y y", 2).err
 
 
 def test_letter_case_does_not_matter_in_a_table_of_targets(cli):

@@ -11,8 +11,10 @@ records depend on every constant here.
 """
 
 import hashlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import reduce
 from operator import mul
 from typing import NamedTuple
@@ -45,6 +47,8 @@ _DEVIATIONS = 6
 _ANCHORS = 3
 #: In a wide file, anchors are sought among the first columns, where identifiers usually stand.
 _CANDIDATES = 50
+#: How `cell_values` spells a date or a time: in seconds since 1970, or since midnight.
+_MOMENT = re.compile(r"-?[0-9]{1,11}\.[0-9]{6} s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +113,19 @@ def _hash(text: str) -> int:
 
 def _hashes(words: pl.Series) -> NDArray[np.uint64]:
     distinct = words.unique()
-    hashes = pl.Series([_hash(word) for word in distinct.to_list()], dtype=pl.UInt64)
+    hashes = pl.Series([_hash(_either_way(word)) for word in distinct.to_list()], dtype=pl.UInt64)
     return words.replace_strict(distinct, hashes, return_dtype=pl.UInt64).to_numpy()
+
+
+def _either_way(word: str) -> str:
+    """Spell a date alike whether its day or its month is read first, which a locale may change."""
+    if not _MOMENT.fullmatch(word):
+        return word
+    try:
+        when = datetime(1970, 1, 1) + timedelta(seconds=float(word.removesuffix(" s")))
+    except OverflowError:  # text that only looks like one
+        return word
+    return f"{when.year} {min(when.day, when.month)} {max(when.day, when.month)} {when.time()}"
 
 
 def _scattered(codes: NDArray[np.uint64]) -> Floats:

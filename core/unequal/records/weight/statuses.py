@@ -1,5 +1,6 @@
 """Reading who responded, from a column of true and false or from one of statuses."""
 
+import unicodedata
 from collections import Counter
 from itertools import compress
 from typing import NamedTuple
@@ -89,7 +90,7 @@ def _is_near(cell: str, value: str) -> bool:
     """Say whether two statuses differ only by letter case, punctuation or one slip of typing."""
     if cell and value_of(cell) == value_of(value) != "":  # as 01 and 1
         return True
-    one, other = ("".join(filter(str.isalnum, each.casefold())) for each in (cell, value))
+    one, other = _bare(cell), _bare(value)
     if not (one and other) or one.isdigit():  # the sign and the point of a code mean something
         return False
     if one == other:
@@ -97,6 +98,11 @@ def _is_near(cell: str, value: str) -> bool:
     same_digits = [*filter(str.isdigit, one)] == [*filter(str.isdigit, other)]
     long_enough = len(other) >= _SHORTEST_WITH_A_SLIP
     return same_digits and long_enough and bool(_less_a_letter(one) & _less_a_letter(other))
+
+
+def _bare(status: str) -> str:
+    """Keep only the letters and digits, in one case and width."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", status).casefold()))
 
 
 def _less_a_letter(word: str) -> set[str]:
