@@ -260,3 +260,20 @@ def test_a_pipeline_warns_as_the_command_does(cli):
     with pytest.warns(uq.UnequalWarning, match="the weighting is dropped"):
         ((row,),) = uq.run("p.toml")
     assert row["variance"] == pytest.approx((1 - 3 / 30.5) * 3 * np.var([10, 20, 30], ddof=1))
+
+
+def test_a_files_replicates_keep_their_policy_for_lonely_strata(cli):
+    write("h,y,p A,1,.1 A,5,.1 A,9,.1 B,2,.1 B,3,.1 B,4,.1 C,7,.1")
+    cli("weight s.csv --pi p --strata h --replicates exact --lonely average -o w.csv")
+    rows = cli("estimate w.csv --y y --by h --lonely average --json").rows
+    by_stratum = [np.sqrt(0.9 * 3 * np.var(y, ddof=1)) for y in ([10, 50, 90], [20, 30, 40])]
+    assert [row["se"] for row in rows] == [*map(pytest.approx, by_stratum), None]
+
+
+def test_a_stored_weighting_that_passed_over_a_row_of_weight_0_opens(cli):
+    """The release left the fourth row, which has a weight only in replicates, unadjusted."""
+    shutil.copytree(DATA / "weighting_1", ".", dirs_exist_ok=True)
+    row, said = estimate(cli, name="weight_0.csv")
+    totals = np.array([45 * 4 / 4, 43 * 4 / 2, 7 * 4 / 3])  # of respondents, times all over them
+    assert [row["value"], row["variance"]] == pytest.approx([6, ((totals - 6) ** 2).sum()])
+    assert "weighted again, and differ" in said

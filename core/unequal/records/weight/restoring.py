@@ -129,7 +129,7 @@ class WeightedFile:
                 f"{self.table.source}: {change}, so the replicates would give wrong standard "
                 f"errors. {_REMEDY}"
             )
-        replicates = ReplicateWeights(matrix, note.scale, note.name)
+        replicates = ReplicateWeights(matrix, note.scale, note.name, lonely=note.lonely)
         return replace(sample, weighting=replace(sample.weighting, replicates=replicates))
 
     def _change_to_replicates(
