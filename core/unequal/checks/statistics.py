@@ -11,7 +11,7 @@ from unequal.estimation.statistics.evaluation import Evaluation, OfQuantiles, ev
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Floats, Ints, as_generator
 from unequal.model.interfaces.method import speaks_for
-from unequal.model.interfaces.statistic import Statistic, way_of
+from unequal.model.interfaces.statistic import Statistic, is_linear, way_of
 
 _ROWS = 45
 #: Positive and without ties, so that logarithms, ranks and their derivatives all exist.
@@ -117,4 +117,4 @@ def applicable(statistic: Statistic) -> list[Callable[[Any], None]]:
     checks.append(weight_counts_as_copies)
     if way == "of_totals" or speaks_for(statistic, "linear_term", "value"):
         checks.append(linear_term_is_the_derivative)
-    return [*checks, is_the_weighted_sum] if statistic.linear else checks
+    return [*checks, is_the_weighted_sum] if is_linear(statistic) else checks

@@ -19,7 +19,6 @@ class Domains(Memo):
     """
 
     def __init__(self, rows: Ints, codes: Ints, count: int, sample: Ints | None = None) -> None:
-        super().__init__()
         self.rows, self.codes, self.count = rows, codes.astype(np.int64, copy=False), count
         self.sample = np.zeros(count, dtype=np.int64) if sample is None else sample
 
@@ -61,7 +60,6 @@ class LinearTerms(Memo):
     """
 
     def __init__(self, domains: Domains, values: Floats) -> None:
-        super().__init__()
         self.domains, self.values = domains, values
 
     def of_domains(self, chosen: Ints) -> "LinearTerms":

@@ -25,7 +25,7 @@ from unequal.model.errors import (
 from unequal.model.inputs.auxiliary import AUX_NEEDS
 from unequal.model.inputs.validation import Mask, Values
 from unequal.model.interfaces.estimator import Estimator
-from unequal.model.interfaces.statistic import Statistic
+from unequal.model.interfaces.statistic import Statistic, is_linear
 from unequal.model.progress import doing
 from unequal.model.rows import Rows
 from unequal.options.declaring import names_in
@@ -71,7 +71,7 @@ def check_request(request: Estimating) -> None:
     check_inputs(statistic, request.x, request.p)
     interval_for(request.interval, statistic, bool(request.by))
     check_design(request)
-    if request.exact and (not statistic.linear or request.by):
+    if request.exact and (not is_linear(statistic) or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import listing
-from unequal.model.interfaces.statistic import explanation_of
+from unequal.model.interfaces.statistic import explanation_of, is_linear
 from unequal.model.rows import show
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
@@ -287,7 +287,7 @@ def _variance(
         worded = [
             name.replace("+", " then ") + " (stage by stage)" * ("+" in name) for name in names
         ]
-        linearised = "" if statistic_of(request).linear else ", after Taylor linearisation"
+        linearised = "" if is_linear(statistic_of(request)) else ", after Taylor linearisation"
         noun = "methods" if len(names) > 1 else "method"
         yield f"Variances were estimated by the {noun} {joined(worded)}{linearised}."
         if sample.weighting.steps:

@@ -25,6 +25,7 @@ from unequal.model.interfaces.estimator import Approximation, Estimator
 from unequal.model.interfaces.interval import Interval
 from unequal.model.interfaces.measure import Measure
 from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.statistic import is_linear
 from unequal.options.study import StudyOptions
 from unequal.studies import advice, coverage
 from unequal.studies.balance import balance_of
@@ -158,7 +159,7 @@ class Prepared:
     @property
     def _is_linear(self) -> bool:
         """Whether the estimate is Horvitz and Thompson's total, whose variance has formulas."""
-        return self._case.target.statistic.linear and not self._case.calibration
+        return is_linear(self._case.target.statistic) and not self._case.calibration
 
     def result(self, tally: Tally) -> CaseResult:
         """Turn the finished tally into figures and advice."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from unequal.model.errors import InputError
 from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.statistic import is_linear
 from unequal.options.stored import Strict, from_json
 from unequal.registry import catalogue
 from unequal.studies.batches import Tally
@@ -82,7 +83,7 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
             case.target.y.astype("<f8").tobytes() + case.design.pi.astype("<f4").tobytes()
         )
         target = case.target
-        if not target.statistic.linear or target.by:
+        if not is_linear(target.statistic) or target.by:
             digest.update(repr((label(target.statistic), target.p, target.domains)).encode())
             for column in (target.x, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())

@@ -49,6 +49,19 @@ class MyInterval(uq.Interval):
         return data.value - half, data.value + half
 
 
+class MyStatistic(uq.Statistic):
+    """The harmonic mean: the number of units over their total of 1/y."""
+
+    name = "my_statistic"
+    title = "Harmonic mean of {y}"
+
+    def columns(self, data: uq.StatisticData) -> list[uq.Floats]:
+        return [np.ones(data.n), 1 / data.y]
+
+    def of_totals(self, count: uq.Floats, reciprocals: uq.Floats) -> uq.Floats:
+        return count / reciprocals
+
+
 class MySampler(uq.Sampler):
     """Systematic sampling from a list that is sorted by size."""
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
+from comparing import near
 from unequal.estimation.shortcuts.centred import CentredForm
 from unequal.estimation.shortcuts.dispatch import plain_path
 
@@ -71,10 +72,6 @@ ASKS = [
     {"y": "kind", "stat": "proportion"},
     {"y": "kind", "stat": "proportion", "by": "part", "interval": "t"},
 ]
-
-
-def near(row, **tolerance):
-    return {k: pytest.approx(v, **tolerance) if isinstance(v, float) else v for k, v in row.items()}
 
 
 def table(sample, **ask):

@@ -1,11 +1,12 @@
 """Choosing an interval, and calling it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from unequal.model.errors import PluginError, UnsupportedError, listing
-from unequal.model.inputs.validation import Floats
+from unequal.model.inputs.validation import Floats, every
 from unequal.model.interfaces.interval import Interval, IntervalData
 from unequal.model.interfaces.method import guarded, speaks_for
 from unequal.model.interfaces.statistic import Statistic
@@ -13,9 +14,34 @@ from unequal.options.estimate import AUTO
 from unequal.registry.lookup import registry
 
 
+class EstimatesOnly(IntervalData):
+    """The base of the data for an interval that has not asked for the entries."""
+
+    def sum(self, values: Floats) -> Floats:
+        raise _undeclared()
+
+    def unit_sum(self, values: Floats) -> Floats:
+        raise _undeclared()
+
+    def variance_of(self, term: Floats) -> Floats:
+        raise _undeclared()
+
+    def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
+        raise _undeclared()
+
+
+def _undeclared() -> UnsupportedError:
+    return UnsupportedError('The interval used the entries without listing "terms" in its needs.')
+
+
+def known_as(statistic: Statistic, interval: Interval) -> str:
+    """Name a statistic as an interval has declared it: by its own name, or else its family's."""
+    return statistic.name if statistic.name in interval.statistics else statistic.family
+
+
 def applies(interval: Interval, statistic: Statistic) -> bool:
     """Say whether an interval is declared for a statistic, by name or by family."""
-    return statistic.family in interval.statistics or statistic.name in interval.statistics
+    return known_as(statistic, interval) in interval.statistics
 
 
 def interval_for(chosen: Any, statistic: Statistic, in_domain: bool) -> Interval:
@@ -45,7 +71,7 @@ def ends(interval: Interval, data: IntervalData) -> tuple[Floats, Floats]:
             raise PluginError(
                 f"The interval {interval.name} did not return two arrays of {len(data.value)} ends."
             ) from None
-        if (np.minimum(data.variance, upper - lower) > 0).all():
+        if every(np.minimum(data.variance, upper - lower) > 0):
             return lower, upper  # the usual case, in which there is nothing to mend
     if not interval.one_sided:
         census = (data.variance == 0) & (data.uncertain == 0)
@@ -59,11 +85,9 @@ def ends(interval: Interval, data: IntervalData) -> tuple[Floats, Floats]:
 
 def df_used(interval: Interval, data: IntervalData) -> Floats:
     """Give the degrees of freedom of each estimate's interval; NaN if it does not say."""
-    df = np.empty(len(data.value))
-    stated = None
-    if speaks_for(interval, "degrees_of_freedom", "bounds"):
-        with np.errstate(all="ignore"):
-            stated = guarded(interval, interval.degrees_of_freedom, data)
+    if not speaks_for(interval, "degrees_of_freedom", "bounds"):
+        return np.full(len(data.value), np.nan)
+    stated, df = guarded(interval, interval.degrees_of_freedom, data), np.empty(len(data.value))
     try:
         df[:] = np.nan if stated is None else stated
     except (TypeError, ValueError):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.estimation.intervals.calling import EstimatesOnly, known_as
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.variance.primary import PrimaryUnits, third_moment
@@ -13,7 +14,7 @@ from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
-from unequal.model.interfaces.interval import Interval, IntervalData
+from unequal.model.interfaces.interval import Interval
 from unequal.model.interfaces.statistic import Statistic
 
 # mypy: disable-error-code="override"
@@ -29,7 +30,7 @@ class Request(NamedTuple):
     level: float
 
 
-class EstimatesData(IntervalData):
+class EstimatesData(EstimatesOnly):
     """Estimates in some domains. `domain` gives each one's, if they are not one to a domain."""
 
     def __init__(
@@ -40,10 +41,8 @@ class EstimatesData(IntervalData):
         domains: Domains,
         domain: Ints | slice = slice(None),
     ) -> None:
-        super().__init__()
         statistic, self._source, interval, self.level = request
-        by_name = statistic.name in interval.statistics
-        self.statistic = statistic.name if by_name else statistic.family
+        self.statistic = known_as(statistic, interval)
         self.value, self.variance = value, variance
         self._domains, self._domain = domains, domain
         self.df = self._source.df(domains)[domain]
@@ -65,18 +64,6 @@ class EstimatesData(IntervalData):
     @property
     def _primary(self) -> PrimaryUnits:
         return self._domains.once(PrimaryUnits, self._source.selection, self._source.weights)
-
-    def sum(self, values: Floats) -> Floats:
-        raise _undeclared()
-
-    def unit_sum(self, values: Floats) -> Floats:
-        raise _undeclared()
-
-    def variance_of(self, term: Floats) -> Floats:
-        raise _undeclared()
-
-    def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
-        raise _undeclared()
 
 
 class TermsData(EstimatesData):
@@ -158,7 +145,3 @@ class TermsData(EstimatesData):
     def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
         source = self._source
         return third_moment(source.selection, source.weights, self._component.terms, coefficient)
-
-
-def _undeclared() -> UnsupportedError:
-    return UnsupportedError('The interval used the entries without listing "terms" in its needs.')

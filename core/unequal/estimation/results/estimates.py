@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unequal.model.errors import UnsupportedError
-from unequal.model.inputs.validation import Floats, Ints, Mask, frozen
+from unequal.model.inputs.validation import Floats, Ints, Mask, all_finite, every, frozen
 from unequal.model.rows import ROWS_SHOWN, html_table
 
 #: An interval narrower than this share of its estimate has no width but for rounding.
-_ROUNDING = 1e-13
+NO_WIDTH = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
@@ -247,13 +247,13 @@ class Estimates(NamedTuple):
     @property
     def without_width(self) -> Mask:
         """Which intervals have no width, but for rounding."""
-        return self.upper - self.lower <= _ROUNDING * np.abs(self.value)
+        return self.upper - self.lower <= NO_WIDTH * np.abs(self.value)
 
     @property
     def all_have_width(self) -> bool:
         """Whether every interval exists, is bounded, and has some width."""
         width = self.upper - self.lower
-        return bool(((width > _ROUNDING * np.abs(self.value)) & (width < np.inf)).all())
+        return all_finite(width) and every(width > NO_WIDTH * np.abs(self.value))
 
     def one(self, index: int = 0) -> Estimate:
         """Give one of them as a user gets it."""

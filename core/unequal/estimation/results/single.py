@@ -1,16 +1,16 @@
-"""One call of a sample's methods: a statistic of one variable, in one domain."""
+"""The result of one call of a sample's methods, with its warnings."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from unequal.estimation.inference import infer, infer_indicators
-from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.intervals.data import Request
 from unequal.estimation.results.estimates import Distribution, Estimate
 from unequal.estimation.results.reservations import of_points, reservations
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.samples.call import Call
 from unequal.estimation.samples.variables import numbers_in
+from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
@@ -18,87 +18,70 @@ from unequal.estimation.variance.choosing import source_for
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.validation import Floats, Values, as_between, as_finite, as_floats, reject
-from unequal.model.interfaces.estimator import Estimator
-from unequal.model.interfaces.statistic import Statistic
-from unequal.options.estimate import EstimateOptions
-from unequal.weighting.weights import Weights
+from unequal.model.interfaces.statistic import StatisticData, is_linear
 
 
-class _Inputs(NamedTuple):
-    """The rows that remain under the policy for missing values, and what the statistic takes."""
+def estimate(
+    call: Call, y: Values, x: Values = None, p: float | None = None, name: str = "y"
+) -> Any:
+    """Give an `Estimate`, or a dict with one for each component. Errors call y by `name`."""
+    domain, y, x, p = _read(call, name, y, x, p)
+    if quick := dispatch.of_call(call, domain, StatisticData(domain, y, x, p)):
+        return quick
+    request = _request(call)
+    components = evaluate(call.statistic, domain, call.weights.final, y, x, p)
+    if components[0].name is None:
+        return _estimate(components[0], request)
+    return {str(each.name): _estimate(each, request) for each in components}
 
-    domain: Domains
-    y: Floats
-    x: Floats | None
-    p: float | None
+
+def one_estimate(
+    call: Call, y: Values, x: Values = None, p: float | None = None, name: str = "y"
+) -> Estimate:
+    """Give the estimate of a statistic that is one figure."""
+    result: Estimate = estimate(call, y, x, p, name)
+    return result
 
 
-class Call(NamedTuple):
-    """What was asked of a sample, but for the variables. Its results warn as they are given."""
+def distribution(
+    call: Call, y: Values, x: Values = None, p: float | None = None, at: Values = None
+) -> Distribution:
+    """Give the statistic of being at or below each point; by default, each observed value."""
+    domain, y, x, p = _read(call, "y", y, x, p)
+    points = np.unique(y) if at is None else as_finite("at", np.atleast_1d(at)).copy()
+    request = _request(call)
+    if not len(y):
+        raise InputError(
+            "`domain` has no sampled unit, so it has no distribution function.", "domain"
+        )
+    estimates = infer_indicators(Points(domain, y, points), request, x, p, design_effects=False)
+    if is_linear(call.statistic):  # it is then a number of units
+        estimates = estimates._replace(lower=np.maximum(estimates.lower, 0))
+    for message in [*set(estimates.problems.values()), *of_points(estimates, request, domain)]:
+        warn(message)
+    return estimates.as_distribution(points, int(request.source.df(domain)[0]))
 
-    statistic: Statistic
-    selection: Selection
-    weights: Weights
-    domain: Domains
-    in_domain: bool  #: False if it is the whole population
-    method: str | Estimator | None
-    options: EstimateOptions
 
-    def estimate(
-        self, y: Values, x: Values = None, p: float | None = None, name: str = "y"
-    ) -> Estimate | dict[str, Estimate]:
-        """Give an estimate, or one for each component. Errors call the variable by `name`."""
-        domain, y, x, p = self._read(name, y, x, p)
-        request = self._request()
-        components = evaluate(self.statistic, domain, self.weights.final, y, x, p)
-        if components[0].name is None:
-            return _estimate(components[0], request)
-        return {str(each.name): _estimate(each, request) for each in components}
+def _read(
+    call: Call, name: str, y: Values, x: Values, p: float | None
+) -> tuple[Domains, Floats, Floats | None, float | None]:
+    """Give the rows that remain under the policy for missing values, with y, x and p."""
+    check_inputs(call.statistic, x, p)
+    if "p" in call.statistic.inputs:
+        p = USUAL_SHARE if p is None else as_between("p", p)
+    if call.statistic.variable == "categories":
+        y = as_floats(name, y)
+        other = (y != 0) & (y != 1) & ~np.isnan(y)
+        reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
+    variables = {name: y} if x is None else {name: y, "x": x}
+    size, missing = len(call.weights.design), call.options.missing
+    domain, values = numbers_in(call.domain, variables, size, missing)
+    return domain, values[0], None if x is None else values[1], p
 
-    def one_estimate(
-        self, y: Values, x: Values = None, p: float | None = None, name: str = "y"
-    ) -> Estimate:
-        """Give the estimate of a statistic that is one figure."""
-        estimate = self.estimate(y, x, p, name)
-        assert isinstance(estimate, Estimate)
-        return estimate
 
-    def distribution(
-        self, y: Values, x: Values = None, p: float | None = None, at: Values = None
-    ) -> Distribution:
-        """Give the statistic of being at or below each point; by default, each observed value."""
-        domain, y, x, p = self._read("y", y, x, p)
-        points = np.unique(y) if at is None else as_finite("at", np.atleast_1d(at)).copy()
-        request = self._request()
-        if not len(y):
-            raise InputError(
-                "`domain` has no sampled unit, so it has no distribution function.", "domain"
-            )
-        estimates = infer_indicators(Points(domain, y, points), request, x, p, design_effects=False)
-        if self.statistic.linear:  # it is then a number of units
-            estimates = estimates._replace(lower=np.maximum(estimates.lower, 0))
-        for message in [*set(estimates.problems.values()), *of_points(estimates, request, domain)]:
-            warn(message)
-        return estimates.as_distribution(points, int(request.source.df(domain)[0]))
-
-    def _read(self, name: str, y: Values, x: Values, p: float | None) -> _Inputs:
-        check_inputs(self.statistic, x, p)
-        if "p" in self.statistic.inputs:
-            p = USUAL_SHARE if p is None else as_between("p", p)
-        if self.statistic.variable == "categories":
-            y = as_floats(name, y)
-            other = (y != 0) & (y != 1) & ~np.isnan(y)
-            reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
-        variables = {name: y} if x is None else {name: y, "x": x}
-        size, missing = len(self.weights.design), self.options.missing
-        domain, values = numbers_in(self.domain, variables, size, missing)
-        return _Inputs(domain, values[0], None if x is None else values[1], p)
-
-    def _request(self) -> Request:
-        options = self.options
-        interval = interval_for(options.interval, self.statistic, self.in_domain)
-        source = source_for(self.selection, self.weights, self.method, options.lonely)
-        return Request(self.statistic, source, interval, options.level)
+def _request(call: Call) -> Request:
+    source = source_for(call.selection, call.weights, call.method, call.options.lonely)
+    return Request(call.statistic, source, call.interval, call.options.level)
 
 
 def _estimate(component: Component, request: Request) -> Estimate:

@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.replicates.making import JACKKNIFE, from_estimator, jackknife
+from unequal.estimation.results import single
 from unequal.estimation.results.estimates import Distribution, Estimate
-from unequal.estimation.results.single import Call
+from unequal.estimation.samples.call import Call
 from unequal.estimation.samples.imbalance import imbalance_of
 from unequal.estimation.samples.selection import Selection
 from unequal.estimation.statistics.choosing import statistic_for
@@ -291,8 +293,8 @@ class Sample:
         """
         call = self._call(statistic, method, domain, level, options)
         if call.statistic.variable == "points":
-            return call.distribution(y, x, p)
-        return call.estimate(y, x, p)
+            return single.distribution(call, y, x, p)
+        return single.estimate(call, y, x, p)
 
     @_estimating
     def total(
@@ -321,7 +323,8 @@ class Sample:
         >>> estimate.value, estimate.variance
         (108.0, 8.0)
         """
-        return self._call("total", method, domain, level, options).one_estimate(y)
+        call = self._call("total", method, domain, level, options)
+        return single.one_estimate(call, y)
 
     @_estimating
     def mean(
@@ -349,7 +352,8 @@ class Sample:
         >>> uq.external_sample([0.5, 0.25, 0.5]).mean([3, 1, 5]).value
         2.5
         """
-        return self._call("mean", method, domain, level, options).one_estimate(y)
+        call = self._call("mean", method, domain, level, options)
+        return single.one_estimate(call, y)
 
     @_estimating
     def proportion(
@@ -378,9 +382,8 @@ class Sample:
         >>> none_seen.value, none_seen.ci, none_seen.interval
         (0.0, (0.0, 0.0242...), 'korn_graubard')
         """
-        return self._call("proportion", method, domain, level, options).one_estimate(
-            flag, name="flag"
-        )
+        call = self._call("proportion", method, domain, level, options)
+        return single.one_estimate(call, flag, name="flag")
 
     @_estimating
     def ratio(
@@ -411,7 +414,8 @@ class Sample:
         >>> uq.external_sample([0.5, 0.25, 0.5]).ratio([3, 1, 5], [1, 1, 2]).value
         2.0
         """
-        return self._call("ratio", method, domain, level, options).one_estimate(y, x)
+        call = self._call("ratio", method, domain, level, options)
+        return single.one_estimate(call, y, x)
 
     @_estimating
     def quantile(
@@ -444,7 +448,7 @@ class Sample:
         (49.0, (40.0, 59.0))
         """
         call = self._call("quantile", method, domain, level, options)
-        return call.one_estimate(y, p=as_between("p", p))
+        return single.one_estimate(call, y, p=as_between("p", p))
 
     @_estimating
     def cdf(
@@ -480,7 +484,7 @@ class Sample:
         array([6.])
         """
         call = self._call("total" if counts else "cdf", method, domain, level, options)
-        return call.distribution(y, at=at)
+        return single.distribution(call, y, at=at)
 
     @cached_property
     def _everyone(self) -> Domains:
@@ -499,8 +503,9 @@ class Sample:
             inside = as_mask("domain", domain)
             check_length("domain", inside, self.n, "the sample")
             rows = rows.where(inside)
-        loaded, in_domain = statistic_for(statistic), domain is not None
-        return Call(loaded, self.selection, self.weighting, rows, in_domain, method, chosen)
+        loaded = statistic_for(statistic)
+        interval = interval_for(chosen.interval, loaded, in_domain=domain is not None)
+        return Call(loaded, self.selection, self.weighting, rows, interval, method, chosen)
 
     def __len__(self) -> int:
         return self.n

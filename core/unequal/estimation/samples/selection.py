@@ -195,9 +195,6 @@ class Selection(Memo):
     #: The design weights, if they were given and so need not be 1/π.
     given_weights: Floats | None = None
 
-    def __post_init__(self) -> None:
-        Memo.__init__(self)
-
     @cached_property
     def above(self) -> list[Floats]:
         """For each stage's units, the probability that the cluster around them is drawn."""

@@ -14,6 +14,7 @@ from unequal.model.inputs.validation import (
     Ints,
     Mask,
     Values,
+    all_finite,
     as_floats,
     check_length,
     marks_missing,
@@ -28,7 +29,7 @@ def numbers_in(
     arrays = {name: as_floats(name, values) for name, values in variables.items()}
     for name, array in arrays.items():
         check_length(name, array, size, "the sample")
-        if not np.isfinite(array).all():
+        if not all_finite(array):
             domains, arrays[name] = _with_gaps(domains, name, array, missing)
     return domains, [array[domains.rows] for array in arrays.values()]
 

@@ -1,11 +1,11 @@
 """The one door to the short cuts. Each gives what the plain path in `variance` gives, sooner.
 
-| short cut    | serves                                                             |
-| ------------ | ------------------------------------------------------------------ |
-| `one_cell`   | one domain in one stratum, as in a loop over small samples         |
-| `centred`    | many domains or strata, under an estimator of the form Q(c; a)     |
-| `low_rank`   | many domains after weighting                                       |
-| `indicators` | many categories, or the many points of a distribution function     |
+| short cut     | serves                                                          |
+| ------------- | --------------------------------------------------------------- |
+| `one_stratum` | one estimate from one stratum, as in a loop over small samples  |
+| `centred`     | many domains or strata, under an estimator of the form Q(c; a)  |
+| `low_rank`    | many domains after weighting                                    |
+| `indicators`  | many categories, or the many points of a distribution function  |
 
 A short cut that does not apply gives None. One that subtracts large sums says which of its
 variances have lost their digits, and those are done again by the plain path.
@@ -17,13 +17,15 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from unequal.estimation.shortcuts import centred, indicators, low_rank, one_cell
+from unequal.estimation.results.estimates import Estimate
+from unequal.estimation.samples.call import Call
+from unequal.estimation.shortcuts import centred, indicators, low_rank, one_stratum
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.statistics.indicators import Indicators
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.source import Variances, VarianceSource
-from unequal.model.domains import LinearTerms
-from unequal.model.interfaces.statistic import Statistic
+from unequal.model.domains import Domains, LinearTerms
+from unequal.model.interfaces.statistic import Statistic, StatisticData
 
 _ALLOWED = ContextVar("short cuts", default=True)
 
@@ -38,6 +40,11 @@ def plain_path() -> Iterator[None]:
         _ALLOWED.reset(token)
 
 
+def of_call(call: Call, domain: Domains, data: StatisticData) -> Estimate | None:
+    """Give a single estimate whole, interval and all."""
+    return one_stratum.estimate(call, domain, data) if _ALLOWED.get() else None
+
+
 def of_statistic(source: VarianceSource, component: Component) -> Variances:
     """Give `source.of_statistic`."""
     if not (_ALLOWED.get() and isinstance(source, DesignVariance)):
@@ -49,8 +56,11 @@ def of_total(source: VarianceSource, terms: LinearTerms) -> Variances:
     """Give `source.of_total`."""
     if not (_ALLOWED.get() and isinstance(source, DesignVariance)):
         return source.of_total(terms)
-    if (variance := one_cell.variance(source, terms)) is not None:
-        return Variances(variance, {})
+    is_single = terms.domains.count == terms.values.ndim == 1 and not source.weights.steps
+    if is_single and one_stratum.serves(source.selection):
+        stage, rows = source.selection.stages[0], terms.domains.rows
+        variance = one_stratum.variance(source.estimators[0], stage, rows, terms.values)
+        return Variances(np.array([variance]), {})
     form = low_rank.after_steps(source, terms.domains.count)
     if form is None:
         return source.of_total(terms, centred.in_cells)

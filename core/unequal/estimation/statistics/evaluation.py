@@ -16,7 +16,7 @@ from unequal.model.errors import (
     UnequalError,
     UnsupportedError,
 )
-from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.inputs.validation import Floats, Ints, Mask, all_finite
 from unequal.model.interfaces.method import guarded, speaks_for
 from unequal.model.interfaces.population import Memo
 from unequal.model.interfaces.statistic import Statistic, StatisticData, way_of
@@ -29,7 +29,6 @@ class Evaluation(Memo, ABC):
     def __init__(
         self, statistic: Statistic, data: StatisticData, domains: Domains, w: Floats
     ) -> None:
-        super().__init__()
         self.statistic, self.data, self.domains, self.w = statistic, data, domains, w
         #: The components' names; none if the statistic is one figure.
         self.names = tuple(map(str, guarded(statistic, statistic.components, data)))
@@ -37,7 +36,7 @@ class Evaluation(Memo, ABC):
         self.errors: dict[int, UnequalError] = {}
         with np.errstate(all="ignore"):
             values = self._values()
-        self.always_defined = bool(np.isfinite(values).all())
+        self.always_defined = all_finite(values)
         #: Of shape (components, domains); NaN where there is no value.
         self.values = values if self.always_defined else _finite_or_nan(values)
 
@@ -81,7 +80,7 @@ class OfTotals(Evaluation):
         self._function = FunctionOfTotals(self.statistic, len(self.names))
         self._columns = self._function.columns(self.data)
         self._totals = self.domains.sum(self.w * self._columns)
-        if not np.isfinite(self._totals).all():
+        if not all_finite(self._totals):
             raise self._not_finite()
         return np.asarray(self._function.values(self._totals))
 
@@ -189,7 +188,6 @@ class Component(Memo):
     """One figure of a statistic, in each domain. This is what gets a variance and an interval."""
 
     def __init__(self, evaluation: Evaluation, index: int) -> None:
-        super().__init__()
         self.evaluation, self.index = evaluation, index
         self.statistic, self.domains = evaluation.statistic, evaluation.domains
         self.name = evaluation.names[index] if evaluation.names else None

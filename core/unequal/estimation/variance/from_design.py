@@ -54,7 +54,6 @@ class DesignVariance(VarianceSource):
         lonely: str = "error",
         weights: Weights | None = None,
     ) -> None:
-        super().__init__()
         self.estimators = estimators_for(selection, method)
         self.selection = meeting_needs(self.estimators, selection)
         self.weights = weights or Weights(selection.weights)

@@ -22,7 +22,6 @@ class ReplicateVariance(VarianceSource):
     """The replicates of some weights, which were made here or came with the sample."""
 
     def __init__(self, selection: Selection, weights: Weights) -> None:
-        super().__init__()
         assert weights.replicates
         self.selection, self.weights, self._replicates = selection, weights, weights.replicates
         self.name = self._replicates.name

@@ -22,7 +22,6 @@ class Layer(Memo):
 
     def __init__(self, selection: Selection, depth: int, stage: Stage, primary: bool) -> None:
         """`depth` is 0 for the first stage."""
-        super().__init__()
         self.selection, self.depth, self.stage, self.primary = selection, depth, stage, primary
 
     @cached_property

@@ -42,6 +42,16 @@ def extremes(array: NDArray[Any]) -> tuple[Any, Any]:
     return array.item(array.argmin()), array.item(array.argmax())
 
 
+def every(mask: Mask) -> bool:
+    """Give `mask.all()`, which on a short array takes several times as long as this count."""
+    return bool(np.count_nonzero(mask) == mask.size)
+
+
+def all_finite(array: NDArray[Any]) -> bool:
+    """Say whether no value is missing or infinite."""
+    return every(np.isfinite(array))
+
+
 def is_missing(value: object) -> bool:
     """Recognise None, NaN, and pandas' NA and NaT, without importing pandas."""
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
@@ -101,7 +111,8 @@ def as_floats(name: str, values: Values, *, batch: bool = False) -> Floats:
 def as_finite(name: str, values: Values, *, batch: bool = False) -> Floats:
     """Read numbers, none of them missing or infinite."""
     array = as_floats(name, values, batch=batch)
-    reject(name, array, ~np.isfinite(array), "is missing or infinite", "Give a finite number.")
+    if not all_finite(array):
+        reject(name, array, ~np.isfinite(array), "is missing or infinite", "Give a finite number.")
     return array
 
 

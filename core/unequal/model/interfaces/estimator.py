@@ -169,9 +169,9 @@ class SampleData(Memo):
     """
 
     def __init__(self, y: Floats, stratum: SampledStratum) -> None:
-        super().__init__()
         self.y = frozen(y.view())
-        self.pi = np.broadcast_to(stratum.pi, y.shape)
+        one_each = stratum.pi.shape == y.shape
+        self.pi = frozen(stratum.pi.view()) if one_each else np.broadcast_to(stratum.pi, y.shape)
         self.u = frozen(y / stratum.pi)
         self.n: int = y.shape[-1]
         self._stratum = stratum

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -18,12 +19,20 @@ FAMILIES = (TOTAL, "mean", "ratio", *SHARES, "quantile", OTHER)
 
 def t_quantile(share: float, df: Floats | Ints) -> Floats:
     """Give Student's quantile for each df; NaN where that is 0."""
+    given = np.asarray(df)
+    if given.shape == (1,):  # as in a loop over single estimates, which asks again and again
+        return np.array([_t_quantile(share, given.item())])
     from scipy import special
 
-    if np.size(df) == 1:
-        return np.asarray(special.stdtrit(np.asarray(df, dtype=np.float64), share))
-    distinct, which = np.unique(np.asarray(df, dtype=np.float64), return_inverse=True)
+    distinct, which = np.unique(given.astype(np.float64), return_inverse=True)
     return np.asarray(special.stdtrit(distinct, share)[which], dtype=np.float64)
+
+
+@lru_cache(maxsize=256)
+def _t_quantile(share: float, df: float) -> float:
+    from scipy import special
+
+    return float(special.stdtrit(float(df), share))
 
 
 class IntervalData(Memo, ABC):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from unequal.model.errors import InputError, PluginError, UnequalError, describe_invalid
-from unequal.model.inputs.validation import Floats
+from unequal.model.inputs.validation import Floats, all_finite
 
 _Result = TypeVar("_Result")
 
@@ -94,7 +94,7 @@ def checked_numbers(
             f"The {method.kind} {method.name} returned {result.dtype} of shape {result.shape}, "
             f"not numbers of shape {shape}. A variance method works along the last axis."
         )
-    if not np.isfinite(result).all():
+    if not all_finite(result):
         raise PluginError(
             f"The {method.kind} {method.name} returned a value that is not finite. "
             "If y/π is near 1e150 or above, rescale y."

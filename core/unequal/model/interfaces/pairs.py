@@ -37,7 +37,6 @@ class Pairs(Memo):
         has_zeros: Callable[[], bool] = bool,
         shortcut: Callable[[Ints, Floats], Floats | None] | None = None,
     ) -> None:
-        super().__init__()
         self.pi = pi
         self.joint = joint
         self.has_zeros = has_zeros

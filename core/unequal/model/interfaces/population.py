@@ -17,12 +17,6 @@ _Result = TypeVar("_Result")
 class Memo:
     """Keeps what has been computed from an immutable object. A pickled copy starts empty."""
 
-    _memo: dict[Hashable, Any]
-    _lock: "threading.RLock"
-
-    def __init__(self) -> None:
-        vars(self).update(_memo={}, _lock=threading.RLock())  # a subclass may be frozen
-
     def once(self, function: Callable[..., _Result], *arguments: Hashable) -> _Result:
         """Compute something from this object at the first call, and keep it.
 
@@ -49,19 +43,17 @@ class Memo:
         computing
         (1.0, 1.0)
         """
-        key = (function, arguments)
-        with self._lock:
-            if key not in self._memo:
-                self._memo[key] = function(self, *arguments)
-            result: _Result = self._memo[key]
+        # Most objects never keep anything, so their store is made only when it is needed.
+        memo = vars(self).get("_memo") or vars(self).setdefault("_memo", ({}, threading.RLock()))
+        (kept, lock), key = memo, (function, arguments)
+        with lock:
+            if key not in kept:
+                kept[key] = function(self, *arguments)
+            result: _Result = kept[key]
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_memo", "_lock")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Memo.__init__(self)
-        vars(self).update(state)
+        return {key: value for key, value in vars(self).items() if key != "_memo"}
 
 
 class Arrivals(NamedTuple):
@@ -124,7 +116,6 @@ class Population(Memo):
         aux_names: Sequence[str] = (),
         coordinates: Floats | None = None,
     ) -> None:
-        super().__init__()
         self.pi = frozen(pi)
         self.N = len(pi)
         self.n = round(float(pi.sum()))
@@ -178,7 +169,6 @@ class Populations(Memo, Sequence[Population]):
         *,
         plain: bool = True,
     ) -> None:
-        super().__init__()
         self.pi, self.N, self.plain, self._member = frozen(pi), sizes, plain, member
         self.n: Ints = np.rint(sum_runs(pi, sizes)).astype(np.int64)
         self.starts: Ints = sizes.cumsum() - sizes

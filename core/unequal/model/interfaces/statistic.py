@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Floats, Ints, frozen
 from unequal.model.interfaces.interval import OTHER
-from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.method import Method, speaks_for
 from unequal.model.interfaces.population import Memo
 
 
@@ -44,7 +44,6 @@ class StatisticData(Memo):
     def __init__(
         self, domains: Domains, y: Floats, x: Floats | None = None, p: float | None = None
     ) -> None:
-        super().__init__()
         self.y, self.x, self.p = frozen(y), x if x is None else frozen(x), p
         self.n, self.count = len(y), domains.count
         self.index: Ints = domains.codes
@@ -311,6 +310,11 @@ def way_of(statistic: type[Statistic]) -> str | None:
             if step in vars(kind):
                 return step
     return None
+
+
+def is_linear(statistic: Statistic) -> bool:
+    """Say whether a statistic declares itself Σ w y, and has not been redefined since."""
+    return statistic.linear and speaks_for(statistic, "linear", "columns", *WAYS)
 
 
 def title_of(statistic: Statistic, y: str, x: str | None) -> str:
