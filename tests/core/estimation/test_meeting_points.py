@@ -196,7 +196,7 @@ def test_a_row_without_a_weight_still_counts_in_the_replicates():
 def test_targets_on_another_scale_are_warned_of(totals, said):
     sample, x = uq.external_sample([0.1] * 4), {"sex": list("ffmm"), "income": [1, 2, 3, 4]}
     with pytest.warns(uq.UnequalWarning, match=said):
-        sample.calibrate(x, totals)
+        sample.calibrate(x, totals, "raking")
     assert sample.calibrate(x, {"sex": {"f": 60, "m": 70}}).weights.sum() == pytest.approx(130)
     assert sample.calibrate([-9, -1, 1, 9.1], [20]).weights @ [-9, -1, 1, 9.1] == pytest.approx(20)
 

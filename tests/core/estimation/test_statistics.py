@@ -225,7 +225,7 @@ def test_a_statistic_of_each_category_or_point(name, variable):
         plain = uq.tabulate(sample, data, "y", stat=LogOdds(), by="part")
     for row, wanted in zip(rows, plain, strict=True):
         assert dict(row) == near(wanted, rel=1e-9)
-    row = rows[2]
+    row = next(row for row in rows if row["se"])
     marked = (
         data["y"] == int(row["category"]) if variable == "categories" else data["y"] <= row["at"]
     )
