@@ -116,18 +116,10 @@ def weight(
         ties=ties,
         design=encoded.design,
     )
-    text = as_lines(_as_stored(record))
+    text = as_lines(record.model_dump(mode="json"))
     write_files({output: encoded.content, record_path(output): text.encode()})
     counted = statuses.tally(source.table, step, source.sample.weighting.counted)
     return Weighted(source.sample, sample, record, counted)
-
-
-def _as_stored(record: WeightingRecord) -> dict[str, Any]:
-    """Store a record with a design in version 1, the only one that `read_record` looks inside."""
-    if record.design is None:
-        return record.model_dump(mode="json")
-    later: Any = {"ties": True, "given_replicates": True, "replicates": {"marks", "with_anchors"}}
-    return record.model_dump(mode="json", exclude=later) | {"format_version": 1}
 
 
 def _ties(
@@ -152,7 +144,8 @@ def _replicates_note(
     made = sample.weighting.replicates
     if not (request.replicates and made):
         return None
-    marks: Literal["places", "weights"] = "places" if design else "weights"
+    # Without identifiers, rows that are alike may take each other's places when the file is sorted.
+    marks: Literal["places", "weights"] = "places" if design and design.design.id else "weights"
     return ReplicatesNote(
         asked=request.replicates,
         method=request.method,
