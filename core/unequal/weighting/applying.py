@@ -79,7 +79,7 @@ def calibrated(
     if equal_within is not None:
         clusters = _equal_clusters(equal_within, before, rows)
     weights = weights.then(Calibrated(before, rows, targets, method, clusters))
-    if negative := int((weights.final < 0).sum()):
+    if negative := int(((weights.final < 0) & (before > 0)).sum()):
         warn(
             f"{negative:,} of the weights are negative, down to {weights.final.min():.5g}. To "
             "prevent that, use raking or `bounds`."

@@ -26,7 +26,8 @@ class Nonresponse(WeightingStep):
         self.responded: Mask = responded & self.eligible
         if (before[self.eligible] < 0).any():
             raise InputError(
-                "Some weights are negative. Adjust for nonresponse before calibrating."
+                "Some weights are negative, so they give no rates of response. If a calibration "
+                "made them so, adjust for nonresponse before calibrating."
             )
         self.factor = self._factor(before, self.responded.astype(float))
         self.rank = len(classes.names)

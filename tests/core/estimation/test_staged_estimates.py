@@ -231,8 +231,7 @@ def test_weights_alone_never_make_a_census(weights):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"weights": [2, 0, 2, 2]}, "`weights`.*not positive"),
-        ({"weights": [2, -1, 2, 2]}, "`weights`.*not positive"),
+        ({"weights": [0, 0, 0, 0]}, "weights are all 0"),
         ({"weights": [2, np.nan, 2, 2]}, "`weights`.*missing"),
         ({"pi": [0.5, 0.4, 0.5, 0.5]}, "`pi`.*differs"),
         ({"population_size": [5, 6, 5, 5]}, "`population_size`.*differs"),

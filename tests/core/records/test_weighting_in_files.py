@@ -361,3 +361,13 @@ def test_labels_that_cross_alike_are_blamed_on_their_option(cli, argument, other
     Path("slashes.csv").write_text("w,done,a,b\n2,1,p / q,r\n2,1,p,q / r\n")
     with pytest.raises(uq.InputError, match=f"`{argument}` has labels with"):
         uq.weight_file("slashes.csv", "out.csv", weight="w", **{argument: ["a", "b"]}, **others)
+
+
+def test_a_row_with_weights_only_in_replicates_needs_no_class(cli):
+    rows = ["y,c,a,w,r1,r2", "1,x,1,2,3,1", "2,x,0,2,1,3", "4,x,1,2,2,2", "40,,,0,1,1"]
+    Path("s.csv").write_text("\n".join(rows))
+    design = "--weight w --replicate-columns r --replicate-scale 1"
+    done = cli(f"weight s.csv {design} --response a --classes c -o w.csv")
+    assert "1 of the rows have a weight only in replicates" in done.err
+    (row,) = cli("estimate w.csv --y y --json").rows
+    assert row["variance"] == pytest.approx((6 * 11 / 5 - 15) ** 2 + (6 * 9 / 3 - 15) ** 2)

@@ -59,7 +59,7 @@ def from_estimator(
                 raise
         epsilon /= 2
     name = f"{count} replicates of {variance.name}"
-    return _finished(made, 1 / (epsilon**2 * count), name, variance.lonely.policy)
+    return _finished(made, weights, 1 / (epsilon**2 * count), name, variance.lonely.policy)
 
 
 def _moves(
@@ -121,7 +121,7 @@ def jackknife(selection: Selection, weights: Weights, lonely: str) -> ReplicateW
         of_step[first : first + len(rows), rows] = alone
         first += len(rows)
     made = _weighted(weights, np.maximum(moves, -1, out=moves), responses, 1)
-    return _finished(made, scale * inflation, JACKKNIFE, lonely)
+    return _finished(made, weights, scale * inflation, JACKKNIFE, lonely)
 
 
 def _groups(layer: Layer) -> Iterator[tuple[int, Ints]]:
@@ -201,7 +201,9 @@ def _refuse_many(count: int, selection: Selection, remedy: str) -> None:
     limits.refuse_above(limits.REPLICATE_CELLS, cells, "Replicates × rows", remedy)
 
 
-def _finished(made: Floats, scale: float, name: str, lonely: str) -> ReplicateWeights:
-    if made.min(initial=0) < 0:
+def _finished(
+    made: Floats, weights: Weights, scale: float, name: str, lonely: str
+) -> ReplicateWeights:
+    if made.min(initial=0) < 0 <= weights.design.min(initial=0):
         warn("Some replicate weights are negative. To prevent that, use raking or `bounds`.")
     return ReplicateWeights(frozen(made), scale, name, lonely=lonely)

@@ -1,5 +1,6 @@
 """Choosing the source of a sample's variances, and warning of what bears on all of them."""
 
+from unequal.estimation.samples.outside_weights import warn_of_missing_stage
 from unequal.estimation.samples.selection import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.from_replicates import ReplicateVariance
@@ -33,6 +34,8 @@ def design_variance(
 ) -> DesignVariance:
     """Give an estimator on a sample, with any warning of its bias or of the samplers."""
     source = DesignVariance(method, selection, lonely, weights)
+    if selection.cluster_of_row is not None:  # until now, a further stage could still be described
+        warn_of_missing_stage(selection)
     caveats = [stage.sampler.caveat() for stage in selection.stages if stage.sampler]
     for message in filter(None, [source.bias_warning(), *caveats]):
         warn(message)

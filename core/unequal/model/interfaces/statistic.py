@@ -33,12 +33,16 @@ class StatisticData(Memo):
 
     Examples
     --------
-    >>> class Largest(uq.Statistic):
-    ...     name = "largest"
-    ...     def value(self, data, weights):
-    ...         return data.y[weights > 0].max()
-    >>> uq.external_sample([0.5] * 3).replicate(rng=1).estimate(Largest(), [1, 7, 2]).value
-    7.0
+    >>> class Shown(uq.Statistic):
+    ...     name = "shown"
+    ...     def columns(self, data):
+    ...         print(data.y, data.index)
+    ...         return [data.y]
+    ...     def of_totals(self, total):
+    ...         return total
+    >>> sample, rows = uq.external_sample([0.5] * 4), {"y": [1, 7, 2, 4], "g": list("abab")}
+    >>> table = uq.tabulate(sample, rows, "y", stat=Shown(), by="g")
+    [1. 7. 2. 4.] [0 1 0 1]
     """
 
     def __init__(
@@ -140,7 +144,7 @@ class Statistic(Method):
         """
         raise NotImplementedError
 
-    def of_totals(self, *totals: Any, **_: Any) -> Any:
+    def of_totals(self, *totals: Any) -> Any:
         """Give the statistic from the totals of its `columns`.
 
         Parameters
@@ -161,7 +165,7 @@ class Statistic(Method):
         """
         raise NotImplementedError
 
-    def gradient(self, *totals: Any, **_: Any) -> Any:
+    def gradient(self, *totals: Any) -> Any:
         """Give the derivatives of `of_totals`. Optional: the core can find them itself.
 
         Parameters

@@ -320,7 +320,7 @@ def read_record(path: Path) -> Record:
         ) from None
     if is_weighting(raw):
         content = json.loads(raw)
-        check_version(content, "format_version", 1, str(path))
+        check_version(content, "format_version", 2, str(path))
         if not content.get("design"):
             raise InputError(f"{path} is of a sample that another tool drew, so records no draw.")
         raw = json.dumps(content["design"]).encode()

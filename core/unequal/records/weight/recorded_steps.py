@@ -6,10 +6,10 @@ import numpy as np
 
 from unequal.estimation.replicates.making import JACKKNIFE
 from unequal.estimation.samples.sample import Sample
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, warn
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Ints
+from unequal.model.inputs.validation import Ints, Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
 from unequal.options.declaring import Choice
@@ -33,10 +33,26 @@ def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
 
 def _adjusted(sample: Sample, table: Table, step: StepNote) -> Sample:
     counted = sample.weighting.counted
-    responded, eligible = statuses.read(table, step, counted)
+    unplaced = _without_class_or_status(sample, table, step)
+    responded, eligible = statuses.read(table, step, counted & ~unplaced)
+    responded, eligible = responded & ~unplaced, eligible & ~unplaced
     rows = np.flatnonzero(eligible & counted)
     classes = _labels(table, step.classes, rows, "classes")
     return sample.adjust(responded, classes, eligible=eligible)
+
+
+def _without_class_or_status(sample: Sample, table: Table, step: StepNote) -> Mask:
+    """Find the rows that have a weight only in replicates, and lack what an adjustment needs."""
+    unplaced: Mask = sample.weighting.counted & (sample.weights == 0)
+    if unplaced.any():
+        needed = step.classes if step.responded else [*step.classes, str(step.response)]
+        unplaced &= np.any([(table.answers(name) == "").to_numpy() for name in needed], axis=0)
+    if unplaced.any():
+        warn(
+            f"{table.source}: {unplaced.sum():,} of the rows have a weight only in replicates, and "
+            "no class or no response. They are left out of the replicates too."
+        )
+    return unplaced
 
 
 def _calibrated(sample: Sample, table: Table, step: StepNote, method: Choice) -> Sample:
