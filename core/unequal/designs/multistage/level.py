@@ -48,6 +48,10 @@ class Level:
         """Give the unit that each row belongs to."""
         return self.clusters.of_row[rows] if self.clusters else rows
 
+    def distinct_units(self, rows: Ints) -> Ints:
+        """Give the units of some distinct rows, each once. They ascend if the rows do."""
+        return np.unique(self.clusters.of_row[rows]) if self.clusters else rows
+
     def rows_of(self, units: Ints) -> tuple[Ints, Ints | None]:
         """Give the ascending rows of ascending units, and with clusters each one's index."""
         if not self.clusters:
@@ -79,7 +83,7 @@ class Level:
         listed, strata = self.listed, self.listed.strata
         if self.draws_rows_directly:  # a refusal can then name the very rows at fault
             return self._describe(listed.as_drawn(rows), None)
-        slots = listed.slots_of(np.unique(self.units_of(rows)))
+        slots = listed.slots_of(self.distinct_units(rows))
         reached = np.ones(len(strata), dtype=bool)
         if parents is not None:
             reached = np.isin(self.parent_of_stratum, parents)

@@ -165,7 +165,9 @@ class Stages:
     def inclusion(self, rows: Ints) -> float:
         """Give the probability that all of some rows are drawn."""
         levels = self.levels
-        return math.prod(each.listed.inclusion(np.unique(each.units_of(rows))) for each in levels)
+        return math.prod(
+            each.listed.inclusion(each.distinct_units(np.sort(rows))) for each in levels
+        )
 
     def variance_by_stage(
         self, y: Floats, of_strata: Callable[[Strata, Floats], Floats] = Strata.variances

@@ -87,7 +87,7 @@ def gathered(
 ) -> Drawn:
     """Gather what is kept of a frame, for a sample whose last stage is from `level`."""
     listed, rows = level.listed, sample.units
-    strata = names_at(listed.labels, np.unique(level.units_of(rows)))
+    strata = names_at(listed.labels, level.distinct_units(rows))
     labels = [names_at(table.labels(name), rows) for name in grouping(request, within)]
     groups = list(map(CROSSING.join, zip(*labels, strict=True))) or [""] * len(rows)
     names = (label or "" for label in listed.strata.labels)

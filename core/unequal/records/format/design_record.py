@@ -238,10 +238,12 @@ class Record(Use):
             raise ValueError("units must ascend, and be under N")
         if self.stream and len({len(row) for row in self.stream.marks}) != 1:
             raise ValueError("stream.marks must have rows of one length")
-        unit = self.unit_of_row
-        if len(unit) != self.n or not np.array_equal(
-            np.unique(unit), np.arange(len(self.stage.pi))
-        ):
+        count, clusters = len(self.stage.pi), self.stage.cluster_of_row
+        if clusters is None:
+            fits = count == self.n
+        else:
+            fits = len(clusters) == self.n and set(clusters) == set(range(count))
+        if not fits:
             raise ValueError("stage must have a unit for each row, and a row for each unit")
 
     def _check_links(self) -> None:

@@ -79,7 +79,7 @@ class RecordedSample:
         matrix = np.ones((self.record.n, self.record.n))
         for depth, record in enumerate(self.record.by_stage):
             level, rows = self._level(depth, "This"), np.array(record.units, np.int64)
-            of_units = level.listed.joint(np.unique(level.units_of(rows)), approximation)
+            of_units = level.listed.joint(level.distinct_units(rows), approximation)
             index = selection.units_of_rows[depth]
             matrix *= of_units if index is None else of_units[np.ix_(index, index)]
         return matrix
