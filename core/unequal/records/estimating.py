@@ -9,7 +9,7 @@ import numpy as np
 
 from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.results.tabulation import Tabulation
-from unequal.estimation.samples.variables import missing_categories, spelt
+from unequal.estimation.samples.variables import ReadCategories
 from unequal.estimation.statistics.choosing import check_inputs, statistic_for
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
@@ -150,11 +150,13 @@ def _data(source: Source, request: Estimating) -> dict[str, Any]:
     for name in request.by:
         data[name] = table.answers(name)
         if request.missing == "error":
-            _refuse_missing(table, name, (data[name] == "").to_numpy() & counted, "drop", by=True)
+            _refuse_missing(
+                table, name, (data[name] == "").to_numpy() & counted, "drop", labels=True
+            )
     for name, as_categories in variables_of(request).items():
         data[name], absent = read_variable(table, name, as_categories)
         if request.missing == "error":
-            _refuse_missing(table, name, absent & counted, "zero or drop")
+            _refuse_missing(table, name, absent & counted, "zero or drop", labels=as_categories)
     return data
 
 
@@ -168,21 +170,18 @@ def read_variable(table: Table, name: str, as_categories: bool) -> tuple[Values,
     """Read a column as a statistic takes it, and say in which rows it is missing."""
     if as_categories:
         answers = table.answers(name)
-        codes, names = spelt(name, answers)
-        return answers, missing_categories(names)[codes]
+        return ReadCategories(answers.to_list()), (answers == "").to_numpy()
     numbers = table.numbers(name, missing=True)
     return numbers, np.isnan(numbers)
 
 
-def _refuse_missing(
-    table: Table, name: str, absent: Mask, policies: str, *, by: bool = False
-) -> None:
+def _refuse_missing(table: Table, name: str, absent: Mask, policies: str, *, labels: bool) -> None:
     if absent.any():
         rows = sorted(table.row(k) for k in np.flatnonzero(absent).tolist())
         raise InputError(
             f"{table.source}: {name} is missing in {len(rows)} of {len(table)} rows (row "
             f"{listing(rows)}). Fill them in, or set `missing` to {policies}."
-            f"{table.label_hint(name) if by else ''}"
+            f"{table.label_hint(name) if labels else ''}"
         )
 
 

@@ -93,6 +93,7 @@ WEIGHT = "weight s.csv -o out.csv"
         "plan frame.csv --size rooms --strata country --y y --cv 0.2",
         "compare frame.csv --size rooms --y y -n 8 --by country --replicates 10 --method deville_1",
         "estimate s.csv --y y --by country",
+        "estimate s.csv --y country --stat proportion",
         f"{OUTSIDE} --strata country",
         f"{OUTSIDE} --cluster country",
         "estimate s.csv --y y --pi inclusion_probability --aux-category country --frame all.csv",
@@ -121,6 +122,14 @@ def test_a_missing_domain_is_dropped_and_never_published(cli):
     assert by_country(cli, "s.csv", "--missing drop") == pytest.approx({"ZA": expected["ZA"]})
     assert by_country(cli, "s.csv", "--literal country") == pytest.approx(expected)
     assert "Did you mean 'country'" in cli("estimate s.csv --y y --literal contry", 2).err
+
+
+def test_a_literal_category_has_its_share(cli):
+    cli(f"{DRAW} -o s.csv")
+    rows = pl.read_csv("s.csv")
+    share = rows.filter(country="NA")["design_weight"].sum() / rows["design_weight"].sum()
+    shares = uq.estimate_file("s.csv", "country", stat="proportion", literal="country")
+    assert [row["value"] for row in shares] == pytest.approx([share, 1 - share], 1e-12)
 
 
 def test_a_stratum_blanked_after_the_draw_is_a_missing_domain(cli):

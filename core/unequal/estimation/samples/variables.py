@@ -91,6 +91,10 @@ def spelt(name: str, values: Values) -> tuple[Ints, list[str]]:
     return codes, [spell(value) for value in distinct_values]
 
 
+class ReadCategories(list[str]):
+    """Categories from a file, whose reader has emptied the missing ones. So NA here is a label."""
+
+
 def missing_categories(names: list[str]) -> Mask:
     """Say which spellings stand for no value, by the rule that numbers follow.
 
@@ -108,7 +112,10 @@ def categories_in(
     """Give the domains that remain, and the category of each of their entries."""
     codes, names = spelt(name, values)
     check_length(name, codes, size, "the sample")
-    gone = missing_categories(names)
+    already_read = isinstance(values, ReadCategories)
+    gone = (
+        np.array([not each for each in names], bool) if already_read else missing_categories(names)
+    )
     if missing == "error":
         inside = np.zeros(size, dtype=bool)
         inside[domains.rows] = True
