@@ -87,6 +87,16 @@ class Case:
         self.x_offset = self.pick((0, 0, 1e7, 1e9))
         self.tied = self.chance(0.4)
         self.outside = self.estimator != "sen_yates_grundy" and self.chance(0.5)
+        # A calibrated count takes nearly all the variance from its domain's total of a large y, and
+        # a short cut that subtracts sums of squares is then left with no digits.
+        self.counts_a_domain = (
+            seed % 2 == 0
+            and self.domains == MANY_DOMAINS
+            and self.replicates is None
+            and self.step_names[-1:] in (("linear",), ("raking",))
+        )
+        if self.counts_a_domain:
+            self.y_offset = 1e7
         self.make_frame()
         self.make_variables()
         self.make_steps()
@@ -210,6 +220,8 @@ class Case:
         """Calibrate to the counts of two groups, and to the total of a variable with an offset."""
         before = definitions.weights_after(self.steps, 1 / self.pi)
         group = self.rng.permutation(self.n) % 2
+        if self.counts_a_domain:
+            group = self.domain == np.bincount(self.domain[before != 0]).argmax()
         variable = self.x_offset + self.rng.normal(0, SPREAD, self.n)
         centred = np.c_[group == 0, group == 1, variable - self.x_offset]
         totals = (before * self.rng.uniform(0.85, 1.2, self.n)) @ centred
@@ -294,6 +306,7 @@ class Case:
             "ineligible": any(not step.eligible.all() for step in nonresponse),
             "certain rows that add df": survey.df > self.unweighted_survey.df,
             "calibration": calibrated,
+            "a domain's count is calibrated": self.counts_a_domain,
             "one domain": domains == 1,
             "few domains": 1 < domains <= 3,
             "many domains": domains > 2 * 3 * len(self.steps) + 8,

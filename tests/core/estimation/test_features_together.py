@@ -401,5 +401,6 @@ def test_the_cases_reach_every_feature_and_the_pairs_that_matter():
             for policy in random_surveys.POLICIES_OF[kind]
         ),
         *itertools.product(hard_numbers, ["many domains", "quantile", "total"]),
+        *itertools.product(["a domain's count is calibrated"], ["total", "cdf", "cdf counts"]),
     ]
     assert [pair for pair in pairs if not any(set(pair) <= case.features for case in CASES)] == []
