@@ -199,3 +199,10 @@ def test_a_study_fails_an_estimator_for_a_cluster_that_only_some_samples_draw():
     notes = {each.name: each.note for each in case.methods if each.kind == "estimator"}
     assert notes["deville_1"].startswith("At stage 2, in cluster d")
     assert notes["with_replacement"] is None
+
+
+def test_a_row_of_a_cluster_that_is_never_drawn_is_no_part_of_a_sample():
+    with pytest.warns(uq.UnequalWarning, match="probability of zero"):
+        first = uq.design(size=[1, 2, 3, 4, 0, 0], cluster=list("aabbcc"), n=1)
+    with pytest.raises(uq.InputError, match="the rows 4 are never drawn"):
+        first.then(n=1).sample([0, 4])

@@ -79,3 +79,19 @@ def test_a_stage_is_drawn_within_a_record_of_version_1(cli):
     assert uq.replay("s.csv")
     expected = drawn["inclusion_probability"].repeat_by(2).explode() / 2
     assert uq.open_sample("s.csv").sample.pi == pytest.approx(expected.to_numpy(), 1e-12)
+
+
+def test_rows_have_each_label_once_when_a_stratum_also_links_the_stages(cli):
+    shutil.copytree(DATA / "v3", ".", dirs_exist_ok=True)
+    cli("draw areas.csv --within areas.csv --cluster area --strata country -n 2 -o s.csv")
+    rows = pl.read_csv("s.csv").select("country", "area").iter_rows()
+    assert read_record(Path("s.design.json")).groups == [f"{each} / {area}" for each, area in rows]
+
+
+def test_a_replay_notices_rows_that_were_moved_between_clusters(cli):
+    shutil.copytree(DATA / "v3", ".", dirs_exist_ok=True)
+    content = stored(Path("areas"))
+    content["stage"]["cluster_of_row"][0] = 1
+    Path("areas.design.json").write_text(json.dumps(content))
+    expected = ("The record's clusters are not those of the design.",)
+    assert uq.replay("areas.design.json").differences == expected

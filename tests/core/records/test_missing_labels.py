@@ -214,3 +214,10 @@ def test_a_stored_sample_can_be_taken_further(stored, line):
     assert uq.replay("next.csv")
     weight = "final_weight" if line.startswith("weight") else "design_weight"
     assert by_country(stored, "next.csv") == totals_by_country("next.csv", weight)
+
+
+def test_a_column_that_only_the_stage_before_had_stays_literal(cli):
+    cli("draw frame.csv --strata country --literal country --cluster area -n 4 -o first.csv")
+    pl.read_csv("first.csv").select("area", "y").write_csv("listing.csv")
+    cli("draw listing.csv --within first.csv --cluster area -n 2 -o s.csv")
+    assert by_country(cli, "s.csv") == totals_by_country("s.csv")
