@@ -1,9 +1,11 @@
 import json
+import os
 from functools import cache
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 from typer.main import get_command
 from typer.testing import CliRunner
 
@@ -26,6 +28,13 @@ def commands_built_once():
     """Typer's runner builds every command again for each call."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("typer.testing._get_command", cache(get_command))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_in_each_worker():
+    """With a worker on every core, the idle threads of BLAS would only spin."""
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
         yield
 
 

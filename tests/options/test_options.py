@@ -7,6 +7,8 @@ to the formulas. Tables are compared whole, so a new column fails until it has a
 """
 
 import contextlib
+import json
+import os
 import pkgutil
 from importlib import import_module
 
@@ -20,8 +22,6 @@ for module in pkgutil.iter_modules(cases.__path__):
 
 OPTIONS = surfaces.every_option()
 FAILURES = (Exception, pytest.fail.Exception)
-#: The options that each case passed. This only saves time: a case that has not run yet is run.
-PASSED = {}
 
 
 @pytest.fixture
@@ -37,19 +37,45 @@ def run(request, tmp_path, monkeypatch):
     return lambda name, withheld=None: perform(CASES[name], cli, tmp_path, withheld)
 
 
+class Passed:
+    """The options that each case passed, kept in files that all of pytest's workers share.
+
+    This only saves time: a case that no worker has run yet is run.
+    """
+
+    def __init__(self, folder):
+        self.folder, self.known = folder, {}
+
+    def note(self, name, options):
+        draft = self._path(name).with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(sorted(options)))
+        draft.replace(self._path(name))
+
+    def by(self, name, run):
+        if name not in self.known:
+            if not self._path(name).exists():
+                try:
+                    self.note(name, run(name))
+                except FAILURES:
+                    self.note(name, [])  # a failing case vouches for nothing
+            self.known[name] = set(map(tuple, json.loads(self._path(name).read_text())))
+        return self.known[name]
+
+    def _path(self, name):
+        return self.folder / f"{list(CASES).index(name)}.json"
+
+
+@pytest.fixture(scope="session")
+def passed(tmp_path_factory):
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "passed"
+    folder.mkdir(exist_ok=True)
+    return Passed(folder)
+
+
 @pytest.mark.parametrize("name", CASES)
-def test_case(name, run):
-    PASSED[name] = set()
-    PASSED[name] = run(name)
-
-
-def passed_by(name, run):
-    if name not in PASSED:
-        try:
-            PASSED[name] = run(name)
-        except FAILURES:
-            PASSED[name] = set()  # a failing case vouches for nothing
-    return PASSED[name]
+def test_case(name, run, passed):
+    passed.note(name, run(name))
 
 
 def fails_without(option, name, run):
@@ -60,16 +86,19 @@ def fails_without(option, name, run):
     return False
 
 
-def has_a_case(option, run):
-    quick_first = sorted(CASES, key=lambda name: CASES[name].own_process)
-    passing = (name for name in quick_first if option in passed_by(name, run))
-    required = surfaces.is_required(*option)  # then every case fails without it
-    return any(required or fails_without(option, name, run) for name in passing)
+def has_a_case(option, run, passed):
+    passing = [name for name in CASES if option in passed.by(name, run)]
+    if surfaces.is_required(*option):  # then every case fails without it
+        return bool(passing)
+    # A case that sets few options is the likeliest to depend on this one.
+    passing.sort(key=lambda name: (CASES[name].own_process, len(passed.by(name, run))))
+    return any(fails_without(option, name, run) for name in passing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("owner", OPTIONS)
-def test_some_case_fails_if_an_option_is_ignored(owner, run):
-    untested = [name for name in OPTIONS[owner] if not has_a_case((owner, name), run)]
+def test_some_case_fails_if_an_option_is_ignored(owner, run, passed):
+    untested = [name for name in OPTIONS[owner] if not has_a_case((owner, name), run, passed)]
     assert not untested, f"No passing case depends on these options of {owner}: {untested}"
 
 
