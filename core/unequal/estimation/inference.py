@@ -106,10 +106,7 @@ def _assembled(
     if exact is not None and not request.interval.one_sided:
         lower, upper = np.where(exact, value, lower), np.where(exact, value, upper)
     if statistic.limits:
-        lower, upper = (
-            np.maximum(lower, statistic.limits[0]),
-            np.minimum(upper, statistic.limits[1]),
-        )
+        lower, upper = lower.clip(*statistic.limits), upper.clip(*statistic.limits)
     return Estimates(
         statistic=statistic.name,
         method=request.source.name,

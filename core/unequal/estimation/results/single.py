@@ -56,7 +56,7 @@ def distribution(
         )
     estimates = infer_indicators(Points(domain, y, points), request, x, p, design_effects=False)
     if is_linear(call.statistic):  # it is then a number of units
-        estimates = estimates._replace(lower=np.maximum(estimates.lower, 0))
+        estimates = estimates._replace(lower=estimates.lower.clip(0), upper=estimates.upper.clip(0))
     for message in [*set(estimates.problems.values()), *of_points(estimates, request, domain)]:
         warn(message)
     return estimates.as_distribution(points, int(request.source.df(domain)[0]))
