@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from unequal.designs.plans.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
-    from unequal.estimation.arrays import estimate_variance as estimate_variance
+    from unequal.estimation.outside.arrays import estimate_variance as estimate_variance
+    from unequal.estimation.outside.sample import external_sample as external_sample
     from unequal.estimation.results.estimates import Distribution as Distribution
     from unequal.estimation.results.estimates import Estimate as Estimate
     from unequal.estimation.results.tabulation import tabulate as tabulate
-    from unequal.estimation.samples.outside import external_sample as external_sample
     from unequal.estimation.samples.sample import Sample as Sample
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
@@ -97,8 +97,8 @@ _PUBLIC = {
     "registry.hooks": "hookimpl",
     "registry.lookup": "method methods register",
     "designs.building": "design",
-    "estimation.arrays": "estimate_variance",
-    "estimation.samples.outside": "external_sample",
+    "estimation.outside.arrays": "estimate_variance",
+    "estimation.outside.sample": "external_sample",
     "designs.approximate": "approximate_variance joint_bias",
     "designs.plans.planning": "plan",
     "studies.results": "Study",

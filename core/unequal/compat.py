@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from unequal.designs.approximate import approximate_variance
-from unequal.estimation.arrays import estimate_variance
+from unequal.estimation.outside.arrays import estimate_variance
 from unequal.model.errors import InputError
 from unequal.model.inputs.validation import (
     Values,

@@ -50,7 +50,7 @@ def scored(design, y, replicates, stat="total", by=None):
     listed, labels = design.stages.single, None if by is None else as_labels("by", by)
     target = Target(uq.method("statistic", stat), np.asarray(y, dtype=float), by=labels)
     units, selection = listed.samples(listed.draw_batch(replicates, as_generator(1)), replicates)
-    samples = (units, selection.replicate, replicates, 1 / selection.pi)
+    samples = (units, selection.sample_index, replicates, 1 / selection.pi)
     statistic = target.in_samples(*samples, by_domain=True)
     estimator = DesignVariance(uq.method("estimator", "deville_1"), selection)
     cases = {domain: {} for domain in target.domains}

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import unequal as uq
 from unequal.cli.app import app
-from unequal.estimation.samples.outside import ExternalSample
+from unequal.estimation.outside.sample import ExternalSample
 
 CLASSES = ("Design", "Sample", "Stream", "Study")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from unequal.checks.expectations import SIZE, expect, expect_close
-from unequal.estimation.samples.outside import external_sample
+from unequal.estimation.outside.sample import external_sample
 from unequal.model.inputs.validation import frozen
 from unequal.model.interfaces.calibration import Calibration
 

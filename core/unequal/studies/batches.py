@@ -195,7 +195,7 @@ def _estimate(
     weights = Weights(selection.weights)
     if job.calibration:
         weights = job.calibration.weights(units, selection)
-    samples = (units, selection.replicate, count, weights.final)
+    samples = (units, selection.sample_index, count, weights.final)
     whole = target.in_samples(*samples, by_domain=False)
     if np.isnan(whole.value).any():
         raise UnsupportedError(f"Some samples of this design give no {target.statistic.name}.")

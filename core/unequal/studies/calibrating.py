@@ -41,7 +41,9 @@ class StudyCalibration:
     def weights(self, units: Ints, selection: Selection) -> Weights:
         """Calibrate each sample of a batch."""
         design, parts = selection.weights, []
-        for rows in Labels(selection.replicate, ("",) * selection.stages[0].replicates).members():
+        for rows in Labels(
+            selection.sample_index, ("",) * selection.stages[0].sample_count
+        ).members():
             try:
                 if not len(rows):
                     raise InputError("It is empty.")

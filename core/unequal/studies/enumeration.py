@@ -45,8 +45,8 @@ class Enumeration:
             chosen[stratum] = which
             chances *= np.where(which < 0, 1, probability[which])
 
-        def pick(stratum: Stratum, replicates: Ints) -> Ints:
-            return self._supports[stratum][0][chosen[stratum][replicates]]
+        def pick(stratum: Stratum, sample_indices: Ints) -> Ints:
+            return self._supports[stratum][0][chosen[stratum][sample_indices]]
 
         design, count = self._design, len(numbers)
         return *design.select(count, [in_turn(pick)] * len(design.levels)), chances

@@ -109,7 +109,7 @@ def test_a_sample_is_described_by_stratum():
     assert stage.stratum[uncertain].tolist() == [0, 0, 1, 0]
     assert stage.position[uncertain].tolist() == [0, 1, 1, 3]
     assert [(each.label, each.N) for each in stage.frames] == [("a", 4), ("b", 2)]
-    assert stage.replicates == 1
+    assert stage.sample_count == 1
 
 
 def test_a_batch_is_one_selection():
@@ -117,7 +117,7 @@ def test_a_batch_is_one_selection():
     units, selection = layered().stages.single.samples(drawn, 2)
     (stage,) = selection.stages
     assert units.tolist() == [5, 5, 0, 2, 4, 2, 4, 6, 3, 1]
-    assert stage.replicate.tolist() == [0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
+    assert stage.sample_index.tolist() == [0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
     assert stage.stratum[2:].tolist() == [0] * 6 + [1] * 2
 
 

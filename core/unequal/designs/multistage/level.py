@@ -18,7 +18,7 @@ from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.estimator import JointApproximation
 
-#: Given the ascending indices of some strata, each with a replicate, it draws in each of those.
+#: Given the ascending indices of some strata, each with its sample, it draws in each of those.
 #: It gives the drawn slots in that order, and for each the index of the draw that it belongs to.
 Pick = Callable[[Strata, Ints, Ints], tuple[Ints, Ints]]
 
@@ -108,22 +108,24 @@ class Level:
         units, index = np.unique(self.units_of(rows), return_inverse=True)
         return self.listed.joint(units, approximation)[np.ix_(index, index)]
 
-    def select(self, parents: Ints, replicate: Ints, count: int, pick: Pick) -> tuple[Ints, Stage]:
-        """Select a batch within some parents, each in its replicate. Gives units and their stage.
+    def select(
+        self, parents: Ints, sample_index: Ints, count: int, pick: Pick
+    ) -> tuple[Ints, Stage]:
+        """Select a batch within some parents, each in its sample. Gives units and their stage.
 
-        The units ascend within each replicate, and each has as its parent an index into `parents`.
+        The units ascend within each sample, and each has as its parent an index into `parents`.
         """
         listed = self.listed
         places, holder = members_of(self.parent_of_unit[listed.certain], parents)
         unused = np.zeros(len(places), dtype=np.int64)
         pieces = [(listed.certain[places], unused, unused, holder)]
         holders, strata = members_of(parents, self.parent_of_stratum)
-        slots, draw = pick(listed.strata, strata, replicate[holders])
+        slots, draw = pick(listed.strata, strata, sample_index[holders])
         pieces.append((listed.strata.units_in(slots), *listed.strata.home_of(slots), holders[draw]))
         units, home, position, holder = map(np.concatenate, zip(*pieces, strict=True))
-        order = np.argsort(replicate[holder] * len(listed.pi) + units, kind="stable")
+        order = np.argsort(sample_index[holder] * len(listed.pi) + units, kind="stable")
         units, holder = units[order], holder[order]
-        stage = listed.stage(units, home[order], position[order], replicate[holder], count)
+        stage = listed.stage(units, home[order], position[order], sample_index[holder], count)
         return units, stage if self.parent is None else replace(stage, parent=holder)
 
     def _strata_in(self, parents: Ints | None) -> Ints | None:
@@ -145,12 +147,12 @@ def first_units(strata: Strata, which: Ints, _: Ints) -> tuple[Ints, Ints]:
 
 
 def in_turn(samples: Callable[[Stratum, Ints], Ints | Sequence[Ints]]) -> Pick:
-    """Pick by a function that gives one stratum's samples, as positions, in some replicates."""
+    """Pick by a function that gives one stratum's samples, as positions, for some of a batch."""
 
-    def pick(strata: Strata, which: Ints, replicates: Ints) -> tuple[Ints, Ints]:
+    def pick(strata: Strata, which: Ints, sample_indices: Ints) -> tuple[Ints, Ints]:
         slots, sizes = [which[:0]], [which[:0]]
         for start, length in zip(*(each.tolist() for each in runs(which)), strict=True):
-            held = samples(strata[which[start]], replicates[start : start + length])
+            held = samples(strata[which[start]], sample_indices[start : start + length])
             alike = isinstance(held, np.ndarray)
             slots.append(
                 strata.starts[which[start]] + (np.ravel(held) if alike else np.concatenate(held))

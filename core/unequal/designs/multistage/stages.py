@@ -94,17 +94,17 @@ class Stages:
 
     def select(self, count: int, picks: Sequence[Pick]) -> tuple[Ints, Selection]:
         """Select `count` samples, by a pick for each stage. Gives their rows, end to end."""
-        units, replicate, stages = np.zeros(count, dtype=np.int64), np.arange(count), []
+        units, sample_index, stages = np.zeros(count, dtype=np.int64), np.arange(count), []
         for level, pick in zip(self.levels, picks, strict=True):
-            units, stage = level.select(units, replicate, count, pick)
-            assert stage.replicate is not None
+            units, stage = level.select(units, sample_index, count, pick)
+            assert stage.sample_index is not None
             stages.append(stage)
-            replicate = stage.replicate
+            sample_index = stage.sample_index
         clusters = self.levels[-1].clusters
         if clusters is None:
             return units, Selection(tuple(stages))
         rows, cluster = members_of(clusters.of_row, units)
-        order = np.argsort(replicate[cluster] * len(self.pi) + rows, kind="stable")
+        order = np.argsort(sample_index[cluster] * len(self.pi) + rows, kind="stable")
         return rows[order], Selection(tuple(stages), cluster_of_row=cluster[order])
 
     def draw(self, rng: np.random.Generator) -> Sample:
@@ -116,8 +116,8 @@ class Stages:
         for level in self.levels:
             level.listed.refuse_permanent_numbers(count)
 
-        def pick(stratum: Stratum, replicates: Ints) -> Ints | Sequence[Ints]:
-            return stratum.draw_many(len(replicates), rng)
+        def pick(stratum: Stratum, sample_indices: Ints) -> Ints | Sequence[Ints]:
+            return stratum.draw_many(len(sample_indices), rng)
 
         return self.select(count, [in_turn(pick)] * len(self.levels))
 
@@ -128,7 +128,7 @@ class Stages:
         rows, selection = self.draw_batch(count, rng)
         if self._fixed_size is not None:
             return rows.reshape(count, -1)
-        return np.split(rows, selection.replicate.searchsorted(np.arange(1, count)))
+        return np.split(rows, selection.sample_index.searchsorted(np.arange(1, count)))
 
     def sample(self, rows: Ints) -> Sample:
         """Describe a sample of distinct rows, and refuse one that cannot be drawn."""

@@ -134,10 +134,10 @@ class StratifiedList:
         for index, (stratum, held) in enumerate(zip(self.strata, drawn, strict=True)):
             sizes = held.shape[1] if isinstance(held, np.ndarray) else list(map(len, held))
             position = held.ravel() if isinstance(held, np.ndarray) else np.concatenate(held)
-            home, replicate = np.full(len(position), index), np.repeat(np.arange(count), sizes)
-            pieces.append((stratum.units[position], home, position, replicate))
-        units, home, position, replicate = map(np.concatenate, zip(*pieces, strict=True))
-        return units, Selection((self.stage(units, home, position, replicate, count),))
+            home, sample_index = np.full(len(position), index), np.repeat(np.arange(count), sizes)
+            pieces.append((stratum.units[position], home, position, sample_index))
+        units, home, position, sample_index = map(np.concatenate, zip(*pieces, strict=True))
+        return units, Selection((self.stage(units, home, position, sample_index, count),))
 
     def pairs(self, approximation: str | JointApproximation | None = None) -> list[Pairs]:
         """Give each stratum's joint probabilities: exact, or under an approximation."""
@@ -191,8 +191,8 @@ class StratifiedList:
         units: Ints,
         stratum: Ints | None,
         position: Ints,
-        replicate: Ints | None = None,
-        replicates: int = 1,
+        sample_index: Ints | None = None,
+        sample_count: int = 1,
     ) -> Stage:
         """Describe selected units, from the index of each one's stratum and its place there."""
         return Stage(
@@ -205,8 +205,8 @@ class StratifiedList:
             aux=self.aux and self.aux.take(units),
             sampler=self.sampler,
             fixed_size=self.sampler.fixed_size,
-            replicate=replicate,
-            replicates=replicates,
+            sample_index=sample_index,
+            sample_count=sample_count,
         )
 
     @cached_property

@@ -95,7 +95,7 @@ class TermsData(EstimatesData):
     @cached_property
     def sampled(self) -> Ints:
         stage = self._source.selection.stages[0]
-        counts = np.bincount(stage.groups.replicate, stage.groups.size, stage.replicates)
+        counts = np.bincount(stage.groups.sample_index, stage.groups.size, stage.sample_count)
         return counts.astype(np.int64)[self._domains.sample]
 
     @cached_property
@@ -108,8 +108,10 @@ class TermsData(EstimatesData):
             raise UnsupportedError(
                 "This interval needs π in proportion to the size within each stratum.", "interval"
             )
-        largest = np.zeros(stage.replicates)
-        np.maximum.at(largest, groups.replicate[groups.of_unit[groups.units]], step[groups.units])
+        largest = np.zeros(stage.sample_count)
+        np.maximum.at(
+            largest, groups.sample_index[groups.of_unit[groups.units]], step[groups.units]
+        )
         return largest[self._domains.sample]
 
     @property

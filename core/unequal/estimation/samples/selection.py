@@ -1,7 +1,7 @@
 """How a sample was selected. A draw, a stream, a record and an outside sample all make this.
 
 A batch of samples, as in a study, is one selection: its units stand end to end, and each is
-marked with its replicate.
+marked with the index of its sample.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -39,7 +39,7 @@ class StratumFrame(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """A stage's uncertain units in groups: one for each stratum of each replicate.
+    """A stage's uncertain units in groups: one for each stratum of each sample of a batch.
 
     They stand by size and then by stratum, so that an estimator can take many at once.
     """
@@ -48,7 +48,7 @@ class Groups(NamedTuple):
     start: Ints  #: for each group, where it starts in `units`
     size: Ints
     stratum: Ints
-    replicate: Ints
+    sample_index: Ints
     of_unit: Ints  #: for each unit of the stage, its group; -1 for a certainty unit
     place: Ints  #: and its place in that group
 
@@ -79,32 +79,32 @@ class Stage:
     #: False if only weights are known. `pi` is then `NEGLIGIBLE`.
     pi_known: bool = True
     #: In a batch: the sample that each unit belongs to, and the number of samples.
-    replicate: Ints | None = None
-    replicates: int = 1
+    sample_index: Ints | None = None
+    sample_count: int = 1
 
     @cached_property
     def groups(self) -> Groups:
         """The uncertain units, grouped as estimators take them."""
         units = np.flatnonzero(self.pi < 1)
-        if len(units) and len(self.frames) == 1 and self.replicates == 1:
+        if len(units) and len(self.frames) == 1 and self.sample_count == 1:
             return self._one_group(units)
         key = np.zeros(len(self.pi), dtype=np.int64)
         if self.stratum is not None:
             key += self.stratum
-            key *= self.replicates
-        if self.replicate is not None:
-            key += self.replicate
+            key *= self.sample_count
+        if self.sample_index is not None:
+            key += self.sample_index
         units = units[ascending(key[units])]
         start, size = runs(key[units])
         group, place = np.repeat(np.arange(len(start)), size), places_in_runs(start, size)
         if self.rank is not None and (np.diff(self.rank[units]) < 0)[place[1:] > 0].any():
             units = units[np.lexsort((self.rank[units], group))]
 
-        stratum, replicate = np.divmod(key[units[start]], self.replicates)
+        stratum, sample_index = np.divmod(key[units[start]], self.sample_count)
         order = np.lexsort((stratum, size))
         of_unit, place_of_unit = np.full(len(key), -1), np.zeros(len(key), dtype=np.int64)
         of_unit[units], place_of_unit[units] = np.argsort(order)[group], place
-        columns = (start[order], size[order], stratum[order], replicate[order])
+        columns = (start[order], size[order], stratum[order], sample_index[order])
         return Groups(units, *columns, of_unit, place_of_unit)
 
     def _one_group(self, units: Ints) -> Groups:
@@ -229,18 +229,18 @@ class Selection(Memo):
         return 1 / self.pi if self.given_weights is None else self.given_weights
 
     @property
-    def replicate(self) -> Ints:
+    def sample_index(self) -> Ints:
         """The sample of a batch that each row belongs to."""
-        replicate = self.stages[-1].replicate
-        if replicate is None:
+        sample_index = self.stages[-1].sample_index
+        if sample_index is None:
             return np.zeros(len(self.pi), dtype=np.int64)
-        return self.by_row(-1, replicate)
+        return self.by_row(-1, sample_index)
 
     @cached_property
     def whole_samples(self) -> Domains:
         """A domain for each sample of a batch, with all of its rows."""
-        count = self.stages[0].replicates
-        return Domains(np.arange(len(self.pi)), self.replicate, count, np.arange(count))
+        count = self.stages[0].sample_count
+        return Domains(np.arange(len(self.pi)), self.sample_index, count, np.arange(count))
 
     @cached_property
     def weighs_its_units(self) -> bool:

@@ -28,7 +28,7 @@ from unequal.model.interfaces.statistic import Statistic, StatisticData, is_line
 def serves(selection: Selection) -> bool:
     """Say whether the rows were drawn in one stratum, with enough uncertain ones for a variance."""
     stage = selection.stages[0]
-    if not selection.weighs_its_units or stage.replicates > 1:
+    if not selection.weighs_its_units or stage.sample_count > 1:
         return False
     return len(stage.groups.size) == 1 and not stage.has_lonely
 

@@ -1,6 +1,6 @@
 """Choosing the source of a sample's variances, and warning of what bears on all of them."""
 
-from unequal.estimation.samples.outside_weights import warn_of_missing_stage
+from unequal.estimation.outside.weights import warn_of_missing_stage
 from unequal.estimation.samples.selection import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.from_replicates import ReplicateVariance

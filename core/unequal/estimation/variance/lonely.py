@@ -199,7 +199,7 @@ class Pool:
     def _in_sample(self, values: Sequence[Ints | Mask], domains: Domains) -> Floats:
         """Sum a value for each group of each layer, over the sample in which each domain lies."""
         sums = [
-            sum_by(layer.stage.groups.replicate, of_groups, layer.stage.replicates)
+            sum_by(layer.stage.groups.sample_index, of_groups, layer.stage.sample_count)
             for layer, of_groups in zip(self.layers, values, strict=True)
         ]
         return np.asarray(np.sum(sums, axis=0)[domains.sample])

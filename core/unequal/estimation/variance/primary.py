@@ -30,7 +30,7 @@ def design_df(selection: Selection, weights: Weights) -> Ints:
 
 def _df_of_selection(selection: Selection) -> Ints:
     by_layer = (
-        np.bincount(stage.groups.replicate, stage.groups.size - 1, stage.replicates)
+        np.bincount(stage.groups.sample_index, stage.groups.size - 1, stage.sample_count)
         for stage in (layer.stage for layer in layers_of(selection))
     )
     return np.asarray(sum(by_layer), dtype=np.int64)

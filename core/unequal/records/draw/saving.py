@@ -105,6 +105,7 @@ def _layout(record: Record) -> str:
     """Write one key to a line, with the format first and the long lists last."""
     content = record.model_dump(mode="json")
     content["design"] = record.design.model_dump(mode="json", exclude_none=True)
+    content["pi"] = record.pi.tolist()  # for a reader, who need not multiply the stages
     order = dict.fromkeys(["format", "format_version", "versions", *content])
     return as_lines({key: content[key] for key in order})
 

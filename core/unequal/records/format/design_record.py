@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable, Sized
+from collections.abc import Callable, Iterable, Sized
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -217,10 +217,18 @@ class Record(Use):
         """The version under which the sample was written. A wave's can be later than its rules."""
         return 1 if self.column_digests is None else 2
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _in_todays_shape(cls, content: Any) -> Any:
-        return migrations.to_latest(content)
+    def _in_todays_shape(cls, content: Any, validate: Callable[[Any], Self]) -> Self:
+        """Migrate the content. A file also shows each row's `pi`, which must be the stages'."""
+        stated = content.get("pi") if isinstance(content, dict) else None
+        content = migrations.to_latest(content)
+        if stated is None:
+            return validate(content)
+        record = validate({key: value for key, value in content.items() if key != "pi"})
+        if not _is_list_of(stated, record.pi):
+            raise ValueError("pi must be the product of the stages' probabilities")
+        return record
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -276,6 +284,14 @@ class Record(Use):
         for label, drawn in Counter(uncertain).items():
             if drawn > self.uncertain.get(label, 0):
                 raise ValueError(f"uncertain has too few units for the stratum {label!r}")
+
+
+def _is_list_of(stated: Any, values: Floats) -> bool:
+    try:
+        given = np.array(stated, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return given.shape == values.shape and np.allclose(given, values, rtol=1e-9, atol=0)
 
 
 def grouping(design: Drawing, within: Within | None) -> list[str]:

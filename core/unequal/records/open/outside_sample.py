@@ -7,9 +7,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from unequal.estimation.samples.outside import external_sample
-from unequal.estimation.samples.outside_units import RowCounts
-from unequal.estimation.samples.outside_weights import warn_of_missing_stage
+from unequal.estimation.outside.sample import external_sample
+from unequal.estimation.outside.units import RowCounts
+from unequal.estimation.outside.weights import warn_of_missing_stage
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.samples.selection import Need, Stage
 from unequal.model.errors import InputError, UnsupportedError

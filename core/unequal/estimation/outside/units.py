@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.samples.outside_frames import (
+from unequal.estimation.outside.frames import (
     FRACTION_HINT,
     KnownPopulation,
     OutsideFrame,
@@ -13,7 +13,7 @@ from unequal.estimation.samples.outside_frames import (
     pairs_of,
     population_units_of,
 )
-from unequal.estimation.samples.outside_stage import stage_of
+from unequal.estimation.outside.stage import stage_of
 from unequal.estimation.samples.selection import NEGLIGIBLE, Stage
 from unequal.model.errors import InputError
 from unequal.model.inputs.clusters import Clusters, strata_within

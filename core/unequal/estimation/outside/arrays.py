@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.samples.outside_frames import frames_of, pairs_of, population_units_of
-from unequal.estimation.samples.outside_stage import stage_of
+from unequal.estimation.outside.frames import frames_of, pairs_of, population_units_of
+from unequal.estimation.outside.stage import stage_of
 from unequal.estimation.samples.selection import Selection
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.variance.from_design import DesignVariance
@@ -94,8 +94,8 @@ def estimate_variance(
         stratum=np.repeat(kind, n),
         rank=rows if units is None else np.broadcast_to(units, shape).ravel(),
         pairs=None if joint is None else pairs_of(joint, given, shape),
-        replicate=rows // n,
-        replicates=count,
+        sample_index=rows // n,
+        sample_count=count,
     )
     source = DesignVariance(estimator, Selection((stage,)))
     samples = source.selection.whole_samples

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from unequal.estimation.samples.outside_frames import SAVED_PRECISION, OutsideFrame, as_count
+from unequal.estimation.outside.frames import SAVED_PRECISION, OutsideFrame, as_count
 from unequal.estimation.samples.selection import Stage, StratumFrame
 from unequal.model.errors import InputError
 from unequal.model.grouping import places_in_runs, runs
@@ -26,7 +26,7 @@ def stage_of(
     if known[0].size is None:  # nothing is known of the population
         return stage
     codes = np.zeros(len(pi), dtype=np.int64) if stage.stratum is None else stage.stratum
-    if known[0].pi is None and stage.replicate is None:
+    if known[0].pi is None and stage.sample_index is None:
         drawn = np.bincount(codes, minlength=len(known)).tolist()
         certain = np.bincount(codes[pi == 1], minlength=len(known)).tolist()
         return replace(stage, frames=list(map(_counted_frame, known, drawn, certain)))
@@ -36,18 +36,20 @@ def stage_of(
 def _placed(stage: Stage, known: Sequence[OutsideFrame], codes: Ints, units: Ints | None) -> Stage:
     """Check each stratum's sample against its population, and find its units there."""
     pi = stage.pi
-    replicate = np.zeros(len(pi), dtype=np.int64) if stage.replicate is None else stage.replicate
+    sample_index = (
+        np.zeros(len(pi), dtype=np.int64) if stage.sample_index is None else stage.sample_index
+    )
     position, other_position = np.zeros((2, len(pi)), dtype=np.int64)
     frames = []
     for given, rows in zip(known, Labels(codes, ("",) * len(known)).members(), strict=True):
         uncertain = rows[pi[rows] < 1]
-        one_sample = pi[rows[replicate[rows] == replicate[rows[0]]]]
+        one_sample = pi[rows[sample_index[rows] == sample_index[rows[0]]]]
         frame = _checked_frame(given, one_sample, stage.fixed_size)
         frames.append(frame)
         if frame.population is None or not len(uncertain):
             continue
         if units is None:
-            first, last = _matched(pi[uncertain], replicate[uncertain], frame.population)
+            first, last = _matched(pi[uncertain], sample_index[uncertain], frame.population)
         else:
             first = last = _located(units[uncertain], pi[uncertain], given)
         position[uncertain], other_position[uncertain] = first, last
@@ -101,7 +103,7 @@ def _located(units: Ints, pi: Floats, given: OutsideFrame) -> Ints:
     return positions
 
 
-def _matched(pi: Floats, replicate: Ints, population: Population) -> tuple[Ints, Ints]:
+def _matched(pi: Floats, sample_index: Ints, population: Population) -> tuple[Ints, Ints]:
     """Find a unit with each π in two ways: among equals, from the first on and from the last."""
     if not population.N:
         raise InputError("`population_pi` has no unit that is not certain.", "population_pi")
@@ -112,7 +114,7 @@ def _matched(pi: Floats, replicate: Ints, population: Population) -> tuple[Ints,
     reject("pi", pi, absent, "is not among `population_pi`", "Both must come from one design.")
     first, last = ranked.searchsorted(nearest), ranked.searchsorted(nearest, "right") - 1
     # Sampled units of one π take different units of the population, as far as there are enough.
-    key = replicate * population.N + first
+    key = sample_index * population.N + first
     by_key, turn = np.argsort(key, kind="stable"), np.empty(len(pi), dtype=np.int64)
     turn[by_key] = places_in_runs(*runs(key[by_key]))
     return order[np.minimum(first + turn, last)], order[np.maximum(last - turn, first)]

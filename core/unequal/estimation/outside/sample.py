@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.samples.outside_frames import KnownPopulation, aux_in
-from unequal.estimation.samples.outside_replicates import given_replicates
-from unequal.estimation.samples.outside_units import (
+from unequal.estimation.outside.frames import KnownPopulation, aux_in
+from unequal.estimation.outside.replicates import given_replicates
+from unequal.estimation.outside.units import (
     RowCounts,
     StageUnits,
     has_one_for_each_row,
     stage_from_rows,
 )
-from unequal.estimation.samples.outside_weights import as_weights, warn_of_missing_stage
+from unequal.estimation.outside.weights import as_weights, warn_of_missing_stage
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.samples.selection import Selection, Stage
 from unequal.model.errors import InputError

@@ -1,0 +1,1 @@
+"""Samples that another tool drew, described by their columns or by bare arrays."""
