@@ -21,7 +21,13 @@ def fresh_registry():
     lookup.registry.cache_clear()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def marked(page):
+    """Mark the pages that start R or run long studies."""
+    is_slow = page.stem in ("survey", "from-r", "balance", "studies")
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES])
 def test_examples(page, cli, fresh_registry):
     text, space = page.read_text("utf-8"), {}
     Path("frame.csv").unlink()

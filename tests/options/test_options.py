@@ -20,6 +20,7 @@ from options.harness import CASES, perform
 for module in pkgutil.iter_modules(cases.__path__):
     import_module(f"options.cases.{module.name}")
 
+pytestmark = pytest.mark.slow
 OPTIONS = surfaces.every_option()
 FAILURES = (Exception, pytest.fail.Exception)
 
@@ -95,7 +96,6 @@ def has_a_case(option, run, passed):
     return any(fails_without(option, name, run) for name in passing)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("owner", OPTIONS)
 def test_some_case_fails_if_an_option_is_ignored(owner, run, passed):
     untested = [name for name in OPTIONS[owner] if not has_a_case((owner, name), run, passed)]

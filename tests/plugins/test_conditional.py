@@ -174,6 +174,7 @@ def test_repeating_until_changed_warns_and_alters_the_design():
     assert_frequencies(waves, np.array([0.187, 0.624, 0.537, 0.652]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rotation_1", "rotation_2"])
 def test_a_share_fixes_the_steps_without_looking_at_the_sample(name):
     data = uq.mu284()

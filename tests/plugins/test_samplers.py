@@ -74,6 +74,7 @@ def test_frequencies_are_not_those_of_successive_draws(name):
     assert_frequencies(draws, np.array([0.2, 0.4, 0.6, 0.8]))
 
 
+@pytest.mark.slow
 def test_systematic_is_never_short():
     for size in range(1, 201):
         for n in range(1, size + 1):

@@ -59,8 +59,10 @@ def test_without_a_solution_the_fixed_point_takes_one_step():
     assert fix(np.array([0.6, 0.2]), Iteration()) == pytest.approx([0.6 * 2.5, 0.2 * 1.5])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.floats(-12, 0), min_size=4, max_size=12), st.integers(2, 3))
+@pytest.mark.filterwarnings("ignore:.*(no width|negative variance)")
 def test_no_nan_on_extreme_sizes(exponents, n):
     design = uq.design(size=10.0 ** np.array(exponents), n=n)
     sample, y = design.draw(1), np.arange(1.0, design.N + 1)

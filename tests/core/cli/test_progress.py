@@ -92,6 +92,7 @@ def test_progress_is_shown_and_leaves_only_warnings_and_results():
     assert terminal.end() == (0, ["warning: Take care.", "The result.", ""])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["deaf", "thread"])
 def test_ctrl_c_ends_a_command_with_one_line(how):
     terminal = Terminal(how)

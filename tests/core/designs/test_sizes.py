@@ -165,6 +165,7 @@ def test_a_percentage_for_a_share_is_asked_about(cli, line, hint):
     assert f"Did you mean {hint}," in cli(line, 2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "strata"), [("rotation_1", 6), ("rotation_2", 1)])
 def test_every_small_stratum_turns_over_at_its_rate(name, strata):
     h, rng = np.repeat(np.arange(strata), 20), np.random.default_rng(1)

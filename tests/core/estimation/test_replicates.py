@@ -181,6 +181,7 @@ def test_a_domain_that_a_replicate_deletes_has_no_variance():
     assert found.problem in [str(each.message) for each in caught]
 
 
+@pytest.mark.slow
 def test_r_gets_our_standard_error_from_our_file(cli):
     if not has_r():
         pytest.skip("needs R with the survey package")

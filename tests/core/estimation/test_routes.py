@@ -53,6 +53,7 @@ def figures(sample, y, method):
     return [x for e in found for x in (e.value, e.df, -1 if e.problem else e.variance)]
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.sampled_from(SAMPLERS),

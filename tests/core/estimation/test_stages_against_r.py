@@ -136,6 +136,7 @@ def api(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["clusters", "weights_alone", "two_stages", "strata"])
 def test_the_api_samples(cli, api, name):
     assert_both_ways(cli, api, name)

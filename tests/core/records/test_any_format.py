@@ -64,6 +64,7 @@ def by_formula(y, pi, strata):
 CASES = list(product(INPUTS, OUTPUTS, [False, True]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "suffix", "identified"), CASES)
 def test_any_table(cli, form, suffix, identified):
     number = CASES.index((form, suffix, identified))

@@ -84,6 +84,7 @@ def mutate(content, path, change):
         parent[key] = change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SAMPLES)
 @fuzzed
 @given(st.data())
@@ -102,6 +103,7 @@ def test_a_record_that_replays_gives_the_same_estimates(kind, data):
         run(f"joint {name}.csv -o joint.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SAMPLES)
 @fuzzed
 @given(st.data())

@@ -43,6 +43,7 @@ def estimate(path="s.csv", method=None, **options):
 def test_inconsistent_records():
     kept = draw(sampler="chao") | {"units": [0, 1, 2, 7]}
     stage = kept["stage"] = kept["stage"] | {"pi": [0.5, 0.5, 0.5, 1]}
+    kept["pi"] = stage["pi"]
     AT.write_text(json.dumps(kept | {"uncertain": {"": 3}}))
     assert design_record.read_record(AT).sample_version == 2
     short = [({key: kept[key][:3]}, "n entries") for key in ("units", "keys")]
@@ -60,6 +61,8 @@ def test_inconsistent_records():
         ({"uncertain": {"": 2}}, "too few units"),
         ({"stage": stage | {"strata": ["z", "", "", ""]}}, "stratum 'z'"),
         ({"row_labels": ["z"]}, "n entries"),
+        ({"pi": [0.5, 0.5, 0.6, 1]}, "product of the stages"),
+        ({"pi": "half"}, "product of the stages"),
         ({"stage": stage | {"parent": [0] * 4}}, "go together"),
         ({"stage": stage | {"cluster_of_row": [0, 1, 2, 3]}}, "go together"),
         ({"stage": stage | {"cluster_of_row": [0, 1, 2, 2]}}, "a row for each unit"),
@@ -73,7 +76,7 @@ def test_inconsistent_records():
 
 def test_replay_names_what_differs():
     kept = draw(strata="h", id="k")
-    stage = kept["stage"]
+    stage, _ = kept["stage"], kept.pop("pi")
     for change, what in [
         ({"stage": stage | {"pi": [pi * (1 + 1.5e-9) for pi in stage["pi"]]}}, "probabilities"),
         ({"uncertain": {"a": 4, "b": 5}}, "counts of uncertain units"),

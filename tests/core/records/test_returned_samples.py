@@ -202,7 +202,9 @@ def test_a_lost_row_is_named_among_respelt_ones(cli):
 def test_an_edited_record(cli, key, change):
     draw(cli, f"{PPS} --order name --sampler systematic")
     assert uq.replay("s.design.json")
-    Path("s.design.json").write_text(json.dumps(record() | {key: change(record()[key])}))
+    Path("s.design.json").write_text(
+        json.dumps(record() | {"pi": None, key: change(record()[key])})
+    )
     assert "not those of the design" in cli("replay s.design.json", 1).out
 
 

@@ -275,6 +275,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edited_record_is_refused_or_reported(cli, drawn, edit):
     edit_record(EDITS[edit])

@@ -81,8 +81,8 @@ def test_the_catalogue_entry_points_and_manual_agree():
 def test_the_core_names_no_method():
     # "poisson" is also a kind of probability, and "total" and "mean" are everyday words.
     names = {entry["name"] for entry in CATALOGUE} - {"poisson", "total", "mean"}
-    # An attribute in a sheet's XML, and a generator of populations.
-    namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}}
+    # An attribute in a sheet's XML, a generator of populations, and a statistic's declaration.
+    namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}, "statistic.py": {"linear"}}
     # A sample has a method for each built-in statistic, and intervals know them as families.
     for name in ("sample.py", "interval.py"):
         namesakes[name] = {"ratio", "proportion", "cdf", "quantile"}

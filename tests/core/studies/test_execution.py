@@ -51,6 +51,7 @@ def study(**more):
     return uq.compare(design, Y, 30_000, 1, methods=["deville_1"], approximations=[], **more)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_dask_cluster_that_loses_its_only_worker():
     from distributed import Client, LocalCluster
@@ -71,6 +72,7 @@ def test_a_dask_cluster_that_loses_its_only_worker():
         assert not victims
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_command_during_a_batch_and_keeps_the_checkpoint(cli, tmp_path):
     line = "compare frame.csv --size P85 --y RMT85 -n 10 --seed 1 --method stalls --json"
     command = [sys.executable, "-c", STALLING, *line.split()]

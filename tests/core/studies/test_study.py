@@ -45,6 +45,7 @@ def test_the_joint_estimators_are_unbiased_by_enumeration(name):
         assert case.figure(method, "relative_bias").value == pytest.approx(0, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "source"), [("max_entropy", "exact"), ("pareto", "simulated")])
 def test_monte_carlo_errors_match_the_spread_over_seeds(name, source):
     design = uq.design(name, size=X, n=20)
@@ -118,6 +119,7 @@ def test_stored_formats_of_version_1(tmp_path):
         uq.Study.from_json('{"format_version": 3}')
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_dask_cluster_that_loses_a_worker(cli):
     from distributed import Client, LocalCluster

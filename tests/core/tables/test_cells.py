@@ -165,6 +165,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 @settings(max_examples=120)
 @given(

@@ -141,6 +141,7 @@ def damaged(originals):
     return st.builds(splice, st.sampled_from(originals), edits)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(damaged(list(SAVED.values())))
 def test_fuzzed_tables(tmp_path, content):
@@ -148,6 +149,7 @@ def test_fuzzed_tables(tmp_path, content):
         assert read(tmp_path, content)["size"].dtype == pl.Float64
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(damaged([(DATA / "v1" / "pipeline.toml").read_bytes()]))
 def test_fuzzed_pipelines(cli, content):
@@ -170,6 +172,7 @@ JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(["wave", "streamed"]), st.data())
 def test_fuzzed_records(cli, name, data):

@@ -269,6 +269,7 @@ def variance_ratio(copies, draws):
     return variances.mean() / np.mean((values - y.sum()) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 40])
 def test_the_variance_is_near_the_truth_at_any_fraction(copies):
     ratio = variance_ratio(copies, 2000)

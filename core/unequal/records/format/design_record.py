@@ -217,25 +217,25 @@ class Record(Use):
         """The version under which the sample was written. A wave's can be later than its rules."""
         return 1 if self.column_digests is None else 2
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _in_todays_shape(cls, content: Any, validate: Callable[[Any], Self]) -> Self:
-        """Migrate the content. A file also shows each row's `pi`, which must be the stages'."""
-        stated = content.get("pi") if isinstance(content, dict) else None
-        content = migrations.to_latest(content)
-        if stated is None:
-            return validate(content)
-        record = validate({key: value for key, value in content.items() if key != "pi"})
-        if not _is_list_of(stated, record.pi):
-            raise ValueError("pi must be the product of the stages' probabilities")
-        return record
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._check_rows()
         self._check_links()
         self._check_units()
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_todays_shape(cls, content: Any, validate: Callable[[Any], Self]) -> Self:
+        """Migrate the content. A file also shows each row's `pi`, which must be the stages'."""
+        stated = content.get("pi") if isinstance(content, dict) else None
+        content = migrations.to_latest(content)
+        if isinstance(content, dict):
+            content = {key: value for key, value in content.items() if key != "pi"}
+        record = validate(content)
+        if stated is not None and not _is_list_of(stated, record.pi):
+            raise ValueError("pi must be the product of the stages' probabilities")
+        return record
 
     def _check_rows(self) -> None:
         by_row: list[Sized] = [self.units, self.keys, self.groups]
