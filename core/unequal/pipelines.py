@@ -96,11 +96,11 @@ def run(
     for number, (each, sample) in enumerate(zip(pipeline.estimate, samples, strict=True)):
         with under_key(f"{path}: estimate[{number}]"):
             table, page = (folder / name if name else None for name in (each.output, each.report))
-            found, own = publishing.prepare(sample, each, table, page, folder)
-            if found.refusal:
-                raise UnsupportedError(found.refusal)
-        contents |= own
-        tables.append(found.table)
+            estimated, step_contents = publishing.prepare(sample, each, table, page, folder)
+            if estimated.refusal:
+                raise UnsupportedError(estimated.refusal)
+        contents |= step_contents
+        tables.append(estimated.table)
     write_files(contents)
     return tables
 
@@ -135,12 +135,14 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
             if each.output:
                 writing.check_format(folder / each.output, results=True)
                 check_outputs([folder / each.output], inputs)
-                check_outputs(outputs := [*outputs, folder / each.output], force=True)
+                outputs = [*outputs, folder / each.output]
+                check_outputs(outputs, force=True)
         with under_key(f"{path}: estimate[{number}].report"):
             if each.report:
                 pages.check_installed()
                 check_outputs([folder / each.report], inputs)
-                check_outputs(outputs := [*outputs, folder / each.report], force=True)
+                outputs = [*outputs, folder / each.report]
+                check_outputs(outputs, force=True)
         for key, names in (("y", each.y), ("by", each.by), ("x", names_in(each.x))):
             with under_key(f"{path}: estimate[{number}].{key}"):
                 for name in names:

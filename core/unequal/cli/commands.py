@@ -48,14 +48,14 @@ def command(
         def run(**given: Any) -> None:
             raise typer.Exit(_reporting(functools.partial(function, **given), word))
 
-        own = [
+        declared = [
             each.replace(kind=each.KEYWORD_ONLY)
             for each in inspect.signature(function).parameters.values()
             if each.kind != each.VAR_KEYWORD
         ]
-        taken = {each.name for each in own}
+        taken = {each.name for each in declared}
         added = [each for spec in specs for each in parameters_of(spec) if each.name not in taken]
-        shown = sorted([*added, *own], key=_place_in_help)
+        shown = sorted([*added, *declared], key=_place_in_help)
         vars(run)["__signature__"] = inspect.Signature(shown)
         run.__annotations__ = {each.name: each.annotation for each in shown}
         del vars(run)["__wrapped__"]

@@ -64,8 +64,10 @@ def _samplers(names: list[str] | None, options: dict[str, Any]) -> list[Choice]:
 
     choices = []
     for name in names or [str(catalogue.default("sampler"))]:
-        own = registry().load("sampler", name).Options.model_fields
-        choices.append(Choice(name=name, options={k: v for k, v in options.items() if k in own}))
+        accepted = registry().load("sampler", name).Options.model_fields
+        choices.append(
+            Choice(name=name, options={k: v for k, v in options.items() if k in accepted})
+        )
     if unused := options.keys() - {key for each in choices for key in each.options}:
         raise InputError(f"`option` {min(unused)} belongs to none of the samplers.")
     return choices

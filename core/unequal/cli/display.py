@@ -25,8 +25,8 @@ def _columns(headings: Sequence[str], columns: Sequence[Sequence[str]], left: in
     parts = [heading.split("\n") for heading in headings]
     height = max(map(len, parts))
     aligned = [
-        _aligned([*[""] * (height - len(own)), *own, *column], to_left=k < left)
-        for k, (own, column) in enumerate(zip(parts, columns, strict=True))
+        _aligned([*[""] * (height - len(heading_lines)), *heading_lines, *column], to_left=k < left)
+        for k, (heading_lines, column) in enumerate(zip(parts, columns, strict=True))
     ]
     lines = list(map("  ".join, zip(*aligned, strict=True)))
     Console(markup=False, emoji=False, highlight=False).out(*lines[:height], sep="\n", style="bold")
@@ -68,10 +68,10 @@ def estimates(rows: Rows) -> None:
     _columns(keys, cells, sum(key in _TEXT_COLUMNS for key in keys))
 
 
-def estimated(found: Estimated) -> None:
+def estimated(result: Estimated) -> None:
     """Print a table of estimates, and then any exact figures."""
-    estimates(found.rows)
-    for truth in found.exact:
+    estimates(result.rows)
+    for truth in result.exact:
         print(
             f"\nFrom the whole frame, {truth['variable']} has a total of {show(truth['value'])}. "
             f"The exact variance is {show(truth['variance'])} (se {show(truth['se'])})."

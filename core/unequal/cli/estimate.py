@@ -44,13 +44,13 @@ def estimate(
     request = f.request(
         Estimating, flags, methods=[f.choice(each, option) for each in method or ()]
     )
-    found, contents = publishing.prepare(sample, request, output, report)
+    estimated, contents = publishing.prepare(sample, request, output, report)
     write_files(contents)
     if json:
-        sys.stdout.write(writing.as_json(found.table))
+        sys.stdout.write(writing.as_json(estimated.table))
     else:
-        display.estimated(found)
-    for note in found.notes:
+        display.estimated(estimated)
+    for note in estimated.notes:
         print(f"note: {f.as_flags(note)}", file=sys.stderr)
-    if found.refusal:  # the values stand, so they are printed first
-        raise UnsupportedError(found.refusal)
+    if estimated.refusal:  # the values stand, so they are printed first
+        raise UnsupportedError(estimated.refusal)

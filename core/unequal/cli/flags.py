@@ -72,14 +72,16 @@ def flag_for(name: str) -> str:
 
 def as_flags(message: object) -> str:
     """Show the arguments that a text names in backticks as their flags."""
-    return re.sub(r"`([a-z_]+)`", lambda found: flag_for(found[1]), str(message))
+    return re.sub(r"`([a-z_]+)`", lambda match: flag_for(match[1]), str(message))
 
 
 def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
     """Give typer a parameter for each flag. Their words stay text, for the fields to check."""
     for name, mark in marked(spec, Flag).items():
         field, several = spec.model_fields[name], mark.repeatable or mark.counts or mark.pairs
-        text = as_flags(field.description) + " Repeatable." * (mark.repeatable or mark.pairs)
+        text = as_flags(field.description)
+        if mark.repeatable or mark.pairs:
+            text += " Repeatable."
         if field.default and not field.is_required():
             text += f"  [default: {field.default}]"
         kind: Any = bool if mark.metavar is None else (list[str] if several else str) | None
@@ -136,7 +138,9 @@ def _later_stage(text: str) -> Then:
     chosen = choice(sampler[0], given.pop("option", None))
     if len(sampler) > 1 or any(len(v) > 1 and not marks[k].repeatable for k, v in given.items()):
         raise InputError(f"`then` repeats a flag that takes one value: {text}")
-    flags = {name: own if marks[name].repeatable else own[0] for name, own in given.items()}
+    flags = {
+        name: values if marks[name].repeatable else values[0] for name, values in given.items()
+    }
     return request(Then, flags, n=n, sampler=chosen)
 
 
@@ -186,7 +190,7 @@ def counts(name: str, texts: Sequence[str] | None) -> int | dict[str, int] | str
     if len(texts) == 1 and "=" not in texts[0]:
         return texts[0]
     pair = rf"([^=]+)=({_NUMBER})(?:,|$)"
-    pairs = [found for text in texts for found in re.findall(pair, text)]
+    pairs = [match for text in texts for match in re.findall(pair, text)]
     whole = all(re.fullmatch(f"(?:{pair})+", text) for text in texts)
     if not whole or len(dict(pairs)) < len(pairs):
         raise InputError(

@@ -21,12 +21,12 @@ def methods(
     """List the installed methods."""
     from unequal.registry.lookup import registry
 
-    found = registry().describe(kind and kind.removesuffix("s"))
+    installed = registry().describe(kind and kind.removesuffix("s"))
     if json:
-        print(dumps([asdict(info) for info in found], indent=2))
+        print(dumps([asdict(info) for info in installed], indent=2))
         return
-    width = max(len(info.name) for info in found)
-    for title, group in itertools.groupby(found, lambda info: info.kind):
+    width = max(len(info.name) for info in installed)
+    for title, group in itertools.groupby(installed, lambda info: info.kind):
         print(f"{title.replace('_', ' ').capitalize()}s")
         for info in group:
             package = "" if info.package == "unequal" else f" [{info.package}]"

@@ -9,15 +9,15 @@ from unequal.studies.wording import COLUMNS, describe, design_table, interval_ta
 from unequal.tables.writing import as_json
 
 
-def result(found: Study | list[Rows], in_json: bool) -> None:
+def result(outcome: Study | list[Rows], in_json: bool) -> None:
     """Print a study, or a pipeline's tables of estimates."""
     if in_json:
-        tables = [found.table] if isinstance(found, Study) else found
+        tables = [outcome.table] if isinstance(outcome, Study) else outcome
         sys.stdout.write(as_json(Rows(row for rows in tables for row in rows)))
-    elif isinstance(found, Study):
-        study(found)
+    elif isinstance(outcome, Study):
+        study(outcome)
     else:
-        for rows in found:
+        for rows in outcome:
             estimates(rows)
             print()
 

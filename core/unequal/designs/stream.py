@@ -143,7 +143,8 @@ def _joint(sampler: Sampler, marks: Floats, rows: Ints, columns: Ints) -> Floats
 
 def streamed_stage(sampler: Sampler, snapshot: Snapshot, uncertain: int) -> Stage:
     """Describe the selection of a snapshot, out of so many units that were not certain."""
-    joint, has_zeros = partial(_joint, sampler, snapshot.marks), partial(bool, snapshot.zero_joint)
+    joint = partial(_joint, sampler, snapshot.marks)
+    has_zeros = partial(bool, snapshot.zero_joint)  # unlike a lambda, this can be pickled
     return Stage(
         snapshot.pi,
         [StratumFrame(None, uncertain)],

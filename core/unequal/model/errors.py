@@ -125,9 +125,9 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
 def describe_invalid(error: "ValidationError") -> str:
     """Word pydantic's findings briefly, each with the path of its key."""
     findings = []
-    for found in error.errors():
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in found["loc"])
-        problem = "unknown key" if found["type"] == "extra_forbidden" else found["msg"]
+    for finding in error.errors():
+        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in finding["loc"])
+        problem = "unknown key" if finding["type"] == "extra_forbidden" else finding["msg"]
         problem = problem.removeprefix("Value error, ")
         findings.append(f"{path.removeprefix('.')}: {problem}" if path else problem)
     return "; ".join(findings[:10])

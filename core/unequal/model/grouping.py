@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 
 from unequal.model.inputs.validation import Floats, Ints
 
+#: With more codes than this, a call for each layer costs less than offsetting all the codes.
+_LONG_LAYER = 2000
+#: With more keys than this, a radix sort repays the cast to 16 bits.
+_RADIX_FROM = 1000
+#: With more possible keys than this for each one given, sorting beats marking those that occur.
+_SPARSE_KEYS = 16
+
 
 def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:
     """Sum along the last axis by code, to the shape (..., count)."""
@@ -17,7 +24,7 @@ def sum_by(codes: Ints, values: NDArray[Any], count: int) -> Floats:
         return total
     leading = values.shape[:-1]
     layers = math.prod(leading)
-    if layers and leading and len(codes) > 2000:
+    if layers and leading and len(codes) > _LONG_LAYER:
         rows = [np.bincount(codes, row, count) for row in values.reshape(layers, -1)]
         return np.reshape(rows, (*leading, count)).astype(np.float64, copy=False)
     if leading:
@@ -30,7 +37,12 @@ def ascending(keys: NDArray[Any]) -> Ints:
     """Give the stable order that sorts the keys, at little cost if they are sorted already."""
     if (keys[1:] >= keys[:-1]).all():
         return np.arange(len(keys))
-    if keys.dtype.kind == "i" and len(keys) > 1000 and keys.min() >= 0 and keys.max() < 1 << 16:
+    if (
+        keys.dtype.kind == "i"
+        and len(keys) > _RADIX_FROM
+        and keys.min() >= 0
+        and keys.max() < 1 << 16
+    ):
         keys = keys.astype(np.uint16)  # which is sorted by radix
     return np.argsort(keys, kind="stable")
 
@@ -68,16 +80,16 @@ def sum_runs(values: Floats, lengths: Ints) -> Floats:
 
 def distinct(keys: NDArray[Any], bound: int) -> tuple[Ints, Ints]:
     """Give the distinct keys, from 0 to under `bound`, and each one's index among them."""
-    if bound > 16 * len(keys):
+    if bound > _SPARSE_KEYS * len(keys):
         if (keys[1:] >= keys[:-1]).all():
             starts, lengths = runs(keys)
             return keys[starts], np.repeat(np.arange(len(starts)), lengths)
         return np.unique(keys, return_inverse=True)
     seen = np.zeros(bound, dtype=bool)  # few can occur, so no sort is needed
     seen[keys] = True
-    found, index = np.flatnonzero(seen), np.empty(bound, dtype=np.int64)
-    index[found] = np.arange(len(found))
-    return found, index.take(keys)
+    present, index = np.flatnonzero(seen), np.empty(bound, dtype=np.int64)
+    index[present] = np.arange(len(present))
+    return present, index.take(keys)
 
 
 def first_of(codes: NDArray[Any], count: int) -> Ints:
@@ -101,9 +113,9 @@ def running_by(keys: Ints, values: Floats) -> Floats:
     # Taking each run's sum off as the next starts keeps the running sum small, and so its digits.
     first = steps[starts]
     steps[starts[1:]] -= np.add.reduceat(steps, starts)[:-1]
-    sums, found = np.cumsum(steps), np.empty(len(values))
-    found[order] = sums - np.repeat(sums[starts] - first, lengths)
-    return found
+    sums, running = np.cumsum(steps), np.empty(len(values))
+    running[order] = sums - np.repeat(sums[starts] - first, lengths)
+    return running
 
 
 def members_of(codes: Ints, wanted: Ints) -> tuple[Ints, Ints]:

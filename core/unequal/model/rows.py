@@ -5,11 +5,16 @@ from html import escape
 from types import MappingProxyType
 from typing import Any, overload
 
+#: A table's text is cut after this many rows, which about fill a screen.
+_ROWS_PRINTED = 60
+#: Five figures would need an exponent from the first; from the second, a float's digits run out.
+_WHOLE_FROM, _WHOLE_BELOW = 1e5, 1e15
+
 
 def show(value: object) -> str:
     """Format a cell for reading; files get full precision."""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
+        return f"{value:,.0f}" if _WHOLE_FROM <= abs(value) < _WHOLE_BELOW else f"{value:.5g}"
     return "" if value is None else str(value)
 
 
@@ -145,7 +150,10 @@ class Rows(Sequence[Mapping[str, Any]]):
         return html_table("", self._rows)
 
     def __repr__(self) -> str:
-        cells = [list(self.columns), *([show(v) for v in row.values()] for row in self._rows[:60])]
+        printed = self._rows[:_ROWS_PRINTED]
+        cells = [list(self.columns), *([show(v) for v in row.values()] for row in printed)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True)) for row in cells]
-        return "\n".join(lines + [f"... {len(self)} rows in all"] * (len(self) > 60))
+        if len(self) > _ROWS_PRINTED:
+            lines.append(f"... {len(self)} rows in all")
+        return "\n".join(lines)

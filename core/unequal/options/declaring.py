@@ -113,16 +113,16 @@ def from_keywords(spec: type[_Model], given: Mapping[str, Any]) -> _Model:
     try:
         return spec(**given)
     except ValidationError as error:
-        found = error.errors()[0]
-        name, value = str(next(iter(found["loc"]), "")), found["input"]
-        if found["type"] == "extra_forbidden":
+        finding = error.errors()[0]
+        name, value = str(next(iter(finding["loc"]), "")), finding["input"]
+        if finding["type"] == "extra_forbidden":
             raise TypeError(f"got an unexpected keyword argument {name!r}") from None
-        problem = found["msg"].removeprefix("Value error, ")
+        problem = finding["msg"].removeprefix("Value error, ")
         if not name:
             raise InputError(f"{problem[0].upper()}{problem[1:]}.") from None
         verb = "" if problem.startswith("Input should") else ":"
         problem = problem.replace("Input should", "must")
-        hint = percentage_hint(value) if found.get("ctx") == {"lt": 1} else ""
+        hint = percentage_hint(value) if finding.get("ctx") == {"lt": 1} else ""
         raise InputError(f"`{name}`{verb} {problem}; got {value!r}.{hint}", name) from None
 
 
@@ -135,13 +135,13 @@ def takes(*specs: type[BaseModel]) -> Callable[[_Function], _Function]:
 
     def complete(function: _Function) -> _Function:
         signature = inspect.signature(function)
-        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        declared = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_default(field))
             for name, field in fields.items()
             if name not in signature.parameters
         ]
-        vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+        vars(function)["__signature__"] = signature.replace(parameters=[*declared, *added])
         entries = "\n".join(_entry(name, field) for name, field in fields.items())
         function.__doc__ = fill_in(function.__doc__, "options", entries)
         return function

@@ -133,12 +133,12 @@ class Pipeline(Strict):
     @property
     def draws(self) -> dict[str, DrawStep]:
         """Each draw in turn, by its key."""
-        found = {"draw": self.draw} if self.draw else {}
+        by_key = {"draw": self.draw} if self.draw else {}
         for number, step in enumerate(self.stage):
-            within = list(found.values())[-1].output
-            own: dict[str, Any] = dict(step) | {"within": within, "frame": step.frame or within}
-            found[f"stage[{number}]"] = DrawStep.model_construct(**own)
-        return found
+            within = list(by_key.values())[-1].output
+            fields: dict[str, Any] = dict(step) | {"within": within, "frame": step.frame or within}
+            by_key[f"stage[{number}]"] = DrawStep.model_construct(**fields)
+        return by_key
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

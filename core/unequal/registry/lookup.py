@@ -81,7 +81,7 @@ class Registry:
         self._manager = pluggy.PluginManager("unequal")
         self._manager.add_hookspecs(hooks)
         self._lock = threading.RLock()
-        self._found: dict[tuple[str, str], type[Method]] = {}
+        self._classes: dict[tuple[str, str], type[Method]] = {}
         self._broken: list[MethodInfo] = []
         self._points: dict[tuple[str, str], list[metadata.EntryPoint]] = {}
         installed = discovery.entry_points()
@@ -119,9 +119,9 @@ class Registry:
         A method that has an option of one of those names keeps it, so that no new argument breaks
         a program that sets the option. It is then taken out of `arguments`.
         """
-        own = self.load(interface.kind, method) if isinstance(method, str) else method
-        takes_options = inspect.isclass(own) and issubclass(own, interface)
-        for name in own.Options.model_fields if takes_options else ():
+        chosen = self.load(interface.kind, method) if isinstance(method, str) else method
+        takes_options = inspect.isclass(chosen) and issubclass(chosen, interface)
+        for name in chosen.Options.model_fields if takes_options else ():
             for given in arguments:
                 if given.get(name) is not None:
                     options = options | {name: given.pop(name)}
@@ -130,9 +130,9 @@ class Registry:
     def load(self, kind: str, name: str) -> type[Method]:
         """Give the class that has a name or an alias, importing it if need be."""
         with self._lock:
-            if (kind, name) not in self._found:
-                self._found[kind, name] = self._resolve(kind, name)
-            return self._found[kind, name]
+            if (kind, name) not in self._classes:
+                self._classes[kind, name] = self._resolve(kind, name)
+            return self._classes[kind, name]
 
     def names(self, interface: type[Method], capability: str | None = None) -> list[str]:
         """List the usable methods of a kind, or those that declare a capability."""
@@ -177,13 +177,13 @@ class Registry:
                         f"The {item.kind} name {item.name!r} is claimed by both {rivals[0]} and "
                         f"{item.__module__}. Choose another name."
                     )
-                self._found.pop((item.kind, item.name), None)
+                self._classes.pop((item.kind, item.name), None)
             self._manager.register(_Provider(item), key)
 
     def measures(self) -> list[Measure]:
         """Collect the plugins' measures, by name."""
-        found = (each for offer in self._manager.hook.unequal_measures() for each in offer)
-        return sorted(found, key=lambda measure: measure.name)
+        offered = (each for offer in self._manager.hook.unequal_measures() for each in offer)
+        return sorted(offered, key=lambda measure: measure.name)
 
     def read_table(self, path: Path) -> Any:
         """Offer a file to the plugins' readers; None if none takes it."""

@@ -15,6 +15,8 @@ from unequal.reports.plot_style import GRID, INK, address, canvas, label
 _Item = TypeVar("_Item")
 _MOST_CHARTS, _MOST_LABELS, _MOST_POINTS = 12, 40, 500
 _WIDTH, _PALE = 4.6, "#9dbdd4"
+#: Weights whose relative range is below this differ only by rounding, and fill one bar.
+_EQUAL_WEIGHTS = 1e-9
 
 
 class Chart(NamedTuple):
@@ -35,7 +37,8 @@ def of_estimates(rows: Sequence[Row], one_sided: bool) -> tuple[list[Chart], int
     """Give the first charts, and the number that it would take to show every row."""
     first = rows[0]
     keys = [key for key in ("domain", "category", "term", "p") if key in first]
-    keys += ["method"] * any(row["method"] != first["method"] for row in rows)
+    if any(row["method"] != first["method"] for row in rows):
+        keys.append("method")
     # The first key runs down a chart, and the others make more charts.
     along = [] if "at" in first else keys[:1]
     panels: dict[tuple[str, ...], list[Row]] = {}
@@ -44,13 +47,13 @@ def of_estimates(rows: Sequence[Row], one_sided: bool) -> tuple[list[Chart], int
             title = (_name(row, key) for key in ("variable", *keys[len(along) :]))
             panels.setdefault(tuple(title), []).append(row)
     charts = []
-    for names, own in list(panels.items())[:_MOST_CHARTS]:
+    for names, panel_rows in list(panels.items())[:_MOST_CHARTS]:
         if "at" in first:
-            drawn = _curve(own)
-        elif len(own) > _MOST_LABELS:
-            drawn = _ranked(own)
+            drawn = _curve(panel_rows)
+        elif len(panel_rows) > _MOST_LABELS:
+            drawn = _ranked(panel_rows)
         else:
-            drawn = _labelled(own, along[0] if along else "variable", one_sided)
+            drawn = _labelled(panel_rows, along[0] if along else "variable", one_sided)
         charts.append(Chart(", ".join(names), *drawn))
     return charts, len(panels)
 
@@ -140,7 +143,7 @@ def _curve(rows: Sequence[Row]) -> tuple[str, str]:
 def of_weights(weights: Floats) -> str:
     """Plot a histogram of the weights."""
     low, high = float(weights.min()), float(weights.max())
-    equal = high - low <= 1e-9 * abs(high)
+    equal = high - low <= _EQUAL_WEIGHTS * abs(high)
     with canvas(_WIDTH, 2.6) as figure:
         axes = figure.subplots()
         span = (low - abs(low) / 2, high + abs(high) / 2) if equal else (low, high)

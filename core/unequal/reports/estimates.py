@@ -27,6 +27,10 @@ from unequal.reports.marks import LEGEND, Row, marked
 
 _MOST_ROWS, _POINTS_OF_A_CURVE, _MOST_REMARKS = 2000, 50, 30
 _NONE = "–"
+#: A standard error below this share of its estimate is only rounding.
+_NEGLIGIBLE_SE = 1e-9
+#: Past so many decimals, or from this size, a figure is easier to read with an exponent.
+_MOST_DECIMALS, _EXPONENT_FROM = 10, 1e15
 
 
 class _Column(NamedTuple):
@@ -129,7 +133,9 @@ def _reason(row: Row) -> str | None:
 
 def _decimals(rows: Sequence[Row]) -> int:
     """Give the decimals that show a usual standard error to three figures, or 0."""
-    errors = [row["se"] for row in rows if (row["se"] or 0) > 1e-9 * abs(row["value"] or 0)]
+    errors = [
+        row["se"] for row in rows if (row["se"] or 0) > _NEGLIGIBLE_SE * abs(row["value"] or 0)
+    ]
     values = [abs(row["value"]) / 100 for row in rows if row["value"]]
     return max(0, 2 - math.floor(math.log10(median(errors or values or [100]))))
 
@@ -139,9 +145,9 @@ def _figure(key: str, decimals: dict[str, int], row: Row) -> str:
     if value is None:
         has_an_end = row["ci_lower"] is not None or row["ci_upper"] is not None
         return "unbounded" if key.startswith("ci") and has_an_end else _NONE
-    if key == "se" and value <= 1e-9 * abs(row["value"]):
+    if key == "se" and value <= _NEGLIGIBLE_SE * abs(row["value"]):
         value = 0.0  # only rounding is left of it
-    if places > 10 or abs(value) >= 1e15:
+    if places > _MOST_DECIMALS or abs(value) >= _EXPONENT_FROM:
         return f"{value:.6g}"
     if 0 < abs(value) < 10**-places:
         return f"{value:.2g}"
@@ -149,9 +155,9 @@ def _figure(key: str, decimals: dict[str, int], row: Row) -> str:
 
 
 def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[_Column]:
-    def formatted(key: str, heading: str, form: str = "", is_text: bool = False) -> _Column:
+    def formatted(key: str, heading: str, format_spec: str = "", is_text: bool = False) -> _Column:
         def cell(row: Row) -> str:
-            return _NONE if row[key] is None else format(row[key], form)
+            return _NONE if row[key] is None else format(row[key], format_spec)
 
         return _Column(key, heading, cell, is_text)
 

@@ -37,6 +37,8 @@ _LONELY = {
     "average": "adds the mean variance of the other strata",
     "adjust": "adds a variance from that unit's distance to the mean of the whole sample",
 }
+#: A sentence names at most this many things; a longer list is cut short.
+_MOST_NAMES = 12
 
 
 def counted(number: int, one: str, several: str = "") -> str:
@@ -47,9 +49,9 @@ def counted(number: int, one: str, several: str = "") -> str:
 def joined(names: str | Sequence[str] | None) -> str:
     """Join names as a sentence does."""
     each = [names] if isinstance(names, str) else list(names or ())
-    if 1 < len(each) <= 12:
+    if 1 < len(each) <= _MOST_NAMES:
         return f"{', '.join(each[:-1])} and {each[-1]}"
-    return listing(each, 12)
+    return listing(each, _MOST_NAMES)
 
 
 def _with_options(name: str, options: Mapping[str, Any]) -> str:
@@ -80,8 +82,10 @@ def _selection(record: Record, opening: str) -> str:
     if record.within:
         sentence += f", within the {counted(len(record.within.labels), 'unit')} of the stage before"
     sampler = design_columns.sampler_used(record)
-    chances = "with equal probabilities" + " within each stratum" * bool(design.strata)
-    if record.within and not design.strata:
+    chances = "with equal probabilities"
+    if design.strata:
+        chances += " within each stratum"
+    elif record.within:
         chances += " within each"
     if design.pi:
         chances = f"with the probabilities in {design.pi}"
@@ -285,7 +289,8 @@ def _variance(
     else:
         names = list(dict.fromkeys(row["method"] for row in rows))
         worded = [
-            name.replace("+", " then ") + " (stage by stage)" * ("+" in name) for name in names
+            name.replace("+", " then ") + " (stage by stage)" if "+" in name else name
+            for name in names
         ]
         linearised = "" if is_linear(statistic_of(request)) else ", after Taylor linearisation"
         noun = "methods" if len(names) > 1 else "method"

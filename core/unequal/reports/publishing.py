@@ -34,21 +34,23 @@ def prepare(
     with _overheard() if report else nullcontext(list[str]()) as heard:
         source = estimating.open_source(sample, request, folder)
         check_outputs([output, report], source.inputs)
-        found = estimating.estimate(source, request)
-    if found.refusal:
-        return found, {}
-    contents = {output: writing.encode_results(found.table, output)} if output else {}
+        estimated = estimating.estimate(source, request)
+    if estimated.refusal:
+        return estimated, {}
+    contents = {output: writing.encode_results(estimated.table, output)} if output else {}
     if report:
         from unequal.reports.estimates import render
 
         at = folder / request.record if request.record else record_path(sample)
         weighting = None if request.described_by else read_weighting(at)
         # A page is passed on, and must not give away the user's folders.
-        remarks = [*heard, *found.notes]
+        remarks = [*heard, *estimated.notes]
         for path in filter(None, source.inputs):
             remarks = [each.replace(str(path), path.name) for each in remarks]
-        contents[report] = render(sample.name, source, weighting, request, found, remarks).encode()
-    return found, contents
+        contents[report] = render(
+            sample.name, source, weighting, request, estimated, remarks
+        ).encode()
+    return estimated, contents
 
 
 @contextmanager
@@ -112,8 +114,8 @@ def estimate_file(
         options["by"] = [options["by"]]
     request = validated(Estimating, {"y": names_in(y), **options}, "estimate_file")
     table, page = (Path(name) if name else None for name in (output, report))
-    found, contents = prepare(Path(sample), request, table, page)
-    if found.refusal:
-        raise UnsupportedError(found.refusal)
+    estimated, contents = prepare(Path(sample), request, table, page)
+    if estimated.refusal:
+        raise UnsupportedError(estimated.refusal)
     write_files(contents)
-    return found.table
+    return estimated.table

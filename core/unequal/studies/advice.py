@@ -13,6 +13,17 @@ _Scores = Mapping[str, Mapping[str, Simulated]]
 _MOST_BIAS = 0.1
 #: Up to so many estimators with the same kind of fault get a line each.
 _MOST_LINES = 5
+#: An estimator may be negative in this share of samples, which few users would ever meet.
+_MOST_NEGATIVE = 0.001
+#: Only an estimator whose relative bias is within this may count against another.
+_MOST_RIVAL_BIAS = 0.05
+#: A shortfall in coverage below the first is not worth a remark. It is a fault above the second,
+#: if a rival also covers more often by the third.
+_NOTABLE_SHORTFALL, _FAULTY_SHORTFALL, _RIVAL_LEAD = 0.005, 0.01, 0.02
+#: Judged with no rivals, a fault must stand out from simulation error by so many standard errors.
+_CLEAR_Z = 3
+#: Mean squared errors that differ by rounding alone are tied: relatively, and near 0.
+_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-9, 1e-12
 
 
 class _Fault(NamedTuple):
@@ -55,16 +66,19 @@ def on_estimators(scores: _Scores, level: float) -> Iterator[str]:
     yield from _to_avoid(faults)
 
     def undercovers(coverage: Simulated) -> bool:
-        return coverage.value + z * coverage.se < level - 0.005
+        return coverage.value + z * coverage.se < level - _NOTABLE_SHORTFALL
 
-    most = max((own["coverage"] for own in scores.values()), key=lambda coverage: coverage.value)
+    most = max(
+        (figures["coverage"] for figures in scores.values()), key=lambda coverage: coverage.value
+    )
     if undercovers(most):
         yield (
             f"Even the best estimator's interval undercovers: it reaches {most.value:.1%}, not "
             f"{level * 100:g}%. Changing the estimator will not mend that."
         )
-    elif best is not None and undercovers(own := scores[best]["coverage"]):
-        yield f"The interval of {best} undercovers: {own.value:.1%}, not {level * 100:g}%."
+    elif best is not None and undercovers(scores[best]["coverage"]):
+        reached = scores[best]["coverage"].value
+        yield f"The interval of {best} undercovers: {reached:.1%}, not {level * 100:g}%."
 
 
 def on_default(scores: _Scores, default: str) -> Iterator[str]:
@@ -73,23 +87,29 @@ def on_default(scores: _Scores, default: str) -> Iterator[str]:
         return
     # A variance that is half the truth does more harm than one that is double.
     biases = {
-        name: own["relative_bias"]
-        for name, own in scores.items()
-        if own["relative_bias"].value > -2 * _MOST_BIAS and own["negative_share"].value <= 0.001
+        name: figures["relative_bias"]
+        for name, figures in scores.items()
+        if figures["relative_bias"].value > -2 * _MOST_BIAS
+        and figures["negative_share"].value <= _MOST_NEGATIVE
     }
-    own = scores[default]["relative_bias"].value
+    default_bias = scores[default]["relative_bias"].value
     best = min(biases, key=lambda name: abs(biases[name].value), default=default)
-    if best != default and abs(biases[best].value) + 2 * biases[best].se < abs(own) / 2:
+    if best != default and abs(biases[best].value) + 2 * biases[best].se < abs(default_bias) / 2:
         yield (
-            f"The default estimator, {default}, gives {1 + own:.2f} times the variance on average, "
-            f"and {best} gives {1 + biases[best].value:.2f} times. Choose that as the method."
+            f"The default estimator, {default}, gives {1 + default_bias:.2f} times the variance on "
+            f"average, and {best} gives {1 + biases[best].value:.2f} times. Choose that as the "
+            "method."
         )
 
 
 def _ranking(best: str, sound: list[str], scores: _Scores, z: float) -> Iterator[str]:
     least = scores[best]["mse"]
     gaps = {name: scores[name]["mse"] - least for name in sound if name != best}
-    tied = [name for name, gap in gaps.items() if gap.value <= z * gap.se + 1e-9 * least.value]
+    tied = [
+        name
+        for name, gap in gaps.items()
+        if gap.value <= z * gap.se + _RELATIVE_ROUNDING * least.value
+    ]
     close = [
         name for name, gap in gaps.items() if name not in tied and gap.value < least.value / 10
     ]
@@ -120,25 +140,27 @@ def _to_avoid(faults: Mapping[str, _Fault]) -> Iterator[str]:
 
 def _faults(scores: _Scores, level: float, z: float) -> dict[str, _Fault]:
     """Find the estimators that fail on their own, or against a rival that does not."""
-    alone = {name: _own_fault(own, z) for name, own in scores.items()}
+    alone = {name: _fault_alone(figures, z) for name, figures in scores.items()}
     # A rival that is itself far off would win on coverage, or on error, for the wrong reason.
     rivals = {
-        name: own
-        for name, own in scores.items()
-        if alone[name] is None and abs(own["relative_bias"].value) <= 0.05
+        name: figures
+        for name, figures in scores.items()
+        if alone[name] is None and abs(figures["relative_bias"].value) <= _MOST_RIVAL_BIAS
     }
-    found = {name: alone[name] or _defeat(own, rivals, level, z) for name, own in scores.items()}
-    return {name: fault for name, fault in found.items() if fault is not None}
+    faults = {
+        name: alone[name] or _defeat(figures, rivals, level, z) for name, figures in scores.items()
+    }
+    return {name: fault for name, fault in faults.items() if fault is not None}
 
 
-def is_faulty(own: Mapping[str, Simulated]) -> bool:
+def is_faulty(figures: Mapping[str, Simulated]) -> bool:
     """Say whether an estimator is clearly biased, or often negative."""
-    return _own_fault(own, 3) is not None
+    return _fault_alone(figures, _CLEAR_Z) is not None
 
 
-def _own_fault(own: Mapping[str, Simulated], z: float) -> _Fault | None:
-    bias, negative = own["relative_bias"], own["negative_share"]
-    if negative.value - z * negative.se > 0.001:
+def _fault_alone(figures: Mapping[str, Simulated], z: float) -> _Fault | None:
+    bias, negative = figures["relative_bias"], figures["negative_share"]
+    if negative.value - z * negative.se > _MOST_NEGATIVE:
         return _Fault(negative.value, ".1%", "is negative in", " of samples")
     if abs(bias.value) - z * bias.se > _MOST_BIAS:
         direction = "high" if bias.value > 0 else "low"
@@ -146,14 +168,17 @@ def _own_fault(own: Mapping[str, Simulated], z: float) -> _Fault | None:
     return None
 
 
-def _defeat(own: Mapping[str, Simulated], rivals: _Scores, level: float, z: float) -> _Fault | None:
-    coverage = own["coverage"]
+def _defeat(
+    figures: Mapping[str, Simulated], rivals: _Scores, level: float, z: float
+) -> _Fault | None:
+    coverage = figures["coverage"]
     for name, rival in rivals.items():
         gap = rival["coverage"] - coverage
-        if gap.value - z * gap.se > 0.02 and coverage.value + z * coverage.se < level - 0.01:
+        falls_short = coverage.value + z * coverage.se < level - _FAULTY_SHORTFALL
+        if falls_short and gap.value - z * gap.se > _RIVAL_LEAD:
             against = f", against {rival['coverage'].value:.1%} for {name}"
             return _Fault(coverage.value, ".1%", "covers", against)
-        gap = own["mse"] - rival["mse"] * 2
-        if gap.value > z * gap.se + 1e-12:
+        gap = figures["mse"] - rival["mse"] * 2
+        if gap.value > z * gap.se + _ABSOLUTE_ROUNDING:
             return _Fault(2, "d", "has over", f" times the mean squared error of {name}")
     return None

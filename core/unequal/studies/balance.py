@@ -12,6 +12,8 @@ from unequal.studies.results import Figure, SampleMap
 _MOST_SAMPLES, _FEWEST_SAMPLES, _SEARCHES = 200, 5, 1_000_000
 _FEW_TIES = 8
 _POINTS_SHOWN = 3000
+#: Relative differences below this are rounding: such a total is 0, and such distances are tied.
+_ROUNDING = 1e-9
 
 
 def balance_of(level: Level, seed: tuple[int, int]) -> dict[str, Any]:
@@ -27,7 +29,7 @@ def balance_of(level: Level, seed: tuple[int, int]) -> dict[str, Any]:
     scores = [voronoi(points, pi, units) for units in samples if len(units)]
     totals = (pi > 0) @ values
     errors = np.array([(1 / pi[units]) @ values[units] - totals for units in samples])
-    has_total = np.abs(totals) > 1e-9 * np.abs(values).sum(axis=0)
+    has_total = np.abs(totals) > _ROUNDING * np.abs(values).sum(axis=0)
     return {
         "spatial_balance": _mean(np.array(scores)) if len(scores) > 1 else None,
         "imbalance": {
@@ -53,7 +55,7 @@ def voronoi(points: Floats, pi: Floats, units: Ints) -> float:
     while len(pending):
         ranks = list(range(1, min(reach, len(places)) + 1))
         distances, nearest = map(np.asarray, tree.query(pending, ranks))
-        tied = distances <= distances[:, :1] * (1 + 1e-9)
+        tied = distances <= distances[:, :1] * (1 + _ROUNDING)
         done = ~tied[:, -1] | (reach >= len(places))
         shares = (tied * counts[nearest])[done].astype(float)
         shares *= (pi[done] / shares.sum(axis=1))[:, None]

@@ -1,4 +1,4 @@
-"""One batch of replicates, reduced to a tally whose size does not depend on their number."""
+"""One batch of samples, reduced to a tally whose size does not depend on their number."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -28,14 +28,16 @@ from unequal.studies.enumeration import Enumeration
 from unequal.studies.targets import Target
 from unequal.weighting.weights import Weights
 
-#: A replicate's scores start with the total's error and its square. Then each estimator has its
+#: A sample's scores start with the total's error and its square. Then each estimator has its
 #: error, that squared, whether it covered, whether it was negative, and the plugins' measures.
 #: Errors are relative to the job's `scale`.
-SHARED, OWN = 2, 4
+SHARED, PER_ESTIMATOR = 2, 4
 #: Estimates are counted in bins of 1% on an inverse hyperbolic sine scale, which takes any sign.
 _BINS, _KNEE, _WIDTH = 2400, 0.02, 0.01
 _ROWS_AT_ONCE = 1_000_000
 _MANY_STRATA = 200
+#: The tallies hold fourth powers of an estimator's relative error, which must not overflow.
+_LARGEST_ERROR = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Job:
 
     def first_score(self, estimator: int) -> int:
         """Give the position of an estimator's first score."""
-        return SHARED + estimator * (OWN + len(self.measures))
+        return SHARED + estimator * (PER_ESTIMATOR + len(self.measures))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +128,9 @@ def run_batch(job: Job, batch: int) -> Tally:
     """Draw or enumerate one stride of batches, and score every estimator on the same samples."""
     failures: dict[str, str] = {}
     pieces, weights = [], []
-    for units, selection, own in _samples(job, batch):
-        pieces.append(_estimate(job, units, selection, own, failures))
-        weights.append(own)
+    for units, selection, sample_chances in _samples(job, batch):
+        pieces.append(_estimate(job, units, selection, sample_chances, failures))
+        weights.append(sample_chances)
     chances = np.concatenate(weights)
     values, variances, lower, upper = (
         np.concatenate(each, -1) for each in list(zip(*pieces, strict=True))[:4]
@@ -245,20 +247,24 @@ def _scores(
     scores[0] = error / np.sqrt(job.scale)
     scores[1] = scores[0] ** 2
     for index, variance in enumerate(variances):
-        own = scores[job.first_score(index) : job.first_score(index + 1)]
+        estimator_scores = scores[job.first_score(index) : job.first_score(index + 1)]
         negative = variance < -(noise * noise)
         by_rounding = (variance < 0) & ~negative
         lower, upper = (np.where(by_rounding, totals, each[index]) for each in ends)
         covered, half = (lower - noise <= truth) & (truth <= upper + noise), (upper - lower) / 2
-        own[0] = variance / job.scale - 1
-        own[1], own[2], own[3] = own[0] ** 2, covered, negative
-        if not np.abs(own[0]).max() < 1e60:
+        estimator_scores[0] = variance / job.scale - 1
+        estimator_scores[1], estimator_scores[2], estimator_scores[3] = (
+            estimator_scores[0] ** 2,
+            covered,
+            negative,
+        )
+        if not np.abs(estimator_scores[0]).max() < _LARGEST_ERROR:
             failures.setdefault(f"{index}", "Its estimates are too large to summarise.")
-            own[:] = 0
-        replicates = Replicates(totals, variance, half, truth, job.exact_variance)
-        for row, measure in zip(own[OWN:], job.measures, strict=True):
+            estimator_scores[:] = 0
+        simulated = Replicates(totals, variance, half, truth, job.exact_variance)
+        for row, measure in zip(estimator_scores[PER_ESTIMATOR:], job.measures, strict=True):
             try:
-                row[:] = measure.score(replicates)
+                row[:] = measure.score(simulated)
                 if not np.isfinite(row).all():
                     raise PluginError("some of its scores are not finite")
             except Exception as cause:

@@ -1,4 +1,4 @@
-"""One population under one design: what is settled before the replicates, and after them."""
+"""One population under one design: what is settled before sampling, and after it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -35,6 +35,16 @@ from unequal.studies.enumeration import Enumeration
 from unequal.studies.measures import Measures, Simulated
 from unequal.studies.results import CaseResult, Figure, IntervalResult, MethodResult
 from unequal.studies.targets import Target
+
+#: The tallies hold fourth powers of y/π, which must not overflow.
+_LARGEST_EXPANDED = 1e70
+#: A standard error below this share of the total is only rounding.
+_NEGLIGIBLE_SE = 1e-13
+#: Chance and rounding hardly put a simulated variance further from the exact one than so many
+#: standard errors, and this share.
+_ASTRAY_Z, _ASTRAY_ROUNDING = 4, 1e-6
+#: With a larger relative standard error, a simulated variance rests on a few samples.
+_MOST_RELATIVE_SE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +98,8 @@ def label(method: Method) -> str:
 def outline(case: Case) -> CaseResult:
     """Describe the population; the figures are added later."""
     design, y = case.design, case.target.y
-    own = design.stages.first.size if design.stages.draws_rows_directly else None
-    x = next(each for each in (case.size, own, design.pi) if each is not None)
+    design_size = design.stages.first.size if design.stages.draws_rows_directly else None
+    x = next(each for each in (case.size, design_size, design.pi) if each is not None)
 
     def cv(values: Floats) -> float:
         return float(values.std(ddof=1) / abs(values.mean())) if len(values) > 1 else math.nan
@@ -122,7 +132,7 @@ class Prepared:
         self._case, self._settings = case, settings
         design, y, total = case.design, case.target.linear_term(), case.target.whole_truth
         stages = _with_fresh_numbers(design.stages)
-        if not np.abs(y).max() < 1e70 * design.pi[design.pi > 0].min():
+        if not np.abs(y).max() < _LARGEST_EXPANDED * design.pi[design.pi > 0].min():
             raise InputError("`y` over π is too large for its fourth powers. Rescale y.", "y")
         enumeration = Enumeration(stages) if settings.options.exact else None
         rough = sum(stages.variance_by_stage(y, _rough_variances))
@@ -130,7 +140,8 @@ class Prepared:
             exact = design.variance(y) if self._is_linear else None
         except UnsupportedError:
             exact = None
-        if not case.calibration and (rough if exact is None else exact) <= (1e-13 * total) ** 2:
+        variance = rough if exact is None else exact
+        if not case.calibration and variance <= (_NEGLIGIBLE_SE * total) ** 2:
             exact = 0.0  # y is proportional to π, and the rest is rounding
         self._notes: dict[int, str | None] = {}
         self._skipped: list[MethodResult] = []
@@ -269,8 +280,9 @@ class Prepared:
 
     def _cautions(self, simulated: Simulated) -> Iterator[str]:
         job = self.job
-        astray = job.exact_variance and abs(simulated.value - 1) > 4 * simulated.se + 1e-6
-        if not job.enumeration and (astray or simulated.se > 0.1 * simulated.value):
+        margin = _ASTRAY_Z * simulated.se + _ASTRAY_ROUNDING
+        astray = job.exact_variance and abs(simulated.value - 1) > margin
+        if not job.enumeration and (astray or simulated.se > _MOST_RELATIVE_SE * simulated.value):
             yield (
                 f"With {job.samples:,} replicates, a few samples decide these figures, and their "
                 "standard errors may be too small. Run more."

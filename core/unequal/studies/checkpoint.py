@@ -98,10 +98,10 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
                 # Single precision, as for π, but in two parts, since its range is too short.
                 digest.update(np.array(np.frexp(matrix), dtype="<f4").tobytes())
         for level in () if case.design.stages.draws_rows_directly else case.design.stages.levels:
-            own = level.listed
-            digest.update(repr((label(own.sampler), own.sampler.version)).encode())
+            listed = level.listed
+            digest.update(repr((label(listed.sampler), listed.sampler.version)).encode())
             units = level.units_of(np.arange(case.design.N))
-            digest.update(units.astype("<i8").tobytes() + own.pi.astype("<f4").tobytes())
+            digest.update(units.astype("<i8").tobytes() + listed.pi.astype("<f4").tobytes())
     return digest.hexdigest()
 
 

@@ -17,15 +17,15 @@ SUMS = ("counted", "coverage", "miss_below", "miss_above", "width", "width²", "
 _NEAR_ENOUGH = 0.01
 
 
-def sums_of(found: Estimates, truth: Floats, chances: Floats) -> Floats:
+def sums_of(estimates: Estimates, truth: Floats, chances: Floats) -> Floats:
     """Give the `SUMS` for each domain, from estimates that run over domains within samples."""
     shape, noise = (len(chances), len(truth)), 1e-12 * np.abs(truth)
-    width = found.upper - found.lower
-    width[list(found.problems)] = np.nan
+    width = estimates.upper - estimates.lower
+    width[list(estimates.problems)] = np.nan
     counted = np.isfinite(width).reshape(shape)
     width = np.where(counted, width.reshape(shape), 0)
-    below = counted & (truth + noise < found.lower.reshape(shape))
-    above = counted & (truth - noise > found.upper.reshape(shape))
+    below = counted & (truth + noise < estimates.lower.reshape(shape))
+    above = counted & (truth - noise > estimates.upper.reshape(shape))
     scores = [counted, counted & ~below & ~above, below, above, width, width**2, ~counted]
     return np.array([chances @ score for score in scores])
 
@@ -35,8 +35,8 @@ def results_of(
 ) -> Iterator[IntervalResult]:
     """Turn one interval's sums into figures for each domain."""
     for domain, column in zip(domains, sums.T.tolist(), strict=True):
-        own = dict(zip(SUMS, column, strict=True))
-        counted, every = own["counted"], own["counted"] + own["no_interval"]
+        domain_sums = dict(zip(SUMS, column, strict=True))
+        counted, every = domain_sums["counted"], domain_sums["counted"] + domain_sums["no_interval"]
 
         def mean(total: float, squares: float, count: float) -> Figure:
             if not count:
@@ -44,9 +44,11 @@ def results_of(
             spread = max(squares / count - (total / count) ** 2, 0)
             return Figure(value=total / count, se=math.sqrt(spread / count) if simulated else 0.0)
 
-        measures = {key: mean(own[key], own[key], counted) for key in SUMS[1:4]}
-        measures["width"] = mean(own["width"], own["width²"], counted)
-        measures["no_interval"] = mean(own["no_interval"], own["no_interval"], every)
+        measures = {key: mean(domain_sums[key], domain_sums[key], counted) for key in SUMS[1:4]}
+        measures["width"] = mean(domain_sums["width"], domain_sums["width²"], counted)
+        measures["no_interval"] = mean(
+            domain_sums["no_interval"], domain_sums["no_interval"], every
+        )
         note = "It is one-sided." if interval.one_sided else None
         yield IntervalResult(name=name, domain=domain, measures=measures, note=note)
 

@@ -158,10 +158,10 @@ def _cases(
     else:
         level = design_columns.build(columns, step, each.n, sampler, len(each.y))
     stages = Stages((level,))
-    for stage, own in each.later:
+    for stage, stage_columns in each.later:
         method = design_columns.sampler_for(stage, later=True)
-        read = {role: column for role, column in own.items() if role != "n"}
-        stages = stages.then(later_level(stages.parents, method, read, own["n"], stage))
+        read = {role: column for role, column in stage_columns.items() if role != "n"}
+        stages = stages.then(later_level(stages.parents, method, read, stage_columns["n"], stage))
     targets = Target.all_of(study, each.y, each.x, each.by)
     return cases_of(each.name, Design(stages), targets, each.calibration, x)
 

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from unequal.model.inputs.validation import Floats
-from unequal.studies.batches import OWN, Job, Tally
+from unequal.studies.batches import PER_ESTIMATOR, Job, Tally
 from unequal.studies.results import Figure
+
+#: An estimator whose relative variance is below this is constant, but for rounding.
+_LEAST_SPREAD = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +27,8 @@ class Simulated:
     def se(self) -> float:
         """The Monte Carlo standard error."""
         used = np.flatnonzero(self.gradient)
-        own = self.gradient[used]
-        return math.sqrt(max(float(own @ self.covariance[np.ix_(used, used)] @ own), 0))
+        slopes = self.gradient[used]
+        return math.sqrt(max(float(slopes @ self.covariance[np.ix_(used, used)] @ slopes), 0))
 
     def __sub__(self, other: "Simulated") -> "Simulated":
         return Simulated(self.value - other.value, self.gradient - other.gradient, self.covariance)
@@ -74,7 +77,7 @@ class Measures:
             return spread(m) + bias(m) ** 2
 
         def ratio(m: Any) -> Any:
-            return bias(m) / np.sqrt(spread(m)) if spread(m).real > 1e-24 else np.nan * m[k]
+            return bias(m) / np.sqrt(spread(m)) if spread(m).real > _LEAST_SPREAD else np.nan * m[k]
 
         formulas: dict[str, Callable[[Any], Any]] = {
             "relative_bias": lambda m: bias(m) / self._truth(m),
@@ -82,12 +85,12 @@ class Measures:
             "mse": mse,
             "relative_rmse": lambda m: np.sqrt(max(mse(m), 1e-300, key=np.real)) / self._truth(m),
         }
-        found = {name: self._of(formula, k, k + 1) for name, formula in formulas.items()}
+        figures = {name: self._of(formula, k, k + 1) for name, formula in formulas.items()}
         names = ["coverage", "negative_share", *(measure.name for measure in self._job.measures)]
-        for at, name in enumerate(names, k + OWN - 2):
+        for at, name in enumerate(names, k + PER_ESTIMATOR - 2):
             gradient = 1.0 * (np.arange(len(self._mean)) == at)
-            found[name] = Simulated(float(self._mean[at]), gradient, self._covariance)
-        return found
+            figures[name] = Simulated(float(self._mean[at]), gradient, self._covariance)
+        return figures
 
     def _spread(self, m: Any) -> Any:
         return (m[1] - m[0] ** 2) * self._bessel
@@ -96,12 +99,12 @@ class Measures:
         exact = self._job.exact_variance
         return self._spread(m) if exact is None else np.complex128(exact / self._job.scale)
 
-    def _of(self, formula: Callable[[Any], Any], *own: int) -> Simulated:
+    def _of(self, formula: Callable[[Any], Any], *estimator_places: int) -> Simulated:
         """Differentiate by complex steps, which are exact to rounding."""
         point, gradient = self._mean.astype(complex), np.zeros(len(self._mean))
         with np.errstate(all="ignore"):
             value = float(formula(point).real)
-            for at in (0, 1, *own) if math.isfinite(value) else ():
+            for at in (0, 1, *estimator_places) if math.isfinite(value) else ():
                 point[at] += 1e-40j
                 gradient[at] = formula(point).imag * 1e40
                 point[at] = self._mean[at]

@@ -5,6 +5,9 @@ import numpy as np
 from unequal.model.errors import InputError
 from unequal.model.inputs.validation import Floats, as_generator
 
+#: Standardised residuals that vary less than this are only rounding.
+_LEAST_RESIDUAL = 1e-12
+
 
 def linear(count: int, seed: int) -> tuple[Floats, Floats]:
     """Matei and Tillé's first model: x = k and y = 5x(1 + ε), with ε of standard deviation ⅓."""
@@ -30,7 +33,7 @@ def shifted(
     x, y = ((values - values.mean()) / values.std() for values in (x, y))
     if correlation is not None:
         residual = y - np.mean(x * y) * x
-        if residual.std() < 1e-12:
+        if residual.std() < _LEAST_RESIDUAL:
             raise InputError(
                 "The base population's y is linear in size, so its correlation is fixed."
             )

@@ -103,8 +103,8 @@ class SampleMap(Strict):
     Examples
     --------
     >>> design = uq.design("local_pivotal", pi=[0.5] * 4, aux={"x": [0, 0, 9, 9], "y": [0, 1] * 2})
-    >>> found = uq.compare(design, [1, 2, 3, 4], 10, 1).cases[0].map
-    >>> found.axes, [x for x, y in found.sample]
+    >>> sample_map = uq.compare(design, [1, 2, 3, 4], 10, 1).cases[0].map
+    >>> sample_map.axes, [x for x, y in sample_map.sample]
     (('x', 'y'), [0.0, 9.0])
     """
 
@@ -367,9 +367,9 @@ def _rows(case: CaseResult) -> Iterator[tuple[Any, ...]]:
         (None, name, getattr(case, name)) for name in ("relative_variance", "spatial_balance")
     ]
     others += [(variable, "imbalance", figure) for variable, figure in case.imbalance.items()]
-    for variable, measure, own in others:
-        if own is not None:
-            yield "design", variable, measure, own.value, own.se, None
+    for variable, measure, design_figure in others:
+        if design_figure is not None:
+            yield "design", variable, measure, design_figure.value, design_figure.se, None
     for method in case.methods:
         for name, figure in method.measures.items():
             yield method.kind, method.name, name, figure.value, figure.se, method.note

@@ -151,9 +151,15 @@ def _calibration(
 def _with_gains(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterator[CaseResult]:
     """Say what each calibration gains over the case before it, which is the same without it."""
     for number, (case, result) in enumerate(zip(cases, results, strict=True)):
-        plain, own = results[number - 1].variance, result.variance
-        if case.calibration and plain and plain.value and own and own.value is not None:
-            gain = f"Calibration multiplies the variance by {own.value / plain.value:.3g}."
+        plain, calibrated = results[number - 1].variance, result.variance
+        if (
+            case.calibration
+            and plain
+            and plain.value
+            and calibrated
+            and calibrated.value is not None
+        ):
+            gain = f"Calibration multiplies the variance by {calibrated.value / plain.value:.3g}."
             yield result.model_copy(update={"advice": (gain, *result.advice)})
         else:
             yield result
@@ -165,19 +171,20 @@ def _with_relative_variances(results: Sequence[CaseResult]) -> tuple[CaseResult,
     for number, each in enumerate(results):
         if each.variance and each.variance.value is not None:
             populations[each.population, each.descriptors["total"]].append((number, each.variance))
-    found = list(results)
+    compared = list(results)
     for (first, base), *others in populations.values():
         if not (others and base.value):
             continue
-        found[first] = found[first].model_copy(update={"relative_variance": Figure(value=1.0)})
-        for number, own in others:
-            ratio = (own.value or 0) / base.value
-            se = (
-                math.hypot(own.se or 0, ratio * (base.se or 0)) / base.value
-            )  # they are independent
+        compared[first] = compared[first].model_copy(
+            update={"relative_variance": Figure(value=1.0)}
+        )
+        for number, variance in others:
+            ratio = (variance.value or 0) / base.value
+            # The two variances were simulated independently.
+            se = math.hypot(variance.se or 0, ratio * (base.se or 0)) / base.value
             relative = Figure(value=ratio, se=se)
-            found[number] = found[number].model_copy(update={"relative_variance": relative})
-    return tuple(found)
+            compared[number] = compared[number].model_copy(update={"relative_variance": relative})
+    return tuple(compared)
 
 
 def settings(

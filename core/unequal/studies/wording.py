@@ -59,13 +59,14 @@ def interval_table(case: CaseResult) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             each.name,
-            *[str(each.domain)] * by_domain,
+            *([str(each.domain)] if by_domain else []),
             *(percent(each.measures[key]) for key in INTERVAL_COLUMNS),
             show(each.measures["width"].value) or "-",
         ]
         for each in scored
     ]
-    return ["Interval", *["Domain"] * by_domain, *INTERVAL_COLUMNS.values(), "Mean width"], rows
+    labels = ["Interval", "Domain"] if by_domain else ["Interval"]
+    return [*labels, *INTERVAL_COLUMNS.values(), "Mean width"], rows
 
 
 def design_table(study: Study) -> tuple[list[str], list[list[str]]]:

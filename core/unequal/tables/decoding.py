@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+#: Latin text in UTF-16 has a zero in every other byte, which so many bytes are enough to show.
+_PROBED_BYTES = 400
 
 
 def declared(head: bytes) -> str | None:
@@ -22,8 +24,9 @@ def declared(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4:
+    probe = head[:_PROBED_BYTES]
+    even, odd = probe[::2].count(0), probe[1::2].count(0)
+    if max(even, odd) > len(probe) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

@@ -23,6 +23,8 @@ from unequal.tables.table import Table
 _HEAD = 1 << 18
 _TITLE_ROWS = 100
 _LONGEST_ROW = 16 * BLOCK
+#: Ctrl-Z, with which DOS programs end a file.
+_DOS_END = 0x1A
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,7 @@ def whole(path: Path, wanted: Sequence[str], options: Reading, version: int) -> 
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             if (
                 frame is None
-                or data[-1] == 0x1A
+                or data[-1] == _DOS_END
                 or not _regular(frame, data, len(before.encode()), layout)
             ):
                 return None

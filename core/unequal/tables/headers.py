@@ -13,6 +13,8 @@ Grid: TypeAlias = Sequence[Sequence[str]]
 _FIGURE = re.compile(r"[-+−(\s$€£¥]*[.,]?\d[-\d.,'’/:\s]*(?:e[-+]?\d+)?[)%\s$€£¥]*", re.IGNORECASE)
 #: A cell that stands where a figure would: a sheet's error or formula, a missing code, a dash.
 _NO_FIGURE = re.compile(r"#[A-Z].*[!?]|=.*|\.[a-zA-Z_]|\W+")
+#: It takes a doubtful row and two below it to show that the first is unlike the rest.
+_LEAST_BODY_ROWS = 3
 
 
 def folded(name: str) -> str:
@@ -91,7 +93,7 @@ def refuse_second_header(rows: Grid, source: str, header_row: int) -> None:
     """Ask about a row that seems to continue the header, which is the first of `rows`."""
     filled = [k for k, row in enumerate(rows) if k and "".join(row).strip()]
     header, body = rows[0], [rows[k][: len(rows[0])] for k in filled]
-    if len(body) < 3:
+    if len(body) < _LEAST_BODY_ROWS:
         return
     column, problem = _name_over_figures(body), "is not a number, unlike the cells below it"
     if column is None:

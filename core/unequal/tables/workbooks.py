@@ -22,6 +22,8 @@ _DIGITS = 15
 #: Earlier days are counted differently by different programs.
 _FIRST_DAY = date(1900, 3, 1)
 _FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss"}
+#: The most that a sheet of the format holds. The header takes one of the rows.
+_SHEET_ROWS, _SHEET_COLUMNS = 1 << 20, 1 << 14
 
 
 class _AllDigits(float):
@@ -70,7 +72,7 @@ def held(value: Any) -> Any:
 def encode(table: Table) -> bytes:
     """Encode a table as a workbook of one sheet."""
     xlsxwriter = require("xlsxwriter", "formats", "Writing a spreadsheet")
-    if len(table) >= 1 << 20 or table.frame.width > 1 << 14:
+    if len(table) >= _SHEET_ROWS or table.frame.width > _SHEET_COLUMNS:
         raise LimitError(
             "A spreadsheet holds 1,048,575 rows of 16,384 columns. Write .csv instead."
         )

@@ -23,6 +23,14 @@ _SECONDS = 10
 _ROUNDING = 1e-14
 #: A step with the full sample's Hessian must shrink a replicate's gap to this share of itself.
 _CONTRACTION = 0.7
+#: An eigenvalue below this share of the largest is the rounding of collinear columns.
+_COLLINEAR = 1e-13
+#: A column with more than this of its squared length outside a space does not lie in it.
+_OUTSIDE_SPACE = 1e-6
+#: A trial step with a larger gap is turned down before its square can overflow.
+_LARGEST_GAP = 1e100
+#: A bound that the linear programme moves by less has moved only by rounding.
+_LEAST_MOVE = 1e-9
 
 
 class Regression:
@@ -34,7 +42,7 @@ class Regression:
         self._scale = np.sqrt(np.abs(np.diag(cross)))
         self._scale[self._scale == 0] = 1
         values, vectors = np.linalg.eigh(cross / np.outer(self._scale, self._scale))
-        kept = np.abs(values) > 1e-13 * np.abs(values).max()
+        kept = np.abs(values) > _COLLINEAR * np.abs(values).max()
         self._values, self._vectors = values[kept], vectors[:, kept]
 
     def solve(self, sums: Floats) -> Floats:
@@ -45,7 +53,7 @@ class Regression:
     def nearly_redundant(self, share: float) -> Mask:
         """Say which columns are in some combination that has less than a share of their size."""
         telling = self._vectors[:, np.abs(self._values) >= share**2]
-        return np.asarray(np.vecdot(telling, telling) < 1 - 1e-6)
+        return np.asarray(np.vecdot(telling, telling) < 1 - _OUTSIDE_SPACE)
 
     def reachable(self, sums: Floats) -> Floats:
         """Give the nearest sums that some weights have."""
@@ -70,7 +78,7 @@ class Solution:
         products with x.
         """
         x, weights = self._distinct.targets.matrix, self._distinct.sum(weights)
-        found, active = np.full(weights.shape, np.nan), np.arange(len(weights))
+        factors, active = np.full(weights.shape, np.nan), np.arange(len(weights))
         # From here on each replicate is a column, which is how a sparse x takes them fastest.
         w = np.ascontiguousarray(weights.T)
         size = np.maximum(self._magnitudes.T @ abs(w) + abs(self._totals)[:, None], 1e-300)
@@ -83,11 +91,11 @@ class Solution:
                 going = (gap > _ROUNDING) & (gap < _CONTRACTION * last)
                 if not going.all():
                     met = ~going & (gap <= _TOLERANCE)
-                    found[active[met]] = g.T[met]
+                    factors[active[met]] = g.T[met]
                     active, gap = active[going], gap[going]
                     u, w, size, short = (a.compress(going, axis=1) for a in (u, w, size, short))
                 u, last = u + x @ self._hessian.solve(short.T).T, gap
-        return self._distinct.spread(found)
+        return self._distinct.spread(factors)
 
     @cached_property
     def _hessian(self) -> Regression:
@@ -127,7 +135,7 @@ def _newton(
         for _ in range(40):
             trial = attempt(u + step)
             usable = all(np.isfinite(each).all() for each in trial)
-            if usable and np.abs(trial[2]).max() < 1e100 and trial[2] @ trial[2] < gap @ gap:
+            if usable and np.abs(trial[2]).max() < _LARGEST_GAP and trial[2] @ trial[2] < gap @ gap:
                 break
             step = step / 2
         else:
@@ -137,10 +145,10 @@ def _newton(
 
 
 def _evaluated(method: Calibration, u: Floats) -> tuple[Floats, Floats]:
-    found = guarded(method, lambda: [np.asarray(each, dtype=float) for each in method.factor(u)])
-    if [each.shape for each in found] != [u.shape] * 2:
+    arrays = guarded(method, lambda: [np.asarray(each, dtype=float) for each in method.factor(u)])
+    if [each.shape for each in arrays] != [u.shape] * 2:
         raise PluginError(f"The calibration {method.name} must return two arrays in u's shape.")
-    return found[0], found[1]
+    return arrays[0], arrays[1]
 
 
 def _give_up(method: Calibration, targets: Targets, weights: Floats, gap: Floats) -> NoReturn:
@@ -190,7 +198,7 @@ def _widened(targets: Targets, weights: Floats, lower: float, upper: float) -> t
     equations: Any = sparse.hstack([sums, sparse.csr_array(of_m_and_t)])
     around = np.hstack([np.zeros((2, count)), [[1, -lower], [-1, upper]]])
     ranges: Any = [(0, 1)] * count + [(None, None), (0, None)]
-    found = linprog(
+    optimum = linprog(
         np.append(np.zeros(count), [0, -count]),
         A_ub=around,
         b_ub=[0, 1],
@@ -200,9 +208,9 @@ def _widened(targets: Targets, weights: Floats, lower: float, upper: float) -> t
         method="highs-ipm",
         options={"presolve": False, "time_limit": _SECONDS},
     )
-    if not found.success or found.x is None or found.x[-1] <= 0:
+    if not optimum.success or optimum.x is None or optimum.x[-1] <= 0:
         return lower, upper
-    m, t = found.x[-2:]
+    m, t = optimum.x[-2:]
     moves = np.array([lower - m / t, (m + 1) / t - upper])
-    down, up = np.where(moves > 1e-9, moves, 0)
+    down, up = np.where(moves > _LEAST_MOVE, moves, 0)
     return lower - float(down), upper + float(up)

@@ -29,6 +29,12 @@ UNIT_COUNT = "(units)"
 _DENSE_CELLS = 200_000
 #: Among fewer rows, finding the equal ones costs more than it saves.
 _COLLAPSED_FROM = 1_000
+#: Equal rows are merged only if that leaves less than this share, and so saves some work.
+_COLLAPSED_SHARE = 0.9
+#: A matrix with at most this many columns for each entry of a row gains nothing by being sparse.
+_DENSE_WIDTH = 3
+#: Margins whose sums differ by less, relatively, agree but for rounding.
+_MARGIN_ROUNDING = 1e-10
 
 
 class Numeric(NamedTuple):
@@ -59,7 +65,9 @@ class Targets:
     def named(self, columns: Ints) -> str:
         """Word some of the targets."""
         chosen = (self.names[k] for k in columns.tolist())
-        return listing(name if own is None else f"{name} = {own}" for name, own in chosen)
+        return listing(
+            name if category is None else f"{name} = {category}" for name, category in chosen
+        )
 
     @cached_property
     def distinct(self) -> "DistinctRows":
@@ -70,7 +78,7 @@ class Targets:
             scales = np.ones(size) @ abs(x)
             direction = as_generator(0).uniform(1, 2, width) / np.where(scales > 0, scales, 1)
             _, first, of_row = np.unique(x @ direction, return_index=True, return_inverse=True)
-            if len(first) < 0.9 * size and not (x[first[of_row]] != x).sum():
+            if len(first) < _COLLAPSED_SHARE * size and not (x[first[of_row]] != x).sum():
                 return DistinctRows(replace(self, matrix=x[first]), of_row)
         return DistinctRows(replace(self), None)
 
@@ -133,7 +141,7 @@ def _refuse_large(variables: Sequence[Numeric | Margin]) -> None:
 
 def _matrix(columns: Ints, values: Floats, width: int) -> Any:
     rows, each = columns.shape
-    if rows * width <= _DENSE_CELLS or width <= 3 * each:
+    if rows * width <= _DENSE_CELLS or width <= _DENSE_WIDTH * each:
         matrix = np.zeros((rows, width))
         np.put_along_axis(matrix, columns, values, axis=1)
         return matrix
@@ -165,7 +173,7 @@ def _refuse_disagreement(variables: Sequence[Numeric | Margin]) -> None:
     margins = [each for each in variables if isinstance(each, Margin) or (each.values == 1).all()]
     sums = [sum(e.totals.values()) if isinstance(e, Margin) else e.total for e in margins]
     for margin, total in zip(margins[1:], sums[1:], strict=True):
-        if abs(total - sums[0]) > 1e-10 * abs(sums[0]):
+        if abs(total - sums[0]) > _MARGIN_ROUNDING * abs(sums[0]):
             raise InputError(
                 f"The margins disagree: {margins[0].name} sums to {sums[0]:,.12g}, and "
                 f"{margin.name} to {total:,.12g}. Scale them to one total.",
@@ -191,19 +199,19 @@ def variables_of(x: Values, totals: Any, rows: Ints, size: int) -> list[Numeric 
         return [_numeric(*each, rows, size) for each in zip(names, columns, wanted, strict=True)]
     if (known := _names(x)) is None:  # one column of labels, and the count of each
         return [_margin("x", [x], totals, rows, size)]
-    found: list[Numeric | Margin] = []
+    variables: list[Numeric | Margin] = []
     for key, total in totals.items():
         parts = list(key) if isinstance(key, tuple) else [key]
         if absent := [name for name in parts if name not in known]:
             raise InputError(f"`totals` names {absent[0]!r}; `x` has {listing(known)}.", "totals")
-        name, own = CROSSING.join(map(str, parts)), [x[each] for each in parts]
+        name, key_columns = CROSSING.join(map(str, parts)), [x[each] for each in parts]
         if hasattr(total, "items"):
-            found.append(_margin(name, own, dict(total.items()), rows, size))
-        elif len(own) == 1:
-            found.append(_numeric(name, own[0], total, rows, size))
+            variables.append(_margin(name, key_columns, dict(total.items()), rows, size))
+        elif len(key_columns) == 1:
+            variables.append(_numeric(name, key_columns[0], total, rows, size))
         else:
             raise InputError(f"`totals` needs a count for each cell of {name}.", "totals")
-    return found
+    return variables
 
 
 def _names(x: Values) -> list[Any] | None:

@@ -15,6 +15,8 @@ from unequal.model.progress import tracked
 from unequal.weighting.maps import TermMap
 
 _MIXTURES = 8
+#: A weight that moves by less than this share of itself has moved only by rounding.
+_LEAST_MOVE = 1e-9
 
 
 class WeightingStep(ABC):
@@ -149,7 +151,7 @@ class Weights:
         matrix = self.replicates.weights
         mixture = as_generator(0).standard_normal((_MIXTURES, len(matrix)))
         moves = mixture @ matrix - np.outer(mixture.sum(axis=1), self.final)
-        moves[np.abs(moves) < 1e-9 * np.abs(self.final)] = 0  # only rounding
+        moves[np.abs(moves) < _LEAST_MOVE * np.abs(self.final)] = 0
         return np.asarray(moves)
 
     def then(self, step: WeightingStep) -> "Weights":

@@ -290,7 +290,8 @@ def _in_ordinary_strata(
         largest = np.maximum.reduceat(values, counts.cumsum() - counts)
         if sizes is None or basis.name == "pi":
             n = np.rint(total)
-            exact = (abs(total - n) <= 1e-15 * n) & (groups.counts(values > 0) > n) & (largest < 1)
+            whole = abs(total - n) <= probabilities.SUM_ROUNDING * n
+            exact = whole & (groups.counts(values > 0) > n) & (largest < 1)
             return values.copy(), (exact | (not sampler.fixed_size)) & (sizes is None or sizes == n)
         n = sizes - groups.counts(basis.taken)
         done = (n > 0) & probabilities.is_uncapped(largest, total, n)

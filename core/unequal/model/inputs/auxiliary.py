@@ -28,6 +28,12 @@ from unequal.model.inputs.validation import (
 AUX_NEEDS = frozenset({"aux", "coordinates", "aux_total"})
 #: Stands between a column's name and one of its categories.
 _IS = " = "
+#: Text with more categories than this, and than half its rows, may be misread numbers or names.
+_FEW_CATEGORIES = 10
+#: A spread below this share of a coordinate is only rounding, and must not be scaled up.
+_LEAST_SPREAD = 1e-13
+#: Distances and balancing square the values, which must not overflow.
+_LARGEST_VALUE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +71,8 @@ class Variables(NamedTuple):
         doubtful = tuple(
             name
             for name, column in columns
-            if isinstance(column, Labels) and len(column.names) > max(10, len(column.codes) / 2)
+            if isinstance(column, Labels)
+            and len(column.names) > max(_FEW_CATEGORIES, len(column.codes) / 2)
         )
         for name, column in _named("aux_category", categories):
             columns.append((name, _labels("aux_category", name, column)))
@@ -125,7 +132,7 @@ class Variables(NamedTuple):
             points = (clusters.sum("aux", points.T) / clusters.sizes).T
         if distance == "standardised":
             spread = _spread(points, parent) if spread is None else spread
-            varies = spread > 1e-13 * np.abs(points)
+            varies = spread > _LEAST_SPREAD * np.abs(points)
             points = points / np.where(varies, spread, np.inf)
         return Auxiliary(self.names, frozen(values), frozen(points))
 
@@ -197,7 +204,7 @@ def _numbers_or_labels(argument: str, name: str, column: Values) -> Floats | Lab
             argument,
             error.position,
         ) from None
-    bad = ~(np.abs(numbers) < 1e100)
+    bad = ~(np.abs(numbers) < _LARGEST_VALUE)
     if bad.any():
         row = int(bad.argmax())
         problem = "missing" if np.isnan(numbers[row]) else f"too large, {numbers[row]:g},"

@@ -11,6 +11,9 @@ from unequal.model.inputs.columns import as_crossed_labels, crossed
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints, Values, check_length
 
+#: A cluster's rows have the same value if they differ, relatively, by no more than this rounding.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
@@ -69,7 +72,7 @@ class Clusters:
         """Give the value that all of a cluster's rows have, and refuse rows that differ."""
         check_length(argument, values, len(self.of_row), "`cluster`")
         of_cluster = values[self.first_row]
-        differs = abs(values - of_cluster[self.of_row]) > 1e-12 * abs(values)
+        differs = abs(values - of_cluster[self.of_row]) > _ROUNDING * abs(values)
         if differs.any():
             row = int(differs.argmax())
             cluster = self.of_row[row]

@@ -10,6 +10,10 @@ from unequal.model.inputs.validation import Floats, Ints, Mask, Values, as_sizes
 BELOW_ONE = math.nextafter(1.0, 0.0)
 # Sizes (.1, .2, .3) with n = 2 make the last unit certain, yet compute to 1 - 2e-16.
 _CERTAIN = 1 - 2e-15
+#: Outside this range of the largest size, the sum or its reciprocal could overflow.
+_TINY_SIZE, _HUGE_SIZE = 1e-280, 1e280
+#: A sum of probabilities this near to a whole number, relatively, is as near as floats allow.
+SUM_ROUNDING = 1e-15
 
 
 def inclusion_probabilities(size: Values, n: int) -> Floats:
@@ -52,13 +56,15 @@ def check_room(n: int, values: Floats, what: str = "size") -> int:
 
 def is_uncapped(largest: Floats, total: Floats, n: Ints) -> Mask:
     """Say in which strata `proportional` only scales the sizes by n/total."""
-    return np.asarray((largest >= 1e-280) & (largest <= 1e280) & (n * largest < total * _CERTAIN))
+    return np.asarray(
+        (largest >= _TINY_SIZE) & (largest <= _HUGE_SIZE) & (n * largest < total * _CERTAIN)
+    )
 
 
 def proportional(size: Floats, n: int) -> Floats:
     """Do the work of `inclusion_probabilities` on checked input."""
     largest = float(size.max())
-    if largest > 1e280 or 0 < largest < 1e-280:  # the sum or its reciprocal would overflow
+    if largest > _HUGE_SIZE or 0 < largest < _TINY_SIZE:
         return proportional(size * (1e-29 if largest > 1 else 1e60), n)
     total = float(size.sum())
     if n * largest < total * _CERTAIN:
@@ -90,7 +96,7 @@ def with_whole_sum(name: str, pi: Floats) -> Floats:
             name,
         )
     least, most = extremes(pi)
-    if abs(total - n) <= 1e-15 * n and n < len(pi) and least > 0 and most < 1:
+    if abs(total - n) <= SUM_ROUNDING * n and n < len(pi) and least > 0 and most < 1:
         return pi.copy()
     free = (pi > 0) & (pi < 1)
     needed = n - int(np.count_nonzero(pi == 1))
@@ -101,7 +107,7 @@ def with_whole_sum(name: str, pi: Floats) -> Floats:
     part = pi[free]
     for _ in range(100):
         excess = float(part.sum()) - needed
-        if abs(excess) <= 1e-15 * needed:
+        if abs(excess) <= SUM_ROUNDING * needed:
             break
         # Weights of π²(1 - π) leave tiny probabilities their relative accuracy.
         room = part * part * (1 - part)

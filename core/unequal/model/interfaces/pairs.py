@@ -12,6 +12,10 @@ from unequal.model.progress import tracked
 
 _BLOCK_CELLS = 1 << 20
 _TABULATED_UNITS = 3_000  # a table of all pairs' weights then takes at most 72 MB
+#: The table pays only if it has at most this many weights for each that the samples would use.
+_TABLE_CELLS_PER_USE = 4
+#: Up to this N/n, one product over the whole population beats gathering each sample's n² weights.
+_WHOLE_PRODUCT_RATIO = 12
 
 
 def row_blocks(count: int, width: int | None = None) -> Iterator[Ints]:
@@ -19,6 +23,10 @@ def row_blocks(count: int, width: int | None = None) -> Iterator[Ints]:
     height = max(1, _BLOCK_CELLS // max(1, count if width is None else width))
     for start in range(0, count, height):
         yield np.arange(start, min(start + height, count))
+
+
+def _no_zeros() -> bool:
+    return False
 
 
 class Pairs(Memo):
@@ -34,7 +42,7 @@ class Pairs(Memo):
         joint: Callable[[Ints, Ints], Floats],
         *,
         independent: bool = False,
-        has_zeros: Callable[[], bool] = bool,
+        has_zeros: Callable[[], bool] = _no_zeros,
         shortcut: Callable[[Ints, Floats], Floats | None] | None = None,
     ) -> None:
         self.pi = pi
@@ -59,10 +67,10 @@ class Pairs(Memo):
         samples = units.reshape(-1, n)
         stacked = values.reshape(-1, *samples.shape)
         result = np.empty(stacked.shape)
-        if size > _TABULATED_UNITS or size * size > 4 * samples.size * n:
+        if size > _TABULATED_UNITS or size * size > _TABLE_CELLS_PER_USE * samples.size * n:
             for row, sample in enumerate(samples):
                 result[:, row] = self._one_sample(sample, stacked[:, row])
-        elif size <= 12 * n:  # one product over the whole population beats gathering n² weights
+        elif size <= _WHOLE_PRODUCT_RATIO * n:
             for rows in row_blocks(len(samples), 16 * size):
                 cells = samples[rows] + size * np.arange(len(rows))[:, None]
                 spread = np.zeros((len(rows), size))
@@ -92,8 +100,8 @@ class Pairs(Memo):
         return weights
 
     def _one_sample(self, units: Ints, values: Floats) -> Floats:
-        if self._shortcut and (found := self._shortcut(units, values)) is not None:
-            return found
+        if self._shortcut and (sums := self._shortcut(units, values)) is not None:
+            return sums
         result = np.empty(values.shape)
         for rows in tracked(list(row_blocks(len(units))), "Summing over pairs"):
             weights = self._weights(units, rows)

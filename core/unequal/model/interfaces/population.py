@@ -187,8 +187,12 @@ def aux_keywords(aux: Auxiliary | None, units: Ints | slice) -> dict[str, Any]:
     """Give the arguments by which a `Population` gets the auxiliary values of some units."""
     if aux is None:
         return {}
-    own = aux.take(units)
-    return {"aux": own.values, "aux_names": own.names, "coordinates": own.coordinates}
+    of_units = aux.take(units)
+    return {
+        "aux": of_units.values,
+        "aux_names": of_units.names,
+        "coordinates": of_units.coordinates,
+    }
 
 
 def aux_total(population: Population) -> Floats | None:

@@ -288,7 +288,7 @@ class Sampler(Method, ABC):
         array([1., 9.])
         """
         strata = zip(populations, np.split(y, populations.starts[1:]), strict=True)
-        return np.array([self.variance(each, own) for each, own in strata])
+        return np.array([self.variance(each, stratum_y) for each, stratum_y in strata])
 
     def pair_sums(self, population: Population, units: Ints, values: Floats) -> Floats | None:
         """Give `SampleData.pair_sums` without visiting every pair. Optional, with `exact_joint`.
@@ -459,8 +459,8 @@ class Sampler(Method, ABC):
         if type(self).support is Sampler.support:
             self._lacks("formula for the probability of a sample")
         support, probability = self.support(population)
-        found = np.array([probability[(support == row).all(axis=1)].sum() for row in samples])
-        return np.asarray(np.log(found, out=np.full(len(found), -np.inf), where=found > 0))
+        chances = np.array([probability[(support == row).all(axis=1)].sum() for row in samples])
+        return np.asarray(np.log(chances, out=np.full(len(chances), -np.inf), where=chances > 0))
 
     def support(self, population: Population) -> tuple[Ints, Floats]:
         """List every possible sample. The default tries all subsets.

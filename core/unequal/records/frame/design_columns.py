@@ -32,6 +32,10 @@ _NEGATIVE = (
     "is negative, and a size is 0 or more. To set such units aside, as with credits, set "
     "`skip_negative`."
 )
+#: Among so few rows, the last may well equal the sum of the others by chance.
+_FEW_ROWS = 3
+#: A row of totals may have been rounded by this share.
+_TOTAL_ROUNDING = 1e-6
 
 
 def sampler_of(choice: Choice | None) -> Sampler:
@@ -89,7 +93,11 @@ def probabilities(table: Table, name: str, *, sampled: bool = False) -> Floats:
 def refuse_totals(table: Table, name: str, total: float, count: int) -> None:
     """Refuse a last row that only sums up the others: it would be drawn as a giant unit."""
     last = table.take(np.array([len(table) - 1]))
-    if count > 3 and total > 0 and abs(2 * last.numbers(name)[0] - total) <= 1e-6 * total:
+    if (
+        count > _FEW_ROWS
+        and total > 0
+        and abs(2 * last.numbers(name)[0] - total) <= _TOTAL_ROUNDING * total
+    ):
         problem = "is the sum of the rows above"
         if _labelled_as_total(table):
             last.refuse(name, np.array([True]), f"{problem}. Remove this row of totals.")

@@ -193,8 +193,9 @@ def _columns_by_stage(request: OutsideOptions) -> list[_StageColumns]:
     if not stages:  # with weights alone, the first stage's clusters are all that counts
         return [_StageColumns(None, None, next(iter(cluster), None))]
     if len(cluster) not in (stages - 1, stages):
+        noun = "columns" if stages > 1 else "column"
         raise InputError(
-            f"`{'pi' if pi else 'fpc'}` has {stages} column{'s' * (stages > 1)}, one for each "
+            f"`{'pi' if pi else 'fpc'}` has {stages} {noun}, one for each "
             f"stage, and `cluster` has {len(cluster)}. Give `cluster` for each stage, but for a "
             "last one that drew the rows themselves.",
             "cluster",
