@@ -18,6 +18,7 @@ from unequal.options.reading import Reading
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _NUMBER = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})\s*"
+_DECIMAL = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})(?:\.[0-9]+)?\s*"
 
 
 def flag(text: str, metavar: str, *names: str) -> Any:
@@ -109,7 +110,7 @@ def request(spec: type[_Model], flags: Mapping[str, Any], **others: Any) -> _Mod
 def _read(name: str, mark: Flag, words: Any) -> Any:
     """Turn a flag's words into what its field checks."""
     if mark.counts:
-        return counts(name, words)
+        return counts(name, words, whole=not mark.estimated)
     return _pairs(mark.names[0], words) if mark.pairs else words
 
 
@@ -181,20 +182,29 @@ def _pairs(subject: str, pairs: Sequence[str] | None) -> dict[str, Any]:
     return options
 
 
-def counts(name: str, texts: Sequence[str] | None) -> int | dict[str, int] | str | None:
+def counts(
+    name: str, texts: Sequence[str] | None, *, whole: bool = True
+) -> float | dict[str, float] | str | None:
     """Read one number; LABEL=NUMBER for each stratum, repeated or joined by commas; or a name."""
     if not texts:
         return None
-    if len(texts) == 1 and re.fullmatch(_NUMBER, texts[0]):
-        return int(texts[0].replace(",", ""))
+    number, noun = (_NUMBER, "whole number") if whole else (_DECIMAL, "number")
+    if len(texts) == 1 and re.fullmatch(number, texts[0]):
+        return _count(texts[0])
     if len(texts) == 1 and "=" not in texts[0]:
         return texts[0]
-    pair = rf"([^=]+)=({_NUMBER})(?:,|$)"
+    pair = rf"([^=]+)=({number})(?:,|$)"
     pairs = [match for text in texts for match in re.findall(pair, text)]
-    whole = all(re.fullmatch(f"(?:{pair})+", text) for text in texts)
-    if not whole or len(dict(pairs)) < len(pairs):
+    only_pairs = all(re.fullmatch(f"(?:{pair})+", text) for text in texts)
+    if not only_pairs or len(dict(pairs)) < len(pairs):
         raise InputError(
-            f"`{name}` takes one whole number, STRATUM=NUMBER once for each, or a column or file "
+            f"`{name}` takes one {noun}, STRATUM=NUMBER once for each, or a column or file "
             f"that has those; got {' '.join(texts)}."
         )
-    return {label: int(number.replace(",", "")) for label, number in pairs}
+    return {label: _count(figures) for label, figures in pairs}
+
+
+def _count(text: str) -> float:
+    """Read a count, as an int unless it has decimals."""
+    figures = text.replace(",", "")
+    return float(figures) if "." in figures else int(figures)

@@ -32,6 +32,8 @@ class Flag:
     counts: bool = False
     #: The flag is repeated, with KEY=VALUE each time.
     pairs: bool = False
+    #: Its `counts` may be estimates, and so need not be whole.
+    estimated: bool = False
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,11 @@ class OutsideOptions(AuxOptions):
     size: Annotated[str | None, Flag("COL")] = Field(
         default=None, description="With `pi`: the sizes, for an interval that needs them."
     )
-    population_size: Annotated[_PopulationSize | None, Flag("N", counts=True)] = Field(
-        default=None,
-        description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
+    population_size: Annotated[_PopulationSize | None, Flag("N", counts=True, estimated=True)] = (
+        Field(
+            default=None,
+            description="With `pi`: N; or one for each stratum, as STRATUM=N, a column or a file.",
+        )
     )
     replicate_columns: Annotated[str | None, Flag("PREFIX")] = Field(
         default=None,

@@ -8,6 +8,7 @@ from unequal.model.errors import InputError, listing
 from unequal.model.grouping import first_of
 from unequal.model.inputs.columns import crossed
 from unequal.model.inputs.labels import Labels
+from unequal.model.inputs.validation import Floats
 from unequal.options.reading import Reading
 from unequal.tables.reading import load
 from unequal.tables.table import Table
@@ -33,15 +34,38 @@ def read_counts(
         return given
     if table.find(given):
         return _by_stratum(table, given, strata)
-    if not (folder / given).is_file():
+    _require_file(argument, given, table, folder, "whole number")
+    return _by_stratum(*_open_counts(argument, folder / given, strata))
+
+
+def read_population_sizes(
+    name: str, table: Table, strata: list[str], folder: Path
+) -> dict[str, float]:
+    """Read each stratum's N from a file. It may be an estimate, and so need not be whole."""
+    _require_file("population_size", name, table, folder, "number")
+    file, column, keys = _open_counts("population_size", folder / name, strata)
+    values = file.numbers(column)
+    file.refuse(column, values < 0, "is not a count.")
+    sizes = _one_for_each_stratum(file, column, values, keys)
+    # A record writes a whole count without a decimal point.
+    return {label: int(size) if size.is_integer() else size for label, size in sizes.items()}
+
+
+def _require_file(argument: str, name: str, table: Table, folder: Path, number: str) -> None:
+    """Refuse a name that is no file either. `number` words the kind that the argument takes."""
+    if not (folder / name).is_file():
         raise InputError(
-            f"`{argument}` is {given!r}, which is no whole number, no column of {table.source} "
+            f"`{argument}` is {name!r}, which is no {number}, no column of {table.source} "
             "and no file.",
             argument,
         )
+
+
+def _open_counts(argument: str, path: Path, strata: list[str]) -> tuple[Table, str, list[str]]:
+    """Give a file of counts, the name of its column of counts, and those of its strata."""
     if not strata:
         raise InputError(f"`{argument}` is a file of strata, but `strata` is not set.", argument)
-    file = load(folder / given, strata, Reading())
+    file = load(path, strata, Reading())
     columns = file.frame.columns
     keys = list(filter(None, map(file.find, strata)))
     if len(keys) < len(strata):
@@ -54,7 +78,7 @@ def read_counts(
             argument,
         )
     # A label here can only name a stratum, so NA is one if the frame has such a stratum.
-    return _by_stratum(file.with_literal(keys), others[0] if len(others) == 1 else argument, keys)
+    return file.with_literal(keys), others[0] if len(others) == 1 else argument, keys
 
 
 def counts_within(
@@ -78,7 +102,15 @@ def _by_stratum(table: Table, name: str, strata: list[str]) -> Counts:
     if not strata:
         table.refuse(name, values != values[0], "differs from the first row's count.")
         return int(values[0])
+    counts = _one_for_each_stratum(table, name, values, strata)
+    return {label: int(count) for label, count in counts.items()}
+
+
+def _one_for_each_stratum(
+    table: Table, name: str, values: Floats, strata: list[str]
+) -> dict[str, float]:
+    """Give the value of a column that all of a stratum's rows must share."""
     labels = labels_of(table, strata)
     first = values[first_of(labels.codes, len(labels.names))]
     table.refuse(name, values != first[labels.codes], "differs from its stratum's first count.")
-    return dict(zip(labels.names, map(int, first), strict=True))
+    return dict(zip(labels.names, first.tolist(), strict=True))

@@ -19,7 +19,7 @@ from unequal.options.estimate import Estimating
 from unequal.options.outside import OutsideOptions
 from unequal.options.weighting import Weighting
 from unequal.records.frame import design_columns
-from unequal.records.frame.counts import counts_file, labels_of, read_counts
+from unequal.records.frame.counts import counts_file, labels_of, read_population_sizes
 from unequal.records.open import numbered_columns
 from unequal.tables import reading
 from unequal.tables.table import Table
@@ -173,7 +173,7 @@ def stated_counts(table: Table, options: OutsideOptions, folder: Path) -> Any:
     name = _name_of_counts(options)
     if name is None or table.find(name):
         return options.population_size
-    return read_counts("population_size", name, table, names_in(options.strata), folder)
+    return read_population_sizes(name, table, names_in(options.strata), folder)
 
 
 class _StageColumns(NamedTuple):
