@@ -49,6 +49,7 @@ def plan(
 
     request = _as_drawn(f.request(Framing, flags), y)
     method = design_columns.sampler_of(f.choice(sampler or catalogue.default("sampler"), option))
+    design_columns.refuse_idle_cut_off(request, method)
     table = design_columns.load_frame(frame, request, [y])
     if request.id:
         identifiers.check_distinct(table, request.id)

@@ -144,6 +144,8 @@ def _cases(
     each: _Population, step: PopulationStep, study: StudyStep, sampler: Sampler
 ) -> Iterator[Case]:
     columns, x = dict(each.columns), each.columns.get("size")
+    if x is None:  # a generated population has sizes that its step does not name
+        design_columns.refuse_idle_cut_off(step, sampler)
     size_has_a_use = step.take_all or step.allocation in ("size", "neyman")
     if sampler.equal_probabilities and x is not None and not size_has_a_use:
         del columns["size"]  # it is there for the other samplers, so it deserves no warning

@@ -20,10 +20,15 @@ def refuse_forgotten_size(sampler: Sampler, given: Mapping[str, Any], request: s
     if _goes_by_size_alone(sampler, given):
         equal = catalogue.default("sampler_without_size")
         raise InputError(f"{request} For equal probabilities, set `sampler` to {equal}.", "size")
-    if given.get("take_all") is not None:
-        raise InputError("`take_all` is a cut-off on `size`, which was not given.", "take_all")
+    refuse_cut_off(given.get("take_all"))
     if given.get("allocation") == "neyman" and given.get("proxy") is None:
         raise InputError("`allocation` neyman needs `size` or `proxy`.", "allocation")
+
+
+def refuse_cut_off(take_all: float | None) -> None:
+    """Refuse a cut-off in a design that has no sizes for it to apply to."""
+    if take_all is not None:
+        raise InputError("`take_all` is a cut-off on `size`, which was not given.", "take_all")
 
 
 def _goes_by_size_alone(sampler: Sampler, given: Mapping[str, Any]) -> bool:

@@ -13,7 +13,7 @@ import polars as pl
 from unequal.designs.multistage.level import Level, Parents
 from unequal.designs.multistage.nesting import first_level, later_level, later_sampler
 from unequal.designs.one_stage.allocation import RULES, RULES_OF_VERSION_1
-from unequal.designs.one_stage.equal_sizes import refuse_forgotten_size
+from unequal.designs.one_stage.equal_sizes import refuse_cut_off, refuse_forgotten_size
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.columns import combined_key
 from unequal.model.inputs.labels import Labels
@@ -44,10 +44,22 @@ def sampler_of(choice: Choice | None) -> Sampler:
 
 
 def sampler_for(request: Drawing | Then, *, later: bool) -> Sampler:
-    """Load a stage's sampler. A later stage without sizes has a default of its own."""
+    """Load the sampler for a new draw. A later stage without sizes has a default of its own."""
     choice = request.sampler or Choice(name="")
     default = later_sampler(request.model_dump()) if later else catalogue.default("sampler")
-    return registry().find(Sampler, choice.name or default, **choice.options)
+    sampler = registry().find(Sampler, choice.name or default, **choice.options)
+    if not later:
+        refuse_idle_cut_off(request, sampler)
+    return sampler
+
+
+def refuse_idle_cut_off(request: DesignOptions, sampler: Sampler) -> None:
+    """Refuse a new first stage with equal probabilities whose `take_all` has no sizes to cut.
+
+    `build` lets it pass, because stored records have such designs and must still replay.
+    """
+    if sampler.equal_probabilities and not (request.size or request.pi or request.cluster):
+        refuse_cut_off(request.take_all)
 
 
 def sampler_used(use: Use) -> Sampler:
