@@ -259,3 +259,68 @@ def test_a_distribution_function_that_is_exact_at_many_points_is_not_written_out
     strata = np.arange(600) // 3
     cdf = uq.external_sample(1 / (2 + strata % 7), strata=strata).cdf(strata)
     assert not cdf.variance.any()
+
+
+def test_a_domain_that_leaves_out_only_a_nearly_certain_unit_keeps_its_digits():
+    """Outside the domain Σc is 10⁻¹², which a subtraction from the stratum's cannot give."""
+    pi = np.append(np.full(41, 0.1), 1 - 1e-12)
+    data = {"y": np.full(42, 1e6), "g": np.append(np.zeros(41), 1)}
+    padding = {"y": np.arange(300.0), "g": 2 + np.arange(300) % 9}
+    sample = uq.external_sample(np.append(pi, [0.5] * 300), strata=np.arange(342) < 42)
+    rows = {name: np.append(data[name], padding[name]) for name in padding}
+    with warnings.catch_warnings(action="ignore"):
+        first = uq.tabulate(sample, rows, "y", by="g", interval="t")[0]
+    inside, outside = 41 * 0.9, 1 - pi[-1]
+    wanted = 42 / 41 * 1e14 * inside * outside / (inside + outside)
+    assert first["variance"] == pytest.approx(wanted, rel=1e-7)
+
+
+@quietly
+def test_replicates_tell_an_emptied_domain_from_another_failure():
+    replicates = [[0, 0, 3, 3, 2, 2], [3, 3, 0, 3, 2, 2], [3, 3, 3, 3, 1, 3]]
+    sample = uq.external_sample(weights=[2] * 6, replicate_weights=replicates, replicate_scale=1)
+    data = {"y": [1, 2, 3, 4, 5, 7], "x": [1, 1, 1, 0, 1, 1], "g": list("aabbcc")}
+    a, b, c = (
+        row["problem"] for row in uq.tabulate(sample, data, "y", stat="ratio", x="x", by="g")
+    )
+    assert ("gives it no weight" in a, "gives it no weight" in b, c) == (True, False, None)
+    assert "undefined in some replicate" in b
+
+
+@quietly
+def test_only_the_domains_within_one_cluster_are_unbounded():
+    cluster, y = np.repeat(range(12), 3), np.arange(36.0) % 7
+    ours = uq.external_sample(weights=10 + y, cluster=cluster).replicate(rng=1)
+    given = uq.external_sample(
+        weights=10 + y,
+        replicate_weights=ours.replicate_weights,
+        replicate_scale=ours.replicate_scale,
+    )
+    data = {"y": y, "g": np.array([0, 1, 1, 2, 3, 3, 4, 5, 6, 7, 8, 9])[cluster]}
+    rows = uq.tabulate(given, data, "y", stat="mean", by="g")
+    assert [row["domain"] for row in rows if row["ci_upper"]] == ["1", "3"]
+
+
+def test_one_cluster_and_certain_respondents_are_more_than_one_unit():
+    sample = uq.external_sample([0.2] * 4 + [1] * 4, cluster=list("aabbcdef"))
+    sample = sample.adjust([1] * 5 + [0, 1, 1], np.arange(8) < 4)
+    assert np.isfinite(sample.mean([1, 2, 3, 4, 5, 6, 7, 9], domain=np.arange(8) > 1).ci).all()
+    two = uq.external_sample([0.2] * 6 + [1] * 2, cluster=list("aabbccde"))
+    two = two.adjust([1] * 7 + [0], np.arange(8) < 6)
+    assert two.mean([1, 2, 3, 4, 5, 6, 7, 9], domain=np.arange(8) > 1).se > 0
+
+
+def test_a_stage_that_was_left_out_is_warned_of_once_nothing_can_follow():
+    first = uq.external_sample(weights=[10, 10, 20, 20], population_size=3, cluster=list("aabb"))
+    with pytest.warns(
+        uq.UnequalWarning, match="a stage of sampling, or of response, that was left"
+    ):
+        first.total([1, 9, 2, 7])
+    assert first.then([0.15, 0.15, 0.075, 0.075]).total([1, 9, 2, 7]).se > 0
+
+
+@quietly
+def test_a_lonely_cluster_that_the_estimator_covers_is_no_problem_for_its_replicates():
+    first = uq.external_sample([0.1] * 7, cluster=list("aabbccd"))
+    sample = first.then([0.5] * 7).replicate(rng=1, method="with_replacement", lonely="average")
+    assert sample.total(Y, domain=np.arange(7) == 6).se == pytest.approx(140)

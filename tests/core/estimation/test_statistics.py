@@ -391,3 +391,30 @@ def test_right_statistics_pass_their_checks(statistic):
 )
 def test_wrong_statistics_fail_them(parent, members, check):
     assert check in failed_checks(type("Wrong", (parent,), members))
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("function", [np.sqrt, lambda m: np.sqrt(np.abs(m))])
+def test_the_derivative_does_not_depend_on_the_unit(function, unit):
+    mean = SAMPLE.mean(Y * unit)
+    found = SAMPLE.estimate(of_mean(function), Y * unit)
+    assert found.se == pytest.approx(mean.se / (2 * np.sqrt(mean.value)), rel=1e-8, abs=0)
+
+
+def test_the_derivative_at_a_total_of_zero():
+    sample, y = uq.external_sample([0.5] * 4), [-3, -1, 1, 3]
+    assert sample.estimate(of_mean(np.exp), y).se == pytest.approx(sample.mean(y).se)
+
+
+@pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
+def test_an_interval_with_one_end_missing_or_reversed():
+    class Odd(uq.Interval):
+        name, shift = "odd", np.nan
+
+        def bounds(self, data):
+            return data.value + 1, data.value + self.shift
+
+    assert SAMPLE.total(Y, interval=Odd()).ci is None
+    Odd.shift = 0
+    with pytest.raises(uq.PluginError, match="lower end above the upper"):
+        SAMPLE.total(Y, interval=Odd())
