@@ -43,7 +43,7 @@ class SmallDomain(uq.Interval):
     """
 
     name = "small_domain"
-    statistics = ("mean", "ratio", "proportion")
+    statistics = ("mean", "ratio", "proportion", "other")
     needs = ("terms",)
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:

@@ -418,3 +418,8 @@ def test_an_interval_with_one_end_missing_or_reversed():
     Odd.shift = 0
     with pytest.raises(uq.PluginError, match="lower end above the upper"):
         SAMPLE.total(Y, interval=Odd())
+
+
+def test_a_second_variable_is_no_divisor_outside_the_family_of_ratios():
+    slope = SAMPLE.estimate(Line(), Y, x=X, domain=PART == 1, interval="small_domain")["slope"]
+    assert slope.interval_df == pytest.approx(SAMPLE.mean(Y, domain=PART == 1).interval_df)

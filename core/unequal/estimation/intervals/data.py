@@ -14,7 +14,7 @@ from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
-from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.interval import RATIO, Interval
 from unequal.model.interfaces.statistic import Statistic
 
 # mypy: disable-error-code="override"
@@ -82,7 +82,8 @@ class TermsData(EstimatesData):
 
     @property
     def x(self) -> Floats:
-        return np.ones(len(self.y)) if self._rows.x is None else self._rows.x
+        is_divisor = self._component.statistic.family == RATIO
+        return self._rows.x if is_divisor and self._rows.x is not None else np.ones(len(self.y))
 
     @property
     def pi(self) -> Floats:
