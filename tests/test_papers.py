@@ -8,6 +8,7 @@ import pytest
 import unequal as uq
 from oracles import mu281
 
+pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 APPROXIMATIONS = [
     "hajek_1",

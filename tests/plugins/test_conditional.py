@@ -157,6 +157,7 @@ def test_resizing_gives_the_design_of_the_new_size(n):
     assert design.resize([0, 1], 5, rng).pi.tolist() == [1] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [law for law in LAWS if "transition" in law])
 def test_rotation_transitions(law):
     design, rng = uq.design(law["sampler"], size=law["size"], n=law["n"]), np.random.default_rng(1)

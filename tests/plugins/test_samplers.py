@@ -19,6 +19,7 @@ UNEQUAL = [name for name in SAMPLERS if name != "srs"]
 PINNED = [(30, 5, 1), (2000, 300, 1), (20_000, 100, 1), (30, 5, 600)]
 
 
+@pytest.mark.slow
 @uq.testing.parametrize(*sorted({info.name for info in uq.methods()}))
 def test_conformance(check):
     check()
@@ -92,6 +93,7 @@ def test_certain_empty_and_census(name):
     assert (estimate.value, estimate.variance, estimate.ci) == (7, 0, (7, 7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLERS)
 @settings(max_examples=40)
 @given(

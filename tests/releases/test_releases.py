@@ -7,6 +7,7 @@ import pytest
 from releases import first, second
 from releases.pinning import differences
 
+pytestmark = pytest.mark.slow
 GROUPS = [
     pytest.param(pin, group, id=f"{pin.name}-{group}")
     for pin in (first.PIN, second.PIN)

@@ -22,6 +22,7 @@ def edit(path, change):
     change(pl.read_csv(path)).write_csv(path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_files_give_what_python_gives(cli, name):

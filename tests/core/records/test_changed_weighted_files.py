@@ -10,6 +10,7 @@ import pytest
 
 import unequal as uq
 
+pytestmark = pytest.mark.slow
 DATA = Path(__file__).parents[2] / "data"
 STEPS = "--response r --classes kind --targets t.csv"
 OUTSIDE = "--weight w --strata h --cluster psu --fpc N"

@@ -82,6 +82,7 @@ OUTSIDE = "estimate s.csv --y y --weight design_weight"
 WEIGHT = "weight s.csv -o out.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

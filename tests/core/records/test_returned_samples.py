@@ -11,6 +11,7 @@ import pytest
 
 import unequal as uq
 
+pytestmark = pytest.mark.slow
 K = np.arange(40)
 FRAME = {
     "name": [f"firm {k}" for k in K],

@@ -11,6 +11,7 @@ import pytest
 
 import unequal as uq
 
+pytestmark = pytest.mark.slow
 DATA = Path(__file__).parents[2] / "data" / "v2" / "stages"
 FIRST = "draw frame.csv --size pop --strata region -n north=3 -n south=3 --seed 4"
 SECOND = "draw listing.csv --within areas.csv --cluster area --seed 5 -o homes.csv"
@@ -275,7 +276,6 @@ EDITS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edited_record_is_refused_or_reported(cli, drawn, edit):
     edit_record(EDITS[edit])

@@ -11,6 +11,7 @@ import pytest
 
 import unequal as uq
 
+pytestmark = pytest.mark.slow
 DATA = Path(__file__).parents[2] / "data"
 ADJUST = "--response status --responded done --ineligible gone --classes kind"
 FULL = f"{ADJUST} --margin region --total x"

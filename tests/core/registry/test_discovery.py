@@ -69,6 +69,7 @@ def test_the_first_of_two_copies_of_a_package_serves(tmp_path, monkeypatch):
     assert {"first", "last"} & {info.name for info in Registry().describe()} == {"first"}
 
 
+@pytest.mark.slow
 def test_commands_work_beside_a_malformed_package(beside_junk, cli, tmp_path):
     version = metadata.version("unequal")
     assert beside_junk("-m", "unequal", "--version").stdout == f"unequal {version}\n"

@@ -46,6 +46,7 @@ def by_loop(stat, interval, inside):
     return [*(chance @ each / chance.sum() for each in scores), 1 - chance.sum()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [None, GROUP])
 @pytest.mark.parametrize("stat", ASKED)
 def test_intervals_by_enumeration(stat, by):

@@ -87,6 +87,7 @@ def test_advice():
     assert "variance is 0" in uq.compare(uq.design(size=x, n=10), x, 100, 1).advice
 
 
+@pytest.mark.slow
 def test_one_result_on_any_executor():
     with ThreadPoolExecutor(1) as one:
         assert study(executor=one) == study()

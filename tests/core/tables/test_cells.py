@@ -77,6 +77,7 @@ TYPED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", OUTPUTS)
 @pytest.mark.parametrize("second", OUTPUTS)
 def test_one_spelling_in_every_format(tmp_path, first, second):
