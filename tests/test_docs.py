@@ -21,13 +21,8 @@ def fresh_registry():
     lookup.registry.cache_clear()
 
 
-def marked(page):
-    """Mark the pages that start R or run long studies."""
-    is_slow = page.stem in ("survey", "from-r", "balance", "studies")
-    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] if is_slow else [])
-
-
-@pytest.mark.parametrize("page", [marked(page) for page in PAGES])
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, cli, fresh_registry):
     text, space = page.read_text("utf-8"), {}
     Path("frame.csv").unlink()

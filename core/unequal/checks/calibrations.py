@@ -58,3 +58,10 @@ def applicable(_: Calibration) -> list[Callable[[Calibration], None]]:
         treats_units_apart,
         meets_its_targets,
     ]
+
+
+def unverified(method: Calibration) -> list[str]:
+    """Say what the checks leave open."""
+    return [
+        "Its behaviour on inputs that are much larger or more extreme than those of the checks."
+    ]

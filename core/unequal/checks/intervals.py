@@ -137,3 +137,10 @@ def applicable(interval: Interval) -> list[Callable[[Any], None]]:
     """Choose the checks by the interval's declarations."""
     checks = [holds_the_estimate, grows_with_level, follows_the_unit, batch_equals_domains, covers]
     return [*checks, *[within_range] * interval.within_range]
+
+
+def unverified(interval: Interval) -> list[str]:
+    """Say what the checks leave open."""
+    return [
+        "Its behaviour on inputs that are much larger or more extreme than those of the checks."
+    ]

@@ -235,3 +235,10 @@ def applicable(sampler: Sampler) -> list[Callable[[Any], None]]:
         odds: sampler.takes_odds,
     }
     return [check for check, applies in conditions.items() if applies]
+
+
+def unverified(sampler: Sampler) -> list[str]:
+    """Say what the checks leave open."""
+    return [
+        "Its behaviour on inputs that are much larger or more extreme than those of the checks."
+    ]

@@ -118,3 +118,8 @@ def applicable(statistic: Statistic) -> list[Callable[[Any], None]]:
     if way == "of_totals" or speaks_for(statistic, "linear_term", "value"):
         checks.append(linear_term_is_the_derivative)
     return [*checks, is_the_weighted_sum] if is_linear(statistic) else checks
+
+
+def unverified(statistic: Statistic) -> list[str]:
+    """Say what the checks leave open."""
+    return ["That it is the statistic which you mean. Compare one value with a published figure."]

@@ -1,24 +1,27 @@
 """Pairing methods with their checks."""
 
 import difflib
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from unequal.checks import calibrations, intervals, samplers, statistics, variances
-from unequal.checks.expectations import CheckFailed
-from unequal.model.errors import InputError, listing
+from unequal.checks.trials import trying
+from unequal.model.errors import InputError, UnequalWarning, listing
 from unequal.model.extras import require
 from unequal.model.inputs.validation import check_choice
 from unequal.model.interfaces.method import Method
 from unequal.registry.lookup import INTERFACES, registry
 
-_SUITES: dict[str, Callable[[Any], list[Callable[[Any], None]]]] = {
-    **dict.fromkeys(("approximation", "estimator", "joint_approximation"), variances.applicable),
-    "sampler": samplers.applicable,
-    "interval": intervals.applicable,
-    "calibration": calibrations.applicable,
-    "statistic": statistics.applicable,
+#: Each has `applicable`, which chooses a method's checks, and `unverified`, which says what they
+#: leave open.
+_SUITES: dict[str, Any] = {
+    **dict.fromkeys(("approximation", "estimator", "joint_approximation"), variances),
+    "sampler": samplers,
+    "interval": intervals,
+    "calibration": calibrations,
+    "statistic": statistics,
 }
 
 
@@ -45,6 +48,11 @@ class Check:
         """What is checked."""
         return self._run.__name__
 
+    @property
+    def purpose(self) -> str:
+        """What must hold, in a sentence."""
+        return (self._run.__doc__ or self.name).partition("\n")[0]
+
     def __call__(self) -> None:
         """Run the check, and raise `CheckFailed` if the method falls short or crashes.
 
@@ -53,12 +61,9 @@ class Check:
         >>> check = uq.testing.checks("rosen")[0]
         >>> check()
         """
-        try:
+        quietly = warnings.catch_warnings(action="ignore", category=UnequalWarning)
+        with quietly, trying(check=self.purpose):
             self._run(self.method)
-        except CheckFailed:
-            raise
-        except Exception as error:
-            raise CheckFailed(f"{type(error).__name__}: {error}") from error
 
     def __repr__(self) -> str:
         return f"{self.method.kind}-{self.method.name}-{self.name}"
@@ -86,6 +91,46 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
     >>> check.method
     <estimator rosen>
     """
+    return [
+        Check(each, run)
+        for each in _methods(method, kind)
+        for run in _SUITES[each.kind].applicable(each)
+    ]
+
+
+def unverified(method: str | Method | type[Method], kind: str | None = None) -> list[str]:
+    """Say what a method's checks leave open, so that its author knows what else to test.
+
+    Parameters
+    ----------
+    method : str, class or instance
+        The method, as for `checks`.
+    kind : str, default None
+        Only the method of this kind, such as "estimator".
+
+    Returns
+    -------
+    list of str
+        A sentence for each thing that no check of this method shows.
+
+    Examples
+    --------
+    >>> uq.testing.unverified("mean")[-1]
+    'That it is the statistic which you mean. Compare one value with a published figure.'
+    """
+    gaps = []
+    for each in _methods(method, kind):
+        gaps += _SUITES[each.kind].unverified(each)
+        if options := list(each.Options.model_fields):
+            gaps.append(
+                f"Other values of its options ({listing(options)}). To check those, hand "
+                "`unequal.testing.checks` the method with its options set."
+            )
+    return list(dict.fromkeys(gaps))
+
+
+def _methods(method: str | Method | type[Method], kind: str | None) -> list[Any]:
+    """Load a method; or for a name that several kinds share, each of them."""
     if kind is not None:
         check_choice("kind", kind, INTERFACES)
     kinds = [kind or str(getattr(method, "kind", "estimator"))]
@@ -96,8 +141,7 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
             close = difflib.get_close_matches(method, {info.name for info in known})
             hint = f"Did you mean {listing(close)}?" if close else "Is its package installed?"
             raise InputError(f"There is no method named {method!r}. {hint}", "method")
-    found: list[Any] = [registry().find(INTERFACES[each], method) for each in kinds]
-    return [Check(each, run) for each in found for run in _SUITES[each.kind](each)]
+    return [registry().find(INTERFACES[each], method) for each in kinds]
 
 
 def parametrize(*methods: str | Method | type[Method]) -> Any:

@@ -201,3 +201,10 @@ def applicable(method: _Method | JointApproximation) -> list[Callable[[Any], Non
     if isinstance(method, Estimator):
         checks += [declared_needs] + [running] * (type(method).running is not Estimator.running)
     return checks
+
+
+def unverified(method: _Method | JointApproximation) -> list[str]:
+    """Say what the checks leave open."""
+    return [
+        "Its behaviour on inputs that are much larger or more extreme than those of the checks."
+    ]

@@ -1,6 +1,7 @@
 """unequal methods, and unequal check"""
 
 import itertools
+import textwrap
 from dataclasses import asdict
 from json import dumps
 from typing import Annotated
@@ -42,7 +43,7 @@ def check(
 ) -> int:
     """Run the conformance checks on a method."""
     from unequal.checks.expectations import CheckFailed
-    from unequal.checks.suite import checks
+    from unequal.checks.suite import checks, unverified
 
     failed, every = 0, checks(name, kind)
     for each in every:
@@ -53,4 +54,7 @@ def check(
             failed += 1
             print(f"FAILED  {each!r}: {failure}")
     print(f"{len(every) - failed} of {len(every)} checks passed.")
+    print("\nNot verified:")
+    for gap in unverified(name, kind):
+        print(textwrap.fill(gap, 100, initial_indent="- ", subsequent_indent="  "))
     return int(failed > 0)

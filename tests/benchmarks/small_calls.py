@@ -1,0 +1,44 @@
+"""Calls that people make in loops: python tests/benchmarks/small_calls.py [OTHER_PYTHON]
+
+With the Python of an environment that has another release, it gives our times over that one's.
+"""
+
+import json
+import subprocess
+import sys
+import timeit
+
+import numpy as np
+
+import unequal as uq
+
+
+def microseconds():
+    frame = uq.mu284()
+    kept = ~np.isin(frame["LABEL"], [16, 114, 137])
+    size, y, rng = frame["P85"][kept] * 1.0, frame["RMT85"][kept] * 1.0, np.random.default_rng(1)
+    design = uq.design(size=size, n=40)
+    sample = design.draw(rng)
+    sampled = y[sample.units]
+
+    def draw_and_total():
+        fresh = design.draw(rng)
+        return fresh.total(y[fresh.units]).se
+
+    calls = {
+        "a total": lambda: sample.total(sampled).se,
+        "a mean": lambda: sample.mean(sampled).se,
+        "a draw and its total": draw_and_total,
+        "a fit and a draw": lambda: uq.design(size=size, n=40).draw(rng),
+    }
+    return {name: 1e5 * min(timeit.repeat(f, number=10, repeat=300)) for name, f in calls.items()}
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--json"]:
+        print(json.dumps(microseconds()))
+    else:
+        others = [subprocess.check_output([each, __file__, "--json"]) for each in sys.argv[1:]]
+        for name, ours in microseconds().items():
+            ratios = (f"{ours / json.loads(each)[name]:.2f} times" for each in others)
+            print(f"{name}: {ours:.0f} µs", *ratios, sep="; ")
