@@ -1,125 +1,253 @@
 """Checks for statistics. Each runs on every component."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from unequal.checks.expectations import expect, expect_close
-from unequal.estimation.statistics.choosing import USUAL_SHARE
+from unequal.checks.trials import Watched, trying
 from unequal.estimation.statistics.evaluation import Evaluation, OfQuantiles, evaluate
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.interval import OTHER, TOTAL
 from unequal.model.interfaces.method import speaks_for
-from unequal.model.interfaces.statistic import Statistic, is_linear, way_of
-
-_ROWS = 45
-#: Positive and without ties, so that logarithms, ranks and their derivatives all exist.
-_X = as_generator(1).gamma(4, size=_ROWS) + 0.5
-_Y = _X * as_generator(2).uniform(0.5, 2.5, _ROWS)
-_WEIGHTS = as_generator(3).uniform(1, 9, _ROWS)
-#: Three domains that differ in size, with their rows mixed.
-_DOMAIN = as_generator(4).permutation(np.repeat([0, 1, 2], [10, 15, 20]))
-_EVERY_ROW = np.arange(_ROWS)
+from unequal.model.interfaces.statistic import Statistic, StatisticData, is_linear, way_of
 
 
-def _evaluated(
-    statistic: Statistic, rows: Ints, weights: Floats = _WEIGHTS, codes: Ints | None = None
-) -> Evaluation:
-    """Give the statistic on some rows: as one domain, or in the domains that `codes` gives."""
-    domains = Domains.single(rows) if codes is None else Domains(rows, codes, int(codes.max()) + 1)
-    y = _Y if statistic.variable == "numbers" else (_Y > 1.4 * _X).astype(float)
-    x = _X[rows] if "x" in statistic.inputs else None
-    p = USUAL_SHARE if "p" in statistic.inputs else None
-    return evaluate(statistic, domains, weights, y[rows], x, p)[0].evaluation
+class _Rows(NamedTuple):
+    """The input of a statistic."""
+
+    y: Floats
+    x: Floats
+    weights: Floats
+    domain: Ints
+    p: float = 0.5
+
+    def take(self, rows: Any) -> "_Rows":
+        return _Rows(self.y[rows], self.x[rows], self.weights[rows], self.domain[rows], self.p)
+
+    def as_one_domain(self) -> "_Rows":
+        return self._replace(domain=0 * self.domain)
+
+    def described(self, statistic: Statistic) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in (*statistic.inputs, "weights")}
+        return given | ({"domain": self.domain} if self.domain.any() else {})
+
+    def evaluated(self, statistic: Statistic) -> Evaluation:
+        domains = Domains(np.arange(len(self.y)), self.domain, int(self.domain.max()) + 1)
+        x = self.x.copy() if "x" in statistic.inputs else None
+        p = self.p if "p" in statistic.inputs else None
+        return evaluate(statistic, domains, self.weights, self.y.copy(), x, p)[0].evaluation
+
+
+def _inputs(statistic: Statistic) -> list[_Rows]:
+    """Give a small domain, and three of unlike sizes on another scale, with their rows mixed.
+
+    The values are positive and without ties, so that logarithms, ranks and derivatives all exist.
+    """
+    inputs, rng = [], as_generator(1)
+    for sizes, unit, p in (([12], 1, 0.5), ([14, 19, 27], 40, 0.3)):
+        count = sum(sizes)
+        domain = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+        x = unit * (rng.gamma(4, size=count) + 0.5).round(3)
+        y = (x * rng.uniform(0.5, 2.5, count)).round(3)
+        if statistic.variable != "numbers":
+            y = (y > 1.4 * x).astype(float)
+        inputs.append(_Rows(y, x, rng.uniform(1, 9, count).round(2), domain, p))
+    return inputs
+
+
+def declared_inputs(statistic: Statistic) -> None:
+    """It uses `data.x` and `data.p` only if it lists them in `inputs`."""
+    rows, used, way = _inputs(statistic)[0], set[str](), way_of(type(statistic))
+    given = StatisticData(Domains.single(np.arange(len(rows.y))), rows.y, rows.x, rows.p)
+    data = cast(StatisticData, Watched(given, used))
+    with trying(**rows.described(statistic)) as trial:
+        if way == "of_totals":
+            statistic.columns(data)
+        elif way == "value":
+            statistic.value(data, rows.weights)
+        for name in sorted(used & {"x", "p"} - set(statistic.inputs)):
+            try:
+                rows.evaluated(statistic)  # it may only have asked whether there is one
+            except Exception:
+                trial.fail(
+                    f'it uses what it does not declare: "{name}"',
+                    expected=f'"{name}" in its inputs',
+                    came=f"inputs = {statistic.inputs}, so data.{name} is None",
+                    cause="the declaration was forgotten.",
+                )
 
 
 def has_a_value(statistic: Statistic) -> None:
     """On positive values under positive weights, it is a finite number within its `limits`."""
-    values = _evaluated(statistic, _EVERY_ROW).values
     least, most = statistic.limits or (-np.inf, np.inf)
-    expect(np.isfinite(values).all(), f"on {_ROWS} positive values it gave {values.ravel()}")
-    expect(((least <= values) & (values <= most)).all(), f"{values.ravel()} is outside its limits")
+    for rows in _inputs(statistic):
+        with trying(**rows.described(statistic)) as trial:
+            evaluation = rows.evaluated(statistic)
+            values = evaluation.values
+            trial.expect(
+                ((least <= values) & (values <= most)).all(),
+                "it has no value, or one outside its limits",
+                expected=f"numbers from {least:g} to {most:g}",
+                came=next(map(str, evaluation.errors.values()), values),
+                cause="a division by 0, the root of a negative number, or wrong `limits`.",
+            )
 
 
 def ignores_the_order_of_rows(statistic: Statistic) -> None:
     """Sorting the sample changes nothing."""
-    given, reversed_ = (_evaluated(statistic, rows) for rows in (_EVERY_ROW, _EVERY_ROW[::-1]))
-    expect_close(reversed_.values, given.values, "with the rows reversed")
+    for rows in _inputs(statistic):
+        with trying(**rows.described(statistic), change="the rows reversed") as trial:
+            trial.expect_close(
+                rows.take(slice(None, None, -1)).evaluated(statistic).values,
+                rows.evaluated(statistic).values,
+                "the value depends on the order of the rows",
+                cause="y is sorted but its weights are not, or the rows are taken to be sorted.",
+            )
 
 
 def ignores_rows_of_weight_zero(statistic: Statistic) -> None:
     """A row to which a replicate gives no weight counts for nothing."""
-    kept = (_Y.min() < _Y) & (_Y.max() > _Y) & (_EVERY_ROW % 3 > 0)
-    with_zeros = _evaluated(statistic, _EVERY_ROW, _WEIGHTS * kept)
-    without = _evaluated(statistic, _EVERY_ROW[kept])
-    expect_close(with_zeros.values, without.values, "with rows of weight 0, against without them")
+    rows = _inputs(statistic)[1].as_one_domain()
+    kept = np.arange(len(rows.y)) % 3 > 0
+    kept[[rows.y.argmin(), rows.y.argmax()]] = False
+    with_zeros = rows._replace(weights=rows.weights * kept)
+    with trying(**with_zeros.described(statistic)) as trial:
+        trial.expect_close(
+            with_zeros.evaluated(statistic).values,
+            rows.take(kept).evaluated(statistic).values,
+            "rows of weight 0 change the value",
+            cause="something is not weighted, such as data.n, a maximum or a plain mean.",
+        )
 
 
 def weight_counts_as_copies(statistic: Statistic) -> None:
     """A row of weight w stands for w units, so splitting it into two halves changes nothing."""
-    split = np.append(_EVERY_ROW, _EVERY_ROW[::2])
-    halved = np.where(_EVERY_ROW % 2, _WEIGHTS, _WEIGHTS / 2)
-    got, wanted = _evaluated(statistic, split, halved), _evaluated(statistic, _EVERY_ROW)
-    expect_close(got.values, wanted.values, "with some rows split into two of half the weight")
+    rows = _inputs(statistic)[0]
+    number = np.arange(len(rows.y))
+    halved = rows._replace(weights=np.where(number % 2, rows.weights, rows.weights / 2))
+    with trying(**rows.described(statistic), change="every other row split in two") as trial:
+        trial.expect_close(
+            halved.take(np.append(number, number[::2])).evaluated(statistic).values,
+            rows.evaluated(statistic).values,
+            "splitting a row's weight between two copies changes the value",
+            cause="it counts rows where it should sum weights, or it mishandles ties.",
+        )
 
 
 def batch_equals_domains(statistic: Statistic) -> None:
-    """Domains in a table get the values that they get alone."""
-    together = _evaluated(statistic, _EVERY_ROW, codes=_DOMAIN).values
-    for domain in range(together.shape[1]):
-        alone = _evaluated(statistic, _EVERY_ROW[domain == _DOMAIN]).values[:, 0]
-        expect_close(together[:, domain], alone, "a domain among others, against it alone")
+    """Domains in a table get the values that they get alone, also beside an empty one."""
+    rows = _inputs(statistic)[1]
+    with trying(**rows.described(statistic)) as trial:
+        alone = [rows.take(rows.domain == k).as_one_domain().evaluated(statistic) for k in range(3)]
+        apart = rows._replace(domain=np.array([1, 2, 4])[rows.domain])
+        trial.expect_close(
+            apart.evaluated(statistic).values[:, [1, 2, 4]],
+            np.hstack([each.values for each in alone]),
+            "a domain's value depends on the other domains",
+            cause="a column uses the mean or range of data.y, which has all domains' rows.",
+        )
 
 
 def linear_term_is_the_derivative(statistic: Statistic) -> None:
     """The linear term is the derivative of the value with respect to each row's weight."""
-    evaluation = _evaluated(statistic, _EVERY_ROW, codes=_DOMAIN)
-    steps = 1e-4 * np.diag(_WEIGHTS)
-    rise = evaluation.in_replicates(_WEIGHTS + steps) - evaluation.in_replicates(_WEIGHTS - steps)
-    derivative = rise[:, _EVERY_ROW, _DOMAIN] / (2 * steps.diagonal())
-    for terms, wanted in zip(evaluation.terms, derivative, strict=True):
-        complaint = "the linear term, against the value's numerical derivative"
-        expect_close(terms, wanted, complaint, 1e-5 * float(np.abs(wanted).max()) + 1e-12)
+    for rows in _inputs(statistic):
+        with trying(**rows.described(statistic)) as trial:
+            evaluation, steps = rows.evaluated(statistic), 1e-4 * np.diag(rows.weights)
+            up, down = (evaluation.in_replicates(rows.weights + each) for each in (steps, -steps))
+            slopes = (up - down)[:, np.arange(len(rows.y)), rows.domain] / (2 * steps.diagonal())
+            for terms, wanted in zip(evaluation.terms, slopes, strict=True):
+                trial.expect_close(
+                    terms,
+                    wanted,
+                    "the linear term is not the value's numerical derivative",
+                    cause="a part of the derivative is missing. A mean or a sum of weights inside "
+                    "the formula changes with the weight too, and the term itself is not "
+                    "multiplied by the weight.",
+                    slack=1e-5 * float(np.abs(wanted).max()) + 1e-12,
+                )
+
+
+def scales_as_its_family(statistic: Statistic) -> None:
+    """Tripling the weights triples a total, and leaves the other families' values as they are."""
+    rows, factor = _inputs(statistic)[0], 3 if statistic.family == TOTAL else 1
+    with trying(**rows.described(statistic), change="the weights times 3") as trial:
+        trial.expect_close(
+            rows._replace(weights=3 * rows.weights).evaluated(statistic).values,
+            factor * rows.evaluated(statistic).values,
+            f'it does not behave as one of the family "{statistic.family}"',
+            cause="a sum of weights is missing or astray, or `family` is wrong.",
+        )
 
 
 def is_the_weighted_sum(statistic: Statistic) -> None:
     """A statistic that is declared `linear` is Σ w y."""
-    evaluation = _evaluated(statistic, _EVERY_ROW)
-    expect_close(evaluation.values, [[_WEIGHTS @ evaluation.data.y]], "against Σ w y")
-
-
-def inverts_the_distribution(statistic: Statistic) -> None:
-    """At each share, the quantile is within one sampled value of where F reaches that share."""
-    evaluation = _evaluated(statistic, _EVERY_ROW)
-    assert isinstance(evaluation, OfQuantiles)
-    order = np.argsort(_Y)
-    values, cumulative = _Y[order], np.cumsum(_WEIGHTS[order]) / _WEIGHTS.sum()
-    for share in (0.1, 0.25, 0.5, 0.8):
-        place, (got,) = cumulative.searchsorted(share), evaluation.at(np.full(1, share))
-        near = values[place - 1] <= got <= values[place + 1]
-        expect(
-            near, f"at the share {share} it gave {got:.6g}, but F gets there at {values[place]:.6g}"
+    rows = _inputs(statistic)[0]
+    with trying(**rows.described(statistic)) as trial:
+        trial.expect_close(
+            rows.evaluated(statistic).values,
+            [[rows.weights @ rows.y]],
+            "it is not Σ w y",
+            cause="`linear` is declared for another statistic.",
         )
 
 
+def inverts_the_distribution(statistic: Statistic) -> None:
+    """Where each value is held by many rows, a quantile is the one at which F passes the share."""
+    rng, values = as_generator(2), np.array([-2.0, 1, 3, 8])
+    level, domain = rng.permutation(np.arange(240) % 4), np.arange(240) % 3
+    # The shares of the four values differ between the domains, and are about 10, 20, 30 and 40%.
+    weights = 1.0 + (level + domain) % 4
+    rows = _Rows(values[level] + domain, np.ones(240), weights, domain)
+    mass = np.array([np.bincount(level[domain == k], weights[domain == k]) for k in range(3)])
+    upto = mass.cumsum(axis=1) / mass.sum(axis=1, keepdims=True)
+    for index in range(4):
+        for part in (0.15, 0.85):
+            shares = upto[:, index] - part * mass[:, index] / mass.sum(axis=1)
+            with trying(**rows.described(statistic), shares=shares) as trial:
+                evaluation = rows.evaluated(statistic)
+                assert isinstance(evaluation, OfQuantiles)
+                trial.expect_close(
+                    evaluation.at(shares),
+                    values[index] + np.arange(3),
+                    "the quantile is not where the distribution function passes the share",
+                    cause="it ignores the weights or `shares`, or uses data.p for `shares`.",
+                )
+
+
 def applicable(statistic: Statistic) -> list[Callable[[Any], None]]:
-    """Choose the checks by the way in which the statistic is written."""
+    """Choose the checks by the way in which the statistic is written, and its declarations."""
     way = way_of(type(statistic))
-    checks: list[Callable[[Any], None]] = [
-        has_a_value,
-        ignores_the_order_of_rows,
-        ignores_rows_of_weight_zero,
-        batch_equals_domains,
-    ]
-    if way == "quantiles":  # a rule that interpolates may count the rows
-        return [*checks, inverts_the_distribution]
-    checks.append(weight_counts_as_copies)
-    if way == "of_totals" or speaks_for(statistic, "linear_term", "value"):
-        checks.append(linear_term_is_the_derivative)
-    return [*checks, is_the_weighted_sum] if is_linear(statistic) else checks
+    conditions: dict[Callable[[Any], None], bool] = {
+        declared_inputs: way != "quantiles",
+        has_a_value: True,
+        ignores_the_order_of_rows: True,
+        ignores_rows_of_weight_zero: True,
+        weight_counts_as_copies: way != "quantiles",  # a rule that interpolates may count the rows
+        batch_equals_domains: True,
+        linear_term_is_the_derivative: _has_linear_term(statistic),
+        scales_as_its_family: statistic.family != OTHER,
+        is_the_weighted_sum: is_linear(statistic),
+        inverts_the_distribution: way == "quantiles",
+    }
+    return [check for check, applies in conditions.items() if applies]
+
+
+def _has_linear_term(statistic: Statistic) -> bool:
+    way = way_of(type(statistic))
+    return way == "of_totals" or (way == "value" and speaks_for(statistic, "linear_term", "value"))
 
 
 def unverified(statistic: Statistic) -> list[str]:
     """Say what the checks leave open."""
-    return ["That it is the statistic which you mean. Compare one value with a published figure."]
+    gaps = ["What it does with values that are 0, negative or tied, and with negative weights."]
+    if way_of(type(statistic)) == "value" and not _has_linear_term(statistic):
+        gaps.append(
+            "That replicates give it a sound variance. It has no linear term, and the jackknife "
+            "fails for a statistic that is not smooth."
+        )
+    return [
+        *gaps,
+        "That it is the statistic which you mean. Compare one value with a published figure.",
+    ]

@@ -1,7 +1,7 @@
 """How a check objects: with its input, what it expected, what came, and the likely cause."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -70,6 +70,21 @@ class Trial:
         self.fail(
             fault, expected=f"{shown(expected[first])} {where}", came=came[first], cause=cause
         )
+
+
+class Watched:
+    """Stands for the data that a method is handed, and notes the members that it asks for."""
+
+    def __init__(self, data: object, used: set[str]) -> None:
+        self._data, self._used = data, used
+
+    def __getattr__(self, name: str) -> Any:
+        self._used.add(name)
+        return getattr(self._data, name)
+
+    def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the function on this stand-in, so that what it uses is noted too."""
+        return function(self, *arguments)
 
 
 @contextmanager

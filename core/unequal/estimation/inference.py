@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from unequal.estimation.intervals.calling import df_used, ends
+from unequal.estimation.intervals.calling import NeedsEntries, df_used, ends
 from unequal.estimation.intervals.data import EstimatesData, Request, TermsData
 from unequal.estimation.intervals.woodruff import woodruff
 from unequal.estimation.results.estimates import Estimates
@@ -79,8 +79,11 @@ def _by_short_cut(
     value, variances = summary.value, summary.variances
     data = EstimatesData(request, value, variances.values, domains, many.domain)
     srs = _srs_variance(source, domains, summary.spread, many.domain) if design_effects else None
-    figures = (value, variances, ends(request.interval, data), domains.sizes[many.domain])
-    return _assembled(request, data, *figures, srs, None), summary.handed_back
+    try:
+        figures = (value, variances, ends(request.interval, data), domains.sizes[many.domain])
+        return _assembled(request, data, *figures, srs, None), summary.handed_back
+    except NeedsEntries:
+        return None
 
 
 def _variances(component: Component, source: VarianceSource) -> tuple[Variances, Mask | None]:

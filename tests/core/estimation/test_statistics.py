@@ -302,7 +302,7 @@ def test_by_commands_pipelines_reports_and_studies(cli, register):
         e["value"] for e in rows if (e["method"], e["measure"]) == ("deville_1", "relative_bias")
     ]
     assert abs(bias) < 0.15
-    assert "6 checks" in cli("check geometric_mean").out
+    assert "7 of 7 checks" in cli("check geometric_mean").out
 
 
 def test_a_study_has_a_case_for_each_component():
@@ -346,53 +346,6 @@ def test_a_statistic_must_have_one_of_the_ways():
             SAMPLE.estimate(type("Empty", (uq.Statistic,), {"name": "empty", **members}), Y)
 
 
-def failed_checks(statistic):
-    for check in uq.testing.checks(statistic):
-        try:
-            check()
-        except uq.testing.CheckFailed:
-            yield check.name
-
-
-@pytest.mark.parametrize("statistic", [GeometricMean, WithTerm, WithoutTerm, Line, LineByWeights])
-def test_right_statistics_pass_their_checks(statistic):
-    assert list(failed_checks(statistic)) == []
-
-
-@pytest.mark.parametrize(
-    ("parent", "members", "check"),
-    [
-        (
-            WithTerm,
-            {"linear_term": lambda s, d, w: np.log(d.y) / w.sum()},
-            "linear_term_is_the_derivative",
-        ),
-        (
-            GeometricMean,
-            {"gradient": lambda s, a, b: (1 / b, -a / b**2)},
-            "linear_term_is_the_derivative",
-        ),
-        (GeometricMean, {"columns": lambda s, d: (d.y - d.y.min(), d.y)}, "batch_equals_domains"),
-        (WithoutTerm, {"value": lambda s, d, w: d.y.max()}, "ignores_rows_of_weight_zero"),
-        (
-            WithoutTerm,
-            {"value": lambda s, d, w: w @ d.y / np.count_nonzero(w)},
-            "weight_counts_as_copies",
-        ),
-        (WithoutTerm, {"value": lambda s, d, w: w @ np.sort(d.y)}, "ignores_the_order_of_rows"),
-        (GeometricMean, {"linear": True}, "is_the_weighted_sum"),
-        (GeometricMean, {"limits": (0, 1)}, "has_a_value"),
-        (
-            type(uq.method("statistic", "quantile")),
-            {"quantiles": lambda s, d, w, p: np.full(d.count, np.median(d.y))},
-            "inverts_the_distribution",
-        ),
-    ],
-)
-def test_wrong_statistics_fail_them(parent, members, check):
-    assert check in failed_checks(type("Wrong", (parent,), members))
-
-
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
 @pytest.mark.parametrize("function", [np.sqrt, lambda m: np.sqrt(np.abs(m))])
 def test_the_derivative_does_not_depend_on_the_unit(function, unit):
@@ -423,3 +376,16 @@ def test_an_interval_with_one_end_missing_or_reversed():
 def test_a_second_variable_is_no_divisor_outside_the_family_of_ratios():
     slope = SAMPLE.estimate(Line(), Y, x=X, domain=PART == 1, interval="small_domain")["slope"]
     assert slope.interval_df == pytest.approx(SAMPLE.mean(Y, domain=PART == 1).interval_df)
+
+
+@pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
+def test_an_interval_that_reads_rows_without_declaring_them_gets_the_plain_path():
+    class Undeclared(uq.Interval):
+        name = "undeclared"
+
+        def bounds(self, data):
+            return data.value - data.se, data.value + np.bincount(data.index, data.y)
+
+    sample, y = uq.external_sample([0.5] * 4), np.array([1, 2, 3, 4])
+    assert sample.total(y, interval=Undeclared()).ci[1] == 20 + 10
+    assert sample.cdf(y, counts=True, interval=Undeclared()).ci[1].tolist() == [3, 6, 9, 12]

@@ -13,25 +13,33 @@ from unequal.model.interfaces.statistic import Statistic
 from unequal.options.estimate import AUTO
 from unequal.registry.lookup import registry
 
+#: The members of `IntervalData` that need "size", and all those that need "terms".
+OF_SIZES = frozenset({"size", "sampled", "sampling_interval"})
+ENTRIES = OF_SIZES | {"index", "y", "x", "weight", "term", "pi"}
+ENTRIES |= {"sum", "unit_sum", "variance_of", "third_moment"}
+
+
+class NeedsEntries(UnsupportedError):
+    """An interval has asked a short cut for the entries, so the plain path must serve it."""
+
 
 class EstimatesOnly(IntervalData):
-    """The base of the data for an interval that has not asked for the entries."""
+    """The base of the data for an interval that has not declared "terms"."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise NeedsEntries(name) if name in ENTRIES else AttributeError(name)
 
     def sum(self, values: Floats) -> Floats:
-        raise _undeclared()
+        raise NeedsEntries("sum")
 
     def unit_sum(self, values: Floats) -> Floats:
-        raise _undeclared()
+        raise NeedsEntries("unit_sum")
 
     def variance_of(self, term: Floats) -> Floats:
-        raise _undeclared()
+        raise NeedsEntries("variance_of")
 
     def third_moment(self, coefficient: Callable[[Floats], Floats]) -> Floats:
-        raise _undeclared()
-
-
-def _undeclared() -> UnsupportedError:
-    return UnsupportedError('The interval used the entries without listing "terms" in its needs.')
+        raise NeedsEntries("third_moment")
 
 
 def known_as(statistic: Statistic, interval: Interval) -> str:

@@ -10,7 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.intervals.calling import EstimatesOnly, df_used, ends, known_as
+from unequal.estimation.intervals.calling import (
+    EstimatesOnly,
+    NeedsEntries,
+    df_used,
+    ends,
+    known_as,
+)
 from unequal.estimation.results.estimates import NO_WIDTH, Estimate
 from unequal.estimation.samples.call import Call
 from unequal.estimation.samples.selection import Selection, Stage
@@ -65,7 +71,11 @@ def estimate(call: Call, domain: Domains, data: StatisticData) -> Estimate | Non
     figures = _Figures(
         known_as(statistic, interval), options.level, value, estimated, stage, domain.rows
     )
-    lower, upper = (end.item() for end in ends(interval, figures))
+    try:
+        lower, upper = (end.item() for end in ends(interval, figures))
+        df = df_used(interval, figures).item()
+    except NeedsEntries:
+        return None
     if not NO_WIDTH * abs(value) < upper - lower < math.inf:
         return None
     head = (
@@ -77,7 +87,6 @@ def estimate(call: Call, domain: Domains, data: StatisticData) -> Estimate | Non
         options.level,
         data.n,
     )
-    df = df_used(interval, figures).item()
     return Estimate(
         *head, None, estimated, srs_variance, (lower, upper), None if math.isnan(df) else df
     )

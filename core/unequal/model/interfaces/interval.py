@@ -255,6 +255,8 @@ class Interval(Method, ABC):
         "terms" if it uses the entries of `IntervalData`; "size" as well if it uses the sizes.
     one_sided : bool, default False
         Only its upper end has the stated level.
+    conservative : bool, default False
+        It is meant to cover more often than its level says, so the checks let it be wide.
     within_range : bool, default False
         A claim, which the conformance checks verify: for a proportion, it stays in [0, 1].
 
@@ -272,6 +274,7 @@ class Interval(Method, ABC):
     statistics: ClassVar[tuple[str, ...]] = FAMILIES
     needs: ClassVar[tuple[str, ...]] = ()
     one_sided: ClassVar[bool] = False
+    conservative: ClassVar[bool] = False
     within_range: ClassVar[bool] = False
 
     @abstractmethod

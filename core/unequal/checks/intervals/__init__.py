@@ -1,0 +1,44 @@
+"""Checks for intervals. Each runs on every built-in statistic to which the interval applies."""
+
+from collections.abc import Callable
+from typing import Any
+
+from unequal.checks.intervals import consistency, coverage
+from unequal.checks.intervals.cases import statistics_for
+from unequal.model.interfaces.interval import SHARES, Interval
+from unequal.model.interfaces.method import speaks_for
+
+
+def applicable(interval: Interval) -> list[Callable[[Any], None]]:
+    """Choose the checks by the interval's declarations."""
+    for_shares = any(each.family in SHARES for each in statistics_for(interval))
+    conditions: dict[Callable[[Any], None], bool] = {
+        consistency.declared_needs: True,
+        consistency.holds_the_estimate: True,
+        consistency.grows_with_level: True,
+        consistency.follows_the_unit: True,
+        consistency.ignores_the_order_of_rows: True,
+        consistency.mirrors_the_variable: not interval.one_sided,
+        consistency.batch_equals_domains: True,
+        consistency.states_its_df: speaks_for(interval, "degrees_of_freedom", "bounds"),
+        consistency.within_range: interval.within_range and for_shares,
+        coverage.is_normal_in_a_large_sample: not interval.conservative,
+        coverage.covers: True,
+        coverage.covers_in_a_small_sample: True,
+    }
+    return [check for check, applies in conditions.items() if applies]
+
+
+def unverified(interval: Interval) -> list[str]:
+    """Say what the checks leave open."""
+    gaps = [
+        "Its coverage on your own data, above all on skewed variables and in small domains. "
+        "`unequal compare --by` measures that.",
+        "Terms that matter only in small samples, such as a correction for skewness. Compare one "
+        "interval with a published figure.",
+    ]
+    if interval.conservative:
+        gaps.append("How much wider it is than it need be, since it is declared `conservative`.")
+    if interval.one_sided:
+        gaps.append("Its lower end, since it is declared `one_sided`.")
+    return gaps

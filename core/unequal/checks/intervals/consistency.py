@@ -1,0 +1,174 @@
+"""Checks that an interval's ends follow its input as they must."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from unequal.checks.intervals.cases import Case, cases_for, some_rows, statistics_for
+from unequal.checks.trials import Watched, trying
+from unequal.estimation.intervals.calling import ENTRIES, OF_SIZES
+from unequal.estimation.results.estimates import Estimates
+from unequal.model.inputs.validation import Floats, as_generator
+from unequal.model.interfaces.interval import SHARES, Interval, IntervalData
+from unequal.model.interfaces.statistic import way_of
+
+
+def _ends(estimates: Estimates) -> Floats:
+    """Give the two ends of each interval."""
+    return np.column_stack([estimates.lower, estimates.upper])
+
+
+def declared_needs(interval: Interval) -> None:
+    """It uses the sampled rows only if it declares "terms", and their sizes only with "size"."""
+    used: set[str] = set()
+
+    class Watching(Interval):
+        name, statistics, needs = interval.name, interval.statistics, interval.needs
+
+        def bounds(self, data: IntervalData) -> tuple[Floats, Floats]:
+            return interval.bounds(cast(IntervalData, Watched(data, used)))
+
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic)) as trial:
+            case.estimates(statistic, Watching())
+            for need, members in (("terms", ENTRIES), ("size", OF_SIZES)):
+                trial.expect(
+                    need in interval.needs or not used & members,
+                    f'it uses what it does not declare: "{need}"',
+                    expected=f'"{need}" in its needs',
+                    came=f"needs = {interval.needs}, and it read {sorted(used & members)}",
+                    cause="without that, tables of many categories or points first try a short cut "
+                    "that has no rows to give it.",
+                )
+
+
+def holds_the_estimate(interval: Interval) -> None:
+    """The estimate lies between two finite ends that differ."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic)) as trial:
+            estimates = case.estimates(statistic, interval)
+            inside = (estimates.lower <= estimates.value) & (estimates.value <= estimates.upper)
+            trial.expect(
+                inside.all() and estimates.all_have_width,
+                "an interval is empty, unbounded, or leaves its estimate out",
+                expected={"finite ends around": estimates.value},
+                came=_ends(estimates),
+                cause="a wrong sign, or ends that are not measured from data.value.",
+            )
+
+
+def grows_with_level(interval: Interval) -> None:
+    """A higher level gives an interval that holds the other, and is wider."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic)) as trial:
+            low, high = (case.estimates(statistic, interval, level) for level in (0.8, 0.98))
+            holds = (high.lower <= low.lower) & (low.upper <= high.upper)
+            trial.expect(
+                holds.all() and (high.upper - high.lower).sum() > (low.upper - low.lower).sum(),
+                "98% is no wider than 80%",
+                expected={"ends outside": _ends(low)},
+                came=_ends(high),
+                cause="data.level is not used, or a tail is taken for the level.",
+            )
+
+
+def follows_the_unit(interval: Interval) -> None:
+    """Measuring y and the sizes in another unit changes the ends as it does the estimate."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic), change="y and the sizes times 1024") as trial:
+            larger = case.with_rows(y=1024 * case.rows.y, size=1024 * case.rows.size)
+            one, other = (each.estimates(statistic, interval) for each in (case, larger))
+            trial.expect_close(
+                _ends(other),
+                _ends(one) * (other.value / one.value)[:, None],
+                "the ends do not follow the unit of y",
+                cause="the variance stands where the standard error should, or a power is wrong.",
+            )
+
+
+def ignores_the_order_of_rows(interval: Interval) -> None:
+    """Sorting the sample changes nothing."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic), change="the rows shuffled") as trial:
+            shuffled = case.take(as_generator(1).permutation(len(case.pi)))
+            trial.expect_close(
+                _ends(shuffled.estimates(statistic, interval)),
+                _ends(case.estimates(statistic, interval)),
+                "the ends depend on the order of the rows",
+                cause="it takes the entries to be sorted, by data.index or by y.",
+            )
+
+
+def mirrors_the_variable(interval: Interval) -> None:
+    """The interval of -y is that of y reversed, and so is that of a share's complement."""
+    for case, statistic in cases_for(interval):
+        if way_of(type(statistic)) == "quantiles" or "size" in interval.needs:
+            continue
+        with trying(**case.described(statistic), change="-y, or for a share 1 - y") as trial:
+            mirrored = case.with_rows(y=-case.rows.y, marked=1 - case.rows.marked)
+            one, other = (each.estimates(statistic, interval) for each in (case, mirrored))
+            if statistic.family in SHARES or np.allclose(other.value, -one.value):
+                trial.expect_close(
+                    _ends(other),
+                    (one.value + other.value)[:, None] - _ends(one)[:, ::-1],
+                    "the two ends are not found alike",
+                    cause="the formulas of the lower and the upper end differ by more than a sign.",
+                )
+
+
+def batch_equals_domains(interval: Interval) -> None:
+    """Domains in a table get the intervals that they get alone."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic)) as trial:
+            together = _ends(case.estimates(statistic, interval))
+            alone = [
+                _ends(case.estimates(statistic, interval, only=k)) for k in range(len(together))
+            ]
+            trial.expect_close(
+                together,
+                np.concatenate(alone),
+                "a domain's interval depends on the other domains",
+                cause="a sum, mean or maximum runs over the whole batch. Sum by estimate with "
+                "data.sum, and go back to the entries with data.index.",
+            )
+
+
+def states_its_df(interval: Interval) -> None:
+    """The degrees of freedom that it states are at least 1, and no more than the design's."""
+    for case, statistic in cases_for(interval):
+        with trying(**case.described(statistic)) as trial:
+            estimates = case.estimates(statistic, interval)
+            df = estimates.interval_df
+            trial.expect(
+                np.isnan(df).all() or ((df >= 1) & (df <= estimates.df)).all(),
+                "the degrees of freedom are not possible",
+                expected={"from 1 to": estimates.df},
+                came=df,
+                cause="`degrees_of_freedom` does not give those that `bounds` uses.",
+            )
+
+
+def within_range(interval: Interval) -> None:
+    """For a share of few units, with no event, one or all, the ends hold it within [0, 1]."""
+    rows, zeros = some_rows(5, 1, 2), np.zeros(5, dtype=np.int64)
+    statistic = next(each for each in statistics_for(interval) if each.family in SHARES)
+    ends: dict[int, Any] = {}
+    for events in (0, 1, 4, 5):
+        marked = (np.arange(5) < events).astype(float)
+        case = Case("5 rows", rows._replace(marked=marked), np.full(5, 0.1), zeros, None)
+        with trying(**case.described(statistic), level=0.99) as trial:
+            lower, upper = ends[events] = _ends(case.estimates(statistic, interval, 0.99))[0]
+            trial.expect(
+                0 <= lower <= events / 5 <= upper <= 1,
+                "an end is outside [0, 1], or on the wrong side of the share",
+                expected=f"ends from 0 to 1, around {events / 5}",
+                came=[lower, upper],
+                cause="`within_range` is declared, but a share of 0 or 1 is not provided for.",
+            )
+            if 5 - events in ends and not interval.one_sided:
+                trial.expect_close(
+                    [lower, upper],
+                    1 - ends[5 - events][::-1],
+                    f"the ends are not those for {5 - events} of 5, reversed",
+                    cause="a share of 0 and a share of 1 are not treated alike.",
+                )
