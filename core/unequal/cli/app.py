@@ -20,7 +20,7 @@ from unequal.cli import (
     run,
     weight,
 )
-from unequal.cli.commands import NoRepeats
+from unequal.cli.commands import Command
 
 app = typer.Typer(
     add_completion=False,
@@ -43,7 +43,7 @@ for _command in (
     plugins.check,
     demo.demo,
 ):
-    app.command(cls=NoRepeats)(_command)
+    app.command(cls=Command, epilog=vars(_command)["epilog"])(_command)
 
 
 def _version(wanted: bool) -> None:
@@ -58,7 +58,10 @@ def _top(
         bool, typer.Option("--version", callback=_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Draw samples with unequal probabilities, and estimate from them."""
+    """Draw samples with unequal probabilities, and estimate from them.
+
+    To see it at work, run unequal demo. For a command's flags and examples, add --help to it.
+    """
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 import sys
+import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -16,15 +17,33 @@ from typer.core import TyperCommand
 from unequal.cli import interrupts, progress
 from unequal.cli.flags import as_flags, parameters_of
 from unequal.model.errors import UnequalError, UnequalWarning
-from unequal.options.reading import Reading
+from unequal.options.declaring import Group
 
 _Command = Callable[..., int | None]
 
 
-class NoRepeats(TyperCommand):
-    """Refuses a flag that is given twice and takes one value, where the last would silently win."""
+class Command(TyperCommand):
+    """A command whose help has its flags in groups, and ends with examples."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        rows: dict[str, list[tuple[str, str]]] = {"Arguments": []}
+        rows |= {group.value: [] for group in Group}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                rows[_heading(parameter)].append(row)
+        width = max(len(name) for listed in rows.values() for name, _ in listed)
+        for heading, listed in rows.items():
+            if listed:
+                with formatter.section(heading):
+                    formatter.write_dl([(name.ljust(width), text) for name, text in listed])
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """Write the examples unwrapped, so that each can be pasted into a shell."""
+        with formatter.section("Examples"):
+            formatter.write(textwrap.indent(f"{self.epilog}\n", "  "))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a repeated flag that takes one value, where the last would silently win."""
         seen = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
         for parameter, count in seen.items():
             if count > 1 and not (parameter.multiple or getattr(parameter, "is_flag", False)):
@@ -32,10 +51,18 @@ class NoRepeats(TyperCommand):
         return super().parse_args(ctx, args)
 
 
+def _heading(parameter: Any) -> str:
+    if parameter.param_type_name == "argument":
+        return "Arguments"
+    return getattr(parameter, "rich_help_panel", None) or Group.OTHER.value
+
+
 def command(
-    *specs: type[BaseModel], names_keys: bool = False
+    *specs: type[BaseModel], examples: str = "", names_keys: bool = False
 ) -> Callable[[_Command], Callable[..., None]]:
     """Make a command of a function, whose `**flags` receives the flags of `specs`.
+
+    Its help ends with `examples`, which are command lines, each under a comment.
 
     Warnings and a user's mistakes become short lines on standard error. In them an argument in
     backticks is shown as its flag, unless the command `names_keys` of a file.
@@ -55,18 +82,18 @@ def command(
         ]
         taken = {each.name for each in declared}
         added = [each for spec in specs for each in parameters_of(spec) if each.name not in taken]
-        shown = sorted([*added, *declared], key=_place_in_help)
+        shown = sorted([*declared, *added], key=_is_optional)
         vars(run)["__signature__"] = inspect.Signature(shown)
         run.__annotations__ = {each.name: each.annotation for each in shown}
+        vars(run)["epilog"] = inspect.cleandoc(examples)
         del vars(run)["__wrapped__"]
         return run
 
     return decorate
 
 
-def _place_in_help(parameter: inspect.Parameter) -> tuple[bool, bool]:
-    """What is required comes first, and the flags for reading last."""
-    return parameter.default not in (..., parameter.empty), parameter.name in Reading.model_fields
+def _is_optional(parameter: inspect.Parameter) -> bool:
+    return parameter.default not in (..., parameter.empty)
 
 
 def _force_as_flag(message: object) -> str:

@@ -6,12 +6,13 @@ from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
 from unequal.model.progress import doing
-from unequal.options.declaring import Choice
+from unequal.options.declaring import Choice, Group
 from unequal.options.pipeline import PopulationStep, StudyStep
 
 _Sizes = Annotated[
     list[str] | None,
     f.flag(
+        Group.DESIGN,
         "A sample size, or a column or file of one for each stratum. Repeatable. Or STRATUM=N for "
         "each stratum of one design.",
         "N",
@@ -20,18 +21,29 @@ _Sizes = Annotated[
 ]
 
 
-@command(PopulationStep, StudyStep)
+@command(
+    PopulationStep,
+    StudyStep,
+    examples="""
+    # Score every variance estimator on 1,000 samples of 20
+    unequal compare frame.csv --size P85 --y RMT85 -n 20 --replicates 1000
+    """,
+)
 def compare(
     frame: f.FrameArgument,
-    y: Annotated[str, f.flag("The variable.", "COL", "--y")],
+    y: Annotated[str, f.flag(Group.STATISTIC, "The variable.", "COL", "--y")],
     n: _Sizes = None,
-    sampler: Annotated[list[str] | None, f.flag("A sampler. Repeatable.", "NAME")] = None,
+    sampler: Annotated[
+        list[str] | None, f.flag(Group.SAMPLER, "A sampler. Repeatable.", "NAME")
+    ] = None,
     option: Annotated[
-        list[str] | None, f.flag("An option of the samplers. Repeatable.", "KEY=VALUE", "--option")
+        list[str] | None,
+        f.flag(Group.SAMPLER, "An option of the samplers. Repeatable.", "KEY=VALUE", "--option"),
     ] = None,
     method: f.Methods = None,
     approximation: Annotated[
-        list[str] | None, f.flag("An approximation. Repeatable.", "NAME")
+        list[str] | None,
+        f.flag(Group.VARIANCE, "An approximation of the variance. Repeatable.", "NAME"),
     ] = None,
     then: f.LaterStages = None,
     scheduler: f.Scheduler = None,

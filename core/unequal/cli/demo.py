@@ -7,14 +7,21 @@ from typing import Annotated
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
-from unequal.options.declaring import Choice
+from unequal.options.declaring import Choice, Group
 from unequal.options.design import Drawing
 from unequal.options.estimate import Estimating
 
 
-@command()
+@command(
+    examples="""
+    # Write the frame that the other commands' examples use
+    unequal demo --save frame.csv
+    """
+)
 def demo(
-    save: Annotated[Path | None, f.flag("Only write the frame, to practise on.", "FILE")] = None,
+    save: Annotated[
+        Path | None, f.flag(Group.OUTPUT, "Only write the frame, to practise on.", "FILE")
+    ] = None,
 ) -> None:
     """Draw and estimate on 284 Swedish municipalities."""
     from unequal.cli import display, draw_display

@@ -7,13 +7,22 @@ from unequal.cli.commands import command
 from unequal.options.design import Drawing
 
 
-@command(Drawing)
+@command(
+    Drawing,
+    examples="""
+    # Draw 40 units with probabilities in proportion to P85
+    unequal draw frame.csv --size P85 --id LABEL -n 40 -o drawn.csv
+
+    # Draw 12 whole clusters
+    unequal draw frame.csv --cluster CL --size P75 -n 12 -o clusters.csv
+    """,
+)
 def draw(
     frame: f.FrameArgument,
     output: f.SampleOutput,
     seed: f.Seed = None,
     sampler: f.Sampler = None,
-    option: f.Options = None,
+    option: f.SamplerOptions = None,
     force: f.Force = False,
     **flags: Any,
 ) -> None:

@@ -7,15 +7,27 @@ from typing import Annotated, Any
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError, UnsupportedError
+from unequal.options.declaring import Group
 from unequal.options.estimate import Estimating
 
+_Options = Annotated[
+    list[str] | None,
+    f.flag(Group.VARIANCE, "An option of the estimator. Repeatable.", "KEY=VALUE", "--option"),
+]
 _Output = Annotated[
     Path | None,
-    f.flag("Also write the table: .csv, .tsv, .json, .parquet or .xlsx.", "FILE", "-o", "--output"),
+    f.flag(
+        Group.OUTPUT,
+        "Also write the table: .csv, .tsv, .json, .parquet or .xlsx.",
+        "FILE",
+        "-o",
+        "--output",
+    ),
 ]
 _Report = Annotated[
     Path | None,
     f.flag(
+        Group.OUTPUT,
         "Also write an HTML page: the table, charts, the weights and the methods.",
         "FILE",
         "--report",
@@ -23,11 +35,20 @@ _Report = Annotated[
 ]
 
 
-@command(Estimating)
+@command(
+    Estimating,
+    examples="""
+    # Estimate a total
+    unequal estimate sample.csv --y RMT85
+
+    # Estimate the mean in each region, and keep the table
+    unequal estimate sample.csv --y RMT85 --stat mean --by REG -o means.csv
+    """,
+)
 def estimate(
     sample: f.SampleArgument,
     method: f.Methods = None,
-    option: f.Options = None,
+    option: _Options = None,
     output: _Output = None,
     report: _Report = None,
     json: f.Json = False,

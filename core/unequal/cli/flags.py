@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from typer import Argument, Option
 
 from unequal.model.errors import InputError
-from unequal.options.declaring import Choice, Flag, from_keywords, marked, names_in
+from unequal.options.declaring import Choice, Flag, Group, from_keywords, group_of, marked, names_in
 from unequal.options.design import Then
 from unequal.options.reading import Reading
 
@@ -21,43 +21,63 @@ _NUMBER = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})\s*"
 _DECIMAL = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})(?:\.[0-9]+)?\s*"
 
 
-def flag(text: str, metavar: str, *names: str) -> Any:
-    """Declare a flag that is no field of a specification."""
-    return Option(*names, help=text, metavar=metavar, show_default=False)
+def flag(group: Group, text: str, metavar: str | None, *names: str) -> Any:
+    """Declare a flag, under its heading in the help. One without a `metavar` is a switch."""
+    return Option(
+        *names, help=text, metavar=metavar, show_default=False, rich_help_panel=group.value
+    )
 
 
 FrameArgument = Annotated[
-    Path, Argument(metavar="FRAME", help="The list of units; - is standard input.")
+    Path,
+    Argument(
+        metavar="FRAME", help="The sampling frame, with a row for each unit; - is standard input."
+    ),
 ]
 SampleArgument = Annotated[Path, Argument(metavar="SAMPLE", help="A sample file.")]
-Sampler = Annotated[str | None, flag("See: unequal methods.", "NAME", "--sampler")]
-Options = Annotated[
-    list[str] | None, flag("An option of the method. Repeatable.", "KEY=VALUE", "--option")
+Sampler = Annotated[
+    str | None, flag(Group.SAMPLER, "The sampler; unequal methods lists them.", "NAME", "--sampler")
+]
+SamplerOptions = Annotated[
+    list[str] | None,
+    flag(Group.SAMPLER, "An option of the sampler. Repeatable.", "KEY=VALUE", "--option"),
 ]
 Methods = Annotated[
-    list[str] | None, flag("A variance estimator, or all. Repeatable.", "NAME", "--method")
+    list[str] | None,
+    flag(Group.VARIANCE, "A variance estimator, or all. Repeatable.", "NAME", "--method"),
 ]
-Seed = Annotated[int | None, flag("Made and recorded if not given.", "INT", "--seed")]
+Seed = Annotated[
+    int | None,
+    flag(Group.SAMPLER, "The random seed. Made and recorded if not given.", "INT", "--seed"),
+]
 SampleOutput = Annotated[
-    Path, flag("The sample: .csv, .tsv, .parquet or .xlsx.", "FILE", "-o", "--output")
+    Path, flag(Group.OUTPUT, "The sample: .csv, .tsv, .parquet or .xlsx.", "FILE", "-o", "--output")
 ]
-Force = Annotated[bool, Option("--force", help="Replace an existing sample.")]
-Json = Annotated[bool, Option("--json", help="Print JSON, at full precision.")]
+Force = Annotated[bool, flag(Group.OUTPUT, "Replace an existing sample.", None, "--force")]
+Json = Annotated[bool, flag(Group.OUTPUT, "Print JSON, at full precision.", None, "--json")]
 Frame = Annotated[
     Path | None,
-    flag("The frame, if it has moved; or a folder with every stage's.", "FILE", "--frame"),
+    flag(
+        Group.MOVED,
+        "The frame, if it has moved; or a folder with every stage's.",
+        "FILE",
+        "--frame",
+    ),
 ]
 Record = Annotated[
-    Path | None, flag("The design record, if not beside the sample.", "FILE", "--record")
+    Path | None,
+    flag(Group.MOVED, "The design record, if not beside the sample.", "FILE", "--record"),
 ]
 Scheduler = Annotated[
-    str | None, flag("Run a study on this Dask cluster.", "ADDRESS", "--scheduler")
+    str | None,
+    flag(Group.SIMULATION, "Run a study on this Dask cluster.", "ADDRESS", "--scheduler"),
 ]
 
 
 LaterStages = Annotated[
     list[str] | None,
     flag(
+        Group.STAGES,
         "A later stage, in the flags of draw, such as '-n 5 --sampler srs'. A bare number is its "
         "n. Repeatable.",
         "FLAGS",
@@ -86,9 +106,7 @@ def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
         if field.default and not field.is_required():
             text += f"  [default: {field.default}]"
         kind: Any = bool if mark.metavar is None else (list[str] if several else str) | None
-        option = Option(
-            *(mark.names or [flag_for(name)]), help=text, metavar=mark.metavar, show_default=False
-        )
+        option = flag(group_of(spec, name), text, mark.metavar, *(mark.names or [flag_for(name)]))
         yield inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,

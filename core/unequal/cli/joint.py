@@ -6,14 +6,28 @@ from typing import Annotated, Any
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.progress import doing
+from unequal.options.declaring import Group
 from unequal.options.reading import Reading
 
 
-@command(Reading)
+@command(
+    Reading,
+    examples="""
+    # Write the matrix of joint inclusion probabilities
+    unequal joint sample.csv -o joint.csv
+    """,
+)
 def joint(
     sample: f.SampleArgument,
-    output: Annotated[Path, f.flag("The matrix.", "FILE", "-o", "--output")],
-    approximation: Annotated[str | None, f.flag("For a design without exact ones.", "NAME")] = None,
+    output: Annotated[Path, f.flag(Group.OUTPUT, "The matrix.", "FILE", "-o", "--output")],
+    approximation: Annotated[
+        str | None,
+        f.flag(
+            Group.OUTPUT,
+            "Approximate the joint probabilities, for a design without exact ones.",
+            "NAME",
+        ),
+    ] = None,
     frame: f.Frame = None,
     record: f.Record = None,
     **flags: Any,

@@ -8,39 +8,59 @@ from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
 from unequal.model.progress import doing
-from unequal.options.declaring import Column, marked, names_in
+from unequal.options.declaring import Column, Group, marked, names_in
 from unequal.options.design import DesignOptions, Framing, Rate, Then
 
 if TYPE_CHECKING:
     from unequal.tables.table import Table
 
 
-@command(Framing)
+@command(
+    Framing,
+    examples="""
+    # Find the n that gives the total of RMT85 a cv of 2%
+    unequal plan frame.csv --size P85 --y RMT85 --cv 0.02
+    """,
+)
 def plan(
     frame: f.FrameArgument,
-    y: Annotated[str, f.flag("A proxy for the survey's variable.", "COL", "--y")],
+    y: Annotated[str, f.flag(Group.PRECISION, "A proxy for the survey's variable.", "COL", "--y")],
     cv: Annotated[
-        float, f.flag("The target coefficient of variation, such as 0.02.", "SHARE", "--cv")
+        float,
+        f.flag(
+            Group.PRECISION, "The target coefficient of variation, such as 0.02.", "SHARE", "--cv"
+        ),
     ],
     sampler: f.Sampler = None,
-    option: f.Options = None,
+    option: f.SamplerOptions = None,
     approximation: Annotated[
-        str | None, f.flag("Use this, not the exact variance.", "NAME")
+        str | None,
+        f.flag(Group.PRECISION, "Use this approximation, not the exact variance.", "NAME"),
     ] = None,
     cluster_cost: Annotated[
-        float | None, f.flag("With --cluster: the cost of each drawn cluster.", "COST")
+        float | None,
+        f.flag(Group.PRECISION, "With --cluster: the cost of each drawn cluster.", "COST"),
     ] = None,
     unit_cost: Annotated[
-        float | None, f.flag("The cost of each unit drawn within a cluster.", "COST")
+        float | None,
+        f.flag(Group.PRECISION, "The cost of each unit drawn within a cluster.", "COST"),
     ] = None,
     then: Annotated[
         str | None,
-        f.flag("With costs: the second stage, in the flags of draw but -n.", "FLAGS", "--then"),
+        f.flag(
+            Group.STAGES,
+            "With costs: the second stage, in the flags of draw but -n.",
+            "FLAGS",
+            "--then",
+        ),
     ] = None,
     json: f.Json = False,
     **flags: Any,
 ) -> None:
-    """Find the smallest or cheapest sample that reaches a precision, and how to draw it."""
+    """Find the smallest or cheapest sample that reaches a precision.
+
+    It prints the command that draws that sample.
+    """
     from unequal.cli import display
     from unequal.designs.plans import planning
     from unequal.model.rows import show

@@ -10,9 +10,15 @@ from typer import Argument
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
+from unequal.options.declaring import Group
 
 
-@command()
+@command(
+    examples="""
+    # List the variance estimators
+    unequal methods estimator
+    """
+)
 def methods(
     kind: Annotated[
         str | None, Argument(help="A kind of method, such as sampler or estimator.")
@@ -36,10 +42,17 @@ def methods(
         print()
 
 
-@command()
+@command(
+    examples="""
+    # Check a calibration method
+    unequal check raking
+    """
+)
 def check(
     name: Annotated[str, Argument(help="A method.")],
-    kind: Annotated[str | None, f.flag("Only the method of this kind.", "KIND", "--kind")] = None,
+    kind: Annotated[
+        str | None, f.flag(Group.OTHER, "Only the method of this kind.", "KIND", "--kind")
+    ] = None,
 ) -> int:
     """Run the conformance checks on a method."""
     from unequal.checks.expectations import CheckFailed

@@ -11,7 +11,13 @@ from unequal.model.progress import doing
 from unequal.options.reading import Reading
 
 
-@command(Reading)
+@command(
+    Reading,
+    examples="""
+    # Confirm that a sample is the one that its record describes
+    unequal replay sample.csv
+    """,
+)
 def replay(
     sample: Annotated[Path, Argument(metavar="SAMPLE", help="A sample, or its design record.")],
     frame: f.Frame = None,

@@ -5,20 +5,29 @@ from typing import Annotated, Any
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import listing
+from unequal.options.declaring import Group
 from unequal.options.reading import Reading
 
 
-@command(Reading)
+@command(
+    Reading,
+    examples="""
+    # Replace about a quarter of the sample
+    unequal rotate sample.csv --share 0.25 -o wave2.csv
+    """,
+)
 def rotate(
     sample: f.SampleArgument,
     output: f.SampleOutput,
-    steps: Annotated[int | None, f.flag("The steps in each stratum.", "INT")] = None,
+    steps: Annotated[
+        int | None, f.flag(Group.ROTATION, "The steps in each stratum.", "INT")
+    ] = None,
     share: Annotated[
-        float | None, f.flag("The share to replace on average.", "SHARE", "--share")
+        float | None, f.flag(Group.ROTATION, "The share to replace on average.", "SHARE", "--share")
     ] = None,
     seed: f.Seed = None,
     sampler: f.Sampler = None,
-    option: f.Options = None,
+    option: f.SamplerOptions = None,
     frame: f.Frame = None,
     record: f.Record = None,
     force: f.Force = False,

@@ -4,19 +4,31 @@ from json import dumps
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
 from unequal.model.errors import InputError
 from unequal.model.progress import doing
+from unequal.options.declaring import Group
 from unequal.options.pipeline import Pipeline
 
 
-@command(names_keys=True)
+@command(
+    names_keys=True,
+    examples="""
+    # Run the steps in a file
+    unequal run survey.toml
+
+    # Print every key that such a file may have
+    unequal run --schema
+    """,
+)
 def run(
     pipeline: Annotated[Path | None, Argument(metavar="PIPELINE", help="A TOML file.")] = None,
-    schema: Annotated[bool, Option("--schema", help="Print the JSON Schema of pipelines.")] = False,
+    schema: Annotated[
+        bool, f.flag(Group.OUTPUT, "Print the JSON Schema of pipelines.", None, "--schema")
+    ] = False,
     force: f.Force = False,
     scheduler: f.Scheduler = None,
     json: f.Json = False,

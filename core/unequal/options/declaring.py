@@ -9,6 +9,7 @@ import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
@@ -19,6 +20,29 @@ from unequal.options.stored import Strict
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Group(Enum):
+    """The headings under which a command's help lists its flags, in the order that it does."""
+
+    PRECISION = "Precision and cost"
+    ROTATION = "How much to replace"
+    STATISTIC = "What to estimate"
+    DESIGN = "Sample size and probabilities"
+    STRATA = "Strata"
+    STAGES = "Clusters and stages"
+    SAMPLER = "How to draw"
+    NONRESPONSE = "Nonresponse"
+    CALIBRATION = "Calibration"
+    REPLICATES = "Replicate weights"
+    VARIANCE = "Variance and intervals"
+    SIMULATION = "Simulation"
+    OUTPUT = "Output"
+    OUTSIDE = "A sample that another tool drew"
+    AUXILIARY = "Auxiliary variables"
+    MOVED = "Files that have moved"
+    READING = "Reading files"
+    OTHER = "Options"
 
 
 @dataclass(frozen=True)
@@ -34,6 +58,8 @@ class Flag:
     pairs: bool = False
     #: Its `counts` may be estimates, and so need not be whole.
     estimated: bool = False
+    #: Its heading in the help, if not the `flag_group` of the class that declares the field.
+    group: Group | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +129,13 @@ def marked(spec: type[BaseModel], mark: type[Any]) -> dict[str, Any]:
         for item in field.metadata
         if isinstance(item, mark)
     }
+
+
+def group_of(spec: type[BaseModel], name: str) -> Group:
+    """Give the group of a field's flag: its own, or else that of the class that declares it."""
+    declaring = next(each for each in spec.__mro__ if name in inspect.get_annotations(each))
+    mark: Flag = marked(spec, Flag)[name]
+    return mark.group or getattr(declaring, "flag_group", Group.OTHER)
 
 
 def part(spec: type[_Model], whole: BaseModel) -> _Model:

@@ -1,11 +1,11 @@
 """The options of an estimate."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field, WrapValidator
 
-from unequal.options.declaring import FileName, Flag, Named, Share
+from unequal.options.declaring import FileName, Flag, Group, Named, Share
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
@@ -26,6 +26,8 @@ def _name_or_method(kind: str) -> WrapValidator:
 class StatisticOptions(Strict):
     """What to estimate. Tables and studies share these."""
 
+    flag_group: ClassVar[Group] = Group.STATISTIC
+
     stat: Annotated[str, _name_or_method("statistic"), Flag("NAME")] = Field(
         default="total",
         description="The statistic: total, mean, proportion, ratio, quantile, cdf, or any other "
@@ -38,6 +40,8 @@ class StatisticOptions(Strict):
 
 class Inference(Strict):
     """From a statistic to its interval. Estimates and studies share these."""
+
+    flag_group: ClassVar[Group] = Group.VARIANCE
 
     level: Annotated[Share, Flag("SHARE")] = Field(
         default=0.95, description="The confidence level."
@@ -59,6 +63,8 @@ class Inference(Strict):
 class EstimateOptions(Inference):
     """What every statistic takes."""
 
+    flag_group: ClassVar[Group] = Group.STATISTIC
+
     missing: Annotated[Literal["error", "zero", "drop"], Flag("POLICY")] = Field(
         default="error",
         description="For a missing value: error, zero (it counts as 0) or drop (its unit leaves "
@@ -69,8 +75,10 @@ class EstimateOptions(Inference):
 class TableOptions(StatisticOptions, EstimateOptions):
     """A table of estimates, in terms of a sample's columns."""
 
+    flag_group: ClassVar[Group] = Group.STATISTIC
+
     y: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
-        min_length=1, description="A variable."
+        min_length=1, description="A variable to estimate."
     )
     by: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
         default=[], description="A column of domains. Several are crossed."
@@ -86,15 +94,17 @@ class TableOptions(StatisticOptions, EstimateOptions):
 class Estimating(Labelling, OutsideOptions, TableOptions):
     """A table of estimates from a sample file."""
 
+    flag_group: ClassVar[Group] = Group.VARIANCE
+
     methods: list[Named] = []
     exact: Annotated[bool, Flag()] = Field(
         default=False, description="Add the exact variance of the total, from the frame's y."
     )
-    frame: Annotated[FileName | None, Flag("FILE")] = Field(
+    frame: Annotated[FileName | None, Flag("FILE", group=Group.MOVED)] = Field(
         default=None,
         description="The frame, if it has moved; or a folder with every stage's frame.",
     )
-    record: Annotated[FileName | None, Flag("FILE")] = Field(
+    record: Annotated[FileName | None, Flag("FILE", group=Group.MOVED)] = Field(
         default=None, description="The design record, if it is not beside the sample."
     )
     reading: Reading = Reading()

@@ -1,11 +1,11 @@
 """The options that describe a sample which another tool drew."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from unequal.options.declaring import Columns, CountsSource, Flag
+from unequal.options.declaring import Columns, CountsSource, Flag, Group
 from unequal.options.design import AuxOptions
 
 
@@ -24,6 +24,8 @@ _PopulationSize = Annotated[
 
 class OutsideOptions(AuxOptions):
     """The design of a sample that has no record."""
+
+    flag_group: ClassVar[Group] = Group.OUTSIDE
 
     pi: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None,
@@ -66,7 +68,8 @@ class OutsideOptions(AuxOptions):
     )
     replicate_columns: Annotated[str | None, Flag("PREFIX")] = Field(
         default=None,
-        description="With `weight`: the replicate weights are the columns of this and a number.",
+        description="With `weight`: the prefix of the replicate weights' columns, such as rep for "
+        "rep1, rep2 and so on.",
     )
     replicate_scale: Annotated[PositiveFloat | None, Flag("SCALE")] = Field(
         default=None, description="A variance is this times the replicates' sum of squares."

@@ -1,10 +1,10 @@
 """The pipeline file: a study, or frame → draws → estimates. Paths are relative to the file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
-from unequal.options.declaring import Column, Columns, FileName, Flag, Named, marked
+from unequal.options.declaring import Column, Columns, FileName, Flag, Group, Named, marked
 from unequal.options.design import Drawing, Framing, SampleSize, Then
 from unequal.options.estimate import Estimating
 from unequal.options.stored import Strict
@@ -21,6 +21,8 @@ class Family(Strict):
 
 class PopulationStep(Calibrating, Framing):
     """A population: from a file, the data set that ships with unequal, or a generator."""
+
+    flag_group: ClassVar[Group] = Group.STATISTIC
 
     name: str | None = None
     file: FileName | None = None
@@ -58,23 +60,27 @@ class PopulationStep(Calibrating, Framing):
 class StudyStep(StudyOptions):
     """Every population, under every sampler, at every n."""
 
+    flag_group: ClassVar[Group] = Group.SIMULATION
+
     n: list[SampleSize] = Field(default=[], description="Left out, a population's pi decides.")
     samplers: list[Named] = []
     estimators: list[Named] | None = None
     approximations: list[Named] | None = None
     seed: Annotated[NonNegativeInt | None, Flag("INT")] = Field(
-        default=None, description="Made and recorded if not given."
+        default=None, description="The random seed. Made and recorded if not given."
     )
     size_gives: Literal["inclusion", "poisson"] = Field(
         default="inclusion", description="Which probabilities are proportional to size."
     )
-    output: Annotated[FileName | None, Flag("FILE", ("-o", "--output"))] = Field(
-        default=None, description="Also write the table: .csv, .tsv, .json, .parquet or .xlsx."
+    output: Annotated[FileName | None, Flag("FILE", ("-o", "--output"), group=Group.OUTPUT)] = (
+        Field(
+            default=None, description="Also write the table: .csv, .tsv, .json, .parquet or .xlsx."
+        )
     )
-    report: Annotated[FileName | None, Flag("FILE")] = Field(
+    report: Annotated[FileName | None, Flag("FILE", group=Group.OUTPUT)] = Field(
         default=None, description="Write an HTML report."
     )
-    save: Annotated[FileName | None, Flag("FILE")] = Field(
+    save: Annotated[FileName | None, Flag("FILE", group=Group.OUTPUT)] = Field(
         default=None, description="Store the whole study as JSON."
     )
     checkpoint: Annotated[FileName | None, Flag("FILE")] = Field(

@@ -1,15 +1,17 @@
 """The options for reading a table."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, PositiveInt
 
-from unequal.options.declaring import Columns, Flag
+from unequal.options.declaring import Columns, Flag, Group
 from unequal.options.stored import Strict
 
 
 class Reading(Strict):
     """How to read a table, where the file itself leaves that open."""
+
+    flag_group: ClassVar[Group] = Group.READING
 
     encoding: Annotated[str | None, Flag("NAME")] = Field(
         default=None, description="The file's encoding, such as cp1250."
@@ -30,6 +32,8 @@ class Reading(Strict):
 
 class Labelling(Strict):
     """How to read the columns of labels: strata, clusters, domains, classes and categories."""
+
+    flag_group: ClassVar[Group] = Group.READING
 
     literal: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None,

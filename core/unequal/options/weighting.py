@@ -1,10 +1,10 @@
 """The options of weighting: nonresponse, calibration and replicates."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
-from unequal.options.declaring import FileName, Flag, Named
+from unequal.options.declaring import FileName, Flag, Group, Named
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Labelling, Reading
@@ -24,6 +24,8 @@ _Bounds = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValida
 class Adjusting(Strict):
     """An adjustment for nonresponse."""
 
+    flag_group: ClassVar[Group] = Group.NONRESPONSE
+
     response: Annotated[str | None, Flag("COL")] = Field(
         default=None,
         description="The column that says who responded: true or false, unless `responded` is set.",
@@ -32,7 +34,7 @@ class Adjusting(Strict):
         default=[], description="A value of `response` that marks a respondent."
     )
     ineligible: _Values = Field(
-        default=[], description="One that marks a unit outside the population."
+        default=[], description="A value of `response` that marks a unit outside the population."
     )
     classes: _Columns = Field(
         default=[], description="The column of weighting classes. Several are crossed."
@@ -41,6 +43,8 @@ class Adjusting(Strict):
 
 class Calibrating(Strict):
     """A calibration to sums over the population."""
+
+    flag_group: ClassVar[Group] = Group.CALIBRATION
 
     margin: _Columns = Field(
         default=[], description="Calibrate to the population's count of each category."
@@ -72,6 +76,8 @@ class Calibrating(Strict):
 class Weighting(Labelling, OutsideOptions, Calibrating, Adjusting):
     """The weighting of a sample file."""
 
+    flag_group: ClassVar[Group] = Group.CALIBRATION
+
     targets: Annotated[FileName | None, Flag("FILE")] = Field(
         default=None, description="A table of targets, with columns variable, category and total."
     )
@@ -81,23 +87,23 @@ class Weighting(Labelling, OutsideOptions, Calibrating, Adjusting):
     equal_within: _Columns = Field(
         default=[], description="Keep the weights equal within these clusters. Several are crossed."
     )
-    replicates: Annotated[PositiveInt | Literal["exact", "jackknife"] | None, Flag("COUNT")] = (
-        Field(default=None, description="Make replicate weights: a number, exact or jackknife.")
-    )
-    method: Annotated[Named | None, Flag("NAME")] = Field(
+    replicates: Annotated[
+        PositiveInt | Literal["exact", "jackknife"] | None, Flag("COUNT", group=Group.REPLICATES)
+    ] = Field(default=None, description="Make replicate weights: a number, exact or jackknife.")
+    method: Annotated[Named | None, Flag("NAME", group=Group.REPLICATES)] = Field(
         default=None, description="The variance estimator that the replicates carry."
     )
-    lonely: Annotated[Lonely, Flag("POLICY")] = Field(
+    lonely: Annotated[Lonely, Flag("POLICY", group=Group.REPLICATES)] = Field(
         default="error",
         description="For replicates: the policy for a lonely unit, as in estimates.",
     )
-    seed: Annotated[NonNegativeInt | None, Flag("INT")] = Field(
+    seed: Annotated[NonNegativeInt | None, Flag("INT", group=Group.REPLICATES)] = Field(
         default=None, description="For replicates. Made and recorded if not given."
     )
-    frame: Annotated[FileName | None, Flag("FILE")] = Field(
+    frame: Annotated[FileName | None, Flag("FILE", group=Group.MOVED)] = Field(
         default=None, description="The frame, if it has moved; or a folder with every stage's."
     )
-    record: Annotated[FileName | None, Flag("FILE")] = Field(
+    record: Annotated[FileName | None, Flag("FILE", group=Group.MOVED)] = Field(
         default=None, description="The design record, if it is not beside the sample."
     )
     reading: Reading = Field(default=Reading(), description="The options of `read_table`.")
