@@ -74,7 +74,7 @@ class UpperBound(uq.Interval):
 
 
 class OnLogScale(uq.Interval):
-    name, statistics = "on_log_scale", ("total", "mean", "ratio")
+    name, statistics = "on_log_scale", ("mean", "ratio")
 
     def bounds(self, data):
         ends = data.value * np.exp(
@@ -118,6 +118,21 @@ WRONG = {
     "no degrees of freedom": (
         "states_its_df",
         reaching(usual, degrees_of_freedom=lambda self, data: 0 * data.df),
+    ),
+    "certainty units scaled": (
+        "certainty_units_add_exactly",
+        reaching(lambda d: usual(d) * (1 + 1e-4 * d.sum(d.y)), needs=("terms",)),
+    ),
+    "half of the skewness": (
+        "corrects_skewness",
+        reaching(
+            usual,
+            lambda d: (
+                usual(d) + d.third_moment(np.ones_like) * (2 * d.t() ** 2 + 1) / 12 / d.variance
+            ),
+            needs=("terms",),
+            corrects_skewness=True,
+        ),
     ),
     "past 1": ("within_range", reaching(usual, within_range=True)),
     "shrunk in small samples": (

@@ -7,6 +7,7 @@ from unequal.checks.intervals import consistency, coverage
 from unequal.checks.intervals.cases import statistics_for
 from unequal.model.interfaces.interval import SHARES, Interval
 from unequal.model.interfaces.method import speaks_for
+from unequal.model.interfaces.statistic import is_linear
 
 
 def applicable(interval: Interval) -> list[Callable[[Any], None]]:
@@ -20,9 +21,11 @@ def applicable(interval: Interval) -> list[Callable[[Any], None]]:
         consistency.ignores_the_order_of_rows: True,
         consistency.mirrors_the_variable: not interval.one_sided,
         consistency.batch_equals_domains: True,
+        consistency.certainty_units_add_exactly: any(map(is_linear, statistics_for(interval))),
         consistency.states_its_df: speaks_for(interval, "degrees_of_freedom", "bounds"),
         consistency.within_range: interval.within_range and for_shares,
-        coverage.is_normal_in_a_large_sample: not interval.conservative,
+        coverage.is_normal_in_a_large_sample: True,
+        coverage.corrects_skewness: interval.corrects_skewness,
         coverage.covers: True,
         coverage.covers_in_a_small_sample: True,
     }
@@ -34,8 +37,8 @@ def unverified(interval: Interval) -> list[str]:
     gaps = [
         "Its coverage on your own data, above all on skewed variables and in small domains. "
         "`unequal compare --by` measures that.",
-        "Terms that matter only in small samples, such as a correction for skewness. Compare one "
-        "interval with a published figure.",
+        "Terms that matter only in small samples, beyond their rough size. Compare one interval "
+        "with a published figure.",
     ]
     if interval.conservative:
         gaps.append("How much wider it is than it need be, since it is declared `conservative`.")

@@ -10,7 +10,7 @@ from unequal.estimation.intervals.calling import ENTRIES, OF_SIZES
 from unequal.estimation.results.estimates import Estimates
 from unequal.model.inputs.validation import Floats, as_generator
 from unequal.model.interfaces.interval import SHARES, Interval, IntervalData
-from unequal.model.interfaces.statistic import way_of
+from unequal.model.interfaces.statistic import Statistic, is_linear, way_of
 
 
 def _ends(estimates: Estimates) -> Floats:
@@ -133,19 +133,49 @@ def batch_equals_domains(interval: Interval) -> None:
             )
 
 
+def certainty_units_add_exactly(interval: Interval) -> None:
+    """A certainty unit's y moves both ends of a total by just that amount."""
+    case, statistic = next(each for each in cases_for(interval) if is_linear(each[1]))
+    without = case.with_rows(y=np.where(case.pi == 1, 0, case.rows.y))
+    with trying(**case.described(statistic), change="the certainty unit's y set to 0") as trial:
+        one, other = (each.estimates(statistic, interval) for each in (case, without))
+        trial.expect_close(
+            _ends(one) - _ends(other),
+            np.outer(one.value - other.value, [1, 1]),
+            "a certainty unit does not move the ends by its y",
+            cause="the rows with data.pi = 1 are taken to be uncertain, or are left out.",
+            slack=1e-8,
+        )
+
+
 def states_its_df(interval: Interval) -> None:
-    """The degrees of freedom that it states are at least 1, and no more than the design's."""
+    """The degrees of freedom that it states are from 1 up to the design's.
+
+    With equal weights, in one stratum, they are no fewer than a domain's units less 1.
+    """
+    rows = some_rows(30, 5, 3)
+    rows = rows._replace(size=np.full(30, 12.0), domain=np.array([0, 0, 0, 1, 1])[rows.domain])
+    for pi in (0.01, 0.6):
+        equal = Case("30 rows in 2 domains", rows, np.full(30, pi), np.zeros(30, np.int64), None)
+        for statistic in statistics_for(interval):
+            _expect_df(equal, statistic, interval, np.array([17, 11]))
     for case, statistic in cases_for(interval):
-        with trying(**case.described(statistic)) as trial:
-            estimates = case.estimates(statistic, interval)
-            df = estimates.interval_df
-            trial.expect(
-                np.isnan(df).all() or ((df >= 1) & (df <= estimates.df)).all(),
-                "the degrees of freedom are not possible",
-                expected={"from 1 to": estimates.df},
-                came=df,
-                cause="`degrees_of_freedom` does not give those that `bounds` uses.",
-            )
+        _expect_df(case, statistic, interval, np.ones(3))
+
+
+def _expect_df(case: Case, statistic: Statistic, interval: Interval, least: Floats) -> None:
+    with trying(**case.described(statistic)) as trial:
+        estimates = case.estimates(statistic, interval)
+        df = estimates.interval_df
+        # An interval may take the design's, the domain's own, or some of each.
+        possible = (df >= least - 1e-9) & (df <= estimates.df)
+        trial.expect(
+            np.isnan(df).all() or possible.all(),
+            "the degrees of freedom are not possible",
+            expected={"at least": least, "at most": estimates.df},
+            came=df,
+            cause="`degrees_of_freedom` does not give those that `bounds` uses, or both are wrong.",
+        )
 
 
 def within_range(interval: Interval) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,8 @@ from unequal.model.interfaces.statistic import Statistic, way_of
 _UNITS, _SAMPLES = 50_000, 2000
 #: In a sample of 20,000, an end may be this share of the normal interval's reach from its end.
 _FROM_NORMAL = 0.02
+#: Or, if it is `conservative`, it may be this many times as far out. Chebyshev's is 2.3.
+_CAUTIOUS = 4
 #: How much less, and more, often than its level an interval may cover. At 80%, one that is a tenth
 #: too short covers 5 points less, and chance moves the figure by under 1.
 _TOO_LITTLE, _TOO_MUCH = 0.025, 0.07
@@ -39,24 +42,67 @@ def _normal_ends(estimates: Estimates, interval: Interval) -> tuple[Floats, Floa
 
 
 def is_normal_in_a_large_sample(interval: Interval) -> None:
-    """In a large sample the ends are those of the estimate ± z standard errors."""
+    """In a large sample the ends are those of the estimate ± z standard errors.
+
+    A `conservative` interval may reach a few times as far.
+    """
     rows, strata = some_rows(20_000, 1, 3), np.zeros(20_000, dtype=np.int64)
-    # With unlike weights but no finite-population correction, no interval has cause to be wider.
-    case = Case("20,000 rows", rows, rows.size / 1e5, strata, None)
-    for statistic in statistics_for(interval):
-        if way_of(type(statistic)) == "quantiles":
-            continue  # its standard error comes from an interval
-        for level in (0.8, 0.95, 0.99):
-            with trying(**case.described(statistic), level=level) as trial:
-                estimates = case.estimates(statistic, interval, level)
-                lower, upper = _normal_ends(estimates, interval)
-                trial.expect_close(
-                    [lower if interval.one_sided else estimates.lower, estimates.upper],
-                    [lower, upper],
-                    "the ends are not near those of the normal interval",
-                    cause=_WRONG_QUANTILE,
-                    slack=_FROM_NORMAL * float((upper - estimates.value)[0]),
-                )
+    # With no finite-population correction, no interval has cause to be wider.
+    cases = [Case("20,000 rows", rows, rows.size / 1e5, strata, None)]
+    if "size" not in interval.needs:
+        twice = rows.take(np.arange(40_000) // 2)
+        title, cluster = "20,000 clusters of two equal rows", np.arange(40_000) // 2
+        cases.append(Case(title, twice, twice.size / 1e5, strata.repeat(2), cluster))
+    # A quantile's standard error comes from an interval, so it cannot judge one.
+    smooth = [each for each in statistics_for(interval) if way_of(type(each)) != "quantiles"]
+    for case, statistic, level in product(cases, smooth, (0.8, 0.95)):
+        with trying(**case.described(statistic), level=level) as trial:
+            estimates = case.estimates(statistic, interval, level)
+            normal = _normal_ends(estimates, interval)[1] - estimates.value
+            reach = np.append(estimates.value - estimates.lower, estimates.upper - estimates.value)
+            times = reach[int(interval.one_sided) :] / normal
+            least, most = 1 - _FROM_NORMAL, _CAUTIOUS if interval.conservative else 1 + _FROM_NORMAL
+            trial.expect(
+                ((least <= times) & (times <= most)).all(),
+                "the ends are not near those of the normal interval",
+                expected=f"from {least:g} to {most:g} times as far from the estimate",
+                came=times,
+                cause=_WRONG_QUANTILE,
+            )
+
+
+def corrects_skewness(interval: Interval) -> None:
+    """On the side of the long tail, the end lies (a t² + b) standard errors past the t interval's.
+
+    With q = 1 - π, γ = Σq(1 - 2π)e³/s³ and ρ = Σq²e³/s³, a is (3ρ - γ)/6 and b is γ/6.
+    """
+    count, statistic = 20_000, statistics_for(interval)[0]
+    rows = some_rows(count, 1, 6)
+    rows = rows._replace(
+        y=as_generator(6).exponential(size=count), marked=(rows.y > 7).astype(float)
+    )
+    for pi, level in product((0.001, 0.3, 0.8), (0.5, 0.95)):
+        case = Case("20,000 rows", rows, np.full(count, pi), np.zeros(count, np.int64), None)
+        with trying(**case.described(statistic), level=level) as trial:
+            estimates = case.estimates(statistic, interval, level)
+            everyone = Domains.single(np.arange(count))
+            terms = evaluated(statistic, everyone, 1 / case.pi, rows).terms.values
+            e, se = (terms - terms.mean()) / pi, np.sqrt(estimates.variance)
+            gamma, rho = (1 - pi) * np.array([1 - 2 * pi, 1 - pi]) * (e**3).sum() / se**3
+            t = special.stdtrit(count - 1, (1 + level) / 2)
+            second_term = ((3 * rho - gamma) * t**2 + gamma) / 6
+            reach = (
+                estimates.upper - estimates.value
+                if second_term > 0
+                else estimates.value - estimates.lower
+            )
+            trial.expect_close(
+                (reach / se - t)[0],
+                abs(second_term),
+                "the correction for skewness, in standard errors, is not the expansion's",
+                cause="a wrong sign or coefficient, or a third moment that ignores π.",
+                slack=0.05 * abs(second_term),
+            )
 
 
 @cache

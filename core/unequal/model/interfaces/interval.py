@@ -257,8 +257,11 @@ class Interval(Method, ABC):
         Only its upper end has the stated level.
     conservative : bool, default False
         It is meant to cover more often than its level says, so the checks let it be wide.
+    corrects_skewness : bool, default False
+        A claim, which the conformance checks verify: on the side of a skewed variable's long
+        tail, its end has the second term of the Edgeworth expansion.
     within_range : bool, default False
-        A claim, which the conformance checks verify: for a proportion, it stays in [0, 1].
+        Another claim: for a proportion, it stays in [0, 1].
 
     Examples
     --------
@@ -275,6 +278,7 @@ class Interval(Method, ABC):
     needs: ClassVar[tuple[str, ...]] = ()
     one_sided: ClassVar[bool] = False
     conservative: ClassVar[bool] = False
+    corrects_skewness: ClassVar[bool] = False
     within_range: ClassVar[bool] = False
 
     @abstractmethod
