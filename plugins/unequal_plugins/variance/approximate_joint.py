@@ -16,6 +16,7 @@ class Overton(uq.JointApproximation):
     """2(n - 1)ab/(2n - a - b), SO (3.3)."""
 
     name = "overton"
+    exact_under_srs = True
 
     def joint(self, a: uq.Floats, b: uq.Floats, population: uq.Population) -> uq.Floats:
         n = population.n
@@ -26,6 +27,8 @@ class HartleyRaoTruncated(uq.JointApproximation):
     """(n - 1)ab/(n - a - b + S₂/n), SO (3.5)."""
 
     name = "hartley_rao_truncated"
+    exact_under_srs = True
+    error_order = 2
 
     def joint(self, a: uq.Floats, b: uq.Floats, population: uq.Population) -> uq.Floats:
         n = population.n
@@ -38,6 +41,7 @@ class HartleyRao(uq.JointApproximation):
     """Hartley and Rao's expansion to the order N⁻⁴, which SO's simulations use."""
 
     name = "hartley_rao"
+    error_order = 3
 
     def joint(self, a: uq.Floats, b: uq.Floats, population: uq.Population) -> uq.Floats:
         n, both, product = population.n, a + b, a * b

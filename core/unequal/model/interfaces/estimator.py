@@ -29,6 +29,8 @@ class Approximation(Method, ABC):
         "order" if it depends on the order of the list.
     non_negative, zero_when_proportional, exact_under_srs : bool, default False
         Claims, as for an `Estimator`, which the conformance checks verify.
+    expected_ratio : tuple of float, default (1, 1)
+        For a method that is meant to be far from the true variance, as for an `Estimator`.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Approximation(Method, ABC):
     non_negative: ClassVar[bool] = False
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
+    expected_ratio: ClassVar[tuple[float, float]] = (1, 1)
 
     @abstractmethod
     def approximate(self, y: Floats, population: Population) -> Floats:
@@ -81,6 +84,12 @@ class JointApproximation(Method, ABC):
         A subclass of `Options`, if the method takes any; they are then in `self.options`.
     needs : tuple of str, default ()
         "aux" if it uses `population.aux`, or "coordinates" for `population.coordinates`.
+    exact_under_srs : bool, default False
+        A claim, which the conformance checks verify: equal π give n(n - 1)/(N(N - 1)).
+    error_order : int, default 1
+        A claim too. The true π_kl sum over l ≠ k to (n - 1)π_k. As N grows and n stays, the
+        relative error in that sum falls as 1/N to this power. If the method is an expansion, give
+        the order of the first term that it omits, and the checks will test all the earlier ones.
 
     Examples
     --------
@@ -94,6 +103,8 @@ class JointApproximation(Method, ABC):
 
     kind = "joint_approximation"
     needs: ClassVar[tuple[str, ...]] = ()
+    exact_under_srs: ClassVar[bool] = False
+    error_order: ClassVar[int] = 1
 
     @abstractmethod
     def joint(self, a: Floats, b: Floats, population: Population) -> Floats:
@@ -314,6 +325,11 @@ class Estimator(Method, ABC):
         It is the textbook estimator under simple random sampling.
     unbiased : bool, default False
         It is design-unbiased when every π_kl is positive.
+    expected_ratio : tuple of float, default (1, 1)
+        The least and the greatest ratio of its mean to the true variance, on an easy population.
+        Only the conformance checks read it, and they add a margin. Set it if the method is meant
+        to be far off: (1, 3) for a cautious one, say. One that merely ignores the
+        finite-population correction need not.
 
     Examples
     --------
@@ -335,6 +351,7 @@ class Estimator(Method, ABC):
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
     unbiased: ClassVar[bool] = False
+    expected_ratio: ClassVar[tuple[float, float]] = (1, 1)
 
     @abstractmethod
     def estimate(self, data: SampleData) -> Floats:
