@@ -13,10 +13,10 @@ _SHORT = 2000
 
 
 def _uniforms(
-    population: uq.Population, count: int, rng: np.random.Generator
+    sampler: uq.Sampler, population: uq.Population, count: int, rng: np.random.Generator
 ) -> Iterator[uq.Floats]:
     """Give a row of U for each sample, in blocks that stay in the processor's cache."""
-    if population.prn is not None:
+    if sampler.takes_prn and population.prn is not None:
         yield np.tile(population.prn, (count, 1))
         return
     rows = max(1, 50_000 // population.N)
@@ -39,7 +39,7 @@ class _Order(uq.Sampler):
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
         n, samples, done = population.n, np.empty((count, population.n), dtype=np.int64), 0
-        for uniform in _uniforms(population, count, rng):
+        for uniform in _uniforms(self, population, count, rng):
             with np.errstate(over="ignore"):
                 keys = self.keys(uniform, population.pi)
             taken = np.flatnonzero(keys <= np.partition(keys, n - 1)[:, n - 1 : n])
@@ -103,7 +103,7 @@ class Poisson(uq.Sampler):
     def draw_many(
         self, population: uq.Population, count: int, rng: np.random.Generator
     ) -> list[uq.Ints]:
-        blocks = (uniform < population.pi for uniform in _uniforms(population, count, rng))
+        blocks = (uniform < population.pi for uniform in _uniforms(self, population, count, rng))
         return [row.nonzero()[0] for block in blocks for row in block]
 
     def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:

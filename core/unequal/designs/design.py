@@ -14,6 +14,7 @@ from unequal.designs.changing.resizing import resized
 from unequal.designs.changing.rotation import rotated
 from unequal.designs.multistage.nesting import later_level, later_sampler
 from unequal.designs.multistage.stages import Stages
+from unequal.designs.one_stage.sampler_calls import shortcut_or_default
 from unequal.estimation.samples.sample import ChangedSample, Sample, TracedSample
 from unequal.model import limits
 from unequal.model.errors import InputError, LimitError, listing, warn
@@ -288,9 +289,10 @@ class Design:
         array([0.1, 0.2, 0.3, 0.4])
         """
         generator, steps, drawn = as_generator(rng), list[Step](), []
+        trace = shortcut_or_default(self.sampler, "trace")
         for stratum in self.stages.single.strata:
             population = stratum.population
-            local = guarded(self.sampler, self.sampler.trace, population, generator)
+            local = guarded(self.sampler, trace, population, generator)
             limits.refuse_above(
                 limits.RETURNED_CELLS, (len(steps) + len(local)) * self.N, "Steps × N", "Use draw."
             )
@@ -510,7 +512,7 @@ class Design:
         >>> round(uq.design(size=[1, 1], n=1).entropy(), 4)
         0.6931
         """
-        step, strata = self.sampler.entropy, self.stages.single.strata
+        step, strata = shortcut_or_default(self.sampler, "entropy"), self.stages.single.strata
         return math.fsum(guarded(self.sampler, step, each.population) for each in strata)
 
     def details(self, stratum: object = None) -> Mapping[str, Any]:

@@ -73,7 +73,7 @@ class Cube(uq.Sampler):
 
     name = "cube"
     needs = ("aux",)
-    order_free = True
+    order_free = balances = True
     default_estimator = "balanced"
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:

@@ -59,6 +59,10 @@ class _Procedure(MaxEntropy):
         chosen = np.array([unit for unit, _ in self._steps(*self._task(population), rng, False)])
         return np.delete(np.arange(population.N), chosen) if self._backward else np.sort(chosen)
 
+    def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        """A new `draw` would lose the parent's batches. Its design is the same, so keep them."""
+        return super().draw_many(population, count, rng)
+
     def trace(self, population: uq.Population, rng: np.random.Generator) -> list[uq.Step]:
         log_odds, count = self._task(population)
         most = self._most_steps(population)

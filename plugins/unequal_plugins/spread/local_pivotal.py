@@ -51,7 +51,7 @@ class LocalPivotal(uq.Sampler):
 
     name = "local_pivotal"
     needs = ("coordinates",)
-    order_free = True
+    order_free = spreads = True
     default_estimator = "local_mean"
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:

@@ -1,6 +1,6 @@
 """One stratum of a design: the boundary at which samplers are called and their output checked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -14,6 +14,31 @@ from unequal.model.interfaces.method import checked_numbers, guarded, speaks_for
 from unequal.model.interfaces.pairs import Pairs
 from unequal.model.interfaces.population import Population
 from unequal.model.interfaces.sampler import Sampler
+
+#: The steps for which each short cut stands. A subclass that redefines one of those steps may have
+#: changed the design, so it loses the short cut that it would inherit.
+_STANDS_FOR = {
+    "draw_many": ("draw",),
+    "draw_strata": ("draw", "draw_many"),
+    "trace": ("draw",),
+    "variance": ("joint",),
+    "has_zero_joint": ("joint",),
+    "pair_sums": ("joint",),
+    "strata_variances": ("variance", "joint"),
+    "inclusion": ("log_probability", "support"),
+    "entropy": ("log_probability", "support"),
+}
+
+
+def has_shortcut(sampler: Sampler, name: str) -> bool:
+    """Say whether a sampler has a short cut that still speaks for it."""
+    return speaks_for(sampler, name, *_STANDS_FOR[name])
+
+
+def shortcut_or_default(sampler: Sampler, name: str) -> Callable[..., Any]:
+    """Give a sampler's short cut, or the interface's default if it has none or has lost it."""
+    own: Callable[..., Any] = getattr(sampler, name)
+    return own if has_shortcut(sampler, name) else partial(getattr(Sampler, name), sampler)
 
 
 def _exact_joint(population: Population, sampler: Sampler, rows: Ints, columns: Ints) -> Floats:
@@ -31,7 +56,7 @@ def _pair_sums(
 
 
 def _has_zeros(population: Population, sampler: Sampler) -> bool:
-    return guarded(sampler, sampler.has_zero_joint, population)
+    return bool(guarded(sampler, shortcut_or_default(sampler, "has_zero_joint"), population))
 
 
 def pi_from_odds(sampler: Sampler, odds: Floats, n: int) -> Floats:
@@ -66,7 +91,7 @@ class Stratum:
             return None
         joint = partial(_exact_joint, self.population, self.sampler)
         has_zeros = partial(self.population.once, _has_zeros, self.sampler)
-        has_pair_sums = speaks_for(self.sampler, "pair_sums", "joint")
+        has_pair_sums = has_shortcut(self.sampler, "pair_sums")
         return Pairs(
             self.population.pi,
             joint,
@@ -77,7 +102,8 @@ class Stratum:
 
     def variance(self, y: Floats) -> float:
         """Give the exact variance of the total, from the stratum's own values."""
-        return float(checked_numbers(self.sampler, (), self.sampler.variance, self.population, y))
+        step = shortcut_or_default(self.sampler, "variance")
+        return float(checked_numbers(self.sampler, (), step, self.population, y))
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Draw one sample, as ascending positions in the population."""
@@ -85,7 +111,8 @@ class Stratum:
 
     def draw_many(self, count: int, rng: np.random.Generator) -> Ints | Sequence[Ints]:
         """Draw a matrix of samples, or a list if the size is random."""
-        drawn = guarded(self.sampler, self.sampler.draw_many, self.population, count, rng)
+        step = shortcut_or_default(self.sampler, "draw_many")
+        drawn = guarded(self.sampler, step, self.population, count, rng)
         if self.sampler.fixed_size:
             return self.checked(drawn, (count, self.population.n))
         if len(drawn) != count:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.one_stage.sampler_calls import Stratum
+from unequal.designs.one_stage.sampler_calls import Stratum, has_shortcut
 from unequal.estimation.samples.selection import StratumFrame
 from unequal.model.errors import PluginError
 from unequal.model.grouping import places_in_runs, sum_runs
 from unequal.model.inputs.auxiliary import Auxiliary
 from unequal.model.inputs.validation import Floats, Ints, frozen
-from unequal.model.interfaces.method import checked_numbers, guarded, speaks_for
+from unequal.model.interfaces.method import checked_numbers, guarded
 from unequal.model.interfaces.population import (
     Arrivals,
     Memo,
@@ -115,7 +115,7 @@ class Strata(Sequence[Stratum]):
             only: Stratum = self[0]
             return only.draw(rng)
         which, sampler = np.arange(len(self)) if which is None else which, self.sampler
-        if len(which) < _MANY or not speaks_for(sampler, "draw_strata", "draw", "draw_many"):
+        if len(which) < _MANY or not has_shortcut(sampler, "draw_strata"):
             drawn = [self[each].draw(rng) for each in tracked(which.tolist(), "Drawing strata")]
             return self.slots_of(drawn, which)
         slots, populations = self._populations(which)
@@ -125,7 +125,7 @@ class Strata(Sequence[Stratum]):
     def variances(self, y: Floats, which: Ints | None = None) -> Floats:
         """Give the exact variance in each stratum, or in some, from every unit's y."""
         which, sampler = np.arange(len(self)) if which is None else which, self.sampler
-        if len(which) < _MANY or not speaks_for(sampler, "strata_variances", "variance", "joint"):
+        if len(which) < _MANY or not has_shortcut(sampler, "strata_variances"):
             strata = map(self.__getitem__, tracked(which.tolist(), "Exact variances"))
             return np.array([each.variance(each.select(y)) for each in strata], dtype=float)
         slots, populations = self._populations(which)

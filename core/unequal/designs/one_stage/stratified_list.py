@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from unequal.designs.one_stage.sampler_calls import shortcut_or_default
 from unequal.designs.one_stage.strata import Strata
 from unequal.estimation.samples.sample import Sample, sample_of
 from unequal.estimation.samples.selection import Selection, Stage
@@ -178,7 +179,7 @@ class StratifiedList:
         for index, _, positions in self.locate(units):
             stratum = self.strata[index]
             if len(positions) > 2:
-                step = self.sampler.inclusion
+                step = shortcut_or_default(self.sampler, "inclusion")
                 probability *= guarded(self.sampler, step, stratum.population, positions)
             elif len(positions) == 2:
                 probability *= self.joint(stratum.units[positions])[0, 1]

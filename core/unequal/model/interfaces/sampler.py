@@ -111,6 +111,11 @@ class Sampler(Method, ABC):
     certainty units, and its units are positions in that `Population`. An optional step that it
     lacks raises `UnsupportedError`. The first line of its docstring is its summary in `methods`.
 
+    A subclass that redefines a step may have changed the design. So the core stops using the
+    inherited steps that stand for it: `draw_many`, `draw_strata` and `trace` for `draw`;
+    `variance`, `strata_variances`, `pair_sums` and `has_zero_joint` for `joint`; and `inclusion`
+    and `entropy` for `log_probability` or `support`. To keep one, define it again.
+
     Attributes
     ----------
     name : str
@@ -140,6 +145,12 @@ class Sampler(Method, ABC):
         The design does not depend on the order of the list.
     equal_probabilities : bool, default False
         It ignores sizes, and gives every unit of a stratum the same probability.
+    balances : bool, default False
+        Promises that the estimated totals of `population.aux` miss the true ones by no more than
+        a few units' worth, however large the sample.
+    spreads : bool, default False
+        Promises that each small region of `population.coordinates` gets nearly its due number of
+        units: with at most half the variance that independent draws would give.
     streams : bool, default False
         It implements `reservoir` and `stream_joint`.
     rotates : bool, default False
@@ -178,6 +189,8 @@ class Sampler(Method, ABC):
     independent: ClassVar[bool] = False
     order_free: ClassVar[bool] = False
     equal_probabilities: ClassVar[bool] = False
+    balances: ClassVar[bool] = False
+    spreads: ClassVar[bool] = False
     streams: ClassVar[bool] = False
     rotates: ClassVar[bool] = False
     takes_prn: ClassVar[bool] = False
