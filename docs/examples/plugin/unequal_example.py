@@ -43,10 +43,21 @@ class MyInterval(uq.Interval):
 
     name = "my_interval"
     statistics = ("total", "mean", "ratio")
+    conservative = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         half = data.se / np.sqrt(1 - data.level)
         return data.value - half, data.value + half
+
+
+class MyCalibration(uq.Calibration):
+    """g = (1 - u/2)⁻², which minimises the Hellinger distance between the weights."""
+
+    name = "my_calibration"
+
+    def factor(self, u: uq.Floats) -> tuple[uq.Floats, uq.Floats]:
+        base = np.where(u < 2, 1 - u / 2, np.nan)
+        return base**-2, base**-3
 
 
 class MyStatistic(uq.Statistic):
