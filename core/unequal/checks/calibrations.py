@@ -114,7 +114,16 @@ def rises_within_its_bounds(method: Calibration) -> None:
 
 def reaches_its_bounds(method: Calibration) -> None:
     """Far from 0 the factor comes close to its `bounds`, so that all feasible targets are met."""
-    for each in _variants(method):
+    variants = list(_variants(method))
+    with trying(bounds=_OTHER_BOUNDS) as trial:
+        trial.expect(
+            len(variants) > 1,
+            "it takes `bounds`, but refuses ordinary ones",
+            expected="at least one of these pairs to be accepted",
+            came="a refusal of each",
+            cause="the option's type or validator is wrong. It gets the least and greatest factor.",
+        )
+    for each in variants:
         u = np.array([-1e4, 1e4])
         g, bounds = _factor(each, u)[0], np.array(_bounds(each))
         with _trying(each, u=u) as trial:

@@ -77,6 +77,7 @@ class HartleyRao2(uq.Approximation):
 
     name = "hartley_rao_2"
     non_negative = zero_when_proportional = True
+    error_order = 2
 
     def approximate(self, y: uq.Floats, population: uq.Population) -> uq.Floats:
         pi, n = population.pi, population.n
@@ -91,6 +92,7 @@ class HartleyRao1(HartleyRao2):
 
     name = "hartley_rao_1"
     non_negative = False
+    error_order = 3
 
     def approximate(self, y: uq.Floats, population: uq.Population) -> uq.Floats:
         pi, n, s2 = population.pi, population.n, population.once(power_sum, 2)

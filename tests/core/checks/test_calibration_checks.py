@@ -10,6 +10,10 @@ class Bounds(uq.Options):
     bounds: tuple[float, float] = (0.25, 4.0)
 
 
+class OneBound(uq.Options):
+    bounds: float | None = None
+
+
 def calibration(factor):
     return type("Plugin", (uq.Calibration,), {"name": "plugin", "factor": lambda _, u: factor(u)})
 
@@ -53,7 +57,10 @@ WRONG = {
         "past a pole": calibration(lambda u: (1 / (1 - u), (1 - u) ** -2)),
         "fixed bounds": bounded(lambda u, *_: truncated(u, 0.25, 4)),
     },
-    "reaches_its_bounds": {"narrow": bounded(lambda u, *_: truncated(u, 0.9, 1.1))},
+    "reaches_its_bounds": {
+        "narrow": bounded(lambda u, *_: truncated(u, 0.9, 1.1)),
+        "no pair accepted": type("Plugin", (calibration(hellinger),), {"Options": OneBound}),
+    },
     "treats_units_apart": {
         "centred": calibration(lambda u: (1 + u - u.mean(), ones(u))),
         "one branch": calibration(lambda u: (1 + u, ones(u)) if u.min() < 0 else (np.exp(u),) * 2),

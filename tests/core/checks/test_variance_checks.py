@@ -88,6 +88,12 @@ class KeepsItsFactor(uq.Estimator):
         return self.factor * data.n * data.u.var(axis=-1)
 
 
+def wrong_when_independent(self, data):
+    form = HT.quadratic_form(self, data)
+    return (1 + data.pi, form[1]) if isinstance(form, tuple) else form
+
+
+HT = built_in("estimator", "ht")
 DEVILLE = built_in("estimator", "deville_1")
 WRONG = {
     "declared_needs": {
@@ -127,12 +133,10 @@ WRONG = {
     },
     "certainty_units": {"over q": estimator(lambda d: (d.u**2 / (1 - d.pi)).sum(axis=-1))},
     "non_negative": {
-        "ht": plugin(built_in("estimator", "ht"), non_negative=True),
+        "ht": plugin(HT, non_negative=True),
         "only with large π": plugin(built_in("estimator", "hartley_rao"), non_negative=True),
     },
-    "zero_when_proportional": {
-        "ht": plugin(built_in("estimator", "ht"), zero_when_proportional=True)
-    },
+    "zero_when_proportional": {"ht": plugin(HT, zero_when_proportional=True)},
     "exact_under_srs": {
         "no correction": estimator(simple, exact_under_srs=True),
         "only at n = 3": estimator(
@@ -140,6 +144,7 @@ WRONG = {
         ),
         "no N/(N - 1)": approximation(hajek, exact_under_srs=True),
     },
+    "error_order_under_srs": {"too high": approximation(hajek, error_order=2)},
     "unbiased": {"nearly": plugin(DEVILLE, unbiased=True)},
     "quadratic_form": {
         "no factor": estimator(simple, quadratic_form=lambda s, d: (np.ones(d.n), np.ones(d.n))),
@@ -148,6 +153,7 @@ WRONG = {
         "depends on y": estimator(
             simple, quadratic_form=lambda s, d: (simple(d) / np.sum(d.u**2), np.zeros(d.n))
         ),
+        "only under Poisson sampling": plugin(HT, quadratic_form=wrong_when_independent),
         "inherited": plugin(DEVILLE, estimate=lambda s, d: simple(d)),
     },
     "centred": {

@@ -45,6 +45,8 @@ def applicable(method: AnyMethod) -> list[_Check]:
             accuracy.covers_later_stages: method.covers_later_stages,
             accuracy.random_sample_size: not method.fixed_size,
         }
+    else:
+        applies[claims.error_order_under_srs] = method.error_order > 1
     applies |= {accuracy.near_the_true_variance: True, accuracy.large_sampling_fraction: True}
     return [check for check, chosen in applies.items() if chosen]
 
@@ -63,9 +65,10 @@ def unverified(method: AnyMethod) -> list[str]:
         "on your own population."
     ]
     if not (method.exact_under_srs or getattr(method, "unbiased", False)):
+        excess = " (or an excess of 20%, which fitting `aux` can cause)" * ("aux" in method.needs)
         gaps.append(
-            "Errors of under about 6%, or in the finite-population correction, since it claims "
-            "to be exact nowhere. Compare one result with a published figure."
+            f"Errors of under about 6%{excess}, or in the finite-population correction, since it "
+            "claims to be exact nowhere. Compare one result with a published figure."
         )
     elif not getattr(method, "unbiased", False):
         gaps.append(

@@ -7,14 +7,19 @@ list and to the auxiliary variables. Sound methods then agree, whatever design t
 import numpy as np
 
 from unequal.checks.trials import Trial, trying
-from unequal.checks.variances.cases import Case, VarianceMethod, estimate, sampler_of, uneven
+from unequal.checks.variances.cases import (
+    Case,
+    VarianceMethod,
+    estimate,
+    grid,
+    random_size_sampler,
+    sampler_of,
+    uneven,
+)
 from unequal.checks.variances.claims import expect_unbiased
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.estimator import Approximation, Estimator, SampleData
-from unequal.model.interfaces.sampler import Sampler
-from unequal.registry import catalogue
-from unequal.registry.lookup import registry
 
 #: For each n, the relative error that is allowed when 1 unit in 50 is drawn. Ignoring the
 #: finite-population correction then costs under 3%, and the simulation is good to about 1%.
@@ -97,8 +102,8 @@ def near_the_true_variance(method: VarianceMethod) -> None:
 def large_sampling_fraction(method: VarianceMethod) -> None:
     """With large π it lies between the true variance and that of sampling with replacement."""
     cause = f"the finite-population correction 1 - π is applied twice, or wrongly. {_IF_MEANT}"
-    for count, n in ((100, 30), (80, 48)):
-        case = Case(method, uneven(count, 2), n)
+    for count, n, aux in ((100, 30, grid(100)), (80, 48, None)):
+        case = Case(method, uneven(count, 2), n, aux)
         with case.trying(_EASY) as trial:
             mean, truth = _mean_and_truth(case, _easy_variables(case))
             # One that is exact under simple random sampling has a correction, and must use it.
@@ -108,9 +113,7 @@ def large_sampling_fraction(method: VarianceMethod) -> None:
 
 def random_sample_size(method: Estimator) -> None:
     """It is near the true variance under Poisson sampling, as `fixed_size = False` claims."""
-    sampler = sampler_of(method)
-    if not method.sampler:
-        sampler = registry().find(Sampler, catalogue.default("sampler_for_random_size"))
+    sampler = random_size_sampler(method)
     if sampler.fixed_size:
         return
     case = Case(method, uneven(400, 4), 20, sampler=sampler)

@@ -20,6 +20,7 @@ from unequal.model.interfaces.estimator import (
 )
 from unequal.model.interfaces.method import checked_numbers
 from unequal.model.interfaces.sampler import Sampler
+from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 
 VarianceMethod: TypeAlias = Estimator | Approximation
@@ -32,6 +33,11 @@ _TINY_SAMPLE = 3
 def sampler_of(method: AnyMethod) -> Sampler:
     """Give the sampler that a method is made for, or else the default."""
     return registry().find(Sampler, getattr(method, "sampler", None))
+
+
+def random_size_sampler(method: Estimator) -> Sampler:
+    """Give the sampler that an estimator is made for, or else one whose sample size is random."""
+    return registry().find(Sampler, method.sampler or catalogue.default("sampler_for_random_size"))
 
 
 class Case:
@@ -114,6 +120,11 @@ def uneven(count: int, largest: float) -> Floats:
     return as_generator(count).permutation(np.geomspace(1, largest, count).round(3))
 
 
+def grid(count: int) -> Floats:
+    """Put units on a grid of 20 points, so that many distances are tied, and some are 0."""
+    return np.column_stack([np.arange(count) % 4, np.arange(count) // 4 % 5]).astype(float)
+
+
 def small_cases(method: AnyMethod) -> Iterator[Case]:
     """Yield cases whose samples can all be listed. The last two differ only in π."""
     sizes = [
@@ -129,10 +140,10 @@ def small_cases(method: AnyMethod) -> Iterator[Case]:
 def unlike_cases(method: AnyMethod) -> Iterator[Case]:
     """Yield cases that differ in N, n and π, the smallest first."""
     yield from small_cases(method)
-    # The points of a grid, some of them twice, have many tied distances.
-    grid = np.column_stack([np.arange(30) % 4, np.arange(30) // 4 % 5]).astype(float)
-    yield Case(method, uneven(30, 3), 14, grid)
+    yield Case(method, uneven(30, 3), 14, grid(30))
     yield Case(method, uneven(400, 40), 40)
+    if isinstance(method, Estimator) and not method.fixed_size:
+        yield Case(method, uneven(15, 4), 6, sampler=random_size_sampler(method))
 
 
 def rounding(case: Case, y: Floats) -> float:

@@ -1,9 +1,10 @@
 """The exact properties that a variance method may claim."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from unequal.checks.trials import Trial, trying
 from unequal.checks.variances.cases import (
     Case,
     VarianceMethod,
@@ -91,6 +92,29 @@ def exact_under_srs(method: VarianceMethod) -> None:
                 "it claims `exact_under_srs`, but is not N²(1 - n/N)s²/n",
                 cause="a factor such as n/(n - 1), N/(N - 1) or 1 - π is missing or wrong.",
             )
+
+
+def expect_error_order(trial: Trial, errors: Sequence[float], order: int, what: str) -> None:
+    """Object unless four times the units divide an error by 4 ** order, less a margin."""
+    allowed = max(1.3 * errors[0] / 4**order, 1e-12)
+    trial.expect(
+        errors[1] <= allowed,
+        f"the error in {what} does not fall as 1/N to the power {order}",
+        expected=f"a relative error of {errors[0]:.3g}, then at most {allowed:.3g}",
+        came=f"{errors[0]:.3g}, then {errors[1]:.3g}",
+        cause="a term of the expansion is wrong, or `error_order` claims too much.",
+    )
+
+
+def error_order_under_srs(method: Approximation) -> None:
+    """With equal probabilities, the error falls as fast as `error_order` says."""
+    for n in (2, 3, 7):
+        counts, errors = [24 * n, 96 * n], []
+        with trying(n=n, N=counts, π="n/N", y="whole numbers from 1 to 29") as trial:
+            for count in counts:
+                case = Case(method, np.ones(count), n)
+                errors.append(abs(float(case.variance(case.y)) / case.design.variance(case.y) - 1))
+            expect_error_order(trial, errors, method.error_order, "the variance")
 
 
 def _every_sample(case: Case) -> list[tuple[Ints, Floats]]:

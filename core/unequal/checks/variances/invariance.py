@@ -117,7 +117,7 @@ def order_of_units(method: VarianceMethod) -> None:
                 continue
         turn = np.roll(case.rng.permutation(case.N), 1)
         with case.trying(case.y, reordered_population=turn) as trial:
-            other = Case(method, case.size[turn], case.n, case.aux[turn])
+            other = Case(method, case.size[turn], case.n, case.aux[turn], case.sampler)
             came = other.variance(case.y[turn], np.sort(np.argsort(turn)[case.units]))
             trial.expect_close(came, case.variance(case.y), fault, cause=cause, slack=slack)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from unequal.checks.trials import trying
 from unequal.checks.variances.cases import Case, uneven, unlike_cases
-from unequal.checks.variances.claims import SRS_SIZES
+from unequal.checks.variances.claims import SRS_SIZES, expect_error_order
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.estimator import JointApproximation, approximate_pairs
 
@@ -84,7 +84,6 @@ def joint_under_srs(method: JointApproximation) -> None:
 
 def error_order(method: JointApproximation) -> None:
     """The rows sum to nπ, with an error that falls as fast as `error_order` says."""
-    order = method.error_order
     for n in (2, 3, 7):
         sizes, errors = np.array([1.0, 2.0, 7.0]), []
         counts = [24 * n, 96 * n]
@@ -96,12 +95,4 @@ def error_order(method: JointApproximation) -> None:
                 )
                 np.fill_diagonal(rows, 0)
                 errors.append(np.abs(rows.sum(axis=1) / ((n - 1) * case.pi[:3]) - 1).max())
-            # Four times the units must divide the error by 4 ** order, less a margin.
-            allowed = max(1.3 * errors[0] / 4**order, 1e-12)
-            trial.expect(
-                errors[1] <= allowed,
-                f"the error in Σ_l π_kl = (n - 1)π_k does not fall as 1/N to the power {order}",
-                expected=f"a relative error of {errors[0]:.3g}, then at most {allowed:.3g}",
-                came=f"{errors[0]:.3g}, then {errors[1]:.3g}",
-                cause="a term of the expansion is wrong, or `error_order` claims too much.",
-            )
+            expect_error_order(trial, errors, method.error_order, "Σ_l π_kl = (n - 1)π_k")

@@ -31,6 +31,9 @@ class Approximation(Method, ABC):
         Claims, as for an `Estimator`, which the conformance checks verify.
     expected_ratio : tuple of float, default (1, 1)
         For a method that is meant to be far from the true variance, as for an `Estimator`.
+    error_order : int, default 1
+        A claim for an expansion that is not exact under simple random sampling: there, as N grows
+        and n stays, its relative error falls as 1/N to this power. One above 1 is verified.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class Approximation(Method, ABC):
     zero_when_proportional: ClassVar[bool] = False
     exact_under_srs: ClassVar[bool] = False
     expected_ratio: ClassVar[tuple[float, float]] = (1, 1)
+    error_order: ClassVar[int] = 1
 
     @abstractmethod
     def approximate(self, y: Floats, population: Population) -> Floats:
