@@ -370,6 +370,7 @@ RIGHT = {
     ),
     "handing on": drawing(EXACT().draw, law="max_entropy"),
     "rejecting": Rejecting,
+    "rejecting, with quick formulas": plugin(built_in("sampford"), draw=Rejecting.draw),
     "enumerating": Enumerating,
     "coin toss": CoinToss,
     "run": Run,

@@ -80,8 +80,8 @@ def unverified(sampler: Sampler) -> list[str]:
     claims = sampler.positive_joint or sampler.negative_covariance or sampler.independent
     uses_aux = bool({"aux", "coordinates"}.intersection(sampler.needs))
     gaps = {
-        "Small errors in how often it draws a unit or a pair. On a short list the draws show an "
-        "error of about 0.03 if the sampler is quick, and 0.13 if it is slow.": True,
+        "Small errors in how often it draws a unit or a pair. On a list of eight, the draws show "
+        "an error of about 0.03 if the sampler is quick, and 0.13 if it is slow.": True,
         "Lists of over 45,000 units, and π under 0.002 or over 0.99. A sampler that is slow is "
         "tried only on the lists from which it draws in a twentieth of a second.": True,
         f"How near it comes to π. Without `exact_pi`, it is only held to within {APPROXIMATE}, "

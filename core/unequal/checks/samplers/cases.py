@@ -52,7 +52,7 @@ _LONG = (
 #: Once one list takes so many seconds of processor time, a sampler is spared the longer ones.
 _SLOW = 0.06
 #: Times under this are too noisy to show how the cost grows.
-_MEASURABLE = 0.002
+_MEASURABLE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +183,8 @@ def long_cases(sampler: Sampler, longest: float = np.inf) -> Iterator[Case]:
 def drawable_cases(sampler: Sampler, longest: float = np.inf) -> list[Case]:
     """Give those long lists from which a sampler draws quickly, and within its stated limits."""
     cases: list[Case] = []
+    with (first := main_case(sampler)).trying():
+        first.stratum.draw(as_generator(0))  # a first call may import or compile, so is not timed
     for case in while_quick(long_cases(sampler, longest)):
         start = time.thread_time()
         with case.trying(), suppress(LimitError):

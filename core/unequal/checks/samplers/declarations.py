@@ -7,6 +7,7 @@ import numpy as np
 
 from unequal.checks.samplers.cases import Case, long_case, main_case, short_cases, values_for
 from unequal.checks.trials import trying
+from unequal.designs.one_stage.sampler_calls import shortcut_or_default
 from unequal.model.errors import UnequalError
 from unequal.model.inputs.validation import as_generator
 from unequal.model.interfaces.method import speaks_for
@@ -117,13 +118,15 @@ def _undeclared(case: Case) -> dict[str, dict[str, Any]]:
 
 
 def _outcome(case: Case, **attributes: Any) -> list[list[int]] | str:
-    """Give a few seeded samples, or the error that came instead."""
-    stratum, rng = case.offering(**attributes), as_generator(27)
+    """Give a few seeded samples, or the error if it is one that a missing value can cause."""
+    population, rng = case.offering(**attributes).population, as_generator(27)
+    draw_many = shortcut_or_default(case.sampler, "draw_many")
     try:
-        samples = [*(stratum.draw(rng) for _ in range(6)), *stratum.draw_many(6, rng)]
-    except UnequalError as error:
-        return str(error)
-    return [units.tolist() for units in samples]
+        samples = [case.sampler.draw(population, rng) for _ in range(6)]
+        samples += list(draw_many(population, 6, rng))
+    except (TypeError, AttributeError, AssertionError, ValueError, IndexError) as error:
+        return f"{type(error).__name__}: {error}"
+    return [np.asarray(units).tolist() for units in samples]
 
 
 def descriptions(sampler: Sampler) -> None:

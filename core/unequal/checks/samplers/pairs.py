@@ -7,6 +7,7 @@ import numpy as np
 
 from unequal.checks.samplers.cases import (
     Case,
+    drawable_cases,
     gather,
     long_case,
     long_cases,
@@ -99,9 +100,8 @@ def pairs_of_longer_lists(sampler: Sampler) -> None:
     """In lists of dozens of units, too, pairs are drawn as `joint` says."""
     cause = "the two agree on short lists, so look at what either does only when N or n is larger."
     cases = []
-    for case in while_quick(case for case in long_cases(sampler, PAIRED) if case.has_joint):
+    for case in while_quick(case for case in drawable_cases(sampler, PAIRED) if case.has_joint):
         with case.trying():
-            case.stratum.draw(as_generator(0))
             cases.append((case, Rates(case.joint, "`joint`")))
     for case, expected in cases:
         with case.trying() as trial:

@@ -11,8 +11,8 @@ import numpy as np
 
 from unequal.checks.samplers.cases import (
     Case,
+    drawable_cases,
     gather,
-    long_cases,
     rounds,
     short_cases,
     values_for,
@@ -136,7 +136,7 @@ def _sets_of_units(case: Case) -> list[Ints]:
 
 def probabilities_in_long_lists(sampler: Sampler) -> None:
     """In long lists, drawn samples are possible, and their mean log probability is -entropy."""
-    for case in while_quick(long_cases(sampler, 3000)):
+    for case in while_quick(drawable_cases(sampler, 3000)):
         with case.trying() as trial, suppress(LimitError):
             samples = case.in_a_batch(30, as_generator(19))
             logs = np.array([sampler.log_probability(case.population, s[None])[0] for s in samples])
