@@ -250,6 +250,7 @@ WRONG = {
         "rotation_steps",
         plugin(ROTATION, steps_for=lambda self, p, aim: (round(aim), round(aim))),
     ),
+    "never a step": ("rotation_steps", plugin(ROTATION, steps_for=lambda *_: (0, 0.0))),
     "resizes at random": ("resizing", plugin(PROCEDURE, resize=resized_at_random)),
     "an unseeded stream": (
         "streaming",

@@ -93,15 +93,31 @@ def rotation_steps(sampler: Sampler) -> None:
             )
     for steps, average in dict([answers[0], answers[2], answers[3], answers[-1]]).items():
         with case.trying(steps=steps) as trial:
-            left = np.asarray(gather(partial(_replaced, case, steps), 23, 100, 3200, 0.15))
-            error = math.sqrt((left.var() + 1 / len(left)) / len(left))
+            mean, margin = _mean_replaced(case, steps)
             trial.expect(
-                abs(left.mean() - average) <= STANDARD_ERRORS * error + _ROUGHLY * average,
+                abs(mean - average) <= margin,
                 "`steps_for` misstates how many units its steps replace",
-                expected=f"about {left.mean():.3f}, the mean of {len(left):,} rotations",
+                expected=f"about {mean:.3f}, the mean of many rotations",
                 came=average,
                 cause="a step may be refused, and a unit that has left may come back.",
             )
+    with case.trying(replaced=aims[-1]) as trial:
+        steps = answers[-1][0]
+        mean, margin = _mean_replaced(case, steps + 1)
+        trial.expect(
+            mean + margin >= aims[-1],
+            "`steps_for` stops short of its aim",
+            expected=f"more steps, since even {steps + 1} replace only {mean:.3f}",
+            came=f"{steps} steps",
+            cause="go on until the steps replace as many units as are asked for.",
+        )
+
+
+def _mean_replaced(case: Case, steps: int) -> tuple[float, float]:
+    """Give the units that so many steps replace on average, and how far off that may be."""
+    left = np.asarray(gather(partial(_replaced, case, steps), 23, 100, 3200, 0.15))
+    error = math.sqrt((left.var() + 1 / len(left)) / len(left))
+    return left.mean(), STANDARD_ERRORS * error + _ROUGHLY * left.mean()
 
 
 def _resized(case: Case, n: int, count: int, rng: np.random.Generator) -> Samples:
