@@ -327,9 +327,15 @@ def test_a_stored_record(files):
 def test_the_checks_supply_values_and_believe_a_declared_order(files, register):
     register(type("Silent", (Probe,), {"name": "silent", "needs": Probe.needs[:3]}))
     register(Spy)
-    files("check probe")
     files("check spy")
-    assert "order" in files("check silent", 1).out
+
+    def failed(name):
+        lines = files(f"check {name}", 1).out.splitlines()
+        return {line.split(":")[0].rpartition("-")[2] for line in lines if "FAILED" in line}
+
+    # The probe reports what it was handed, and is no variance.
+    assert failed("probe") == {"near_the_true_variance", "large_sampling_fraction"}
+    assert "order_of_units" in failed("silent")
 
 
 @pytest.mark.parametrize(("name", "value"), [("aux", 3), ("distance", 2), ("serpentine", 5)])

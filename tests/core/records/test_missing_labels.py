@@ -90,7 +90,7 @@ WEIGHT = "weight s.csv -o out.csv"
         f"{DRAW} --sampler systematic --order country -o out.csv",
         f"{DRAW} --sampler cube --aux country -o out.csv",
         f"{DRAW} --sampler cube --aux-category country -o out.csv",
-        "draw frame.csv --cluster country --cluster area -n 3 -o out.csv",
+        "draw frame.csv --cluster country --cluster area -n 3 --seed 1 -o out.csv",
         "plan frame.csv --size rooms --strata country --y y --cv 0.2",
         "compare frame.csv --size rooms --y y -n 8 --by country --replicates 10 --method deville_1",
         "estimate s.csv --y y --by country",
