@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from unequal.model.errors import UnequalError as UnequalError
     from unequal.model.errors import UnequalWarning as UnequalWarning
     from unequal.model.errors import UnsupportedError as UnsupportedError
+    from unequal.model.inputs.predictors import Predictor as Predictor
     from unequal.model.inputs.probabilities import (
         inclusion_probabilities as inclusion_probabilities,
     )
@@ -91,6 +92,7 @@ _PUBLIC = {
     "model.inputs.probabilities": "inclusion_probabilities",
     "estimation.samples.sample": "Sample",
     "model.interfaces.sampler": "Sampler Snapshot Step",
+    "model.inputs.predictors": "Predictor",
     "model.interfaces.statistic": "Statistic StatisticData",
     "designs.stream": "Stream stream",
     "model.inputs.validation": "Floats Ints",

@@ -143,9 +143,9 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
                 check_outputs([folder / each.report], inputs)
                 outputs = [*outputs, folder / each.report]
                 check_outputs(outputs, force=True)
-        for key, names in (("y", each.y), ("by", each.by), ("x", names_in(each.x))):
+        for key in ("y", "by", "x", "x_category"):
             with under_key(f"{path}: estimate[{number}].{key}"):
-                for name in names:
+                for name in names_in(getattr(each, key)):
                     if head is not None and not each.sample and name not in ADDED_COLUMNS:
                         head.column(name)
     return samples

@@ -8,6 +8,8 @@ import numpy as np
 from unequal.checks.trials import Watched, trying
 from unequal.estimation.statistics.evaluation import Evaluation, OfQuantiles, evaluate
 from unequal.model.domains import Domains
+from unequal.model.errors import InputError
+from unequal.model.inputs.predictors import Predictor, Predictors, Second
 from unequal.model.inputs.validation import Floats, Ints, as_generator
 from unequal.model.interfaces.interval import OTHER, TOTAL
 from unequal.model.interfaces.method import speaks_for
@@ -30,12 +32,15 @@ class _Rows(NamedTuple):
         return self._replace(domain=0 * self.domain)
 
     def described(self, statistic: Statistic) -> dict[str, Any]:
-        given = {name: getattr(self, name) for name in (*statistic.inputs, "weights")}
+        names = ["x" if name == "predictors" else name for name in statistic.inputs]
+        given = {name: getattr(self, name) for name in (*names, "weights")}
         return given | ({"domain": self.domain} if self.domain.any() else {})
 
     def evaluated(self, statistic: Statistic) -> Evaluation:
         domains = Domains(np.arange(len(self.y)), self.domain, int(self.domain.max()) + 1)
-        x = self.x.copy() if "x" in statistic.inputs else None
+        x: Second = self.x.copy() if "x" in statistic.inputs else None
+        if "predictors" in statistic.inputs:
+            x = Predictors([Predictor("x", self.x.copy())])
         p = self.p if "p" in statistic.inputs else None
         return evaluate(statistic, domains, self.weights, self.y.copy(), x, p)[0].evaluation
 
@@ -51,30 +56,43 @@ def _inputs(statistic: Statistic) -> list[_Rows]:
         domain = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
         x = unit * (rng.gamma(4, size=count) + 0.5).round(3)
         y = (x * rng.uniform(0.5, 2.5, count)).round(3)
-        if statistic.variable != "numbers":
-            y = (y > 1.4 * x).astype(float)
-        inputs.append(_Rows(y, x, rng.uniform(1, 9, count).round(2), domain, p))
+        rows = _Rows(y, x, rng.uniform(1, 9, count).round(2), domain, p)
+        binary = rows._replace(y=(y > 1.4 * x).astype(float))
+        inputs.append(
+            rows
+            if statistic.variable == "numbers" and not _models_events(statistic, rows)
+            else binary
+        )
     return inputs
 
 
+def _models_events(statistic: Statistic, rows: _Rows) -> bool:
+    """Say whether it is a model that refuses amounts, as one of a y that is 0 or 1 does."""
+    try:
+        return "predictors" in statistic.inputs and bool(rows.evaluated(statistic).errors)
+    except InputError:
+        return True
+
+
 def declared_inputs(statistic: Statistic) -> None:
-    """It uses `data.x` and `data.p` only if it lists them in `inputs`."""
+    """It uses `data.x`, `data.predictors` and `data.p` only if it lists them in `inputs`."""
     rows, used, way = _inputs(statistic)[0], set[str](), way_of(type(statistic))
     given = StatisticData(Domains.single(np.arange(len(rows.y))), rows.y, rows.x, rows.p)
+    given.predictors = (Predictor("x", rows.x),)
     data = cast(StatisticData, Watched(given, used))
     with trying(**rows.described(statistic)) as trial:
         if way == "of_totals":
             statistic.columns(data)
         elif way == "value":
             statistic.value(data, rows.weights)
-        for name in sorted(used & {"x", "p"} - set(statistic.inputs)):
+        for name in sorted(used & {"x", "predictors", "p"} - set(statistic.inputs)):
             try:
                 rows.evaluated(statistic)  # it may only have asked whether there is one
             except Exception:
                 trial.fail(
                     f'it uses what it does not declare: "{name}"',
                     expected=f'"{name}" in its inputs',
-                    came=f"inputs = {statistic.inputs}, so data.{name} is None",
+                    came=f"inputs = {statistic.inputs}, so data.{name} is empty",
                     cause="the declaration was forgotten.",
                 )
 

@@ -84,7 +84,7 @@ def written(sample: Path) -> None:
 
 
 def _cells(key: str, values: list[object]) -> list[str]:
-    shown: Callable[[Any], str] = "{:.3g}".format if key in ("cv", "deff") else show
+    shown: Callable[[Any], str] = "{:.3g}".format if key in ("cv", "deff", "p_value") else show
     if key == "interval_df":
         shown = _to_a_tenth
     return ["-" if value is None else shown(value) for value in values]

@@ -15,6 +15,7 @@ from unequal.estimation.variance.exactness import made_exact
 from unequal.estimation.variance.source import Variances, VarianceSource
 from unequal.model.domains import Domains
 from unequal.model.errors import PluginError
+from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.progress import tracked
 
@@ -38,7 +39,7 @@ def infer(component: Component, request: Request, *, design_effects: bool = True
 def infer_indicators(
     many: Indicators,
     request: Request,
-    x: Floats | None = None,
+    x: Second = None,
     p: float | None = None,
     *,
     design_effects: bool = True,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field, WrapValidator
 
-from unequal.options.declaring import FileName, Flag, Group, Named, Share
+from unequal.options.declaring import Columns, FileName, Flag, Group, Named, Share, names_in
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Labelling, Reading
 from unequal.options.stored import Strict
@@ -36,6 +36,26 @@ class StatisticOptions(Strict):
     stat_options: Annotated[dict[str, Any], Flag("KEY=VALUE", ("--stat-option",), pairs=True)] = (
         Field(default={}, description="An option of the statistic, if it has any.")
     )
+
+
+class SecondColumns(Strict):
+    """The columns that a statistic takes beside y. Tables and studies share these."""
+
+    flag_group: ClassVar[Group] = Group.STATISTIC
+
+    x: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None,
+        description="The second variable, such as a ratio's denominator; or a predictor of a "
+        "regression, where text stands for categories.",
+    )
+    x_category: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
+        default=None, description="A predictor of categories, even if they are numbers."
+    )
+
+    @property
+    def x_columns(self) -> list[str]:
+        """All of those columns, each once."""
+        return list(dict.fromkeys([*names_in(self.x), *names_in(self.x_category)]))
 
 
 class Inference(Strict):
@@ -72,7 +92,7 @@ class EstimateOptions(Inference):
     )
 
 
-class TableOptions(StatisticOptions, EstimateOptions):
+class TableOptions(SecondColumns, StatisticOptions, EstimateOptions):
     """A table of estimates, in terms of a sample's columns."""
 
     flag_group: ClassVar[Group] = Group.STATISTIC
@@ -82,9 +102,6 @@ class TableOptions(StatisticOptions, EstimateOptions):
     )
     by: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
         default=[], description="A column of domains. Several are crossed."
-    )
-    x: Annotated[str | None, Flag("COL")] = Field(
-        default=None, description="The second variable, such as a ratio's denominator."
     )
     p: Annotated[list[Share] | None, Flag("SHARE", repeatable=True)] = Field(
         default=None, description="The share below a quantile; 0.5 if not given."

@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from unequal.options.declaring import Column, Columns, FileName, Flag, Group, Named, marked
 from unequal.options.design import Drawing, Framing, SampleSize, Then
-from unequal.options.estimate import Estimating
+from unequal.options.estimate import Estimating, SecondColumns
 from unequal.options.stored import Strict
 from unequal.options.study import StudyOptions
 from unequal.options.weighting import Calibrating, Weighting
@@ -19,7 +19,7 @@ class Family(Strict):
     correlations: list[Annotated[float, Field(ge=-1, le=1)]] = []
 
 
-class PopulationStep(Calibrating, Framing):
+class PopulationStep(SecondColumns, Calibrating, Framing):
     """A population: from a file, the data set that ships with unequal, or a generator."""
 
     flag_group: ClassVar[Group] = Group.STATISTIC
@@ -31,9 +31,6 @@ class PopulationStep(Calibrating, Framing):
     units: int = Field(default=100, ge=2, le=100_000_000, description="A generator's N.")
     seed: NonNegativeInt = Field(default=0, description="A generator's seed.")
     y: Annotated[str | None, Flag("COL")] = Field(default=None, description="The variable.")
-    x: Annotated[str | None, Flag("COL")] = Field(
-        default=None, description="The second variable, such as a ratio's denominator."
-    )
     by: Annotated[Columns | None, Flag("COL", repeatable=True)] = Field(
         default=None, description="Score the intervals in these domains. Several are crossed."
     )
@@ -46,7 +43,7 @@ class PopulationStep(Calibrating, Framing):
         if [self.file, self.dataset, self.generator].count(None) != 2:
             raise ValueError("give exactly one of file, dataset and generator")
         of_a_table = {*marked(Framing, Column), "id", "y", "x", "by", "exclude", "reading", "then"}
-        of_a_table |= {*Calibrating.model_fields, "literal"}
+        of_a_table |= {*Calibrating.model_fields, "literal", "x_category"}
         foreign = of_a_table if self.generator else {"units", "seed"}
         if stray := foreign & self.model_fields_set:
             raise ValueError(f"{min(stray)} does not go with this kind of source")

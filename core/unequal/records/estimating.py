@@ -10,7 +10,7 @@ import numpy as np
 from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.results.tabulation import Tabulation
 from unequal.estimation.samples.variables import ReadCategories
-from unequal.estimation.statistics.choosing import check_inputs, statistic_for
+from unequal.estimation.statistics.choosing import check_columns, check_inputs, statistic_for
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains
@@ -29,7 +29,7 @@ from unequal.model.interfaces.statistic import Statistic, is_linear
 from unequal.model.progress import doing
 from unequal.model.rows import Rows
 from unequal.options.declaring import names_in
-from unequal.options.estimate import Estimating
+from unequal.options.estimate import Estimating, SecondColumns
 from unequal.records.open.any_sample import Source, check_design, open_weighted
 from unequal.records.open.recorded_sample import RecordedSample
 from unequal.registry.lookup import registry
@@ -68,6 +68,7 @@ def check_request(request: Estimating) -> None:
         elif choice.options or len(request.methods) > 1:
             raise InputError("`method` all stands alone, without options or other methods.")
     statistic = statistic_of(request)
+    check_columns(statistic, names_in(request.x), names_in(request.x_category))
     check_inputs(statistic, request.x, request.p)
     interval_for(request.interval, statistic, bool(request.by))
     check_design(request)
@@ -78,7 +79,7 @@ def check_request(request: Estimating) -> None:
 def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Source:
     """Open a sample file. The other files that the request names are relative to `folder`."""
     check_request(request)
-    wanted = [*request.y, *request.by, *names_in(request.x)]
+    wanted = [*request.y, *request.by, *request.x_columns]
     return open_weighted(path, wanted, request, folder)
 
 
@@ -153,17 +154,26 @@ def _data(source: Source, request: Estimating) -> dict[str, Any]:
             _refuse_missing(
                 table, name, (data[name] == "").to_numpy() & counted, "drop", labels=True
             )
-    for name, as_categories in variables_of(request).items():
+    for name, as_categories in variables_of(request, table).items():
         data[name], absent = read_variable(table, name, as_categories)
         if request.missing == "error":
             _refuse_missing(table, name, absent & counted, "zero or drop", labels=as_categories)
     return data
 
 
-def variables_of(request: Estimating) -> dict[str, bool]:
+def variables_of(request: Estimating, table: Table) -> dict[str, bool]:
     """Name the columns that the statistic takes, each with whether it holds categories."""
-    of_y = dict.fromkeys(request.y, statistic_of(request).variable == "categories")
-    return of_y | dict.fromkeys(names_in(request.x), False)
+    statistic = statistic_of(request)
+    of_y = dict.fromkeys(request.y, statistic.variable == "categories")
+    return of_y | second_columns(request, statistic, table)
+
+
+def second_columns(options: SecondColumns, statistic: Statistic, table: Table) -> dict[str, bool]:
+    """Name the columns that it takes beside y, each with whether it holds categories."""
+    if "predictors" not in statistic.inputs:
+        return dict.fromkeys(options.x_columns, False)
+    categories = names_in(options.x_category)
+    return {name: name in categories or table.has_categories(name) for name in options.x_columns}
 
 
 def read_variable(table: Table, name: str, as_categories: bool) -> tuple[Values, Mask]:

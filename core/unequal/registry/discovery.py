@@ -85,7 +85,7 @@ def vet(candidate: Any) -> type[Method]:
         declarations = {"needs": ("terms", "size")}
         _vet_statistics_of(candidate)
     if issubclass(candidate, Statistic):
-        declarations = {"inputs": ("y", "x", "p")}
+        declarations = {"inputs": ("y", "x", "predictors", "p")}
         _vet_statistic(candidate)
     for attribute, offered in declarations.items():
         declared = getattr(candidate, attribute, ())
@@ -115,6 +115,8 @@ def _vet_statistic(statistic: type[Statistic]) -> None:
         )
     if way == "quantiles" and "p" not in statistic.inputs:
         raise PluginError(f'{statistic.name} defines quantiles, so its inputs must have "p".')
+    if "x" in statistic.inputs and "predictors" in statistic.inputs:
+        raise PluginError(f'{statistic.name}: inputs may have "x" or "predictors", but not both.')
     choices = {"variable": ("numbers", "categories", "points"), "family": FAMILIES}
     for attribute, offered in choices.items():
         if getattr(statistic, attribute) not in offered:

@@ -59,7 +59,7 @@ def render(
         "Weighting": methods.of_weighting(weighting, sample),
         "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
     }
-    title = title_of(statistic, methods.joined(request.y), request.x)
+    title = title_of(statistic, methods.joined(request.y), methods.second(request))
     shown, cut = _shown(rows)
     drawn, chart_count = charts.of_estimates(rows, one_sided)
     reasons = [reason for reason in dict.fromkeys(map(_reason, shown)) if reason]
@@ -180,7 +180,9 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     for key, heading in {"value": "Estimate", "se": "Standard error", **ends}.items():
         columns.append(_Column(key, heading, partial(_figure, key, decimals)))
     others = [
-        formatted("cv", "CV", ".1%"),
+        formatted("p_value", "p-value", ".2g")
+        if "p_value" in rows[0]
+        else formatted("cv", "CV", ".1%"),
         formatted("deff", "Design effect", ",.3f"),
         formatted("n", "Sampled units", ","),
         formatted("primary", "PSUs", ","),

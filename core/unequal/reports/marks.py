@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from unequal.model.inputs.validation import Mask
-from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.records.estimating import Estimated, read_variable, variables_of
 from unequal.records.open.any_sample import Source
@@ -29,7 +28,7 @@ def marked(estimated: Estimated, source: Source, request: Estimating) -> list[Ro
         applies = {
             FEW_ROWS: row["n"] < FEWEST_ROWS,
             FEW_PRIMARY: primary is not None and primary < FEWEST_CLUSTERS,
-            LARGE_CV: (row["cv"] or 0) > LARGEST_CV,
+            LARGE_CV: (row["cv"] or 0) > LARGEST_CV and "p_value" not in row,
         }
         row["marks"] = "".join(filter(applies.get, LEGEND)) if row["value"] is not None else ""
     return list(rows)
@@ -57,7 +56,7 @@ def _kept(source: Source, name: str, request: Estimating) -> Mask:
     """Say which rows the policy for missing values keeps."""
     if request.missing != "drop":
         return np.ones(len(source.table), dtype=bool)
-    names = (name, *names_in(request.x))
-    as_categories = variables_of(request)
+    names = (name, *request.x_columns)
+    as_categories = variables_of(request, source.table)
     absent = [read_variable(source.table, each, as_categories[each])[1] for each in names]
     return np.asarray(~np.any(absent, axis=0))

@@ -242,6 +242,11 @@ def _target(target: TargetNote) -> str:
     return f"{what} ({target.total:,.10g})"
 
 
+def second(request: Estimating) -> str | None:
+    """Name the columns that the statistic takes beside y, if any."""
+    return joined(request.x_columns) if request.x_columns else None
+
+
 def of_estimates(
     rows: Sequence[Row],
     request: Estimating,
@@ -251,7 +256,7 @@ def of_estimates(
 ) -> Iterator[str]:
     """Say how the estimates, their variances and their intervals were made."""
     statistic = statistic_of(request)
-    yield explanation_of(statistic, request.x)
+    yield explanation_of(statistic, second(request))
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
     yield from _variance(rows, request, record, sample)

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from unequal.model.errors import InputError
+from unequal.model.inputs.predictors import Predictors
 from unequal.model.interfaces.method import Method
 from unequal.model.interfaces.statistic import is_linear
 from unequal.options.stored import Strict, from_json
@@ -85,7 +86,11 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
         target = case.target
         if not is_linear(target.statistic) or target.by:
             digest.update(repr((label(target.statistic), target.p, target.domains)).encode())
-            for column in (target.x, target.by.codes if target.by else None):
+            x = target.x
+            seconds = [each.values for each in x.columns] if isinstance(x, Predictors) else [x]
+            if isinstance(x, Predictors):
+                digest.update(repr([(each.name, each.categories) for each in x.columns]).encode())
+            for column in (*seconds, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())
         for variable in case.calibration.variables if case.calibration else ():
             assert case.calibration

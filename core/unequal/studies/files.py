@@ -10,17 +10,22 @@ import numpy as np
 from unequal.designs.design import Design
 from unequal.designs.multistage.nesting import first_level, later_level
 from unequal.designs.multistage.stages import Stages
+from unequal.estimation.samples.second import second_from
+from unequal.estimation.samples.variables import ReadCategories
+from unequal.estimation.statistics.choosing import check_columns
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.extras import require
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.labels import Labels, spell
-from unequal.model.inputs.validation import Floats
+from unequal.model.inputs.validation import Floats, Values
 from unequal.model.interfaces.estimator import Approximation, Estimator
 from unequal.model.interfaces.sampler import Sampler
+from unequal.model.interfaces.statistic import Statistic
 from unequal.options.declaring import Choice, names_in, part
 from unequal.options.design import SampleSize, Then
 from unequal.options.pipeline import PopulationStep, StudyStep
 from unequal.options.study import StudyOptions
+from unequal.records.estimating import second_columns
 from unequal.records.frame import design_columns, identifiers
 from unequal.records.frame.counts import Counts, counts_file, labels_of, read_counts
 from unequal.registry.lookup import registry
@@ -28,7 +33,7 @@ from unequal.studies import populations, report, running
 from unequal.studies.calibrating import StudyCalibration
 from unequal.studies.cases import Case, cases_of
 from unequal.studies.results import Study
-from unequal.studies.targets import Target
+from unequal.studies.targets import Target, studied_statistic
 from unequal.tables import writing
 from unequal.tables.atomic import check_outputs, write_files
 from unequal.tables.data import MU284
@@ -55,7 +60,7 @@ class _Population(NamedTuple):
     columns: dict[str, Any]  #: those of its design, by the name of their option
     y: Floats
     n: Counts
-    x: Floats | None = None
+    x: Values = None
     by: Labels | None = None
     later: Sequence[tuple[Then, dict[str, Any]]] = ()  #: each later stage, with its columns
     calibration: StudyCalibration | None = None
@@ -73,13 +78,14 @@ def _generated(step: PopulationStep, sizes: Sequence[SampleSize | None]) -> Iter
 
 
 def _read(
-    step: PopulationStep, sizes: Sequence[SampleSize | None], folder: Path
+    step: PopulationStep, sizes: Sequence[SampleSize | None], folder: Path, statistic: Statistic
 ) -> Iterator[_Population]:
+    check_columns(statistic, names_in(step.x), names_in(step.x_category))
     path = folder / step.file if step.file else MU284
     table = _without_excluded(
         load(
             path,
-            [*design_columns.wanted(step), str(step.y), *names_in(step.x), *names_in(step.by)],
+            [*design_columns.wanted(step), str(step.y), *step.x_columns, *names_in(step.by)],
             step.reading,
         ).with_literal(names_in(step.literal)),
         step,
@@ -87,7 +93,11 @@ def _read(
     if step.id:
         identifiers.check_distinct(table, step.id)
     columns, y = design_columns.values(table, step), table.numbers(str(step.y))
-    x = table.numbers(step.x) if step.x else None
+    seconds = {
+        name: ReadCategories(table.texts(name)) if as_categories else table.numbers(name)
+        for name, as_categories in second_columns(step, statistic, table).items()
+    }
+    x = second_from(step, statistic, seconds.__getitem__)
     by = labels_of(table, names_in(step.by), "by") if step.by else None
     later = [(each, _later_columns(table, each)) for each in step.then]
     calibration = _calibration(table, step)
@@ -222,7 +232,8 @@ def run_study(
     for number, step in enumerate(steps):
         with key(f"population[{number}]"):
             sizes: Sequence[SampleSize | None] = study.n or (None,)
-            for base in _generated(step, sizes) if step.generator else _read(step, sizes, folder):
+            of_file = _read(step, sizes, folder, studied_statistic(study))
+            for base in _generated(step, sizes) if step.generator else of_file:
                 for each in _family(base, step):
                     for sampler in samplers:
                         cases += _cases(each, step, study, sampler)

@@ -72,8 +72,9 @@ def compare(
         The variable, for the whole population; not with a mapping.
     rng : int or Generator, default None
         A seed gives the same figures on any executor. None makes one, which the study keeps.
-    x : array of float, default None
-        The second variable, such as a ratio's denominator, for the whole population.
+    x : array of float, or a data frame of several, default None
+        The second variable, such as a ratio's denominator, for the whole population; or the
+        predictors of a regression.
     by : array of labels, or a data frame of several, default None
         Domains, in each of which the intervals are scored. Estimators are scored on the whole.
     margin : array of labels, or a data frame of several, default None
@@ -109,7 +110,6 @@ def compare(
         raise InputError("`y` goes with each population's designs, not beside them.", "y")
     populations = design if isinstance(design, Mapping) else {"population": (design, y)}
     shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
-    divisor = None if x is None else as_finite("x", x)
     domains = None if by is None else as_crossed_labels("by", by)
     cases: list[Case] = []
     for name, (designs, values) in populations.items():
@@ -118,7 +118,7 @@ def compare(
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
             variable = as_finite("y", values)
             check_length("y", variable, each.N, "the population")
-            targets = Target.all_of(shared, variable, divisor, domains)
+            targets = Target.all_of(shared, variable, x, domains)
             calibrating = _calibration(margin, total, calibration, each.N)
             cases += cases_of(str(name), each, targets, calibrating)
     chosen = settings(methods, approximations, shared)

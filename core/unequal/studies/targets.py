@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from unequal.estimation.samples.second import with_second
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs, statistic_for
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
 from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Floats, Ints, check_length, reject
+from unequal.model.inputs.predictors import Second
+from unequal.model.inputs.validation import Floats, Ints, Values, as_finite, check_length, reject
 from unequal.model.interfaces.statistic import Statistic
 from unequal.options.study import StudyOptions
 
@@ -33,7 +35,7 @@ class Target:
 
     statistic: Statistic
     y: Floats
-    x: Floats | None = None
+    x: Second = None
     p: float = USUAL_SHARE
     by: Labels | None = None
     #: Which of the statistic's components it is, and that one's name if there are several.
@@ -42,7 +44,7 @@ class Target:
 
     @classmethod
     def all_of(
-        cls, options: StudyOptions, y: Floats, x: Floats | None, by: Labels | None
+        cls, options: StudyOptions, y: Floats, x: Values, by: Labels | None
     ) -> list["Target"]:
         """Check that the variables suit the statistic, and give a target for each component."""
         statistic = studied_statistic(options)
@@ -50,9 +52,14 @@ class Target:
         if statistic.variable == "categories":
             remedy = f"A {statistic.name} is of a y that is 1 or 0."
             reject("y", y, (y != 0) & (y != 1), "is neither true nor false", remedy)
-        for name, column in (("x", x), ("by", by.codes if by else None)):
-            if column is not None:
-                check_length(name, column, len(y), "the population")
+        if by:
+            check_length("by", by.codes, len(y), "the population")
+        if "predictors" in statistic.inputs:
+            everyone = Domains.single(np.arange(len(y)))
+            *_, x = with_second(everyone, lambda d: (d, y), statistic, x, len(y), "error")
+        elif x is not None:
+            x = as_finite("x", x)
+            check_length("x", x, len(y), "the population")
         first = cls(statistic, y, x, options.p or USUAL_SHARE, by)
         names = first._in_population(by_domain=False).evaluation.names
         targets = [replace(first, index=k, term=name) for k, name in enumerate(names)] or [first]

@@ -231,6 +231,10 @@ class Table:
         fit = numbers.fits(text, ".") | numbers.fits(text, ",")
         return column.dtype == pl.String and len(text) > 0 and not fit.any()
 
+    def has_categories(self, name: str) -> bool:
+        """Say whether the file marks a column as categories, or it has words only."""
+        return self.column(name).dtype in (pl.Categorical, pl.Enum) or self.has_words_only(name)
+
     def answers(self, name: str) -> pl.Series:
         """Read a column of categories or domains, with empty text wherever one is missing."""
         text = self._spelt(name).str.strip_chars()

@@ -75,6 +75,9 @@ class TermsData(EstimatesData):
         super().__init__(request, value, variance, component.domains)
         self._component, self._rows = component, component.evaluation.data
         self.index, self.y, self.weight = self._rows.index, self._rows.y, component.evaluation.w
+        if component.statistic.coefficients:
+            fitted = np.count_nonzero(~np.isnan(component.evaluation.values), axis=0)
+            self.df = self.domain_df = np.maximum(self.domain_df + 1 - np.maximum(fitted, 1), 0)
 
     @property
     def term(self) -> Floats:

@@ -15,6 +15,15 @@ from unequal.model.rows import ROWS_SHOWN, html_table
 NO_WIDTH = 1e-13
 
 
+def p_values(value: Floats, variance: Floats, df: Ints) -> Floats:
+    """Test that each estimate is 0, by Student's t on both sides. NaN where nothing varies."""
+    from scipy import special
+
+    with np.errstate(all="ignore"):
+        t = np.abs(value) / np.sqrt(variance)
+    return np.where((variance > 0) & (df > 0), 2 * special.stdtr(df, -t), np.nan)
+
+
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """A statistic with its uncertainty.
@@ -90,6 +99,11 @@ class Estimate:
     def deff(self) -> float:
         """The design effect: the variance over that of a simple random sample as large."""
         return self.se**2 / self._srs_variance if self._srs_variance > 0 else self.se * math.nan
+
+    @property
+    def p_value(self) -> float:
+        """The two-sided p-value of a t test that the true value is 0; NaN if se is not positive."""
+        return float(p_values(np.array(self.value), np.array(self.variance), np.array(self.df)))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the figures by name, as a row of a table has them.

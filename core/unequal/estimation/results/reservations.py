@@ -90,7 +90,12 @@ def _on_intervals(
     uncertain = _is_uncertain(request.source, domains)[slice(None) if domain is None else domain]
     negative = f"{method} gave a negative variance, {{:.5g}}, so there is no interval."
     falsely_certain = usable & uncertain & estimates.without_width & ~estimates.exact
+    no_df = (
+        "The model has more terms than there are degrees of freedom, so there are no intervals or "
+        "p-values, and the standard errors mean little. Give it fewer terms."
+    )
     return [
+        (no_df, usable & uncertain & (estimates.df == 0) & statistic.coefficients),
         (negative, usable & (estimates.variance < 0)),
         (_false_certainty(statistic, estimates.interval), falsely_certain),
     ]

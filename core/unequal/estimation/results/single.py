@@ -1,5 +1,6 @@
 """The result of one call of a sample's methods, with its warnings."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from unequal.estimation.intervals.data import Request
 from unequal.estimation.results.estimates import Distribution, Estimate
 from unequal.estimation.results.reservations import of_points, reservations
 from unequal.estimation.samples.call import Call
-from unequal.estimation.samples.variables import numbers_in
+from unequal.estimation.samples.second import with_second
+from unequal.estimation.samples.variables import number_in
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
@@ -17,6 +19,7 @@ from unequal.estimation.statistics.indicators import Points
 from unequal.estimation.variance.choosing import source_for
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, warn
+from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Floats, Values, as_between, as_finite, as_floats, reject
 from unequal.model.interfaces.statistic import StatisticData, is_linear
 
@@ -64,7 +67,7 @@ def distribution(
 
 def _read(
     call: Call, name: str, y: Values, x: Values, p: float | None
-) -> tuple[Domains, Floats, Floats | None, float | None]:
+) -> tuple[Domains, Floats, Second, float | None]:
     """Give the rows that remain under the policy for missing values, with y, x and p."""
     check_inputs(call.statistic, x, p)
     if "p" in call.statistic.inputs:
@@ -73,10 +76,9 @@ def _read(
         y = as_floats(name, y)
         other = (y != 0) & (y != 1) & ~np.isnan(y)
         reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
-    variables = {name: y} if x is None else {name: y, "x": x}
     size, missing = len(call.weights.design), call.options.missing
-    domain, values = numbers_in(call.domain, variables, size, missing)
-    return domain, values[0], None if x is None else values[1], p
+    of_y = partial(number_in, name, y, size, missing)
+    return *with_second(call.domain, of_y, call.statistic, x, size, missing), p
 
 
 def _request(call: Call) -> Request:

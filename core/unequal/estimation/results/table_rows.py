@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.results.estimates import Estimates, p_values
 from unequal.model.inputs.validation import Floats, Ints
 
 
@@ -19,6 +19,7 @@ class Block(NamedTuple):
     keys: Mapping[str, Sequence[Any]]
     undefined: Mapping[int, str]
     warnings: Mapping[int, Sequence[str]]
+    tested: bool = False  #: whether each has a p-value for being 0
 
     def rows(self, variable: str, labels: Sequence[str]) -> list[dict[str, Any]]:
         """Give the rows, with the figures of `Estimate.to_dict` and then any problem."""
@@ -41,6 +42,8 @@ class Block(NamedTuple):
                 "cv": se / np.abs(value),
                 "deff": np.where(srs > 0, se**2 / srs, np.nan),
             }
+        if self.tested:
+            figures["p_value"] = p_values(value, variance, estimates.df)
         problems = {**estimates.problems, **self.undefined}
         columns = {
             "variable": repeat(variable, count),

@@ -1,8 +1,9 @@
 """A table of estimates: several variables, by domain, under one estimator or several."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,8 +14,14 @@ from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.results.reservations import of_points, reservations
 from unequal.estimation.results.table_rows import Block
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.variables import categories_in, domains_of, numbers_in
-from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs, statistic_for
+from unequal.estimation.samples.second import second_from, with_second
+from unequal.estimation.samples.variables import categories_in, domains_of, number_in
+from unequal.estimation.statistics.choosing import (
+    USUAL_SHARE,
+    check_columns,
+    check_inputs,
+    statistic_for,
+)
 from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
 from unequal.estimation.statistics.indicators import Categories, Points
 from unequal.estimation.variance.choosing import source_for
@@ -24,17 +31,19 @@ from unequal.model import limits
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, listing, warn
 from unequal.model.grouping import ascending
-from unequal.model.inputs.validation import Floats, Values
+from unequal.model.inputs.predictors import Second
+from unequal.model.inputs.validation import Values
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.interval import Interval
 from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
-from unequal.options.declaring import from_keywords, takes
+from unequal.options.declaring import from_keywords, names_in, takes
 from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 
+_Read = TypeVar("_Read")
 _ALL_MISSING = "Every value is missing, so there is no estimate."
 #: An interval that allows for skewness is worth a note if it is this many times as wide.
 _MUCH_WIDER = 1.2
@@ -48,7 +57,8 @@ def tabulate(
     *,
     stat: str | Statistic = "total",
     by: str | Sequence[str] = (),
-    x: str | None = None,
+    x: str | Sequence[str] | None = None,
+    x_category: str | Sequence[str] | None = None,
     p: float | Sequence[float] | None = None,
     method: str | Estimator | Sequence[str | Estimator] | None = None,
     **options: Any,
@@ -69,8 +79,11 @@ def tabulate(
     by : str or list of str, default ()
         The columns of domains, which are crossed. Unless `missing` is "error", a row with a
         blank there is in no domain.
-    x : str, default None
-        The second variable, such as the one by which a ratio divides.
+    x : str or list of str, default None
+        The second variable, such as the one by which a ratio divides; or the predictors of a
+        regression, among which text stands for categories.
+    x_category : str or list of str, default None
+        Predictors that are categories, even if they are numbers.
     p : float or list of float, default None
         The shares at which quantiles are taken; by default, 0.5.
     method : str, Estimator or list of them, default None
@@ -89,7 +102,9 @@ def tabulate(
     >>> [(row["domain"], row["value"]) for row in uq.tabulate(sample, data, "income", by="region")]
     [('north', 10.0), ('south', 22.0)]
     """
-    arguments = {"y": _listed(y), "stat": stat, "by": _listed(by), "x": x}
+    arguments: dict[str, Any] = {"y": _listed(y), "stat": stat, "by": _listed(by)}
+    for key, names in (("x", x), ("x_category", x_category)):
+        arguments[key] = None if names is None else _listed(names)
     shares = None if p is None else np.atleast_1d(p).tolist()
     request = from_keywords(TableOptions, {**arguments, "p": shares, **options})
     methods = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
@@ -126,6 +141,7 @@ class Tabulation:
     ) -> None:
         self._sample, self._data, self._options = sample, data, options
         self._statistic = statistic_for(options.stat, options.stat_options)
+        check_columns(self._statistic, names_in(options.x), names_in(options.x_category))
         check_inputs(self._statistic, options.x, options.p)
         self._interval = interval_for(options.interval, self._statistic, bool(options.by))
         self._advising = advising and options.interval == AUTO and not options.by
@@ -206,23 +222,18 @@ class Tabulation:
                 yield block._replace(keys=keys | dict(block.keys))
 
     def _of_numbers(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
-        domains, y, x = self._numbers(name)
+        domains, y, x = self._read(number_in, name)
         for component in evaluate(request.statistic, domains, self._sample.weights, y, x, p):
             undefined = self._undefined(domains, component.why_undefined())
             estimates = infer(component, request)
             notes = reservations(estimates, request, domains, p=p)
             self._compare_with_skew(name, component, request, estimates)
             keys = {} if component.name is None else {"term": [component.name] * domains.count}
-            yield Block(estimates, np.arange(domains.count), keys, undefined, notes)
+            tested = request.statistic.coefficients
+            yield Block(estimates, np.arange(domains.count), keys, undefined, notes, tested)
 
     def _of_categories(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
-        size, missing = self._sample.n, self._options.missing
-        domains, x = self.domains, None
-        if self._options.x is not None:
-            domains, _ = numbers_in(domains, {"x": self._column(self._options.x)}, size, missing)
-        domains, labels = categories_in(domains, "y", self._column(name), size, missing)
-        if self._options.x is not None:
-            _, (x,) = numbers_in(domains, {"x": self._column(self._options.x)}, size, missing)
+        domains, labels, x = self._read(categories_in, name)
         if not labels.names:
             raise InputError(_ALL_MISSING, "y")
         count, remedy = (
@@ -238,7 +249,7 @@ class Tabulation:
         yield Block(estimates, many.domain, keys, undefined, notes)
 
     def _of_points(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
-        domains, y, x = self._numbers(name)
+        domains, y, x = self._read(number_in, name)
         for index, entries in enumerate(tracked(domains.members, "Distribution functions")):
             domain = Domains.single(domains.rows[entries])
             # A domain without values still has a row, which says so.
@@ -250,13 +261,14 @@ class Tabulation:
             keys = {"at": points.tolist() if len(entries) else [None]}
             yield Block(estimates, np.full(len(points), index), keys, undefined, notes)
 
-    def _numbers(self, name: str) -> tuple[Domains, Floats, Floats | None]:
+    def _read(
+        self, reader: Callable[..., tuple[Domains, _Read]], name: str
+    ) -> tuple[Domains, _Read, Second]:
         """Read y and any x, for the entries of the domains that remain."""
-        options = self._options
-        names = {"y": name} | ({} if options.x is None else {"x": options.x})
-        variables = {role: self._column(each) for role, each in names.items()}
-        domains, (y, *x) = numbers_in(self.domains, variables, self._sample.n, options.missing)
-        return domains, y, x[0] if x else None
+        size, missing = self._sample.n, self._options.missing
+        of_y = partial(reader, "y", self._column(name), size, missing)
+        x = second_from(self._options, self._statistic, self._column)
+        return with_second(self.domains, of_y, self._statistic, x, size, missing)
 
     def _undefined(self, domains: Domains, errors: Mapping[int, UnequalError]) -> dict[int, str]:
         """Say why domains have no value. Without `by` no row would stand, so that is raised."""

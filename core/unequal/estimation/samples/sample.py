@@ -274,8 +274,9 @@ class Sample:
             Its name, as `methods("statistic")` lists them; or the statistic, with its options.
         y : array of float
             The variable. For a statistic of categories, such as a proportion, true or false.
-        x : array of float, default None
-            The second variable, for a statistic that takes one.
+        x : array of float, or a data frame, mapping or matrix of several, default None
+            The second variable, for a statistic that takes one; or a model's predictors, among
+            which text stands for categories.
         p : float, default None
             The share, for a statistic that takes one; by default, 0.5.
         {shared}

@@ -1,6 +1,6 @@
 """Reading a sample's variables, under the policy for missing values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,16 +22,15 @@ from unequal.model.inputs.validation import (
 )
 
 
-def numbers_in(
-    domains: Domains, variables: Mapping[str, Values], size: int, missing: str
-) -> tuple[Domains, list[Floats]]:
-    """Give the domains that remain, and each variable's finite value for each of their entries."""
-    arrays = {name: as_floats(name, values) for name, values in variables.items()}
-    for name, array in arrays.items():
-        check_length(name, array, size, "the sample")
-        if not all_finite(array):
-            domains, arrays[name] = _with_gaps(domains, name, array, missing)
-    return domains, [array[domains.rows] for array in arrays.values()]
+def number_in(
+    name: str, values: Values, size: int, missing: str, domains: Domains
+) -> tuple[Domains, Floats]:
+    """Give the domains that remain, and a variable's finite value for each of their entries."""
+    array = as_floats(name, values)
+    check_length(name, array, size, "the sample")
+    if not all_finite(array):
+        domains, array = _with_gaps(domains, name, array, missing)
+    return domains, array[domains.rows]
 
 
 def _with_gaps(domains: Domains, name: str, array: Floats, missing: str) -> tuple[Domains, Floats]:
@@ -107,7 +106,7 @@ def missing_categories(names: list[str]) -> Mask:
 
 
 def categories_in(
-    domains: Domains, name: str, values: Values, size: int, missing: str
+    name: str, values: Values, size: int, missing: str, domains: Domains
 ) -> tuple[Domains, Labels]:
     """Give the domains that remain, and the category of each of their entries."""
     codes, names = spelt(name, values)

@@ -16,6 +16,7 @@ from unequal.model.errors import (
     UnequalError,
     UnsupportedError,
 )
+from unequal.model.inputs.predictors import Predictors, Second
 from unequal.model.inputs.validation import Floats, Ints, Mask, all_finite
 from unequal.model.interfaces.method import guarded, speaks_for
 from unequal.model.interfaces.population import Memo
@@ -144,8 +145,10 @@ class OfWeights(Evaluation):
 
     def _data_of(self, entries: Ints) -> StatisticData:
         data = self.data
-        x = None if data.x is None else data.x[entries]
-        return StatisticData(Domains.single(entries), data.y[entries], x, data.p)
+        if data.count == 1:
+            return data
+        x = Predictors([*data.predictors]) if data.x is None else data.x
+        return StatisticData(Domains.single(entries), data.y[entries], x[entries], data.p)
 
     def _called(
         self, step: Callable[..., Any], data: StatisticData, w: Floats, shape: tuple[int, ...]
@@ -239,7 +242,7 @@ def evaluate(
     domains: Domains,
     weights: Floats,
     y: Floats,
-    x: Floats | None = None,
+    x: Second = None,
     p: float | None = None,
 ) -> list[Component]:
     """Give a statistic's components. `weights` is by row of the sample, `y` and `x` by entry."""

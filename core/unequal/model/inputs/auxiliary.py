@@ -66,7 +66,7 @@ class Variables(NamedTuple):
         """Read columns of numbers or of text, and others that are categories whatever they hold."""
         columns: list[tuple[str, Floats | Labels]] = [
             (name, _numbers_or_labels(argument, name, column))
-            for name, column in _named(argument, aux)
+            for name, column in named_columns(argument, aux)
         ]
         doubtful = tuple(
             name
@@ -74,7 +74,7 @@ class Variables(NamedTuple):
             if isinstance(column, Labels)
             and len(column.names) > max(_FEW_CATEGORIES, len(column.codes) / 2)
         )
-        for name, column in _named("aux_category", categories):
+        for name, column in named_columns("aux_category", categories):
             columns.append((name, _labels("aux_category", name, column)))
         names = [each for name, column in columns for each in _names_of(name, column)]
         arrays = [column.codes if isinstance(column, Labels) else column for _, column in columns]
@@ -171,7 +171,7 @@ def _spread(points: Floats, parent: Ints | None) -> Floats:
     return np.sqrt(means((points - means(points)) ** 2))
 
 
-def _named(argument: str, values: Values) -> list[tuple[str, Values]]:
+def named_columns(argument: str, values: Values) -> list[tuple[str, Values]]:
     """Split columns, each with its own name or else its number."""
     if values is None:
         return []
@@ -187,23 +187,30 @@ def _names_of(name: str, column: Floats | Labels) -> list[str]:
     return [name + _IS + each for each in column.names] if isinstance(column, Labels) else [name]
 
 
-def _numbers_or_labels(argument: str, name: str, column: Values) -> Floats | Labels:
-    """Read categories if no value is a number: one slip must not turn numbers into categories."""
+def holds_categories(argument: str, column: Values) -> bool:
+    """Say whether a column is marked as categories, or has text and no value that is a number.
+
+    One slip must not turn numbers into categories.
+    """
     kind = type(getattr(column, "dtype", None)).__name__
     if isinstance(column, Labels) or kind in ("CategoricalDtype", "Categorical", "Enum"):
+        return True
+    try:
+        as_floats(argument, column)
+    except InputError as error:
+        return error.position is not None and not any(map(_is_number, coded(argument, column)[1]))
+    return False
+
+
+def _numbers_or_labels(argument: str, name: str, column: Values) -> Floats | Labels:
+    if holds_categories(argument, column):
         return _labels(argument, name, column)
     try:
         numbers = as_floats(argument, column)
     except InputError as error:
-        if error.position is None:
-            raise InputError(f"Column {name}: {error}", argument) from None
-        if not any(map(_is_number, coded(argument, column)[1])):
-            return _labels(argument, name, column)
-        raise InputError(
-            f"Column {name}: {error} If these are categories, give them as `aux_category`.",
-            argument,
-            error.position,
-        ) from None
+        hint = " If these are categories, give them as `aux_category`."
+        hint = "" if error.position is None else hint
+        raise InputError(f"Column {name}: {error}{hint}", argument, error.position) from None
     bad = ~(np.abs(numbers) < _LARGEST_VALUE)
     if bad.any():
         row = int(bad.argmax())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from unequal.model.domains import Domains
+from unequal.model.inputs.predictors import Predictors, Second
 from unequal.model.inputs.validation import Floats, Ints, frozen
 from unequal.model.interfaces.interval import OTHER
 from unequal.model.interfaces.method import Method, speaks_for
@@ -22,6 +23,8 @@ class StatisticData(Memo):
         The variable. It is read-only.
     x : ndarray of shape (n,), or None
         The second variable, if the statistic lists "x" in `inputs`.
+    predictors : tuple of Predictor
+        The columns of `x`, if it lists "predictors" instead.
     p : float or None
         The share that was asked for, if it lists "p".
     n : int
@@ -46,9 +49,11 @@ class StatisticData(Memo):
     """
 
     def __init__(
-        self, domains: Domains, y: Floats, x: Floats | None = None, p: float | None = None
+        self, domains: Domains, y: Floats, x: Second = None, p: float | None = None
     ) -> None:
-        self.y, self.x, self.p = frozen(y), x if x is None else frozen(x), p
+        self.y, self.p = frozen(y), p
+        self.x = None if x is None or isinstance(x, Predictors) else frozen(x)
+        self.predictors = x.columns if isinstance(x, Predictors) else ()
         self.n, self.count = len(y), domains.count
         self.index: Ints = domains.codes
 
@@ -75,8 +80,9 @@ class Statistic(Method):
     explanation : str, default the docstring's first line
         A sentence for a report's paragraph on methods. It may have {x}.
     inputs : tuple of str, default ("y",)
-        What the user gives: "y"; "x" for a second variable; and "p" for a share between 0 and 1,
-        which is 0.5 if it is not given.
+        What the user gives: "y"; "x" for a second variable, or "predictors" for any number of
+        columns of numbers or categories; and "p" for a share between 0 and 1, which is 0.5 if it
+        is not given.
     variable : {"numbers", "categories", "points"}, default "numbers"
         How a table reads y. With "categories" there is a row for each category, and the
         statistic gets a y of 1 in that category and 0 elsewhere. With "points" there is a row for
@@ -91,6 +97,9 @@ class Statistic(Method):
         The least and the greatest value that it can have. An interval is cut to them.
     undefined : str, default None
         The reason to give where its value is not a finite number.
+    coefficients : bool, default False
+        Its p `components` are those of a model. Each then has a p-value for being 0, and p - 1
+        degrees of freedom fewer than its domain has.
     linear : bool, default False
         True only if it is Σ w y itself, for which a design has an exact variance.
 
@@ -116,6 +125,7 @@ class Statistic(Method):
     family: ClassVar[str] = OTHER
     limits: ClassVar[tuple[float, float] | None] = None
     undefined: ClassVar[str | None] = None
+    coefficients: ClassVar[bool] = False
     linear: ClassVar[bool] = False
 
     def columns(self, data: StatisticData) -> Sequence[Floats]:
@@ -325,11 +335,11 @@ def title_of(statistic: Statistic, y: str, x: str | None) -> str:
     """Give the heading for a table of the statistic."""
     default = f"{statistic.name.replace('_', ' ').capitalize()} of {{y}}"
     default += " and {x}" if x else ""
-    return (statistic.title or default).replace("{y}", y).replace("{x}", str(x))
+    return (statistic.title or default).replace("{y}", y).replace("{x}", x or "a constant")
 
 
 def explanation_of(statistic: Statistic, x: str | None) -> str:
     """Say in a sentence how the statistic is estimated."""
     summary = (type(statistic).__doc__ or "").strip().partition("\n")[0]
     default = f"The statistic is {statistic.name}" + (f": {summary}" if summary else ".")
-    return (statistic.explanation or default).replace("{x}", str(x))
+    return (statistic.explanation or default).replace("{x}", x or "a constant")
