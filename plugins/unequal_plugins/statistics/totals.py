@@ -1,4 +1,4 @@
-"""Totals, and the ratios of totals: means, proportions and the distribution function."""
+"""Totals and counts, and the ratios of totals: means, proportions and the distribution function."""
 
 import numpy as np
 
@@ -21,6 +21,16 @@ class Total(uq.Statistic):
 
     def gradient(self, total: uq.Floats) -> tuple[float]:
         return (1.0,)
+
+
+class Count(Total):
+    """The total of a y that is 1 in a category, and 0 elsewhere."""
+
+    name = "count"
+    title = "Counts of {y}"
+    explanation = "Counts are the sum of the weights in each category."
+    variable = "categories"
+    limits = (0.0, np.inf)
 
 
 class _Quotient(uq.Statistic):

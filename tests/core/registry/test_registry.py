@@ -79,10 +79,11 @@ def test_the_catalogue_entry_points_and_manual_agree():
 
 
 def test_the_core_names_no_method():
-    # "poisson" is also a kind of probability, and "total" and "mean" are everyday words.
-    names = {entry["name"] for entry in CATALOGUE} - {"poisson", "total", "mean"}
+    # "poisson" is also a kind of probability, and the other three are everyday words.
+    names = {entry["name"] for entry in CATALOGUE} - {"poisson", "total", "mean", "count"}
     # An attribute in a sheet's XML, a generator of populations, and a statistic's declaration.
     namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}, "statistic.py": {"linear"}}
+    namesakes["cases.py"] = {"correlation"}  # one of the figures that a study scores
     # A sample has a method for each built-in statistic, and intervals know them as families.
     for name in ("sample.py", "interval.py"):
         namesakes[name] = {"ratio", "proportion", "cdf", "quantile"}
