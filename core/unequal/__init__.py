@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from unequal.designs.plans.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
+    from unequal.estimation.comparisons.hypotheses import TestResult as TestResult
+    from unequal.estimation.comparisons.independence import independence as independence
+    from unequal.estimation.comparisons.table import EstimateTable as EstimateTable
     from unequal.estimation.outside.arrays import estimate_variance as estimate_variance
     from unequal.estimation.outside.sample import external_sample as external_sample
     from unequal.estimation.results.estimates import Distribution as Distribution
@@ -105,6 +108,9 @@ _PUBLIC = {
     "designs.plans.planning": "plan",
     "studies.results": "Study",
     "studies.running": "compare",
+    "estimation.comparisons.hypotheses": "TestResult",
+    "estimation.comparisons.independence": "independence",
+    "estimation.comparisons.table": "EstimateTable",
     "estimation.results.tabulation": "tabulate",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -10,6 +10,7 @@ from rich.console import Console
 
 from unequal.model.progress import tracked
 from unequal.model.rows import Rows, show
+from unequal.records.comparing import TEST_COLUMNS, tests_in, worded_test
 from unequal.records.estimating import Estimated
 from unequal.tables.atomic import record_path
 
@@ -37,7 +38,7 @@ def _aligned(cells: list[str], *, to_left: bool) -> list[str]:
     """Pad cells to one width on the screen."""
     pad, whole = str.ljust if to_left else str.rjust, "".join(cells)
     if not whole.isprintable():
-        cells = [cell if cell.isprintable() else repr(cell) for cell in cells]
+        cells = list(map(_printable, cells))
     if whole.isascii():
         return list(map(pad, cells, repeat(max(map(len, cells)))))
     widths = {cell: cell_len(cell) for cell in set(cells)}
@@ -45,12 +46,27 @@ def _aligned(cells: list[str], *, to_left: bool) -> list[str]:
     return [pad(cell, len(cell) + widest - widths[cell]) for cell in cells]
 
 
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)
+
+
 def estimates(rows: Rows) -> None:
     """Print a table of estimates; what all rows share goes in a line above it."""
     first, listed = rows[0], list(rows)
     columns = {key: [row[key] for row in listed] for key in rows.columns}
     shared = [key for key in ("method", "df", "n") if len(set(columns[key])) == 1]
-    hidden = [*shared, "statistic", "level", "interval", "variance", "problem"]
+    hidden = [
+        *shared,
+        "statistic",
+        "level",
+        "interval",
+        "variance",
+        "problem",
+        "versus",
+        *TEST_COLUMNS,
+    ]
+    if "p_value" in columns:
+        hidden += ["cv", "deff"]
     if "method" not in shared:
         hidden.remove("variance")
     names = {key: key for key in shared}
@@ -60,7 +76,10 @@ def estimates(rows: Rows) -> None:
         names["df"] = "design df"
     facts = ", ".join(f"{names[key]} {first[key]}" for key in shared)
     kind = f"{100 * first['level']:g}% {first['interval']} intervals"
-    print(f"{first['statistic'].replace('_', ' ').capitalize()}: {facts}, {kind}")
+    title = first["statistic"].replace("_", " ").capitalize()
+    if "versus" in first:
+        title += f", as differences from {_printable(first['versus'])}"
+    print(f"{title}: {', '.join(filter(None, [facts, kind]))}")
     keys = sorted(
         (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS
     )
@@ -69,8 +88,12 @@ def estimates(rows: Rows) -> None:
 
 
 def estimated(result: Estimated) -> None:
-    """Print a table of estimates, and then any exact figures."""
+    """Print a table of estimates, and then any tests and exact figures."""
     estimates(result.rows)
+    if tests := tests_in(result.rows):
+        print()
+    for name, row in tests.items():
+        print(f"{_printable(name)}: {worded_test(row)}")
     for truth in result.exact:
         print(
             f"\nFrom the whole frame, {truth['variable']} has a total of {show(truth['value'])}. "

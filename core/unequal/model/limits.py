@@ -13,6 +13,9 @@ POLARISED_UNITS = 500
 AUX_VARIABLES = 200
 AUX_CELLS = 100_000_000
 TABLE_ROWS = 3_000_000
+COVARIANCE_ROWS = 5_000
+COMPARED_ENTRIES = 50_000_000  # linear terms that are held at once
+COMPARISON_WORK = 2_000_000_000  # and those that are gone through, a block at a time
 ENUMERATED_SAMPLES = 2_000_000
 RETURNED_CELLS = 500_000_000  # 4 GB of unit numbers or step probabilities
 

@@ -113,6 +113,15 @@ class Estimating(Labelling, OutsideOptions, TableOptions):
 
     flag_group: ClassVar[Group] = Group.VARIANCE
 
+    versus: Annotated[str | int | None, Flag("LEVEL", group=Group.COMPARING)] = Field(
+        default=None,
+        description="Give each domain's difference from this one, with its interval and p-value.",
+    )
+    test: Annotated[bool, Flag(group=Group.COMPARING)] = Field(
+        default=False,
+        description="Test that the statistic is equal in all domains; or for categories, that they "
+        "are independent of the domains.",
+    )
     methods: list[Named] = []
     exact: Annotated[bool, Flag()] = Field(
         default=False, description="Add the exact variance of the total, from the frame's y."

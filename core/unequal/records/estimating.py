@@ -30,6 +30,7 @@ from unequal.model.progress import doing
 from unequal.model.rows import Rows
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating, SecondColumns
+from unequal.records.comparing import check_comparisons, with_comparisons
 from unequal.records.open.any_sample import Source, check_design, open_weighted
 from unequal.records.open.recorded_sample import RecordedSample
 from unequal.registry.lookup import registry
@@ -51,6 +52,8 @@ class Estimated(NamedTuple):
     @property
     def table(self) -> Rows:
         """The estimates, and then the exact figures."""
+        if not self.exact:
+            return self.rows
         blank = dict.fromkeys(self.rows.columns)
         return Rows([*self.rows, *(blank | figures for figures in self.exact)])
 
@@ -72,6 +75,7 @@ def check_request(request: Estimating) -> None:
     check_inputs(statistic, request.x, request.p)
     interval_for(request.interval, statistic, bool(request.by))
     check_design(request)
+    check_comparisons(request)
     if request.exact and (not is_linear(statistic) or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
@@ -100,9 +104,10 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     for message in [*table.warnings(), *([] if refused else problems)]:
         warn(message)
     exact = list(_exact(source, request)) if request.exact else []
+    shown = rows if refused else with_comparisons(table, rows, request)
     notes = [*_on_weights_alone(source, request), *table.notes.values()]
     return Estimated(
-        rows, exact, problems[0] if refused else None, notes, table.domains, table.labels
+        shown, exact, problems[0] if refused else None, notes, table.domains, table.labels
     )
 
 

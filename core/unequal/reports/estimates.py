@@ -18,6 +18,7 @@ from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import title_of
 from unequal.model.rows import show
 from unequal.options.estimate import Estimating
+from unequal.records.comparing import tests_in, worded_test
 from unequal.records.estimating import Estimated, statistic_of
 from unequal.records.format.weighting_record import WeightingRecord
 from unequal.records.open.any_sample import Source
@@ -60,13 +61,16 @@ def render(
         "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
     }
     title = title_of(statistic, methods.joined(request.y), methods.second(request))
+    title += f", by {methods.joined(request.by)}" if request.by else ""
+    title += f": differences from {rows[0]['versus']}" if "versus" in rows[0] else ""
     shown, cut = _shown(rows)
     drawn, chart_count = charts.of_estimates(rows, one_sided)
     reasons = [reason for reason in dict.fromkeys(map(_reason, shown)) if reason]
     weights = sample.weights[sample.weights != 0]
     return pages.fill(
         Path(__file__).with_name("estimates.html"),
-        title=title + (f", by {methods.joined(request.by)}" if request.by else ""),
+        title=title,
+        tests={name: worded_test(row) for name, row in tests_in(estimated.rows).items()},
         name=name,
         sample=sample,
         level=f"{100 * request.level:g}%",

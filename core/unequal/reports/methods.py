@@ -259,6 +259,15 @@ def of_estimates(
     yield explanation_of(statistic, second(request))
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
+    if request.versus is not None:
+        yield (
+            f"Each figure is a domain's difference from {rows[0]['versus']}, and its variance "
+            "allows for their covariance."
+        )
+    if request.test and statistic.variable == "categories":
+        yield "Independence is tested by X², with Rao and Scott's second-order correction."
+    elif request.test:
+        yield "Equality is tested by Wald's statistic, as an F adjusted for the degrees of freedom."
     yield from _variance(rows, request, record, sample)
     low, high = min(row["df"] for row in rows), max(row["df"] for row in rows)
     df = counted(high, "degree") if low == high else f"from {low:,} to {high:,} degrees"
@@ -266,7 +275,7 @@ def of_estimates(
     if statistic.variable == "points":
         kind += " hold for each point alone, and"
     yield f"The {100 * request.level:g}% {kind} are by the method {rows[0]['interval']}."
-    yield f"The design has {df} of freedom."
+    yield f"The {'model leaves' if statistic.coefficients else 'design has'} {df} of freedom."
     yield _MISSING[request.missing]
     yield (
         "The standard errors do not measure bias from nonresponse, gaps in the frame or errors of "

@@ -33,7 +33,7 @@ def woodruff(quantile: OfQuantiles, request: Request) -> Inverted:
     source, domains, y, p = request.source, quantile.domains, quantile.data.y, quantile.data.p
     assert p is not None
     value = domains.spread(quantile.values[0])
-    reached = _share_where(y <= value, quantile, source)
+    reached = share_reached(quantile, source)
     variance, problems = dispatch.of_statistic(source, reached)
     t = t_quantile((1 + request.level) / 2, source.df(domains))
 
@@ -69,6 +69,12 @@ def woodruff(quantile: OfQuantiles, request: Request) -> Inverted:
     low, high = (TermsData(request, centre, v, reached) for v in (variance_under, variance_over))
     lower, upper = invert(ends(request.interval, low)[0], ends(request.interval, high)[1])
     return Inverted(Variances(np.where(np.isinf(se), np.nan, se**2), problems), lower, upper, low)
+
+
+def share_reached(quantile: OfQuantiles, source: VarianceSource) -> Component:
+    """Give the share of each domain that lies at or below its quantile."""
+    reached = quantile.data.y <= quantile.domains.spread(quantile.values[0])
+    return _share_where(reached, quantile, source)
 
 
 def _share_where(counted: Mask, quantile: OfQuantiles, source: VarianceSource) -> Component:

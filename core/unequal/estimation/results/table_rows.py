@@ -1,6 +1,6 @@
 """From many estimates to the rows of a table, column by column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -61,6 +61,17 @@ class Block(NamedTuple):
         }
         names = list(columns)
         return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def tidy(rows: list[dict[str, Any]]) -> Iterable[dict[str, Any]]:
+    """Keep the column "problem" only if some row has one."""
+    return rows if any(row["problem"] for row in rows) else map(_without_problem, rows)
+
+
+def _without_problem(row: dict[str, Any]) -> dict[str, Any]:
+    row = row.copy()
+    del row["problem"]
+    return row
 
 
 def _cells(figures: Floats) -> list[Any]:

@@ -7,12 +7,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.estimation.comparisons import figures
+from unequal.estimation.comparisons.compared import Trace, Traces
+from unequal.estimation.comparisons.hypotheses import TestResult, rao_scott
+from unequal.estimation.comparisons.table import EstimateTable
 from unequal.estimation.inference import infer, infer_indicators
 from unequal.estimation.intervals.calling import applies, interval_for
 from unequal.estimation.intervals.data import Request
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.results.reservations import of_points, reservations
-from unequal.estimation.results.table_rows import Block
+from unequal.estimation.results.table_rows import Block, tidy
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.samples.second import second_from, with_second
 from unequal.estimation.samples.variables import categories_in, domains_of, number_in
@@ -30,20 +34,22 @@ from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model import limits
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, UnequalError, listing, warn
-from unequal.model.grouping import ascending
+from unequal.model.grouping import ascending, distinct
+from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.predictors import Second
-from unequal.model.inputs.validation import Values
+from unequal.model.inputs.validation import Ints, Values
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.interval import Interval
 from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import tracked
-from unequal.model.rows import Rows, show
+from unequal.model.rows import show
 from unequal.options.declaring import from_keywords, names_in, takes
 from unequal.options.estimate import AUTO, EstimateOptions, TableOptions
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 
 _Read = TypeVar("_Read")
+_Blocks = Iterator[tuple[Block, figures.Origin]]
 _ALL_MISSING = "Every value is missing, so there is no estimate."
 #: An interval that allows for skewness is worth a note if it is this many times as wide.
 _MUCH_WIDER = 1.2
@@ -62,7 +68,7 @@ def tabulate(
     p: float | Sequence[float] | None = None,
     method: str | Estimator | Sequence[str | Estimator] | None = None,
     **options: Any,
-) -> Rows:
+) -> EstimateTable:
     """Estimate a statistic for several variables, in each domain.
 
     Parameters
@@ -92,8 +98,9 @@ def tabulate(
 
     Returns
     -------
-    table
+    EstimateTable
         A row for each estimate. If some lack a value or a variance, the column "problem" says why.
+        Its methods compare the rows.
 
     Examples
     --------
@@ -152,6 +159,10 @@ class Tabulation:
         #: Whether some estimator has met a lonely unit.
         self.has_lonely_units = False
         self._rows: list[dict[str, Any]] = []
+        #: Where each block came from; and for each row, its block and its index in that.
+        self._traces: list[Trace] = []
+        self._places: list[Ints] = []
+        self.sources: list[VarianceSource] = []
         self._warnings, self._variance_problems = _Places(), _Places()
 
     def add(self, sources: Sequence[VarianceSource]) -> None:
@@ -160,7 +171,7 @@ class Tabulation:
         for name in tracked(self._options.y, "Estimating"):
             try:
                 by_variable[name] = [
-                    block for each in sources for block in self._blocks(name, each)
+                    traced for each in sources for traced in self._blocks(name, each)
                 ]
             except InputError as error:
                 raise InputError(f"{name}: {error}", error.argument, error.position) from None
@@ -168,11 +179,18 @@ class Tabulation:
             isinstance(each, DesignVariance) and each.lonely.applies for each in sources
         )
         for name in self._options.y:
-            blocks = by_variable[name]
+            blocks, traces = zip(*by_variable[name], strict=True)
             rows = [row for block in blocks for row in block.rows(name, self.labels)]
             order = ascending(np.concatenate([block.domain for block in blocks]))
             self._rows += [rows[index] for index in order.tolist()]
+            sizes = [len(block.domain) for block in blocks]
+            numbers = np.repeat(len(self._traces) + np.arange(len(blocks)), sizes)
+            self._places.append(
+                np.array([numbers, np.concatenate([*map(np.arange, sizes)])])[:, order]
+            )
+            self._traces += traces
             self._note(name, blocks)
+        self.sources += sources
 
     def _note(self, name: str, blocks: Sequence[Block]) -> None:
         """Keep what there is to say of some estimates, in the order of their domains."""
@@ -189,11 +207,17 @@ class Tabulation:
             if index not in block.undefined:
                 self._variance_problems.add(block.estimates.problems.get(index), place)
 
-    def rows(self) -> Rows:
-        """Give the table. It has the column "problem" only if some row has one."""
-        if any(row["problem"] for row in self._rows):
-            return Rows(self._rows)
-        return Rows(map(_without_problem, self._rows))
+    def rows(self) -> EstimateTable:
+        """Give the table."""
+        places = np.concatenate([np.empty((2, 0), dtype=np.int64), *self._places], axis=1)
+        return EstimateTable(tidy(self._rows), Traces(self._traces, *places))
+
+    def independence(self, name: str, source: VarianceSource) -> TestResult:
+        """Test that a variable of categories is independent of the domains."""
+        domains, categories, _ = self._read(categories_in, name)
+        used, codes = distinct(domains.codes, domains.count)
+        of_domains = Labels(codes, tuple(self.labels[code] for code in used.tolist()))
+        return rao_scott(source, Domains.single(domains.rows), categories, of_domains)
 
     def warnings(self) -> list[str]:
         """Give the reservations with which the rows stand."""
@@ -209,7 +233,7 @@ class Tabulation:
             raise InputError(f"`data` has no column {name!r}; it has {known[:20]}.", "data")
         return self._data[name]
 
-    def _blocks(self, name: str, source: VarianceSource) -> Iterator[Block]:
+    def _blocks(self, name: str, source: VarianceSource) -> Iterator[tuple[Block, Trace]]:
         """Estimate one variable, at each share if the statistic takes one."""
         statistic, options = self._statistic, self._options
         request = Request(statistic, source, self._interval, options.level)
@@ -217,11 +241,11 @@ class Tabulation:
         blocks_of = readers.get(statistic.variable, self._of_points)
         shares: Sequence[float | None] = options.p or [USUAL_SHARE]
         for p in shares if "p" in statistic.inputs else [None]:
-            for block in blocks_of(name, request, p):
+            for block, origin in blocks_of(name, request, p):
                 keys = {} if p is None else {"p": [p] * len(block.domain)}
-                yield block._replace(keys=keys | dict(block.keys))
+                yield block._replace(keys=keys | dict(block.keys)), Trace(source, origin)
 
-    def _of_numbers(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+    def _of_numbers(self, name: str, request: Request, p: float | None) -> _Blocks:
         domains, y, x = self._read(number_in, name)
         for component in evaluate(request.statistic, domains, self._sample.weights, y, x, p):
             undefined = self._undefined(domains, component.why_undefined())
@@ -230,9 +254,10 @@ class Tabulation:
             self._compare_with_skew(name, component, request, estimates)
             keys = {} if component.name is None else {"term": [component.name] * domains.count}
             tested = request.statistic.coefficients
-            yield Block(estimates, np.arange(domains.count), keys, undefined, notes, tested)
+            block = Block(estimates, np.arange(domains.count), keys, undefined, notes, tested)
+            yield block, figures.of_component(component, estimates, request.source)
 
-    def _of_categories(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+    def _of_categories(self, name: str, request: Request, p: float | None) -> _Blocks:
         domains, labels, x = self._read(categories_in, name)
         if not labels.names:
             raise InputError(_ALL_MISSING, "y")
@@ -246,9 +271,10 @@ class Tabulation:
         undefined = self._undefined_among(estimates, request, many)
         notes = reservations(estimates, request, domains, many.domain, p)
         keys = {"category": labels.names * domains.count}
-        yield Block(estimates, many.domain, keys, undefined, notes)
+        origin = figures.of_indicators(many, estimates, request, x, p)
+        yield Block(estimates, many.domain, keys, undefined, notes), origin
 
-    def _of_points(self, name: str, request: Request, p: float | None) -> Iterator[Block]:
+    def _of_points(self, name: str, request: Request, p: float | None) -> _Blocks:
         domains, y, x = self._read(number_in, name)
         for index, entries in enumerate(tracked(domains.members, "Distribution functions")):
             domain = Domains.single(domains.rows[entries])
@@ -259,7 +285,8 @@ class Tabulation:
             undefined = self._undefined_among(estimates, request, many)
             notes = {0: of_points(estimates, request, domain)} if len(entries) else {}
             keys = {"at": points.tolist() if len(entries) else [None]}
-            yield Block(estimates, np.full(len(points), index), keys, undefined, notes)
+            origin = figures.of_indicators(many, estimates, request, second, p)
+            yield Block(estimates, np.full(len(points), index), keys, undefined, notes), origin
 
     def _read(
         self, reader: Callable[..., tuple[Domains, _Read]], name: str
@@ -313,12 +340,6 @@ class Tabulation:
 def _as_cell(error: UnequalError) -> str:
     """Word a reason for a table, whose readers know no arguments or flags."""
     return str(error).replace("`", "")
-
-
-def _without_problem(row: dict[str, Any]) -> dict[str, Any]:
-    row = row.copy()
-    del row["problem"]
-    return row
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

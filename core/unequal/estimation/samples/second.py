@@ -47,15 +47,15 @@ def with_second(
     if "predictors" in statistic.inputs:
         columns = named_columns("x", x)
         of_x = [partial(_predictor_in, name, column, size, missing) for name, column in columns]
-        domains, (y, *predictors) = _together(domains, [of_y, *of_x])
+        domains, (y, *predictors) = together(domains, [of_y, *of_x])
         return domains, y, Predictors(predictors)
     if x is None:
         return *of_y(domains), None
-    domains, (y, second) = _together(domains, [of_y, partial(number_in, "x", x, size, missing)])
+    domains, (y, second) = together(domains, [of_y, partial(number_in, "x", x, size, missing)])
     return domains, y, second
 
 
-def _together(domains: Domains, readers: Sequence[Reader]) -> tuple[Domains, list[Any]]:
+def together(domains: Domains, readers: Sequence[Reader]) -> tuple[Domains, list[Any]]:
     """Read each variable, and read it again if a later one has dropped rows."""
     read = []
     for reader in readers:

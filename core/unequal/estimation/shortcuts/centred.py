@@ -16,6 +16,7 @@ from unequal.model.grouping import running_by, sum_by
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.estimator import Estimator, SampleData
 from unequal.model.interfaces.method import checked_numbers, guarded, speaks_for
+from unequal.model.interfaces.pairs import row_blocks
 
 
 def is_centred(estimator: Estimator) -> bool:
@@ -87,6 +88,24 @@ class CentredForm:
         pull -= self._outside(cells, c) * centre
         return np.asarray((c * residual - a * pull[cells.of_entry]) / self._stage.pi[cells.units])
 
+    def covariance(self, cells: Cells, y: Floats, count: int, of_group: Floats) -> Floats:
+        """Give Σ c (u - ū)(v - v̄) for every two of `count` domains, times a factor by group."""
+        groups, u = self._stage.groups, y[cells.entries] / self._stage.pi[cells.units]
+        centres, domain = np.zeros((len(groups.size), count)), cells.domain[cells.of_entry]
+        centres[cells.group, cells.domain] = sum_by(
+            cells.of_entry, self.a[cells.units] * u, len(cells.group)
+        )
+        # Where each entry's unit stands in `groups.units`, which go a block at a time.
+        place = groups.start[groups.of_unit[cells.units]] + groups.place[cells.units]
+        matrix = np.zeros((count, count))
+        for block in row_blocks(len(groups.units), count):
+            units, inside = groups.units[block], (place >= block[0]) & (place <= block[-1])
+            residuals = -centres[groups.of_unit[units]]
+            residuals[place[inside] - block[0], domain[inside]] += u[inside]
+            c = self.c[units] * of_group[groups.of_unit[units]]
+            matrix += residuals.T @ (c[:, None] * residuals)
+        return matrix
+
     def increments(self, units: Ints, u: Floats) -> Floats:
         """Give what each step adds to the sum of Q over the groups. It adds a u to one unit's."""
         added, steps = np.zeros(len(u)), np.flatnonzero(self._stage.groups.of_unit[units] >= 0)
@@ -150,6 +169,15 @@ class SumOfForms:
             by_unit[cells.entries] = form.slopes(cells, of_units.values) * above[cells.of_entry]
             slopes += layer.touches(domains).spread(by_unit * layer.stage.pi[of_units.domains.rows])
         return slopes * self._weights[domains.rows]
+
+    def covariance(self, terms: LinearTerms) -> Floats:
+        """Give the covariance of every two domains' totals."""
+        domains = terms.domains
+        matrix = np.zeros((domains.count, domains.count))
+        for layer, form in self._forms:
+            cells, y = layer.cells(domains), layer.terms(terms).values
+            matrix += form.covariance(cells, y, domains.count, layer.above)
+        return (matrix + matrix.T) / 2
 
     def running(self, rows: Ints, values: Floats) -> Rounded:
         steps = sum(increments(form, layer, rows, values) for layer, form in self._forms)

@@ -3,7 +3,7 @@
 | short cut     | serves                                                          |
 | ------------- | --------------------------------------------------------------- |
 | `one_stratum` | one estimate from one stratum, as in a loop over small samples  |
-| `centred`     | many domains or strata, under an estimator of the form Q(c; a)  |
+| `centred`     | many domains, strata or covariances, under the form Q(c; a)     |
 | `low_rank`    | many domains after weighting                                    |
 | `indicators`  | many categories, or the many points of a distribution function  |
 
@@ -25,6 +25,7 @@ from unequal.estimation.statistics.indicators import Indicators
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.source import Variances, VarianceSource
 from unequal.model.domains import Domains, LinearTerms
+from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import Statistic, StatisticData
 
 _ALLOWED = ContextVar("short cuts", default=True)
@@ -68,6 +69,13 @@ def of_total(source: VarianceSource, terms: LinearTerms) -> Variances:
     if len(lost := np.flatnonzero(quick.lost_digits)):
         quick.values[lost] = source.of_total(terms.of_domains(lost), centred.in_cells).values
     return Variances(quick.values, source.lonely.problems(terms.domains))
+
+
+def covariance(source: DesignVariance, terms: LinearTerms) -> Floats | None:
+    """Give the covariance of the totals of some terms, without a variance for every two."""
+    if not _ALLOWED.get() or source.weights.steps or not centred.SumOfForms.serves(source):
+        return None
+    return source.once(centred.SumOfForms).covariance(terms)
 
 
 def of_indicators(

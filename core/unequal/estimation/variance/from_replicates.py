@@ -45,6 +45,11 @@ class ReplicateVariance(VarianceSource):
             squares += (domains.sum((w - full) * terms.values) ** 2).sum(axis=0)
         return self.of_squares(squares, np.zeros(domains.count), domains)
 
+    def deviations(self, component: Component) -> Floats:
+        """Give θ_r - θ, with a row for each replicate and a column for each domain."""
+        deviations: Floats = component.evaluation.once(_deviations, self)[component.index]
+        return deviations
+
     def of_squares(
         self, squares: Floats, value: Floats, domains: Domains, domain: Ints | None = None
     ) -> Variances:
@@ -96,6 +101,16 @@ class ReplicateVariance(VarianceSource):
 def _squares_of_statistic(evaluation: Evaluation, source: ReplicateVariance) -> Floats:
     """Give Σ(θ_r - θ)² for all components, which the replicates give together."""
     squares = np.zeros(evaluation.values.shape)
-    for w in source.blocks(evaluation.domains):
-        squares += ((evaluation.in_replicates(w) - evaluation.values[:, None]) ** 2).sum(axis=1)
+    for deviations in _in_blocks(evaluation, source):
+        squares += (deviations**2).sum(axis=1)
     return squares
+
+
+def _deviations(evaluation: Evaluation, source: ReplicateVariance) -> Floats:
+    return np.concatenate(list(_in_blocks(evaluation, source)), axis=1)
+
+
+def _in_blocks(evaluation: Evaluation, source: ReplicateVariance) -> Iterator[Floats]:
+    """Give θ_r - θ as (components, replicates, domains), a few replicates at a time."""
+    for w in source.blocks(evaluation.domains):
+        yield evaluation.in_replicates(w) - evaluation.values[:, None]

@@ -1,0 +1,1 @@
+"""How estimates vary together: covariances, contrasts and tests."""

@@ -1,0 +1,182 @@
+"""Some rows of a table, traced back to the sample so that they can be compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unequal.estimation.comparisons.covariance import Contrasts, covariance, of_contrasts
+from unequal.estimation.comparisons.figures import Figures, Origin
+from unequal.estimation.comparisons.hypotheses import TestResult, wald
+from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.variance.primary import PrimaryUnits
+from unequal.estimation.variance.source import VarianceSource
+from unequal.model.errors import InputError, UnsupportedError, listing, warn
+from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.interfaces.interval import t_quantile
+from unequal.registry import catalogue
+
+Row = Mapping[str, Any]
+#: The columns that tell the rows of a table apart.
+KEYS = ("variable", "domain", "p", "category", "at", "term")
+#: With fewer uncertain primary units in a domain, the design's degrees of freedom flatter it.
+_FEWEST_PRIMARY_UNITS = 10
+#: A difference, or a standard error, under this share of its parts' is only their rounding.
+_NO_DIFFERENCE, _NO_ERROR = 1e-13, 1e-7
+
+
+class Trace(NamedTuple):
+    """Where a block of rows came from."""
+
+    source: VarianceSource
+    origin: Origin
+
+
+class Traces(NamedTuple):
+    """For each row of a table, its block and its place in that."""
+
+    blocks: Sequence[Trace]
+    block: Ints
+    place: Ints
+
+    def take(self, rows: Ints | slice) -> "Traces":
+        """Keep some rows."""
+        return Traces(self.blocks, self.block[rows], self.place[rows])
+
+
+def name_of(row: Row) -> str:
+    """Name a row for a message."""
+    return ", ".join(str(row[key]) for key in KEYS if key in row)
+
+
+class Compared:
+    """Rows under one variance estimator. Those without a variance take no part."""
+
+    def __init__(self, rows: Sequence[Row], traces: Traces) -> None:
+        self._rows = rows
+        sources = {traces.blocks[number].source for number in set(traces.block.tolist())}
+        if len(sources) > 1:
+            raise InputError("These rows have different variance estimators. Compare those of one.")
+        (self._source,) = sources
+        self._value, self._variance, self._df, self._n = (
+            np.array([row[key] for row in rows], dtype=float)
+            for key in ("value", "variance", "df", "n")
+        )
+        self._figures, self._number = _figures(traces, np.flatnonzero(~np.isnan(self._variance)))
+
+    def covariance(self) -> Floats:
+        """Give the matrix, with NaN for a row without a variance."""
+        matrix, usable = np.full((len(self._rows),) * 2, np.nan), np.flatnonzero(self._number >= 0)
+        if self._figures:
+            order = self._number[usable]
+            of_figures = covariance(self._source, self._figures)
+            matrix[np.ix_(usable, usable)] = of_figures[np.ix_(order, order)]
+        return matrix
+
+    def contrasts(self, rows: Ints, coefficients: Floats) -> Estimates:
+        """Estimate a contrast for each line of two matrices: of rows, and their coefficients."""
+        parts = self._value[rows] * coefficients
+        value, variance = _without_rounding(parts), np.full(len(rows), np.nan)
+        lacking = self._number[rows] < 0
+        problems = {
+            index: self._why_not(rows[index][lacking[index]])
+            for index in np.flatnonzero(lacking.any(axis=1)).tolist()
+        }
+        usable = np.flatnonzero(~lacking.any(axis=1))
+        if self._figures and len(usable):
+            wanted = Contrasts(self._number[rows[usable]], coefficients[usable])
+            variance[usable], of_usable = of_contrasts(self._source, self._figures, wanted)
+            problems |= {int(usable[index]): reason for index, reason in of_usable.items()}
+        errors = np.abs(coefficients) * np.sqrt(np.abs(self._variance[rows]))
+        variance[np.abs(variance) < (_NO_ERROR * errors.sum(axis=1)) ** 2] = 0
+        df, first = self._df[rows].min(axis=1).astype(np.int64), self._rows[0]
+        with np.errstate(invalid="ignore"):
+            margin = t_quantile((1 + first["level"]) / 2, df) * np.sqrt(variance)
+        margin[variance == 0] = 0
+        self._warn_of_small_domains()
+        if (variance < 0).any():
+            warn(f"{self._source.name} gave a contrast a negative variance, so it has no interval.")
+        return Estimates(
+            statistic=first["statistic"],
+            method=self._source.name,
+            interval=str(catalogue.default("interval")),
+            level=first["level"],
+            value=value,
+            variance=variance,
+            lower=value - margin,
+            upper=value + margin,
+            df=df,
+            interval_df=df.astype(float),
+            n=self._rows_behind(rows),
+            srs_variance=np.full(len(rows), np.nan),
+            exact=np.zeros(len(rows), dtype=bool),
+            problems=problems,
+        )
+
+    def test_equal(self, pairs: Ints) -> TestResult:
+        """Test that the two rows of each pair have the same true value."""
+        if (self._number < 0).any():
+            raise UnsupportedError(self._why_not(np.flatnonzero(self._number < 0)))
+        matrix, (first, second) = self.covariance(), pairs.T
+        halfway = matrix[first] - matrix[second]
+        of_differences = halfway[:, first] - halfway[:, second]
+        errors = np.sqrt(np.abs(matrix.diagonal()))[pairs].sum(axis=1)
+        fixed = np.abs(of_differences.diagonal()) <= (_NO_ERROR * errors) ** 2
+        of_differences[fixed] = of_differences[:, fixed] = 0
+        differences = _without_rounding(self._value[pairs] * [1, -1])
+        result = wald(differences, of_differences, int(self._df.min()), self._source.name)
+        self._warn_of_small_domains()
+        return result
+
+    def _rows_behind(self, rows: Ints) -> Ints:
+        """Count the sampled rows of each contrast, taking the largest estimate in each domain."""
+        labels = [row.get("domain", "") for row in self._rows]
+        _, domain = np.unique(labels, return_inverse=True)
+        order = np.lexsort((-self._n[rows], domain[rows]))
+        ordered = np.take_along_axis(rows, order, axis=1)
+        is_first = np.diff(domain[ordered], prepend=-1) > 0
+        return np.asarray((self._n[ordered] * is_first).sum(axis=1), dtype=np.int64)
+
+    def _why_not(self, rows: Ints) -> str:
+        first = self._rows[rows[0]]
+        names = listing([name_of(self._rows[row]) for row in rows.tolist()], 4, "; ")
+        reason = first.get("problem") or ""
+        return f"There is no variance by which to compare {names}. {reason}".strip()
+
+    def _warn_of_small_domains(self) -> None:
+        if not self._figures:
+            return
+        source, domains = self._source, self._figures.domains
+        count = domains.once(PrimaryUnits, source.selection, source.weights).count
+        usable = np.flatnonzero(self._number >= 0)
+        own = count[self._number[usable]]
+        small = usable[(own > 0) & (own < np.minimum(_FEWEST_PRIMARY_UNITS, self._df[usable]))]
+        if len(small):
+            names = dict.fromkeys(
+                self._rows[k].get("domain") or self._rows[k]["variable"] for k in small
+            )
+            warn(
+                f"{listing(names, 8, '; ')}: with fewer than {_FEWEST_PRIMARY_UNITS} primary "
+                "sampling units, there are too few degrees of freedom to trust a comparison. Its "
+                "interval is too short, and its p-value too small."
+            )
+
+
+def _figures(traces: Traces, rows: Ints) -> tuple[Figures | None, Ints]:
+    """Give the figures of some rows, and each row's number among them, which is -1 for the rest."""
+    parts, numbered = [], []
+    for block in np.unique(traces.block[rows]).tolist():
+        of_block = rows[traces.block[rows] == block]
+        part = traces.blocks[block].origin(traces.place[of_block])
+        usable = np.isfinite(part.scale)
+        parts.append(part._replace(domain=part.domain[usable], scale=part.scale[usable]))
+        numbered += of_block[usable].tolist()
+    number = np.full(len(traces.block), -1)
+    number[numbered] = np.arange(len(numbered))
+    return Figures(parts) if numbered else None, number
+
+
+def _without_rounding(parts: Floats) -> Floats:
+    """Sum each row, and give 0 where only rounding is left."""
+    sums = parts.sum(axis=1)
+    return np.where(np.abs(sums) < _NO_DIFFERENCE * np.abs(parts).sum(axis=1), 0.0, sums)

@@ -1,0 +1,84 @@
+"""The comparisons of domains that a command or a pipeline asks for: `versus` and `test`."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from unequal.estimation.comparisons.compared import KEYS, Row, name_of
+from unequal.estimation.comparisons.hypotheses import TestResult
+from unequal.estimation.comparisons.table import EstimateTable, each_series
+from unequal.estimation.results.tabulation import Tabulation
+from unequal.model.errors import InputError, UnequalError, warn
+from unequal.model.rows import Rows
+from unequal.options.estimate import AUTO, Estimating
+from unequal.registry import catalogue
+
+#: The columns that `test` adds. Every row has the test in which it took part.
+TEST_COLUMNS = ("test", "test_statistic", "test_df1", "test_df2", "test_p")
+
+
+def check_comparisons(request: Estimating) -> None:
+    """Refuse, before any work, a comparison that the table cannot give."""
+    for name, asked in (("versus", request.versus is not None), ("test", request.test)):
+        if asked and not request.by:
+            raise InputError(f"`{name}` compares domains, so it needs `by`.", name)
+    if request.versus is not None and request.interval not in (AUTO, catalogue.default("interval")):
+        raise InputError("With `versus` the intervals are t, so leave `interval` out.", "interval")
+
+
+def with_comparisons(tabulation: Tabulation, table: EstimateTable, request: Estimating) -> Rows:
+    """Give the differences in place of the table, and add the tests, as far as that was asked."""
+    rows = table if request.versus is None else table.versus(request.versus)
+    if not request.test:
+        return rows
+    tests = dict(_tests(tabulation, table))
+    return Rows({**row, **tests[_tested_with(row)]} for row in rows)
+
+
+def tests_in(rows: Rows) -> dict[str, Row]:
+    """Give a row of each test that a table has, by the name of what was tested."""
+    several = len({row["method"] for row in rows}) > 1
+    by_test = {_tested_with(row): row for row in rows if row.get("test")}
+    return {", ".join(map(str, key if several else key[:-1])): row for key, row in by_test.items()}
+
+
+def worded_test(row: Row) -> str:
+    """Give the outcome of a row's test as a phrase."""
+    what = (
+        "independence of the domains"
+        if row["test"] == "independence"
+        else "equality in all domains"
+    )
+    df = " and ".join(f"{row[key]:.2f}".removesuffix(".00") for key in ("test_df1", "test_df2"))
+    return f"test of {what}, F = {row['test_statistic']:.4g} on {df} df, p = {row['test_p']:.3g}"
+
+
+def _tested_with(row: Row) -> tuple[Any, ...]:
+    """Give what the rows of one test share. The last is the variance estimator."""
+    return *(row[key] for key in KEYS if key in row and key not in ("domain", "category")), row[
+        "method"
+    ]
+
+
+def _tests(
+    tabulation: Tabulation, table: EstimateTable
+) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
+    """Run each test once. One that cannot be made leaves its columns blank, with a warning."""
+    sources = {source.name: source for source in tabulation.sources}
+    to_run: dict[tuple[Any, ...], tuple[Row, Callable[[], TestResult]]] = {}
+    for series in each_series(table):
+        row, test = series[0], series.test_equal
+        if "category" in row:
+            test = partial(tabulation.independence, row["variable"], sources[row["method"]])
+        to_run[_tested_with(row)] = row, test
+    for key, (row, run) in to_run.items():
+        try:
+            result = run()
+            figures = (result.hypothesis, result.statistic, *map(float, result.df), result.p)
+            yield key, dict(zip(TEST_COLUMNS, figures, strict=True))
+        except UnequalError as error:
+            if len(to_run) == 1:
+                raise
+            place = name_of({k: v for k, v in row.items() if k not in ("domain", "category")})
+            warn(f"{place}: {error}")
+            yield key, dict.fromkeys(TEST_COLUMNS)
