@@ -1,0 +1,1 @@
+"""Regressions on numeric columns and categories."""

@@ -1,0 +1,255 @@
+"""The terms of a regression: their names, their matrix, and whether they can be told apart."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import unequal as uq
+from unequal_plugins.statistics.centring import central_values
+
+Level = str | bool | int | float
+Reference = str | Mapping[str, Level] | None
+
+#: More terms than this mostly come from a column of identifiers, and take minutes and gigabytes.
+MOST_TERMS = 500
+#: Normal equations lose as many digits as this has zeros. Below it, the terms are made orthogonal.
+_WELL_CONDITIONED = 1e-4
+#: A term is collinear if the earlier ones leave under this share of its length.
+_COLLINEAR = 1e-7
+#: Or if they leave no more than the rounding of the values, which is this share of their size.
+_ROUNDING = 1e-15
+#: How many names an error lists.
+_LISTED = 8
+
+
+class Term(NamedTuple):
+    """What one coefficient belongs to."""
+
+    name: str
+    column: int | None = None  #: its place among the predictors; None for the intercept
+    level: int | None = None  #: for a category, its place among those of the column
+
+
+def terms_of(predictors: Sequence[uq.Predictor], reference: Reference) -> list[Term]:
+    """List the intercept, each numeric column, and each category other than a reference level."""
+    terms, references = [Term("(intercept)")], _reference_levels(predictors, reference)
+    for column, (name, _, categories) in enumerate(predictors):
+        if categories is None:
+            terms.append(Term(name, column))
+            continue
+        if len(categories) < 2:
+            raise uq.InputError(
+                f"The column {name!r} has fewer than two categories, so there is nothing to "
+                "compare. Leave it out of `x`.",
+                "x",
+            )
+        base = references[column]
+        terms += [
+            Term(f"{name}: {category} vs {categories[base]}", column, level)
+            for level, category in enumerate(categories)
+            if level != base
+        ]
+    if len(terms) > MOST_TERMS:
+        widest = max(predictors, key=lambda predictor: len(predictor.categories or ()))
+        remedy = "Give fewer columns in `x`."
+        if widest.categories:
+            remedy = (
+                f"The column {widest.name!r} has {len(widest.categories):,} categories. Merge "
+                "some, leave it out of `x`, or give it as numbers."
+            )
+        raise uq.InputError(
+            f"The regression has {len(terms):,} terms, and the limit is {MOST_TERMS}. {remedy}", "x"
+        )
+    name, times = Counter(term.name for term in terms).most_common(1)[0]
+    if times > 1:
+        raise uq.InputError(f"Two terms are named {name!r}. Rename or drop a column of `x`.", "x")
+    return terms
+
+
+def _reference_levels(predictors: Sequence[uq.Predictor], reference: Reference) -> dict[int, int]:
+    """Give, by its place, the reference level of each column of categories."""
+    places = {each.name: k for k, each in enumerate(predictors) if each.categories is not None}
+    levels = dict.fromkeys(places.values(), 0)
+    for name, level in _as_mapping(reference).items():
+        if name not in places:
+            offered = f"Those are {listed(list(places))}." if places else "It has none."
+            raise uq.InputError(
+                f"`reference` names {name!r}, which is not a column of categories in `x`. "
+                + offered,
+                "reference",
+            )
+        levels[places[name]] = _place_of(level, predictors[places[name]])
+    return levels
+
+
+def _as_mapping(reference: Reference) -> Mapping[str, Level]:
+    if not isinstance(reference, str):
+        return reference or {}
+    levels: dict[str, Level] = {}
+    # A comma that no "COLUMN=" follows is part of a level, as in "city=Washington, DC".
+    for pair in re.split(r",(?=[^,=]+=)", reference) if reference.strip() else []:
+        name, equals, level = (part.strip() for part in pair.partition("="))
+        if not equals or name in levels:
+            raise uq.InputError(
+                f"`reference` is {reference!r}. Give COLUMN=LEVEL once for a column, with commas "
+                "between columns, as in 'region=north,sex=f'.",
+                "reference",
+            )
+        levels[name] = level
+    return levels
+
+
+def _place_of(level: Level, predictor: uq.Predictor) -> int:
+    categories, spellings = predictor.categories or (), [str(level)]
+    if isinstance(level, bool):
+        spellings.append(str(level).lower())
+    elif isinstance(level, float) and level.is_integer():
+        spellings.append(str(int(level)))
+    for spelling in spellings:
+        if spelling in categories:
+            return categories.index(spelling)
+    raise uq.InputError(
+        f"`reference` names the level {str(level)!r} of {predictor.name!r}, whose categories are "
+        f"{listed(categories)}.",
+        "reference",
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Quote some names for a message."""
+    quoted = [repr(name) for name in names[:_LISTED]]
+    if len(names) > _LISTED:
+        quoted.append(f"{len(names) - _LISTED:,} more")
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+
+
+def central_value(values: uq.Floats) -> float:
+    """Give the value of one domain that is nearest to their mean."""
+    return float(central_values(values, np.zeros(len(values), dtype=np.int64), 1)[0])
+
+
+class Basis(NamedTuple):
+    """Well-conditioned combinations of the terms that have weight, in which a model is fitted."""
+
+    present: uq.Ints  #: which terms those are
+    matrix: uq.Floats  #: a row for each combination, of which the first is a constant
+    gram: uq.Floats  #: Σ |w| z zᵀ, where z is a column of `matrix`
+    to_standard: uq.Floats  #: takes coefficients of `matrix` to those of the standardised terms
+    to_terms: uq.Floats  #: and to those of the terms, in the user's units
+
+
+class ModelMatrix:
+    """One domain's terms, with a row for each. Numeric columns are centred and scaled."""
+
+    def __init__(self, data: uq.StatisticData, reference: Reference) -> None:
+        self.predictors = data.predictors
+        self.terms = terms_of(data.predictors, reference)
+        self._references = _reference_levels(data.predictors, reference)
+        self.matrix = np.empty((len(self.terms), data.n))
+        self._centre, self._scale = np.zeros(len(self.terms)), np.ones(len(self.terms))
+        for k, (row, term) in enumerate(zip(self.matrix, self.terms, strict=True)):
+            if term.column is None:
+                row[:] = 1
+            elif term.level is not None:
+                row[:] = data.predictors[term.column].values == term.level
+            else:
+                row[:] = data.predictors[term.column].values
+                self._centre[k] = central_value(row)
+                row -= self._centre[k]
+                self._scale[k] = max(row.max(), -row.min()) or 1
+                row /= self._scale[k]
+
+    def basis(self, weights: uq.Floats) -> Basis:
+        """Give the basis under some weights, or say which terms they cannot tell apart."""
+        sizes = np.abs(weights)
+        present = self._present(sizes)
+        matrix = self.matrix if len(present) == len(self.terms) else self.matrix[present]
+        gram = (matrix * sizes) @ matrix.T
+        well_conditioned = least_eigenvalue(gram) > _WELL_CONDITIONED
+        triangle = np.zeros_like(gram)
+        if well_conditioned:
+            triangle[:] = np.linalg.cholesky(gram).T
+        else:  # with fewer rows than terms, the last rows of the triangle stay 0
+            factor = np.linalg.qr((matrix * np.sqrt(sizes)).T, mode="r")
+            triangle[: len(factor)] = factor
+        self._refuse_collinear(triangle, present, int(np.count_nonzero(weights)))
+        to_standard: uq.Floats = np.eye(len(present))
+        if not well_conditioned:
+            to_standard = np.asarray(np.linalg.inv(triangle), dtype=float)
+            matrix = to_standard.T @ matrix
+            gram = (matrix * sizes) @ matrix.T
+        to_terms = to_standard / self._scale[present, None]
+        to_terms[0] -= self._centre[present] @ to_terms
+        return Basis(present, matrix, gram, to_standard, to_terms)
+
+    def columns_of(self, terms: Sequence[int] | uq.Ints) -> list[str]:
+        """Name the columns that some terms come from, once each."""
+        columns = dict.fromkeys(self.terms[k].column for k in terms)
+        return [self.predictors[column].name for column in columns if column is not None]
+
+    def most_affected(self, basis: Basis, change: uq.Floats) -> str:
+        """Name the term that a change of the basis's coefficients moves most."""
+        moved = np.nan_to_num(np.abs(basis.to_standard @ change))
+        moved[0] = -1  # the intercept is named only if it is alone
+        return self.terms[int(basis.present[moved.argmax()])].name
+
+    def _present(self, sizes: uq.Floats) -> uq.Ints:
+        """Give the terms, less the categories without weight. A reference level must have some."""
+        has_weight = {}
+        for column, base in self._references.items():
+            name, codes, categories = self.predictors[column]
+            assert categories is not None
+            has_weight[column] = np.bincount(codes, sizes, len(categories)) > 0
+            if not has_weight[column][base]:
+                other = f"{name}={categories[has_weight[column].argmax()]}"
+                raise uq.InputError(
+                    f"No unit with weight has the reference level {categories[base]!r} of the "
+                    f"column {name!r}. Set the option `reference` to another, such as {other!r}.",
+                    "x",
+                )
+        return np.flatnonzero(
+            [
+                column is None or level is None or has_weight[column][level]
+                for _, column, level in self.terms
+            ]
+        )
+
+    def _refuse_collinear(self, triangle: uq.Floats, present: uq.Ints, rows: int) -> None:
+        """The diagonal of the triangle is what the earlier terms leave of each term's length."""
+        lengths = np.linalg.norm(triangle, axis=0)
+        rounding = _ROUNDING * lengths[0] * np.abs(self._centre / self._scale)[present]
+        lost = np.abs(triangle.diagonal()) <= _COLLINEAR * lengths
+        sound = int(np.append(lost, True).argmax())
+        # A column of the inverse scales what is left of a term to length 1. If the rounding of the
+        # terms that it combines is as long, then nothing else is left.
+        lost[:sound] = rounding[:sound] @ np.abs(np.linalg.inv(triangle[:sound, :sound])) >= 1
+        if not lost.any():
+            return
+        k = int(lost.argmax())
+        name = self.terms[present[k]].name
+        if rows < len(present):
+            raise uq.InputError(
+                f"The regression has {len(present)} terms, but the number of units with weight is "
+                f"{rows}, so {name!r} cannot be estimated. Give fewer columns in `x`.",
+                "x",
+            )
+        parts = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k])) * lengths[:k]
+        others = self.columns_of(present[:k][parts > max(1e-5 * lengths[k], rounding[k])])
+        fault = f"is collinear with {listed(others)}" if others else "does not vary"
+        raise uq.InputError(
+            f"The term {name!r} {fault} among the units with weight, so it has no coefficient of "
+            f"its own. Leave {self.columns_of([present[k]])[0]!r} out of `x`.",
+            "x",
+        )
+
+
+def least_eigenvalue(matrix: uq.Floats) -> float:
+    """Give that of a symmetric matrix scaled to a unit diagonal, or 0 if it cannot be so scaled."""
+    diagonal = matrix.diagonal()
+    if not (np.isfinite(matrix).all() and (diagonal > 0).all()):
+        return 0.0
+    lengths = np.sqrt(diagonal)
+    return float(np.linalg.eigvalsh(matrix / lengths / lengths[:, None])[0])
