@@ -141,7 +141,8 @@ def listing_methods(user):
 def checking_one_kind(user):
     """An approximation and an estimator share this name, and their checks are all of its."""
     kinds = ({"kind": "approximation"}, {"kind": "estimator"}, {})
-    *parts, whole = (user.command("check", "naive", **k).out.splitlines()[:-1] for k in kinds)
+    outputs = (user.command("check", "naive", **kind).out.splitlines() for kind in kinds)
+    *parts, whole = ([line for line in lines if line.startswith("ok ")] for lines in outputs)
     assert all(parts)
     assert sorted(parts[0] + parts[1]) == sorted(whole)
 

@@ -44,10 +44,10 @@ class TestResult:
 
     Examples
     --------
-    >>> sample = uq.external_sample(weights=[2] * 6)
-    >>> rows = {"y": [1, 2, 3, 4, 6, 8], "group": list("aaabbb")}
+    >>> sample = uq.external_sample(weights=[2] * 24)
+    >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
     >>> uq.tabulate(sample, rows, "y", stat="mean", by="group").test_equal()
-    TestResult(equality: F=12, df=(1, 5), p=0.01796, method=with_replacement)
+    TestResult(equality: F=4.9286, df=(1, 23), p=0.03655, method=with_replacement)
     """
 
     __test__: ClassVar[bool] = False  # or pytest would collect it from a user's tests

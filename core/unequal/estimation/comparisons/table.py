@@ -24,11 +24,11 @@ class EstimateTable(Rows):
 
     Examples
     --------
-    >>> sample = uq.external_sample(weights=[2] * 6)
-    >>> rows = {"y": [1, 2, 3, 4, 6, 8], "group": list("aaabbb")}
+    >>> sample = uq.external_sample(weights=[2] * 24)
+    >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
     >>> table = uq.tabulate(sample, rows, "y", stat="mean", by="group")
     >>> [row["value"] for row in table], table.contrast([-1, 1]).value
-    ([2.0, 6.0], 4.0)
+    ([3.0, 5.0], 2.0)
     """
 
     def __init__(self, rows: Iterable[Mapping[str, Any]], traces: Traces | None = None) -> None:
@@ -47,8 +47,8 @@ class EstimateTable(Rows):
         --------
         >>> sample = uq.external_sample(weights=[2] * 4)
         >>> uq.tabulate(sample, {"a": [1, 2, 3, 6], "b": [2, 0, 4, 6]}, ["a", "b"]).covariance()
-        array([[74.66666667, 74.66666667],
-               [74.66666667, 106.66666667]])
+        array([[ 74.66666667,  74.66666667],
+               [ 74.66666667, 106.66666667]])
         """
         return self._compared(np.arange(len(self))).covariance()
 
@@ -101,11 +101,11 @@ class EstimateTable(Rows):
 
         Examples
         --------
-        >>> sample = uq.external_sample(weights=[2] * 6)
-        >>> rows = {"y": [1, 2, 3, 4, 6, 8], "group": list("aaabbb")}
+        >>> sample = uq.external_sample(weights=[2] * 24)
+        >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
         >>> (row,) = uq.tabulate(sample, rows, "y", stat="mean", by="group").versus("a")
         >>> row["domain"], row["value"], round(row["p_value"], 3)
-        ('b', 4.0, 0.018)
+        ('b', 2.0, 0.037)
         """
         label, differences = spell(level), dict[int, dict[str, Any]]()
         for series in self._across_domains("versus"):
@@ -130,11 +130,11 @@ class EstimateTable(Rows):
 
         Examples
         --------
-        >>> sample = uq.external_sample(weights=[2] * 6)
-        >>> rows = {"y": [1, 2, 3, 4, 6, 8], "group": list("aaabbb")}
+        >>> sample = uq.external_sample(weights=[2] * 24)
+        >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
         >>> test = uq.tabulate(sample, rows, "y", stat="mean", by="group").test_equal()
         >>> test.df, round(test.p, 3)
-        ((1, 5), 0.018)
+        ((1, 23), 0.037)
         """
         everything = np.arange(len(self))
         has_domains = len({row.get("domain") for row in self._rows}) > 1
