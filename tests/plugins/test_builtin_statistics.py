@@ -303,6 +303,8 @@ def test_weights_that_cancel_leave_no_coefficient():
         (np.ones(N), X, "`y` is 1 for every unit"),
         (B > 0.2, X | {"b": B}, "The column 'b' separates"),
         (B > 0.2, X | {"b": B + 1e9}, "The column 'b' separates"),
+        (B > 0.2, {"b": B, "near": B + 0.3 * A, "cube": B**3 + A}, "The column 'b' separates"),
+        (B > 0.2, {"a": A, "b": np.where(B.max() == B, 1e13, B)}, "The column 'b' separates"),
         (A + B > 0, X | {"b": B}, "the columns 'a' and 'b' separate"),
         (np.where(B.round() == 0, EVENT, B > 0), X | {"b": B.round()}, "The column 'b' separates"),
         (EVENT * (GROUP != "r"), X, "The column 'g' separates.* within 'r':"),
@@ -334,7 +336,7 @@ def test_one_row_among_many_can_make_or_break_separation():
 
 
 def test_a_fit_is_found_whatever_the_skew_of_predictors_and_weights():
-    values, _ = called("logistic_regression", [*EVENT, 1], [*W, 1], {"a": [*A, 1e9]})
+    values, _ = called("logistic_regression", [*EVENT, 1], [*W, 1], {"a": [*A, 1e13]})
     assert_allclose(values, logistic(MATRIX[:, :2], EVENT, W), rtol=1e-10)
     # A full Newton step from the overall odds overshoots the light category's, and never returns.
     y, w, x = [0, 1, 0, 1], [1e6, 1, 1, 1], {"g": list("ppqq")}
@@ -343,8 +345,8 @@ def test_a_fit_is_found_whatever_the_skew_of_predictors_and_weights():
 
 def test_on_hard_data_there_is_a_fit_unless_they_are_separated():
     """By Stiemke's theorem, they are not if some positive weights make the signed rows sum to 0."""
-    rng = np.random.default_rng(3)
-    for _ in range(150):
+    for seed in range(200, 300):  # with 292, a step lands where the likelihood is all but straight
+        rng = np.random.default_rng(seed)
         x, w = np.exp(3 * rng.normal(size=(2, 15))), np.exp(3 * rng.normal(size=15))
         y = rng.random(15) < special.expit(2 * (x[0] - np.median(x[0])))
         signed = np.vstack([np.ones(15), x]) * (2 * y - 1)
@@ -410,6 +412,8 @@ class TestEverywhere:
         for half in ("north", "south"):
             alone = self.estimated(stat, sample, domain=rows["half"] == half)
             self.assert_linearised(stat, sample, alone, rows["half"] == half)
+            for each in (alone, self.estimated(stat, sample)):
+                assert set(figures(each, "interval")) == {"t" if stat in REGRESSIONS else "skew"}
             own = [r for r in table if r["domain"] == half and r.get("category", "1") == "1"]
             for name in ("value", "se"):
                 assert_allclose([row[name] for row in own], figures(alone, name))

@@ -20,6 +20,7 @@ class Gini(uq.Statistic):
         "The Gini index is the weighted mean of the absolute differences between all pairs of "
         "units, over twice the weighted mean."
     )
+    interval = "skew"
     limits = (0.0, 1.0)
     undefined = "The weights sum to 0, so the Gini index is undefined."
 

@@ -26,6 +26,7 @@ class StandardDeviation(uq.Statistic):
         "Standard deviations are the root of the weighted mean of squared distances from the "
         "weighted mean."
     )
+    interval = "skew"
     limits = (0.0, np.inf)
     undefined = (
         "The standard deviation is undefined: the weights sum to 0, or negative weights make the "
@@ -57,6 +58,7 @@ class Correlation(uq.Statistic):
         "weighted standard deviations."
     )
     inputs = ("y", "x")
+    interval = "skew"
     limits = (-1.0, 1.0)
     undefined = (
         "The correlation is undefined: `y` or `x` does not vary, or negative weights leave it no "

@@ -30,6 +30,7 @@ class Count(Total):
     title = "Counts of {y}"
     explanation = "Counts are the sum of the weights in each category."
     variable = "categories"
+    interval = "skew"
     limits = (0.0, np.inf)
 
 

@@ -19,7 +19,8 @@ _SLACK = 1e-9
 def refuse_separation(model: ModelMatrix, present: uq.Ints, y: uq.Floats, rows: uq.Ints) -> None:
     """Raise an error if the `rows` are separated, and name columns of which none can be spared."""
     signed = model.matrix[np.ix_(present, rows)] * (2 * y[rows] - 1)
-    # Scaling a row changes no sign, and keeps a few wild values from hiding all the others.
+    # Scale each term by its usual size and then each unit by its own, which changes no sign.
+    # Otherwise one wild value would put all the others within the programme's tolerance of 0.
     for term in signed:
         term /= np.median(np.abs(term[term != 0]))
     signed /= np.abs(signed).max(axis=0)
