@@ -35,8 +35,18 @@ raking <- function() {
     c(coef(found), SE(found))
   }
 }
+regression <- function(family) function() {
+  design <- svydesign(~1, strata = ~stratum, weights = ~w, data = data)
+  found <- svyglm(y ~ x1 + x2 + x3 + x4 + x5 + factor(group), design, family = family)
+  c(coef(found), SE(found))
+}
+independence <- function() {
+  found <- svychisq(~group + domain, svydesign(~1, strata = ~stratum, weights = ~w, data = data))
+  c(found$statistic, found$parameter[1], found$p.value)
+}
 run <- switch(job, max_entropy = draw("cps"), systematic = draw("systematic"),
-  domains = domains, clusters = clusters, raking = raking())
+  domains = domains, clusters = clusters, raking = raking(), independence = independence,
+  linear = regression(gaussian()), logistic = regression(quasibinomial()))
 
 timed <- function() { start <- Sys.time(); answer <<- run(); as.numeric(Sys.time() - start, units = "secs") }
 first <- timed()

@@ -1,8 +1,9 @@
 """The shapes that real surveys have, beside peers: python tests/benchmarks/surveys.py [JOB ...]
 
-The jobs are draws, commands, domains, sen_yates_grundy, raking and clusters. Peers are used where
-they are installed: svy from PyPI, and the R packages sondage and survey. Each runs in a process
-of its own, on the same numbers. Reading them is not timed, and every answer is checked.
+The jobs are draws, commands, domains, sen_yates_grundy, raking, clusters, regressions and
+independence. Peers are used where they are installed: svy from PyPI, and the R packages sondage
+and survey. Each runs in a process of its own, on the same numbers. Reading them is not timed, and
+every answer is checked.
 """
 
 import argparse
@@ -23,6 +24,8 @@ import unequal as uq
 STRATA, EACH, DRAWN = 10_000, 100, 5
 MARGINS = {"m1": 2, "m2": 5, "m3": 8, "m4": 10, "m5": 20}
 REPLICATES = 200
+#: With an intercept and a category of five levels, these make ten terms.
+NUMERIC_TERMS = ["x1", "x2", "x3", "x4", "x5"]
 
 
 def peer(package, job, data, check, options):
@@ -61,7 +64,7 @@ def as_svy(job, folder):
     columns = {path.name: np.fromfile(path) for path in Path(folder, "columns").iterdir()}
     for index, weights in enumerate(columns.pop("replicates", np.empty(0)).reshape(REPLICATES, -1)):
         columns |= {f"r{index + 1}": weights} if len(weights) else {}
-    labels = {"unit", "stratum", "cluster", "domain", *MARGINS} & set(columns)
+    labels = {"unit", "stratum", "cluster", "domain", "group", *MARGINS} & set(columns)
     data = pl.DataFrame(columns).cast(dict.fromkeys(labels, pl.Int64))
 
     def figures(found):
@@ -86,8 +89,25 @@ def as_svy(job, folder):
         raked = sample.weighting.rake(controls=totals, tol=1e-9)
         return figures(raked.estimation.mean("y", method="replication", variance_center="estimate"))
 
+    def regression(family):
+        sample = svy.Sample(data, svy.Design(stratum="stratum", wgt="w"))
+        terms = sample.glm.fit("y", x=[*NUMERIC_TERMS, svy.Cat("group")], family=family).coefs
+        return [each.est for each in terms] + [each.se for each in terms]
+
+    def linear():
+        return regression("gaussian")
+
+    def logistic():
+        return regression("binomial")
+
+    def independence():
+        sample = svy.Sample(data, svy.Design(stratum="stratum", wgt="w"))
+        test = sample.categorical.tabulate("group", "domain").stats.f
+        return [test.value, test.df_num, test.p_value]
+
     totals = margins_of(data) if job == "raking" else None
-    run = {each.__name__: each for each in (systematic, domains, clusters, raking)}[job]
+    jobs = (systematic, domains, clusters, raking, linear, logistic, independence)
+    run = {each.__name__: each for each in jobs}[job]
     start = time.perf_counter()
     answer = run()
     first = time.perf_counter() - start
@@ -275,8 +295,53 @@ def clusters(options):
     beside("a mean from 1,000,000 rows in 5,000 clusters", median(run), others)
 
 
+def regressions(options):
+    count, rng = 100_000, np.random.default_rng(2)
+    data = sampled(count, 200) | {name: rng.normal(size=count) for name in NUMERIC_TERMS}
+    data["group"] = rng.integers(5, size=count)
+    trend = 0.3 * (sum(data[name] for name in NUMERIC_TERMS) + data["group"]) - 1
+    outcomes = {"linear": trend + data["y"], "logistic": 1.0 * (rng.logistic(size=count) < trend)}
+    for job, y in outcomes.items():
+        own = data | {"y": y}
+
+        def run(own=own, stat=f"{job}_regression"):
+            sample = uq.external_sample(weights=own["w"], strata=own["stratum"])
+            rows = uq.tabulate(sample, own, "y", stat=stat, x=NUMERIC_TERMS, x_category=["group"])
+            return [each[name] for name in ("value", "se") for each in rows]
+
+        # The peers stop iterating early, at their default tolerances.
+        check = agrees_with(run(), 1e-8 if job == "linear" else 1e-4)
+        others = {name: peer(name, job, own, check, options) for name in ("svy", "survey")}
+        beside(f"{job} regression on ten terms; n = 100,000 in 200 strata", median(run), others)
+
+
+def independence(options):
+    count, rng = 100_000, np.random.default_rng(2)
+    data = sampled(count, 200)
+    data |= {"group": rng.integers(5, size=count), "domain": rng.integers(4, size=count)}
+
+    def run():
+        sample = uq.external_sample(weights=data["w"], strata=data["stratum"])
+        test = uq.independence(sample, data["group"], data["domain"])
+        return [test.statistic, test.df[0], test.p]
+
+    check = agrees_with(run())
+    others = {name: peer(name, "independence", data, check, options) for name in ("svy", "survey")}
+    beside("independence in a 5 × 4 table; n = 100,000 in 200 strata", median(run), others)
+
+
 if __name__ == "__main__":
-    jobs = {f.__name__: f for f in (draws, commands, domains, sen_yates_grundy, raking, clusters)}
+    every = (
+        draws,
+        commands,
+        domains,
+        sen_yates_grundy,
+        raking,
+        clusters,
+        regressions,
+        independence,
+    )
+    jobs = {job.__name__: job for job in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=list(jobs))
     parser.add_argument("--peers", nargs="*", default=["svy", "sondage", "survey"])
