@@ -15,6 +15,8 @@ from unequal.registry import catalogue
 
 #: The columns that `test` adds. Every row has the test in which it took part.
 TEST_COLUMNS = ("test", "test_statistic", "test_df1", "test_df2", "test_p")
+#: The rows of one test differ only in their domain and category.
+_OF_A_TEST = tuple(key for key in KEYS if key not in ("domain", "category"))
 
 
 def check_comparisons(request: Estimating) -> None:
@@ -55,9 +57,7 @@ def worded_test(row: Row) -> str:
 
 def _tested_with(row: Row) -> tuple[Any, ...]:
     """Give what the rows of one test share. The last is the variance estimator."""
-    return *(row[key] for key in KEYS if key in row and key not in ("domain", "category")), row[
-        "method"
-    ]
+    return *(row[key] for key in _OF_A_TEST if key in row), row["method"]
 
 
 def _tests(
@@ -79,6 +79,5 @@ def _tests(
         except UnequalError as error:
             if len(to_run) == 1:
                 raise
-            place = name_of({k: v for k, v in row.items() if k not in ("domain", "category")})
-            warn(f"{place}: {error}")
+            warn(f"{name_of(row, _OF_A_TEST)}: {error}")
             yield key, dict.fromkeys(TEST_COLUMNS)

@@ -53,6 +53,7 @@ def render(
     sample, rows = source.sample, marked(estimated, source, request)
     statistic = statistic_of(request)
     one_sided = interval_for(request.interval, statistic, bool(request.by)).one_sided
+    one_sided &= request.versus is None
     record = source.record if isinstance(source, RecordedSample) else None
     outside = weighting.outside if weighting and weighting.outside else request
     paragraphs = {

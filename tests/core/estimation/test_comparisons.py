@@ -213,7 +213,7 @@ def test_a_domain_of_few_clusters_gets_a_warning(survey):
     sample, data = survey
     small = np.where(np.arange(300) < 45, "nine", np.where(np.arange(300) < 95, "ten", "rest"))
     table = uq.tabulate(sample, data | {"g": small}, "y", stat="mean", by="g")
-    with pytest.warns(uq.UnequalWarning, match="^nine: with fewer than 10 primary"):
+    with pytest.warns(uq.UnequalWarning, match="^y, nine: with fewer than 10 primary"):
         table.versus("rest")
 
 

@@ -44,9 +44,9 @@ class Traces(NamedTuple):
         return Traces(self.blocks, self.block[rows], self.place[rows])
 
 
-def name_of(row: Row) -> str:
+def name_of(row: Row, keys: Sequence[str] = KEYS) -> str:
     """Name a row for a message."""
-    return ", ".join(str(row[key]) for key in KEYS if key in row)
+    return ", ".join(str(row[key]) for key in keys if key in row)
 
 
 class Compared:
@@ -152,9 +152,8 @@ class Compared:
         own = count[self._number[usable]]
         small = usable[(own > 0) & (own < np.minimum(_FEWEST_PRIMARY_UNITS, self._df[usable]))]
         if len(small):
-            names = dict.fromkeys(
-                self._rows[k].get("domain") or self._rows[k]["variable"] for k in small
-            )
+            rows = [self._rows[k] for k in small.tolist()]
+            names = dict.fromkeys(name_of(row, KEYS[:2]) for row in rows)
             warn(
                 f"{listing(names, 8, '; ')}: with fewer than {_FEWEST_PRIMARY_UNITS} primary "
                 "sampling units, there are too few degrees of freedom to trust a comparison. Its "
