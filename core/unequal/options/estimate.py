@@ -69,8 +69,8 @@ class Inference(Strict):
     interval: Annotated[str, _name_or_method("interval"), Flag("NAME")] = Field(
         default=AUTO,
         description="The kind of confidence interval. auto picks by the statistic: korn_graubard "
-        "for a proportion, small_domain for a domain's mean or ratio, skew for a domain's total, "
-        "and else t.",
+        "for a proportion, small_domain for a domain's mean or ratio, skew for a domain's total "
+        "and for count, sd, correlation and gini, and else t.",
     )
     lonely: Annotated[Lonely, Flag("POLICY")] = Field(
         default="error",

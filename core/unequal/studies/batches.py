@@ -199,8 +199,9 @@ def _estimate(
         weights = job.calibration.weights(units, selection)
     samples = (units, selection.sample_index, count, weights.final)
     whole = target.in_samples(*samples, by_domain=False)
-    if np.isnan(whole.value).any():
-        raise UnsupportedError(f"Some samples of this design give no {target.statistic.name}.")
+    for error in whole.why_undefined().values():
+        name = target.statistic.name
+        raise UnsupportedError(f"Some samples of this design give no {name}. In one: {error}")
 
     @cache
     def source(index: int) -> DesignVariance:

@@ -308,3 +308,51 @@ def test_independence_takes_missing_values_as_a_domain(survey):
         uq.independence(sample, data["g"], [1] * 300)
     with pytest.raises(uq.UnsupportedError, match="Too many cells"):
         uq.independence(sample, np.arange(300) % 4, np.arange(300) % 4)
+
+
+def test_the_matrix_follows_the_order_of_the_rows(survey):
+    table = uq.tabulate(*survey, ["y", "x"], stat="quantile", p=[0.3, 0.6], by="g")
+    matrix = table.covariance()
+    assert matrix.diagonal() == pytest.approx([row["variance"] for row in table])
+    assert table[::-1].covariance() == pytest.approx(matrix[::-1, ::-1])
+
+
+@quiet
+@pytest.mark.parametrize("replicated", [False, True])
+def test_under_the_average_a_matrix_rests_on_all_of_its_rows(replicated):
+    """Of the three strata that the first three domains touch, one is lonely."""
+    strata, y = [1] * 4 + [2] * 4 + [3] + [4] * 3, np.array([3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8])
+    sample, data = (
+        uq.external_sample([0.4] * 12, strata=strata),
+        {"y": y, "g": list("aabbcccccddd")},
+    )
+    without = uq.tabulate(sample, data, "y", by="g", lonely="certainty")[:3].covariance()
+    sample = sample.replicate(rng=1, lonely="average") if replicated else sample
+    table = uq.tabulate(sample, data, "y", by="g", lonely="average")
+    assert table[:3].covariance() == pytest.approx(1.5 * without, abs=1e-9)
+
+
+@quiet
+def test_a_difference_of_coefficients_has_the_fewer_degrees_of_freedom(survey):
+    sample, data = survey
+    data = data | {"g": np.where(np.arange(300) < 75, "few", "many")}
+    table = uq.tabulate(sample, data, "y", stat="linear_regression", x="x", by="g")
+    assert [row["df"] for row in table] == [11, 11, 41, 41]
+    assert [row["df"] for row in table.versus("many")] == [11, 11]
+
+
+@quiet
+def test_differences_that_cannot_be_tested_are_refused(survey):
+    sample, data = survey
+    y = np.where(data["g"] == "c", data["y"], 1e-6 * (data["g"] == "b"))
+    with pytest.raises(uq.UnsupportedError, match="no estimated variance"):
+        uq.tabulate(sample, data | {"y": y}, "y", stat="mean", by="g").test_equal()
+
+    class Negative(uq.Estimator):
+        name = "negative"
+
+        def estimate(self, data):
+            return -data.n * data.u.var(axis=-1)
+
+    with pytest.raises(uq.UnsupportedError, match="negative variance"):
+        uq.tabulate(sample, data, "y", by="g", method=Negative()).test_equal()

@@ -134,7 +134,8 @@ class Statistic(Method):
         Parameters
         ----------
         data : StatisticData
-            The rows of many domains. A row's value in a column must depend on that row alone.
+            The rows of many domains. A row's value in a column must depend on that row alone,
+            but for a shift by domain that leaves the statistic as it is.
 
         Returns
         -------
