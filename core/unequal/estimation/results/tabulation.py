@@ -252,6 +252,7 @@ class Tabulation:
             estimates = infer(component, request)
             notes = reservations(estimates, request, domains, p=p)
             self._compare_with_skew(name, component, request, estimates)
+            component.forget_terms()  # or the table would hold several copies of each
             keys = {} if component.name is None else {"term": [component.name] * domains.count}
             tested = request.statistic.coefficients
             block = Block(estimates, np.arange(domains.count), keys, undefined, notes, tested)

@@ -24,6 +24,11 @@ def is_centred(estimator: Estimator) -> bool:
     return estimator.centred and speaks_for(estimator, "centred", "estimate", "quadratic_form")
 
 
+#: BLAS does a product of so few multiplications on one thread. On a busy machine, its threads can
+#: wait for each other thirty times as long as they work.
+_SMALL_PRODUCT = 1 << 18
+
+
 def in_cells(estimator: Estimator, layer: Layer, terms: LinearTerms) -> Floats:
     """Give `call_estimator`, without the units outside small domains, or many strata at a call."""
     if not is_centred(estimator):
@@ -97,13 +102,15 @@ class CentredForm:
         )
         # Where each entry's unit stands in `groups.units`, which go a block at a time.
         place = groups.start[groups.of_unit[cells.units]] + groups.place[cells.units]
-        matrix = np.zeros((count, count))
+        matrix, step = np.zeros((count, count)), max(_SMALL_PRODUCT // count**2, 256)
         for block in row_blocks(len(groups.units), count):
             units, inside = groups.units[block], (place >= block[0]) & (place <= block[-1])
             residuals = -centres[groups.of_unit[units]]
             residuals[place[inside] - block[0], domain[inside]] += u[inside]
             c = self.c[units] * of_group[groups.of_unit[units]]
-            matrix += residuals.T @ (c[:, None] * residuals)
+            for first in range(0, len(c), step):
+                some = residuals[first : first + step]
+                matrix += some.T @ (c[first : first + step, None] * some)
         return matrix
 
     def increments(self, units: Ints, u: Floats) -> Floats:

@@ -204,6 +204,10 @@ class Component(Memo):
             terms = np.where(self.domains.spread(self._unusable), 0.0, terms)
         return LinearTerms(self.domains, terms)
 
+    def forget_terms(self) -> None:
+        """Free all that was made from the linear terms. It is made again if it is needed."""
+        vars(self).pop("terms", None)
+
     @property
     def not_smooth(self) -> list[int]:
         """The domains that have a value, but no finite derivative."""

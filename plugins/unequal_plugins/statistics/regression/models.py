@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 import unequal as uq
 from unequal_plugins.statistics.regression.separation import refuse_separation
@@ -17,6 +16,7 @@ from unequal_plugins.statistics.regression.terms import (
     Level,
     ModelMatrix,
     central_value,
+    cross_products,
     least_eigenvalue,
     terms_of,
 )
@@ -175,8 +175,9 @@ class _Newton:
         for _ in range(steps):
             log_odds = self.solution @ z
             residuals = _residuals(self._sign, log_odds)
-            slopes = np.abs(residuals) * special.expit(self._sign * log_odds)
-            curvature = self.information = (z * (weights * slopes)) @ z.T
+            odds = np.exp(-np.abs(log_odds))
+            slopes = odds / (1 + odds) ** 2
+            curvature = self.information = cross_products(z, weights * slopes)
             is_concave = least_eigenvalue(curvature) > _SINGULAR
             if self._settled and is_concave:
                 return True
@@ -198,10 +199,10 @@ class _Newton:
         share, reach = 1.0, np.abs(change).max()
         if reach <= _SAFE_STEP or self._settled:
             return share
-        before = special.log_expit(self._sign * log_odds)
+        before = _log_expit(self._sign * log_odds)
         rounding = _EXACT * (np.abs(self._weights) @ -before)
         for _ in range(_MOST_HALVINGS):
-            after = special.log_expit(self._sign * (log_odds + share * change))
+            after = _log_expit(self._sign * (log_odds + share * change))
             if share * reach <= _SAFE_STEP or self._weights @ (after - before) >= -rounding:
                 break
             share /= 2
@@ -210,7 +211,13 @@ class _Newton:
 
 def _residuals(sign: uq.Floats, log_odds: uq.Floats) -> uq.Floats:
     """Give y - μ, with its digits even where μ is all but 1. `sign` is 2y - 1."""
-    return np.asarray(sign * special.expit(-sign * log_odds))
+    with np.errstate(over="ignore"):
+        return np.asarray(sign / (1 + np.exp(sign * log_odds)))
+
+
+def _log_expit(log_odds: uq.Floats) -> uq.Floats:
+    """Give log μ. This is several times as fast as scipy's function of that name."""
+    return np.asarray(np.minimum(log_odds, 0) - np.log1p(np.exp(-np.abs(log_odds))))
 
 
 def _inverse(information: uq.Floats, basis: Basis) -> uq.Floats:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.statistics.centring import central_values
 
 Level = str | bool | int | float
 Reference = str | Mapping[str, Level] | None
@@ -21,6 +20,8 @@ _WELL_CONDITIONED = 1e-4
 _COLLINEAR = 1e-7
 #: Or if they leave no more than the rounding of the values, which is this share of their size.
 _ROUNDING = 1e-15
+#: A block of so many units stays in the cache, and is too small for BLAS to start threads.
+_UNITS_AT_ONCE = 2048
 #: How many names an error lists.
 _LISTED = 8
 
@@ -128,7 +129,16 @@ def listed(names: Sequence[str]) -> str:
 
 def central_value(values: uq.Floats) -> float:
     """Give the value of one domain that is nearest to their mean."""
-    return float(central_values(values, np.zeros(len(values), dtype=np.int64), 1)[0])
+    return float(values[np.abs(values - values.mean()).argmin()])
+
+
+def cross_products(matrix: uq.Floats, weights: uq.Floats) -> uq.Floats:
+    """Give Σ w z zᵀ over the columns z, a block at a time."""
+    total = np.zeros((len(matrix), len(matrix)))
+    for first in range(0, len(weights), _UNITS_AT_ONCE):
+        block = matrix[:, first : first + _UNITS_AT_ONCE]
+        total += (block * weights[first : first + _UNITS_AT_ONCE]) @ block.T
+    return total
 
 
 class Basis(NamedTuple):
@@ -167,7 +177,7 @@ class ModelMatrix:
         sizes = np.abs(weights)
         present = self._present(sizes)
         matrix = self.matrix if len(present) == len(self.terms) else self.matrix[present]
-        gram = (matrix * sizes) @ matrix.T
+        gram = cross_products(matrix, sizes)
         well_conditioned = least_eigenvalue(gram) > _WELL_CONDITIONED
         triangle = np.zeros_like(gram)
         if well_conditioned:
@@ -180,7 +190,7 @@ class ModelMatrix:
         if not well_conditioned:
             to_standard = np.asarray(np.linalg.inv(triangle), dtype=float)
             matrix = to_standard.T @ matrix
-            gram = (matrix * sizes) @ matrix.T
+            gram = cross_products(matrix, sizes)
         to_terms = to_standard / self._scale[present, None]
         to_terms[0] -= self._centre[present] @ to_terms
         return Basis(present, matrix, gram, to_standard, to_terms)
