@@ -21,6 +21,8 @@ _STANDS_FOR = {
     "draw_many": ("draw",),
     "draw_strata": ("draw", "draw_many"),
     "trace": ("draw",),
+    "prn_for": ("draw",),
+    "strata_prn_for": ("prn_for", "draw"),
     "variance": ("joint",),
     "has_zero_joint": ("joint",),
     "pair_sums": ("joint",),

@@ -3,12 +3,12 @@
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from unequal.designs.one_stage.sampler_calls import Stratum, has_shortcut
+from unequal.designs.one_stage.sampler_calls import Stratum, has_shortcut, shortcut_or_default
 from unequal.estimation.samples.selection import StratumFrame
 from unequal.model.errors import PluginError
 from unequal.model.grouping import places_in_runs, sum_runs
@@ -121,6 +121,19 @@ class Strata(Sequence[Stratum]):
         slots, populations = self._populations(which)
         chosen = guarded(sampler, sampler.draw_strata, populations, rng)
         return slots[self._checked(chosen, populations)]
+
+    def numbers_for(self, slots: Ints, rng: np.random.Generator) -> Floats:
+        """Give each slot a random number, such that those numbers would give a draw."""
+        if not len(self):
+            return np.empty(0)
+        sampler, populations = self.sampler, self._populations(np.arange(len(self)))[1]
+        step = shortcut_or_default(sampler, "strata_prn_for")
+        if len(self) < _MANY:
+            step = partial(Sampler.strata_prn_for, sampler)
+        numbers = checked_numbers(sampler, self.pi.shape, step, populations, slots, rng)
+        if not (numbers.min() >= 0 and numbers.max() < 1):
+            raise PluginError(f"The sampler {sampler.name} gave a random number outside [0, 1).")
+        return numbers
 
     def variances(self, y: Floats, which: Ints | None = None) -> Floats:
         """Give the exact variance in each stratum, or in some, from every unit's y."""

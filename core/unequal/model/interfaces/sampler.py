@@ -157,6 +157,8 @@ class Sampler(Method, ABC):
         It implements `rotate` and `steps_for`.
     takes_prn : bool, default False
         It uses `population.prn`, when present, in place of fresh uniform numbers.
+    follows : bool, default False
+        It implements `prn_for`, and `takes_prn`. Its samples can then follow a frame that changes.
     takes_odds : bool, default False
         It implements `pi_from_odds` and `odds`.
     law : str or None, default None
@@ -194,6 +196,7 @@ class Sampler(Method, ABC):
     streams: ClassVar[bool] = False
     rotates: ClassVar[bool] = False
     takes_prn: ClassVar[bool] = False
+    follows: ClassVar[bool] = False
     takes_odds: ClassVar[bool] = False
     law: ClassVar[str | None] = None
     default_estimator: ClassVar[str | None] = None
@@ -750,6 +753,79 @@ class Sampler(Method, ABC):
         (6, 5.2)
         """
         self._lacks("rotation")
+
+    def prn_for(self, population: Population, units: Ints, rng: np.random.Generator) -> Floats:
+        """Give random numbers with which `draw` would have drawn a sample. Goes with `follows`.
+
+        They must be uniform among all that give this sample. Over all samples they are then
+        independent and uniform, so the core can draw the next wave with them on any frame.
+
+        Parameters
+        ----------
+        population : Population
+            The units that were drawn from. It has no `prn`.
+        units : ndarray of int
+            The sample, ascending.
+        rng : numpy.random.Generator
+            The only source of randomness that may be used.
+
+        Returns
+        -------
+        ndarray of float, shape (N,)
+            A number in [0, 1) for each unit. Small ones favour selection.
+
+        Examples
+        --------
+        >>> class CoinToss(uq.Sampler):
+        ...     name = "coin_toss"
+        ...     fixed_size = False
+        ...     independent = takes_prn = follows = True
+        ...     def draw(self, population, rng):
+        ...         prn = rng.random(population.N) if population.prn is None else population.prn
+        ...         return np.flatnonzero(prn < population.pi)
+        ...     def prn_for(self, population, units, rng):
+        ...         drawn, pi = np.isin(np.arange(population.N), units), population.pi
+        ...         return rng.uniform(np.where(drawn, 0, pi), np.where(drawn, pi, 1))
+        >>> halves = uq.Population(np.full(3, 0.5))
+        >>> CoinToss().prn_for(halves, np.array([1]), np.random.default_rng(1)) < 0.5
+        array([False,  True, False])
+        """
+        self._lacks("way to follow a frame that changes")
+
+    def strata_prn_for(
+        self, populations: Populations, units: Ints, rng: np.random.Generator
+    ) -> Floats:
+        """Give `prn_for` in each of many strata. Override it to vectorise.
+
+        Parameters
+        ----------
+        populations : Populations
+            The strata.
+        units : ndarray of int
+            The sample of all, as ascending positions in `populations.pi`.
+        rng : numpy.random.Generator
+            The only source of randomness that may be used.
+
+        Returns
+        -------
+        ndarray of float
+            A number for each of `populations.pi`.
+
+        Examples
+        --------
+        >>> class Lowest(uq.Sampler):
+        ...     name = "lowest"
+        ...     def draw(self, population, rng):
+        ...         return np.arange(population.n)
+        ...     def prn_for(self, population, units, rng):
+        ...         return np.where(np.isin(np.arange(population.N), units), 0.25, 0.75)
+        >>> strata = uq.Populations(np.full(4, 0.5), np.array([2, 2]))
+        >>> Lowest().strata_prn_for(strata, np.array([0, 3]), np.random.default_rng(1))
+        array([0.25, 0.75, 0.75, 0.25])
+        """
+        held = np.split(units, units.searchsorted(populations.starts[1:]))
+        strata = zip(populations, held, populations.starts, strict=True)
+        return np.concatenate([self.prn_for(each, own - start, rng) for each, own, start in strata])
 
     def reservoir(self, n: int, rng: np.random.Generator) -> Reservoir:
         """Start a stream. Goes with `streams`.
