@@ -11,6 +11,7 @@ from unequal_plugins.conditional.drawing import by_rejection, in_stages, one_by_
 from unequal_plugins.conditional.fitting import Fit, Fitting, fit
 from unequal_plugins.conditional.law import Law
 from unequal_plugins.conditional.pair_sums import pair_sums
+from unequal_plugins.conditional.permanent import draw_with, numbers_for
 from unequal_plugins.conditional.small_strata import Block, fitted, variances
 from unequal_plugins.conditional.table import MOST_CELLS, Table, draw_batch
 
@@ -46,11 +47,23 @@ class MaxEntropy(uq.Sampler):
     law = "max_entropy"
     Options: ClassVar[type[Fitting]] = Fitting
     exact_joint = positive_joint = negative_covariance = order_free = takes_odds = True
+    takes_prn = follows = True
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass that draws in its own way may ignore `prn`, so it must claim them anew."""
+        super().__init_subclass__(**keywords)
+        if vars(cls).keys() & {"draw", "draw_many", "draw_strata"}:
+            cls.takes_prn = vars(cls).get("takes_prn", False)
+            cls.follows = vars(cls).get("follows", False)
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        if population.prn is not None:
+            return draw_with(self._law(population), population.prn)
         return in_stages(self._law(population), rng)
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        if population.prn is not None:
+            return np.tile(MaxEntropy.draw(self, population, rng), (count, 1))
         if count == 1:
             return self.draw(population, rng)[None]
         return draw_batch(self._table(population), count, rng)
@@ -66,6 +79,11 @@ class MaxEntropy(uq.Sampler):
             for index, (start, size, n) in enumerate(strata)
         ]
         return np.asarray(np.concatenate(drawn) + np.repeat(starts, populations.n))
+
+    def prn_for(
+        self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return numbers_for(self._law(population), units, rng)
 
     def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
         by_stratum = np.full(len(populations), np.nan)
@@ -128,11 +146,15 @@ class Rejective(MaxEntropy):
     """MT's Algorithm 2. About √(2πv) Poisson draws are rejected for each that is kept."""
 
     name = "rejective"
+    takes_prn = follows = True
+    prn_for = MaxEntropy.prn_for
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
         return np.asarray(self.draw_many(population, 1, rng)[0])
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        if population.prn is not None:
+            return super().draw_many(population, count, rng)
         return by_rejection(self._law(population), count, rng)
 
 
@@ -140,11 +162,15 @@ class Sequential(MaxEntropy):
     """Takes each unit in turn with its probability given the earlier ones. Needs a table."""
 
     name = "max_entropy_sequential"
+    takes_prn = follows = True
+    prn_for = MaxEntropy.prn_for
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
         return np.asarray(self.draw_many(population, 1, rng)[0])
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
+        if population.prn is not None:
+            return super().draw_many(population, count, rng)
         table = self._table(population)
         if table.cells > MOST_CELLS:
             raise uq.LimitError(

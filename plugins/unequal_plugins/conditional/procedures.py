@@ -42,6 +42,9 @@ def _add_one(log_odds: uq.Floats, held: NDArray[np.bool_], rng: np.random.Genera
 
 
 class _Procedure(MaxEntropy):
+    takes_prn = follows = True
+    prn_for = MaxEntropy.prn_for
+
     class Options(Fitting):
         direction: Literal["forward", "backward"] = "forward"
 
@@ -56,6 +59,8 @@ class _Procedure(MaxEntropy):
         """The longest trace on offer."""
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
+        if population.prn is not None:
+            return super().draw(population, rng)
         chosen = np.array([unit for unit, _ in self._steps(*self._task(population), rng, False)])
         return np.delete(np.arange(population.N), chosen) if self._backward else np.sort(chosen)
 
@@ -64,6 +69,10 @@ class _Procedure(MaxEntropy):
         return super().draw_many(population, count, rng)
 
     def trace(self, population: uq.Population, rng: np.random.Generator) -> list[uq.Step]:
+        if population.prn is not None:
+            raise uq.UnsupportedError(
+                f"With `prn`, {self.name} goes down the list and has no steps to trace. Use draw."
+            )
         log_odds, count = self._task(population)
         most = self._most_steps(population)
         if count > most:

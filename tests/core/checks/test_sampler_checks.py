@@ -239,7 +239,7 @@ WRONG = {
         "spread",
         drawing(sorted_by(lambda p: p.coordinates[:, 0]), LOCAL),
     ),
-    "a false takes_prn": ("permanent_numbers", plugin(EXACT, takes_prn=True)),
+    "a false takes_prn": ("permanent_numbers", plugin(SYSTEMATIC, takes_prn=True)),
     "odds that are π": ("odds", plugin(EXACT, odds=lambda self, p: p.pi)),
     "rotates to any sample": (
         "rotation",

@@ -152,8 +152,8 @@ def test_bad_random_numbers(prn, message):
 def test_what_a_sampler_does_not_take():
     with pytest.raises(uq.UnsupportedError, match=r"pareto takes no `odds`; .*max_entropy"):
         uq.design("pareto", odds=[1, 2], n=1)
-    with pytest.raises(uq.UnsupportedError, match=r"max_entropy takes no `prn`; .*pareto"):
-        uq.design(size=[1, 2], n=1, prn=[0.1, 0.2])
+    with pytest.raises(uq.UnsupportedError, match=r"sampford takes no `prn`; .*pareto"):
+        uq.design("sampford", size=[1, 2], n=1, prn=[0.1, 0.2])
 
 
 @pytest.mark.parametrize(
