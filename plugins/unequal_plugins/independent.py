@@ -7,6 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import unequal as uq
+from unequal_plugins.order_numbers import (
+    ParetoLaw,
+    UniformLaw,
+    numbers_around,
+    order_numbers,
+    simple_numbers,
+)
 
 #: From so many units, a simple random sample is drawn without a number for each.
 _SHORT = 2000
@@ -24,11 +31,15 @@ def _uniforms(
         yield rng.random((min(rows, count - done), population.N))
 
 
+def _as_strata(population: uq.Population) -> uq.Populations:
+    return uq.Populations(population.pi, np.array([population.N]))
+
+
 class _Order(uq.Sampler):
     """Takes the n units with the smallest keys."""
 
     exact_pi = False
-    takes_prn = order_free = True
+    takes_prn = follows = order_free = True
 
     @abstractmethod
     def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
@@ -77,6 +88,16 @@ class Pareto(_Order):
         uniform *= (1 - pi) / pi
         return uniform
 
+    def prn_for(
+        self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return order_numbers(ParetoLaw(), _as_strata(population), units, rng)
+
+    def strata_prn_for(
+        self, populations: uq.Populations, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return order_numbers(ParetoLaw(), populations, units, rng)
+
 
 class SequentialPoisson(_Order):
     """Keys U/π (Ohlsson 1998). Large π are missed by more than under pareto."""
@@ -87,6 +108,16 @@ class SequentialPoisson(_Order):
         uniform /= pi
         return uniform
 
+    def prn_for(
+        self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return order_numbers(UniformLaw(), _as_strata(population), units, rng)
+
+    def strata_prn_for(
+        self, populations: uq.Populations, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return order_numbers(UniformLaw(), populations, units, rng)
+
 
 class Poisson(uq.Sampler):
     """Takes each unit with U < π. The size is random, which adds to the variance of a total."""
@@ -94,7 +125,7 @@ class Poisson(uq.Sampler):
     name = "poisson"
     fixed_size = False
     exact_joint = positive_joint = negative_covariance = independent = True
-    takes_prn = order_free = True
+    takes_prn = follows = order_free = True
     default_estimator = "horvitz_thompson"
 
     def draw(self, population: uq.Population, rng: np.random.Generator) -> uq.Ints:
@@ -110,6 +141,16 @@ class Poisson(uq.Sampler):
         if not populations.plain:
             return super().draw_strata(populations, rng)
         return np.flatnonzero(rng.random(len(populations.pi)) < populations.pi)
+
+    def prn_for(
+        self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return numbers_around(population.pi, units, rng)
+
+    def strata_prn_for(
+        self, populations: uq.Populations, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return numbers_around(populations.pi, units, rng)
 
     def joint(self, population: uq.Population, rows: uq.Ints, columns: uq.Ints) -> uq.Floats:
         return np.outer(population.pi[rows], population.pi[columns])
@@ -133,7 +174,6 @@ class SimpleRandom(_Order):
     """Every sample of n units is equally likely."""
 
     name = "srs"
-    takes_prn = False
     exact_pi = exact_joint = positive_joint = negative_covariance = equal_probabilities = True
 
     def keys(self, uniform: uq.Floats, pi: uq.Floats) -> uq.Floats:
@@ -141,13 +181,23 @@ class SimpleRandom(_Order):
 
     def draw_many(self, population: uq.Population, count: int, rng: np.random.Generator) -> uq.Ints:
         size, n = population.N, population.n
-        if size < _SHORT and (count == 1 or size < 30 * n):
+        if population.prn is not None or (size < _SHORT and (count == 1 or size < 30 * n)):
             return super().draw_many(population, count, rng)
         return np.array([rng.choice(size, n, replace=False, shuffle=False) for _ in range(count)])
 
     def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
         together = _Order if populations.N.max() < _SHORT else uq.Sampler
         return together.draw_strata(self, populations, rng)
+
+    def prn_for(
+        self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return simple_numbers(_as_strata(population), units, rng)
+
+    def strata_prn_for(
+        self, populations: uq.Populations, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return simple_numbers(populations, units, rng)
 
     def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
         size, starts = populations.N, populations.starts
