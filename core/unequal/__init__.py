@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from unequal.designs.plans.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
+    from unequal.estimation.comparisons.change import change as change
     from unequal.estimation.comparisons.hypotheses import TestResult as TestResult
     from unequal.estimation.comparisons.independence import independence as independence
     from unequal.estimation.comparisons.table import EstimateTable as EstimateTable
@@ -108,6 +109,7 @@ _PUBLIC = {
     "designs.plans.planning": "plan",
     "studies.results": "Study",
     "studies.running": "compare",
+    "estimation.comparisons.change": "change",
     "estimation.comparisons.hypotheses": "TestResult",
     "estimation.comparisons.independence": "independence",
     "estimation.comparisons.table": "EstimateTable",

@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from unequal.designs.changing.following import followed, own_stream
 from unequal.designs.changing.resizing import resized
 from unequal.designs.changing.rotation import rotated
 from unequal.designs.multistage.nesting import later_level, later_sampler
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.sampler_calls import shortcut_or_default
-from unequal.estimation.samples.sample import ChangedSample, Sample, TracedSample
+from unequal.estimation.samples.sample import ChangedSample, Sample, TracedSample, Wave
 from unequal.model import limits
 from unequal.model.errors import InputError, LimitError, listing, warn
 from unequal.model.inputs.counts import label_of
 from unequal.model.inputs.validation import (
     Floats,
+    Ints,
     Seed,
     Values,
     as_finite,
@@ -304,7 +306,7 @@ class Design:
                 chances = np.zeros(self.N)
                 chances[stratum.units] = step.probabilities
                 steps.append(Step(int(stratum.units[step.unit]), frozen(chances), step.removed))
-        sample = self.stages.single.sample(self.stages.single.strata.slots_of(drawn))
+        sample = self.stages.draw_after(self.stages.single.strata.slots_of(drawn), generator)
         return TracedSample(sample.units, sample.selection, sample.weighting, tuple(steps))
 
     def rotate(
@@ -319,8 +321,8 @@ class Design:
 
         Parameters
         ----------
-        units : array of int
-            The present sample.
+        units : array of int, or Sample
+            The present sample. If it is given whole, `change` can reach the waves before it too.
         steps : int, default None
             The steps of the sampler's rotation to take in each stratum.
         rng : int or Generator, default None
@@ -339,16 +341,15 @@ class Design:
         >>> len(design.rotate([0, 1, 2, 3], steps=1, rng=1).left)
         1
         """
-        before = as_units("units", units, self.N)
-        return rotated(self.stages.single, before, steps, share, as_generator(rng))
+        return rotated(self.stages.single, self._earlier(units), steps, share, as_generator(rng))
 
     def resize(self, units: Values, n: int | Mapping[Any, int], rng: Seed = None) -> ChangedSample:
         """Grow or shrink a sample.
 
         Parameters
         ----------
-        units : array of int
-            The present sample.
+        units : array of int, or Sample
+            The present sample. If it is given whole, `change` can reach the waves before it too.
         n : int or mapping
             The new size; with strata, a size for each that is to change.
         rng : int or Generator, default None
@@ -364,7 +365,55 @@ class Design:
         >>> uq.design("procedure_2", size=[1] * 4, n=2).resize([0, 1], 3, rng=1).pi
         array([0.75, 0.75, 0.75])
         """
-        return resized(self.stages.single, as_units("units", units, self.N), n, as_generator(rng))
+        return resized(self.stages.single, self._earlier(units), n, as_generator(rng))
+
+    def follow(
+        self,
+        earlier: Sample,
+        ids: tuple[Values, Values] | None = None,
+        share: float = 0.0,
+        rng: Seed = None,
+    ) -> Wave:
+        """Draw the next wave of a panel, from this design's frame.
+
+        The wave has exactly this design, whatever has happened to units, sizes, strata and n. It
+        keeps nearly as many of the earlier sample's units as any method could, less `share`.
+
+        Parameters
+        ----------
+        earlier : Sample
+            The wave before. Give the sample itself, which remembers the panel's random numbers. A
+            unit that has rotated out then rests as long as it can.
+        ids : pair of arrays, default None
+            An identifier for each row of the old frame, and for each row of this one. Clusters
+            need none: they are known by their labels, and any later stage is drawn afresh.
+        share : float, default 0
+            The share of the earlier sample to replace, on average, from 0 to 1. Units with a π
+            near 1 stay, or come back.
+        rng : int or Generator, default None
+            A seed gives the same wave again.
+
+        Returns
+        -------
+        Wave
+            A sample, with the units that `stayed`, `left`, `joined`, were `born` and `died`.
+
+        Examples
+        --------
+        >>> before = uq.design("poisson", size=[1, 2, 3, 4, 5], n=2).draw(rng=1)
+        >>> now = uq.design("poisson", size=[1, 2, 3, 4, 5], n=2)
+        >>> wave = now.follow(before, ids=(list("abcde"), list("abcde")), rng=2)
+        >>> wave.units.tolist() == before.units.tolist()
+        True
+        """
+        return followed(self.stages, earlier, ids, share, own_stream(rng, earlier))
+
+    def _earlier(self, units: Values) -> Sample | Ints:
+        """Check the units of a sample. Given whole, it brings the waves before it along."""
+        if not isinstance(units, Sample):
+            return as_units("units", units, self.N)
+        as_units("units", units.units, self.N)
+        return units
 
     def joint(
         self, units: Values = None, approximation: str | JointApproximation | None = None

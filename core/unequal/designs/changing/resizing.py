@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.changing.rotation import changed
+from unequal.designs.changing.rotation import changed, units_of
 from unequal.designs.one_stage.sampler_calls import Stratum, pi_from_odds
 from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList
-from unequal.estimation.samples.sample import ChangedSample
+from unequal.estimation.samples.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.counts import label_of
 from unequal.model.inputs.validation import Floats, Ints, as_whole, frozen
@@ -18,7 +18,10 @@ from unequal.model.interfaces.method import guarded
 
 
 def resized(
-    listed: StratifiedList, before: Ints, n: int | Mapping[Any, int], rng: np.random.Generator
+    listed: StratifiedList,
+    before: Ints | Sample,
+    n: int | Mapping[Any, int],
+    rng: np.random.Generator,
 ) -> ChangedSample:
     """Resize a sample, or those of its strata that `n` names."""
     if isinstance(n, Mapping) != bool(listed.sample_sizes):
@@ -29,7 +32,7 @@ def resized(
     sizes, pi = listed.sample_sizes, listed.pi.copy()
     strata, odds = listed.strata, np.zeros(len(pi))
     drawn, steps = [listed.certain], 0
-    for stratum, held in zip(strata, listed.positions(before), strict=True):
+    for stratum, held in zip(strata, listed.positions(units_of(before)), strict=True):
         size = int(listed.n if stratum.label is None else sizes[stratum.label])
         wanted = as_whole("n", asked.pop(stratum.label, size))
         steps += abs(wanted - size)
@@ -47,7 +50,7 @@ def resized(
     after = StratifiedList(
         listed.sampler, frozen(pi), {}, np.flatnonzero(pi == 1), grown, aux=listed.aux
     )
-    return changed(before, after.sample(after.slots_of(np.concatenate(drawn))), steps)
+    return changed(listed, before, after, after.slots_of(np.concatenate(drawn)), steps)
 
 
 def _resized(

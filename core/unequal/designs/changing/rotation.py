@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.designs.changing.panel import Ancestor, Panel, in_panel, panel_of
+from unequal.designs.multistage.level import Level
 from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample
@@ -30,7 +32,7 @@ class _Steps(NamedTuple):
 
 def rotated(
     listed: StratifiedList,
-    before: Ints,
+    before: Ints | Sample,
     steps: int | None,
     share: float | None,
     rng: np.random.Generator,
@@ -42,7 +44,7 @@ def rotated(
     if not sampler.rotates:
         able = listing(registry().names(Sampler, "rotates"))
         raise UnsupportedError(f"The sampler {sampler.name} does not rotate; {able} do.")
-    positions = listed.positions(before)
+    positions = listed.positions(units_of(before))
     if (steps is None) == (share is None):
         raise InputError("Give either `steps` or `share`.", "steps")
     if share is None:
@@ -58,14 +60,25 @@ def rotated(
             tracked(listed.strata, "Rotating"), positions, counts, strict=True
         )
     ]
-    return changed(before, listed.sample(listed.strata.slots_of(drawn)), sum(counts))
+    return changed(listed, before, listed, listed.strata.slots_of(drawn), sum(counts))
 
 
-def changed(before: Ints, after: Sample, steps: int) -> ChangedSample:
-    """Add to a sample how it differs from the one that it was made from."""
-    left, joined = np.setdiff1d(before, after.units), np.setdiff1d(after.units, before)
+def units_of(before: Ints | Sample) -> Ints:
+    """Give the units of a sample, which may have been given as those alone."""
+    return before.units if isinstance(before, Sample) else before
+
+
+def changed(
+    listed: StratifiedList, before: Ints | Sample, now: StratifiedList, slots: Ints, steps: int
+) -> ChangedSample:
+    """Give a draw from `now` as a sample that was made from one of `listed`, on the same frame."""
+    old, after = listed.sample(listed.slots_of(units_of(before))), now.sample(slots)
+    past = panel_of(before) if isinstance(before, Sample) else None
+    ancestors = (*(past.ancestors if past else ()), Ancestor.of(old, Level(listed)))
+    panel = Panel(Level(now), tuple(each._replace(shift=None) for each in ancestors))
+    left, joined = np.setdiff1d(old.units, after.units), np.setdiff1d(after.units, old.units)
     return ChangedSample(
-        after.units, after.selection, after.weighting, frozen(left), frozen(joined), steps
+        after.units, in_panel(after, panel), after.weighting, frozen(left), frozen(joined), steps
     )
 
 

@@ -52,6 +52,11 @@ class Level:
         """Give the units of some distinct rows, each once. They ascend if the rows do."""
         return np.unique(self.clusters.of_row[rows]) if self.clusters else rows
 
+    def prn(self, rows: Ints) -> tuple[Floats, Floats] | None:
+        """Give the permanent random numbers of all units, and of those that some rows are in."""
+        numbers = self.listed.strata.prn
+        return None if numbers is None else (numbers, numbers[self.distinct_units(rows)])
+
     def rows_of(self, units: Ints) -> tuple[Ints, Ints | None]:
         """Give the ascending rows of ascending units, and with clusters each one's index."""
         if not self.clusters:
@@ -76,13 +81,13 @@ class Level:
 
         Gives the ascending units, and their stage.
         """
-        return self._describe(self.listed.strata.draw(rng, self._strata_in(parents)), parents)
+        return self.describe(self.listed.strata.draw(rng, self._strata_in(parents)), parents)
 
     def as_drawn(self, rows: Ints, parents: Ints | None) -> tuple[Ints, Stage]:
         """Give what `draw` would have, had it drawn some rows' units; refuse it if it cannot."""
         listed, strata = self.listed, self.listed.strata
         if self.draws_rows_directly:  # a refusal can then name the very rows at fault
-            return self._describe(listed.as_drawn(rows), None)
+            return self.describe(listed.as_drawn(rows), None)
         slots = listed.slots_of(self.distinct_units(rows))
         reached = np.ones(len(strata), dtype=bool)
         if parents is not None:
@@ -99,7 +104,7 @@ class Level:
                 f"{strata.n[index]}.",
                 "units",
             )
-        return self._describe(slots[reached[home]], parents)
+        return self.describe(slots[reached[home]], parents)
 
     def joint(self, rows: Ints, approximation: str | JointApproximation | None) -> Floats:
         """Give this stage's joint probabilities of some rows. Two of one cluster have its π."""
@@ -131,7 +136,8 @@ class Level:
     def _strata_in(self, parents: Ints | None) -> Ints | None:
         return None if parents is None else np.flatnonzero(np.isin(self.parent_of_stratum, parents))
 
-    def _describe(self, slots: Ints, parents: Ints | None) -> tuple[Ints, Stage]:
+    def describe(self, slots: Ints, parents: Ints | None) -> tuple[Ints, Stage]:
+        """Give the ascending units of a draw within some parents, and their stage."""
         certain = self.listed.certain
         if parents is None:
             return self.listed.describe(slots, certain)

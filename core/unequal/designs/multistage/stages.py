@@ -111,6 +111,14 @@ class Stages:
         """Draw one sample."""
         return self._through_levels(Level.draw, rng)
 
+    def draw_after(self, slots: Ints, rng: np.random.Generator) -> Sample:
+        """Complete a sample whose first stage has been drawn."""
+
+        def choose(level: Level, _: None, parents: Ints | None) -> tuple[Ints, Stage]:
+            return level.describe(slots, None) if parents is None else level.draw(rng, parents)
+
+        return self._through_levels(choose, None)
+
     def draw_batch(self, count: int, rng: np.random.Generator) -> tuple[Ints, Selection]:
         """Draw many samples, as one selection."""
         for level in self.levels:
@@ -152,7 +160,8 @@ class Stages:
             stages.append(stage)
         assert units is not None
         rows, cluster_of_row = self.levels[-1].rows_of(units)
-        return sample_of(rows, Selection(tuple(stages), cluster_of_row=cluster_of_row))
+        selection = Selection(tuple(stages), cluster_of_row=cluster_of_row, origin=self.levels[0])
+        return sample_of(rows, selection)
 
     def joint(self, rows: Ints, approximation: str | JointApproximation | None) -> Floats:
         """Multiply the stages' joint probabilities."""

@@ -11,6 +11,7 @@ from unequal.estimation.comparisons.hypotheses import TestResult, wald
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.variance.primary import PrimaryUnits
 from unequal.estimation.variance.source import VarianceSource
+from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.interval import t_quantile
@@ -53,11 +54,11 @@ class Compared:
     """Rows under one variance estimator. Those without a variance take no part."""
 
     def __init__(self, rows: Sequence[Row], traces: Traces) -> None:
-        self._rows = rows
+        self.rows = rows
         sources = {traces.blocks[number].source for number in set(traces.block.tolist())}
         if len(sources) > 1:
             raise InputError("These rows have different variance estimators. Compare those of one.")
-        (self._source,) = sources
+        (self.source,) = sources
         self._value, self._variance, self._df, self._n = (
             np.array([row[key] for row in rows], dtype=float)
             for key in ("value", "variance", "df", "n")
@@ -66,10 +67,10 @@ class Compared:
 
     def covariance(self) -> Floats:
         """Give the matrix, with NaN for a row without a variance."""
-        matrix, usable = np.full((len(self._rows),) * 2, np.nan), np.flatnonzero(self._number >= 0)
+        matrix, usable = np.full((len(self.rows),) * 2, np.nan), np.flatnonzero(self._number >= 0)
         if self._figures:
             order = self._number[usable]
-            of_figures = covariance(self._source, self._figures)
+            of_figures = covariance(self.source, self._figures)
             matrix[np.ix_(usable, usable)] = of_figures[np.ix_(order, order)]
         return matrix
 
@@ -85,33 +86,29 @@ class Compared:
         usable = np.flatnonzero(~lacking.any(axis=1))
         if self._figures and len(usable):
             wanted = Contrasts(self._number[rows[usable]], coefficients[usable])
-            variance[usable], of_usable = of_contrasts(self._source, self._figures, wanted)
+            variance[usable], of_usable = of_contrasts(self.source, self._figures, wanted)
             problems |= {int(usable[index]): reason for index, reason in of_usable.items()}
         errors = np.abs(coefficients) * np.sqrt(np.abs(self._variance[rows]))
         variance[np.abs(variance) < (_NO_ERROR * errors.sum(axis=1)) ** 2] = 0
-        df, first = self._df[rows].min(axis=1).astype(np.int64), self._rows[0]
-        with np.errstate(invalid="ignore"):
-            margin = t_quantile((1 + first["level"]) / 2, df) * np.sqrt(variance)
-        margin[variance == 0] = 0
+        df, first = self._df[rows].min(axis=1).astype(np.int64), self.rows[0]
         self._warn_of_small_domains()
         if (variance < 0).any():
-            warn(f"{self._source.name} gave a contrast a negative variance, so it has no interval.")
-        return Estimates(
-            statistic=first["statistic"],
-            method=self._source.name,
-            interval=str(catalogue.default("interval")),
-            level=first["level"],
-            value=value,
-            variance=variance,
-            lower=value - margin,
-            upper=value + margin,
-            df=df,
-            interval_df=df.astype(float),
-            n=self._rows_behind(rows),
-            srs_variance=np.full(len(rows), np.nan),
-            exact=np.zeros(len(rows), dtype=bool),
-            problems=problems,
+            warn(f"{self.source.name} gave a contrast a negative variance, so it has no interval.")
+        figures = (value, variance, df, self._rows_behind(rows))
+        return with_t_intervals(
+            first["statistic"], self.source.name, first["level"], *figures, problems
         )
+
+    def terms_and_problems(self) -> tuple[LinearTerms, dict[int, str]]:
+        """Give linear terms with a domain for each row; and for a row without any, the reason."""
+        lacking, count = np.flatnonzero(self._number < 0).tolist(), len(self.rows)
+        problems = {k: self.rows[k].get("problem") or "It has no variance." for k in lacking}
+        if not self._figures:
+            none = np.empty(0, dtype=np.int64)
+            return LinearTerms(Domains(none, none, count), np.empty(0)), problems
+        terms, row_of = self._figures.terms, np.argsort(self._number)[len(lacking) :]
+        domains = Domains(terms.domains.rows, row_of[terms.domains.codes], count)
+        return LinearTerms(domains, terms.values), problems
 
     def test_equal(self, pairs: Ints) -> TestResult:
         """Test that the two rows of each pair have the same true value."""
@@ -124,13 +121,13 @@ class Compared:
         fixed = np.abs(of_differences.diagonal()) <= (_NO_ERROR * errors) ** 2
         of_differences[fixed] = of_differences[:, fixed] = 0
         differences = _without_rounding(self._value[pairs] * [1, -1])
-        result = wald(differences, of_differences, int(self._df.min()), self._source.name)
+        result = wald(differences, of_differences, int(self._df.min()), self.source.name)
         self._warn_of_small_domains()
         return result
 
     def _rows_behind(self, rows: Ints) -> Ints:
         """Count the sampled rows of each contrast, taking the largest estimate in each domain."""
-        labels = [row.get("domain", "") for row in self._rows]
+        labels = [row.get("domain", "") for row in self.rows]
         _, domain = np.unique(labels, return_inverse=True)
         order = np.lexsort((-self._n[rows], domain[rows]))
         ordered = np.take_along_axis(rows, order, axis=1)
@@ -138,27 +135,58 @@ class Compared:
         return np.asarray((self._n[ordered] * is_first).sum(axis=1), dtype=np.int64)
 
     def _why_not(self, rows: Ints) -> str:
-        first = self._rows[rows[0]]
-        names = listing([name_of(self._rows[row]) for row in rows.tolist()], 4, "; ")
+        first = self.rows[rows[0]]
+        names = listing([name_of(self.rows[row]) for row in rows.tolist()], 4, "; ")
         reason = first.get("problem") or ""
         return f"There is no variance by which to compare {names}. {reason}".strip()
 
     def _warn_of_small_domains(self) -> None:
         if not self._figures:
             return
-        source, domains = self._source, self._figures.domains
+        source, domains = self.source, self._figures.domains
         count = domains.once(PrimaryUnits, source.selection, source.weights).count
         usable = np.flatnonzero(self._number >= 0)
         own = count[self._number[usable]]
         small = usable[(own > 0) & (own < np.minimum(_FEWEST_PRIMARY_UNITS, self._df[usable]))]
         if len(small):
-            rows = [self._rows[k] for k in small.tolist()]
+            rows = [self.rows[k] for k in small.tolist()]
             names = dict.fromkeys(name_of(row, KEYS[:2]) for row in rows)
             warn(
                 f"{listing(names, 8, '; ')}: with fewer than {_FEWEST_PRIMARY_UNITS} primary "
                 "sampling units, there are too few degrees of freedom to trust a comparison. Its "
                 "interval is too short, and its p-value too small."
             )
+
+
+def with_t_intervals(
+    statistic: str,
+    method: str,
+    level: float,
+    value: Floats,
+    variance: Floats,
+    df: Ints,
+    n: Ints,
+    problems: Mapping[int, str],
+) -> Estimates:
+    """Give figures that were made from other estimates their intervals."""
+    with np.errstate(invalid="ignore"):
+        margin = np.where(variance == 0, 0, t_quantile((1 + level) / 2, df) * np.sqrt(variance))
+    return Estimates(
+        statistic=statistic,
+        method=method,
+        interval=str(catalogue.default("interval")),
+        level=level,
+        value=value,
+        variance=variance,
+        lower=value - margin,
+        upper=value + margin,
+        df=df,
+        interval_df=df.astype(float),
+        n=n,
+        srs_variance=np.full(len(value), np.nan),
+        exact=np.zeros(len(value), dtype=bool),
+        problems=problems,
+    )
 
 
 def _figures(traces: Traces, rows: Ints) -> tuple[Figures | None, Ints]:

@@ -205,3 +205,11 @@ class EstimateTable(Rows):
 def each_series(table: EstimateTable) -> Iterator[EstimateTable]:
     """Split a table into tables whose rows differ in their domain alone."""
     return map(table._take, table._across_domains("test"))
+
+
+def by_estimator(table: EstimateTable) -> list[EstimateTable]:
+    """Split a table into one for each variance estimator."""
+    traces, rows = table._traced(), defaultdict(list)
+    for number, block in enumerate(traces.block.tolist()):
+        rows[traces.blocks[block].source].append(number)
+    return [table._take(np.array(each)) for each in rows.values()]

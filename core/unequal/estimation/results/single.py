@@ -1,13 +1,13 @@
 """The result of one call of a sample's methods, with its warnings."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unequal.estimation.inference import infer, infer_indicators
 from unequal.estimation.intervals.data import Request
-from unequal.estimation.results.estimates import Distribution, Estimate
+from unequal.estimation.results.estimates import Distribution, Estimate, Estimates
 from unequal.estimation.results.reservations import of_points, reservations
 from unequal.estimation.samples.call import Call
 from unequal.estimation.samples.second import with_second
@@ -17,6 +17,7 @@ from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
 from unequal.estimation.variance.choosing import source_for
+from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.predictors import Second
@@ -31,11 +32,21 @@ def estimate(
     domain, y, x, p = _read(call, name, y, x, p)
     if quick := dispatch.of_call(call, domain, StatisticData(domain, y, x, p)):
         return quick
-    request = _request(call)
-    components = evaluate(call.statistic, domain, call.weights.final, y, x, p)
-    if components[0].name is None:
-        return _estimate(components[0], request)
-    return {str(each.name): _estimate(each, request) for each in components}
+    results = {c.name: estimates.one() for c, _, estimates in _inferred(call, domain, y, x, p)}
+    return results.get(None, results)
+
+
+class Inferred(NamedTuple):
+    """One figure of a statistic, with what gave it its variance."""
+
+    component: Component
+    source: VarianceSource
+    estimates: Estimates
+
+
+def inferred(call: Call, y: Values, x: Values, p: float | None) -> list[Inferred]:
+    """Give each component with all that went into it."""
+    return _inferred(call, *_read(call, "y", y, x, p))
 
 
 def one_estimate(
@@ -86,11 +97,14 @@ def _request(call: Call) -> Request:
     return Request(call.statistic, source, call.interval, call.options.level)
 
 
-def _estimate(component: Component, request: Request) -> Estimate:
-    for error in component.why_undefined().values():
-        raise error
-    estimates = infer(component, request)
-    notes = reservations(estimates, request, component.domains, p=component.evaluation.data.p)
-    for message in [*notes.get(0, []), *estimates.problems.values()]:
-        warn(message)
-    return estimates.one()
+def _inferred(call: Call, domain: Domains, y: Floats, x: Second, p: float | None) -> list[Inferred]:
+    request, results = _request(call), []
+    for component in evaluate(call.statistic, domain, call.weights.final, y, x, p):
+        for error in component.why_undefined().values():
+            raise error
+        estimates = infer(component, request)
+        notes = reservations(estimates, request, domain, p=p)
+        for message in [*notes.get(0, []), *estimates.problems.values()]:
+            warn(message)
+        results.append(Inferred(component, request.source, estimates))
+    return results

@@ -557,6 +557,37 @@ class ChangedSample(Sample):
     steps: int
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Wave(Sample):
+    """A sample that has followed an earlier one to a new frame.
+
+    With clusters, its arrays hold the first stage's clusters, numbered in the order of their first
+    rows.
+
+    Attributes
+    ----------
+    stayed, joined, born : ndarray of int
+        Its units, as rows of the new frame: those that the earlier sample had, those that only the
+        earlier frame had, and those that are new to the frame.
+    left, died : ndarray of int
+        The earlier sample's other units, as rows of the old frame: those that the new frame still
+        has, and those that it lacks.
+
+    Examples
+    --------
+    >>> before = uq.design("poisson", pi=[1, 1, 0]).draw(1)
+    >>> wave = uq.design("poisson", pi=[1, 0, 1]).follow(before, ids=([1, 2, 3], [2, 3, 4]))
+    >>> wave.stayed, wave.born, wave.died
+    (array([0]), array([2]), array([0]))
+    """
+
+    stayed: Ints
+    left: Ints
+    joined: Ints
+    born: Ints
+    died: Ints
+
+
 def sample_of(units: Ints, selection: Selection) -> Sample:
     """Give the sample of a selection, with its design weights."""
     return Sample(units, selection, Weights(selection.weights))

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unequal.estimation.samples.links import Link
 from unequal.model.domains import Domains
 from unequal.model.grouping import ascending, places_in_runs, runs
 from unequal.model.inputs.auxiliary import Auxiliary
@@ -182,6 +183,13 @@ class Need(NamedTuple):
     depth: int = 0  #: of the stage, from 0
 
 
+class Origin(Protocol):
+    """What estimation may ask of the list that a sample was drawn from."""
+
+    def prn(self, rows: Ints) -> tuple[Floats, Floats] | None:
+        """Give the permanent random numbers of all units, and of those that some rows are in."""
+
+
 @dataclass(frozen=True, eq=False)
 class Selection(Memo):
     """The stages by which a sample's rows were selected."""
@@ -194,6 +202,10 @@ class Selection(Memo):
     cluster_of_row: Ints | None = None
     #: The design weights, if they were given and so need not be 1/π.
     given_weights: Floats | None = None
+    #: The list of the first stage, if the sample came straight from a design.
+    origin: Origin | None = None
+    #: In a panel: the tie to each earlier wave, from the first.
+    links: tuple[Link, ...] = ()
 
     @cached_property
     def above(self) -> list[Floats]:
