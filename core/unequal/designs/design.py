@@ -387,7 +387,7 @@ class Design:
         ids : pair of arrays, default None
             An identifier for each row of the old frame, and for each row of this one. Clusters
             need none: they are known by their labels, and any later stage is drawn afresh.
-        share : float, default 0
+        share : float, default 0.0
             The share of the earlier sample to replace, on average, from 0 to 1. Units with a π
             near 1 stay, or come back.
         rng : int or Generator, default None

@@ -13,7 +13,10 @@ RNG = np.random.default_rng(5)
 IDS = [np.arange(0, 200), np.arange(15, 215), np.r_[0:5, 30:230]]
 BASE = RNG.gamma(3, size=230) + 0.3
 SIZES = [BASE[ids] * RNG.uniform(0.8, 1.25, len(ids)) for ids in IDS]
-YS = [size * (2 + np.sin(ids) + RNG.normal(0, 0.1, len(ids))) for ids, size in zip(IDS, SIZES, strict=True)]
+YS = [
+    size * (2 + np.sin(ids) + RNG.normal(0, 0.1, len(ids)))
+    for ids, size in zip(IDS, SIZES, strict=True)
+]
 STRATA = [(ids + (ids % 17 == k)) % 2 for k, ids in enumerate(IDS)]
 
 
@@ -55,7 +58,7 @@ def test_on_the_same_frame_in_any_order_a_sampler_keeps_its_sample_or_says_that_
     size, order = SIZES[0][:30], np.random.default_rng(1).permutation(30)
     aux = {"aux": size} if uq.method("sampler", sampler).needs else {}
     before = uq.design(sampler, size=size, n=8, **aux).draw(3)
-    now = uq.design(sampler, size=size[order], n=8, **{key: size[order] for key in aux})
+    now = uq.design(sampler, size=size[order], n=8, **dict.fromkeys(aux, size[order]))
     ids = (np.arange(30).astype(str), order)
     if not now.sampler.follows:
         with pytest.raises(uq.UnsupportedError, match=f"{sampler} cannot follow a frame"):
@@ -69,7 +72,12 @@ def test_on_the_same_frame_in_any_order_a_sampler_keeps_its_sample_or_says_that_
 
 def test_the_chance_of_both_is_the_length_of_an_overlap():
     u = (np.arange(10_000) + 0.5) / 10_000
-    for before, after, shift in [(0.3, 0.5, 0.1), (0.9, 0.95, 0.3), (0.2, 0.7, 0.6), (0.4, 0.3, 1.1)]:
+    for before, after, shift in [
+        (0.3, 0.5, 0.1),
+        (0.9, 0.95, 0.3),
+        (0.2, 0.7, 0.6),
+        (0.4, 0.3, 1.1),
+    ]:
         wanted = np.mean((u < before) & ((u - shift) % 1 < after))
         assert chance_of_both(np.array(before), np.array(after), shift) == pytest.approx(wanted)
 
@@ -86,7 +94,9 @@ def residuals(sample, strata, terms):
 def correlation(made, k, terms, share=0.25):
     """Between the first wave and wave k, for units that were in every frame on the way."""
     first, last = made[0], made[k]
-    e = [residuals(made[j], STRATA[j][made[j].units], t) for j, t in zip((0, k), terms, strict=True)]
+    e = [
+        residuals(made[j], STRATA[j][made[j].units], t) for j, t in zip((0, k), terms, strict=True)
+    ]
     total = 0
     for i, unit in enumerate(IDS[0][first.units]):
         if unit in IDS[k][last.units] and all(unit in ids for ids in IDS[:k]):
@@ -111,7 +121,10 @@ def test_the_variance_of_a_change_follows_its_formula(k, method):
     change = uq.change(*arguments, domain=inside, method=method)
     assert change.value == pytest.approx(two.value - one.value)
     assert change.variance == pytest.approx(one.variance + two.variance - 2 * covariance)
-    ratio, r = uq.change(*arguments, domain=inside, method=method, ratio=True), two.value / one.value
+    ratio, r = (
+        uq.change(*arguments, domain=inside, method=method, ratio=True),
+        two.value / one.value,
+    )
     relative = one.cv**2 + two.cv**2 - 2 * covariance / (one.value * two.value)
     assert (ratio.value, ratio.variance) == pytest.approx((r, r**2 * relative))
     assert change.df == min(one.df, two.df)
@@ -180,10 +193,18 @@ def test_areas_follow_by_their_labels_and_only_one_stage_gives_a_change():
     def of_rows(k, values):
         return np.repeat(values[k], 3)
 
-    rows = [uq.design("pareto", size=of_rows(k, SIZES) / 3, n=30, cluster=of_rows(k, IDS)) for k in (0, 1)]
+    rows = [
+        uq.design(
+            "pareto", size=of_rows(k, SIZES), cluster_size="once", n=30, cluster=of_rows(k, IDS)
+        )
+        for k in (0, 1)
+    ]
     areas = [uq.design("pareto", size=SIZES[k], n=30) for k in (0, 1)]
     first = [each[0].draw(1) for each in (rows, areas)]
-    second = [rows[1].follow(first[0], share=0.2, rng=1), areas[1].follow(first[1], IDS[:2], 0.2, 1)]
+    second = [
+        rows[1].follow(first[0], share=0.2, rng=1),
+        areas[1].follow(first[1], IDS[:2], 0.2, 1),
+    ]
     assert second[0].units[::3].tolist() == (3 * second[1].units).tolist()
     of_areas = uq.change(first[1], YS[0][first[1].units], second[1], YS[1][second[1].units])
     y = [of_rows(k, YS)[each[0].units] / 3 for k, each in enumerate((first, second))]
@@ -205,7 +226,9 @@ def test_a_table_of_changes_has_each_single_change(stat, ratio):
         y = 1 * (y > 7) if stat == "proportion" else y
         data.append({"y": y, "x": np.cos(ids), "g": np.where(ids > 205, "new", ids % 4 // 2)})
     x = {"x": "x"} if stat == "linear_regression" else {}
-    tables = [uq.tabulate(*each, "y", stat=stat, by="g", **x) for each in zip(made, data, strict=True)]
+    tables = [
+        uq.tabulate(*each, "y", stat=stat, by="g", **x) for each in zip(made, data, strict=True)
+    ]
     rows = table_of_changes(tables[0], tables[1][::-1], link_between(*made), ratio=ratio)
     assert len(rows) == len(tables[0])
     for row in rows:
@@ -215,7 +238,9 @@ def test_a_table_of_changes_has_each_single_change(stat, ratio):
         single = uq.change(made[0], y[0], made[1], y[1], stat, **options)
         single = single[row["term"]] if x else single
         assert (row["value"], row["se"]) == pytest.approx((single.value, single.se))
-        assert row["value"] == pytest.approx(row["later"] / row["earlier"] if ratio else row["later"] - row["earlier"])
+        assert row["value"] == pytest.approx(
+            row["later"] / row["earlier"] if ratio else row["later"] - row["earlier"]
+        )
 
 
 @pytest.mark.parametrize(
@@ -224,7 +249,10 @@ def test_a_table_of_changes_has_each_single_change(stat, ratio):
         ({"ids": None}, "`ids` must be a pair"),
         ({"ids": (IDS[0], IDS[1][:-1])}, "200 rows of the new frame"),
         ({"ids": (IDS[0] // 2 * 2, IDS[1])}, "'0' twice in the old frame, at positions 0 and 1"),
-        ({"ids": (IDS[0], [f"{k:05}" for k in IDS[1]])}, "Only 0 of .* '0', and the new with '00015'"),
+        (
+            {"ids": (IDS[0], [f"{k:05}" for k in IDS[1]])},
+            "Only 0 of .* '0', and the new with '00015'",
+        ),
         ({"ids": (IDS[0], [None, *IDS[1][1:]])}, "missing at position 0 of the new frame"),
         ({"ids": IDS[:2], "share": 25}, "from 0 to 1"),
     ],
@@ -240,7 +268,7 @@ def test_samples_that_are_not_waves_of_one_panel_are_refused():
         uq.change(design(0).draw(2), np.ones(45), second, np.ones(48))
     with pytest.raises(uq.InputError, match="wrong way round"):
         uq.change(second, np.ones(48), first, np.ones(45))
-    with pytest.raises(uq.InputError, match=r"In the later wave: `y` has 45"):
+    with pytest.raises(uq.InputError, match=r"In the later wave: `y` has length 45"):
         uq.change(first, np.ones(45), second, np.ones(45))
     with pytest.raises(uq.InputError, match="knows its design"):
         design(1).follow(first.units, IDS[:2])

@@ -575,10 +575,10 @@ class Wave(Sample):
 
     Examples
     --------
-    >>> before = uq.design("poisson", pi=[1, 1, 0]).draw(1)
-    >>> wave = uq.design("poisson", pi=[1, 0, 1]).follow(before, ids=([1, 2, 3], [2, 3, 4]))
+    >>> before = uq.design("poisson", pi=[1, 1]).draw(1)
+    >>> wave = uq.design("poisson", pi=[1, 1]).follow(before, ids=([1, 2], [2, 3]))
     >>> wave.stayed, wave.born, wave.died
-    (array([0]), array([2]), array([0]))
+    (array([0]), array([1]), array([0]))
     """
 
     stayed: Ints
