@@ -132,16 +132,15 @@ def in_memory(
     for number, wave in enumerate(waves):
         rotating = design_columns.sampler_used(wave)
         level = design_columns.build(read, request, n, rotating, len(table), rules_version)
-        sample = next_wave(level.listed, sample.units.tolist(), wave, number)
+        sample = next_wave(level.listed, sample, wave, number)
     return gathered(table, request, level, sample, checksums.result())
 
 
 def next_wave(
-    listed: StratifiedList, units: list[int], wave: Rotation, earlier_waves: int
+    listed: StratifiedList, before: Sample, wave: Rotation, earlier_waves: int
 ) -> ChangedSample:
     """Rotate. Each wave has its own random numbers, even under the seed of the one before."""
     rng = as_generator(np.random.SeedSequence(wave.seed, spawn_key=(earlier_waves,)))
-    before = np.array(units, dtype=np.int64)
     return rotated(
         listed, before, wave.steps, wave.share, rng, round_at_random=wave.round_at_random
     )

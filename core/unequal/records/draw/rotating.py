@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from unequal.estimation.samples.sample import ChangedSample
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.interfaces.sampler import Sampler
@@ -54,7 +56,14 @@ def rotate(
     candidates = recorded_frame.readings(before, frame, reading, shared=False)
     before, table, _, level = recorded_frame.reopen(before, frame, sampler, candidates)
     rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
-    wave = in_memory.next_wave(level.listed, before.units, rotation, len(before.rotations))
+    last = level.listed.sample(level.listed.slots_of(np.array(before.units, np.int64)))
+    if before.rotations:  # only drawing them again tells which units the earlier waves had
+        first = design_columns.sampler_used(before)
+        again = in_memory.in_memory(
+            frame, before.design, first, before.seed, before.rotations, before.rules_version
+        ).sample
+        last = again if again.units.tolist() == before.units else last
+    wave = in_memory.next_wave(level.listed, last, rotation, len(before.rotations))
     drawn = in_memory.gathered(table, before.design, level, wave, before.frame.checksums)
     rotations = [*before.rotations, rotation]
     written = saving.write(drawn, output, frame, before, rotations, before.rules_version)

@@ -25,7 +25,7 @@ from unequal.records.format.design_record import (
     relative_path,
     versions,
 )
-from unequal.records.format.stages import aux_note_of
+from unequal.records.format.stages import aux_note_of, link_notes_of
 from unequal.records.frame.listing import stage_columns
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
@@ -74,6 +74,7 @@ def write(
         stage=drawn.stage,
         within=drawn.within,
         aux=aux_note_of(stage),
+        links=link_notes_of(sample.selection),
         earlier=drawn.earlier,
     )
     write_files({output: content, at: _layout(record).encode()})

@@ -90,6 +90,23 @@ class StageNote(Strict):
         return self
 
 
+class LinkNote(Strict):
+    """The first-stage units that a wave shares with an earlier one. Each list follows them."""
+
+    earlier: str = Field(pattern="^[0-9a-f]{64}$")  #: that wave's fingerprint
+    #: The unit's place among the sampled units of the earlier wave, and among those of this one.
+    earlier_places: list[_Index]
+    places: list[_Index]
+    pi_both: list[Annotated[float, Field(ge=0, le=1)]]  #: its chance of being in both
+
+    @model_validator(mode="after")
+    def _one_entry_for_each_unit(self) -> Self:
+        lists = (self.earlier_places, self.places)
+        if any(not len(each) == len(set(each)) == len(self.pi_both) for each in lists):
+            raise ValueError("earlier_places, places and pi_both must have each unit once")
+        return self
+
+
 class AuxNote(Strict):
     """The auxiliary variables of a stage's selected units. Each matrix has a row for each."""
 
@@ -153,6 +170,8 @@ class Record(Use):
     stage: StageNote
     within: Within | None = None
     aux: AuxNote | None = None
+    #: One for each earlier wave of the panel, the first wave first.
+    links: list[LinkNote] = []
     #: The record of the stage before, with its frame's path relative to this file.
     earlier: "Record | None" = None
 
@@ -274,6 +293,9 @@ class Record(Use):
 
     def _check_units(self) -> None:
         stage = self.stage
+        first_stage = len(self.by_stage[0].stage.pi)
+        if any(place >= first_stage for link in self.links for place in link.places):
+            raise ValueError("links must have places among the units of the first stage")
         if isinstance(self.design.n, str):
             raise ValueError("design.n must be a number, or one for each stratum")
         if (self.aux is None) == bool(self.design.aux or self.design.aux_category):

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from unequal.designs.multistage.level import Level
 from unequal.designs.stream import streamed_stage
+from unequal.estimation.samples.links import Link
 from unequal.estimation.samples.selection import Selection, Stage, StratumFrame
 from unequal.model.inputs.auxiliary import Auxiliary
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Ints, frozen
 from unequal.model.interfaces.pairs import independent_pairs
 from unequal.model.interfaces.sampler import Snapshot
-from unequal.records.format.design_record import AuxNote, Record, StageNote
+from unequal.records.format.design_record import AuxNote, LinkNote, Record, StageNote
 from unequal.records.frame import design_columns
 
 
@@ -60,7 +61,26 @@ def aux_note_of(stage: Stage) -> AuxNote | None:
 def recorded_selection(record: Record) -> Selection:
     """Give the selection as far as the record alone knows it."""
     stages = tuple(map(_recorded_stage, record.by_stage))
-    return Selection(stages, cluster_of_row=_as_array(record.stage.cluster_of_row, np.int64))
+    clusters = _as_array(record.stage.cluster_of_row, np.int64)
+    return Selection(stages, cluster_of_row=clusters, links=tuple(map(_link, record.links)))
+
+
+def link_notes_of(selection: Selection) -> list[LinkNote]:
+    """Describe how a wave is tied to each earlier one."""
+    return [
+        LinkNote(
+            earlier=link.earlier,
+            earlier_places=link.earlier_places.tolist(),
+            places=link.places.tolist(),
+            pi_both=link.pi_both.clip(0, 1).tolist(),
+        )
+        for link in selection.links
+    ]
+
+
+def _link(note: LinkNote) -> Link:
+    earlier_places, places = (np.array(x, np.int64) for x in (note.earlier_places, note.places))
+    return Link(note.earlier, earlier_places, places, np.array(note.pi_both))
 
 
 def stage_in_frame(record: Record, level: Level) -> Stage:
