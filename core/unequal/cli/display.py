@@ -79,6 +79,8 @@ def estimates(rows: Rows) -> None:
     title = first["statistic"].replace("_", " ").capitalize()
     if "versus" in first:
         title += f", as differences from {_printable(first['versus'])}"
+    if "change" in first:
+        title += f", as the {first['change']} between the waves"
     print(f"{title}: {', '.join(filter(None, [facts, kind]))}")
     keys = sorted(
         (key for key in rows.columns if key not in hidden), key=lambda k: k not in _TEXT_COLUMNS

@@ -28,7 +28,7 @@ class Group(Enum):
     PRECISION = "Precision and cost"
     ROTATION = "How much to replace"
     STATISTIC = "What to estimate"
-    COMPARING = "Comparing domains"
+    COMPARING = "Comparing domains and waves"
     DESIGN = "Sample size and probabilities"
     STRATA = "Strata"
     STAGES = "Clusters and stages"

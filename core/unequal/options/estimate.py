@@ -122,6 +122,15 @@ class Estimating(Labelling, OutsideOptions, TableOptions):
         description="Test that the statistic is equal in all domains; or for categories, that they "
         "are independent of the domains.",
     )
+    since: Annotated[FileName | None, Flag("FILE", group=Group.COMPARING)] = Field(
+        default=None,
+        description="An earlier wave of the panel. Each row then gives the change since that wave.",
+    )
+    change: Annotated[Literal["difference", "ratio"], Flag("KIND", group=Group.COMPARING)] = Field(
+        default="difference",
+        description="With `since`: difference is the later estimate less the earlier one, and "
+        "ratio the later over the earlier.",
+    )
     methods: list[Named] = []
     exact: Annotated[bool, Flag()] = Field(
         default=False, description="Add the exact variance of the total, from the frame's y."

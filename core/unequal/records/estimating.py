@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.estimation.comparisons.change import table_of_changes
+from unequal.estimation.comparisons.table import EstimateTable
 from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.results.tabulation import Tabulation
 from unequal.estimation.samples.variables import ReadCategories
@@ -33,6 +35,7 @@ from unequal.options.estimate import Estimating, SecondColumns
 from unequal.records.comparing import check_comparisons, with_comparisons
 from unequal.records.open.any_sample import Source, check_design, open_weighted
 from unequal.records.open.recorded_sample import RecordedSample
+from unequal.records.since import check_since, link_of, of_earlier_wave
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 
@@ -76,6 +79,7 @@ def check_request(request: Estimating) -> None:
     interval_for(request.interval, statistic, bool(request.by))
     check_design(request)
     check_comparisons(request)
+    check_since(request)
     if request.exact and (not is_linear(statistic) or request.by):
         raise InputError("`exact` is for totals over the whole population.")
 
@@ -87,9 +91,36 @@ def open_source(path: Path, request: Estimating, folder: Path = Path()) -> Sourc
     return open_weighted(path, wanted, request, folder)
 
 
+def open_earlier(request: Estimating, folder: Path = Path()) -> Source | None:
+    """Open the wave that `since` names, if it names one."""
+    if request.since is None:
+        return None
+    return open_source(folder / request.since, of_earlier_wave(request, folder), folder)
+
+
 @doing("Estimating")
-def estimate(source: Source, request: Estimating) -> Estimated:
-    """Estimate from an opened sample."""
+def estimate(source: Source, request: Estimating, earlier: Source | None = None) -> Estimated:
+    """Estimate from an opened sample; or with an earlier wave, the change since that."""
+    link = earlier and link_of(earlier, source)
+    table, own, refusal = _tabulated(source, request, "In the later wave: " if earlier else "")
+    rows: Rows = own
+    notes = list(_on_weights_alone(source, request))
+    if earlier and link:
+        _, before, of_earlier = _tabulated(earlier, request, "In the earlier wave: ")
+        rows = table_of_changes(before, own, link, ratio=request.change == "ratio")
+        refusal = refusal or of_earlier
+    elif not refusal:
+        rows = with_comparisons(table, own, request)
+    if not earlier:
+        notes += table.notes.values()
+    exact = list(_exact(source, request)) if request.exact else []
+    return Estimated(rows, exact, refusal, notes, table.domains, table.labels)
+
+
+def _tabulated(
+    source: Source, request: Estimating, where: str
+) -> tuple[Tabulation, EstimateTable, str | None]:
+    """Give one sample's table, and any reason not to publish it. Warnings begin with `where`."""
     table = Tabulation(source.sample, _data(source, request), request, advising=True)
     if [choice.name for choice in request.methods] == [ALL]:
         _add_all(table, source, request)
@@ -102,13 +133,8 @@ def estimate(source: Source, request: Estimating) -> Estimated:
     needs_policy = request.lonely == "error" and table.has_lonely_units
     refused = problems and (needs_policy or all(row["problem"] for row in rows))
     for message in [*table.warnings(), *([] if refused else problems)]:
-        warn(message)
-    exact = list(_exact(source, request)) if request.exact else []
-    shown = rows if refused else with_comparisons(table, rows, request)
-    notes = [*_on_weights_alone(source, request), *table.notes.values()]
-    return Estimated(
-        shown, exact, problems[0] if refused else None, notes, table.domains, table.labels
-    )
+        warn(where + message)
+    return table, rows, where + problems[0] if refused else None
 
 
 def _variance_source(

@@ -53,7 +53,7 @@ def render(
     sample, rows = source.sample, marked(estimated, source, request)
     statistic = statistic_of(request)
     one_sided = interval_for(request.interval, statistic, bool(request.by)).one_sided
-    one_sided &= request.versus is None
+    one_sided &= request.versus is None and request.since is None
     record = source.record if isinstance(source, RecordedSample) else None
     outside = weighting.outside if weighting and weighting.outside else request
     paragraphs = {
@@ -64,6 +64,7 @@ def render(
     title = title_of(statistic, methods.joined(request.y), methods.second(request))
     title += f", by {methods.joined(request.by)}" if request.by else ""
     title += f": differences from {rows[0]['versus']}" if "versus" in rows[0] else ""
+    title += f": change since {Path(request.since).name}" if request.since else ""
     shown, cut = _shown(rows)
     drawn, chart_count = charts.of_estimates(rows, one_sided)
     reasons = [reason for reason in dict.fromkeys(map(_reason, shown)) if reason]
@@ -182,7 +183,11 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     if one_sided:
         ends = {"ci_upper": f"One-sided {level} upper bound"}
     decimals = {y: _decimals([row for row in rows if row["variable"] == y]) for y in request.y}
-    for key, heading in {"value": "Estimate", "se": "Standard error", **ends}.items():
+    if request.since:
+        waves = {"earlier": "Earlier wave", "later": "Later wave"}
+        columns += [_Column(key, heading, partial(_of_wave, key)) for key, heading in waves.items()]
+    estimate = request.change.capitalize() if request.since else "Estimate"
+    for key, heading in {"value": estimate, "se": "Standard error", **ends}.items():
         columns.append(_Column(key, heading, partial(_figure, key, decimals)))
     others = [
         formatted("p_value", "p-value", ".2g")
@@ -198,6 +203,10 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     if any(row["interval_df"] not in (None, row["df"]) for row in rows):
         columns.append(_Column("interval_df", "Degrees of freedom of the interval", _interval_df))
     return columns
+
+
+def _of_wave(key: str, row: Row) -> str:
+    return _NONE if row[key] is None else show(row[key])
 
 
 def _interval_df(row: Row) -> str:

@@ -259,6 +259,12 @@ def of_estimates(
     yield explanation_of(statistic, second(request))
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
+    if request.since:
+        yield (
+            f"Each figure is the {request.change} between this wave's estimate and that of the "
+            "earlier wave. Its variance allows for the units that they share, and for each one's "
+            "own weighting. The design and the weights that are described here are this wave's."
+        )
     if request.versus is not None:
         yield (
             f"Each figure is a domain's difference from {rows[0]['versus']}, and its variance "

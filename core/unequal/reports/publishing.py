@@ -33,8 +33,10 @@ def prepare(
     check_outputs([output, report], [sample])
     with _overheard() if report else nullcontext(list[str]()) as heard:
         source = estimating.open_source(sample, request, folder)
-        check_outputs([output, report], source.inputs)
-        estimated = estimating.estimate(source, request)
+        earlier = estimating.open_earlier(request, folder)
+        inputs = [*source.inputs, *(earlier.inputs if earlier else ())]
+        check_outputs([output, report], inputs)
+        estimated = estimating.estimate(source, request, earlier)
     if estimated.refusal:
         return estimated, {}
     contents = {output: writing.encode_results(estimated.table, output)} if output else {}
@@ -45,7 +47,7 @@ def prepare(
         weighting = None if request.described_by else read_weighting(at)
         # A page is passed on, and must not give away the user's folders.
         remarks = [*heard, *estimated.notes]
-        for path in filter(None, source.inputs):
+        for path in filter(None, inputs):
             remarks = [each.replace(str(path), path.name) for each in remarks]
         contents[report] = render(
             sample.name, source, weighting, request, estimated, remarks
