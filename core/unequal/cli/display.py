@@ -63,6 +63,7 @@ def estimates(rows: Rows) -> None:
         "variance",
         "problem",
         "versus",
+        "change",
         *TEST_COLUMNS,
     ]
     if "p_value" in columns:

@@ -46,7 +46,7 @@ def link_of(earlier: Source, later: Source) -> Link:
             raise
         if _was_rotated_from(earlier.record, later.record):
             return _link_by_overlap(earlier.record, later.record)
-        if _by_given_numbers(earlier.record) and _by_given_numbers(later.record):
+        if _by_given_numbers(earlier) and _by_given_numbers(later):
             return _link_by_numbers(earlier, later)
         raise
 
@@ -66,8 +66,9 @@ def _link_by_overlap(earlier: Record, later: Record) -> Link:
     return Ancestor("", index[: earlier.n], earlier.pi, None).link(index[earlier.n :], pi)
 
 
-def _by_given_numbers(record: Record) -> bool:
-    return bool(record.design.prn and not (record.rotations or record.links or record.design.cluster))
+def _by_given_numbers(wave: RecordedSample) -> bool:
+    design, is_later = wave.record.design, wave.record.rotations or wave.sample.selection.links
+    return bool(design.prn) and not (is_later or design.cluster)
 
 
 def _link_by_numbers(earlier: RecordedSample, later: RecordedSample) -> Link:
