@@ -137,16 +137,22 @@ WAVES = (PANEL | {"y": ROWS["y"]}, LATER)
 def drawn_waves():
     designs = (uq.design("pareto", size=each["size"], n=20, prn=each["u"]) for each in WAVES)
     samples = [each.draw() for each in designs]
-    return samples, [frames.take(*each) for each in zip(WAVES, (s.units for s in samples), strict=True)]
+    return samples, [
+        frames.take(*each) for each in zip(WAVES, (s.units for s in samples), strict=True)
+    ]
 
 
 @case
 def the_change_since_an_earlier_wave(user):
     for name, frame in zip(("one.csv", "two.csv"), WAVES, strict=True):
-        uq.draw_file(frames.write(frame), name, sampler="pareto", size="size", n=20, prn="u", id="id")
+        uq.draw_file(
+            frames.write(frame), name, sampler="pareto", size="size", n=20, prn="u", id="id"
+        )
     (one, two), rows = drawn_waves()
     wanted = uq.change(one, rows[0]["y"], two, rows[1]["y"], ratio=True)
-    assert wanted.value == pytest.approx(two.total(rows[1]["y"]).value / one.total(rows[0]["y"]).value)
+    assert wanted.value == pytest.approx(
+        two.total(rows[1]["y"]).value / one.total(rows[0]["y"]).value
+    )
     ask = {"y": ["y"], "since": "one.csv", "change": "ratio"}
     for (row,) in (
         json.loads(user.command("estimate", "two.csv", json=True, **ask).out),
@@ -159,7 +165,9 @@ def the_change_since_an_earlier_wave(user):
 def a_change_from_a_constant_has_the_later_wave_s_variance(user):
     """Where the earlier y is 0 throughout, nothing is left but the later wave's own estimate."""
     strata = np.arange(48) < 2
-    design = uq.design("pareto", size=LATER["size"], n={True: 1, False: 30}, strata=strata, prn=LATER["u"])
+    design = uq.design(
+        "pareto", size=LATER["size"], n={True: 1, False: 30}, strata=strata, prn=LATER["u"]
+    )
     wave = design.draw()
     rows, zeros = frames.take(LATER, wave.units), np.zeros(wave.n)
     y, inside = np.where(np.arange(wave.n) == 4, np.nan, rows["y"]), rows["id"] % 5 < 4
@@ -171,5 +179,7 @@ def a_change_from_a_constant_has_the_later_wave_s_variance(user):
         alone = wave.estimate(stat, y, domain=inside, interval="t", **own, **options)
         earlier = zeros if stat == "ratio" else np.where(np.arange(wave.n) % 30 == 1, 1, zeros)
         with warnings.catch_warnings(action="ignore"):
-            got = uq.change(wave, earlier, wave, y, stat, domain=(inside, inside), **paired, **options)
+            got = uq.change(
+                wave, earlier, wave, y, stat, domain=(inside, inside), **paired, **options
+            )
         assert (got.value, got.se, got.level) == pytest.approx((alone.value, alone.se, 0.8))
