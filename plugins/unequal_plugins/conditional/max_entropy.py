@@ -1,7 +1,7 @@
 """The maximum-entropy design, and three ways to draw from it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,13 @@ from unequal_plugins.conditional.drawing import by_rejection, in_stages, one_by_
 from unequal_plugins.conditional.fitting import Fit, Fitting, fit
 from unequal_plugins.conditional.law import Law
 from unequal_plugins.conditional.pair_sums import pair_sums
-from unequal_plugins.conditional.permanent import draw_with, numbers_for
+from unequal_plugins.conditional.permanent import (
+    draw_with,
+    numbers_for,
+    strata_draw_with,
+    strata_numbers_for,
+)
+from unequal_plugins.conditional.side_by_side import batches
 from unequal_plugins.conditional.small_strata import Block, fitted, variances
 from unequal_plugins.conditional.table import MOST_CELLS, Table, draw_batch
 
@@ -38,6 +44,22 @@ def _small_strata_p(
         real = block.pi > 0
         p[block.places[real]] = (block.odds / (1 + block.odds))[real]
     return p
+
+
+def _batched_odds(
+    populations: uq.Populations, solver: str, tolerance: float, most: int
+) -> uq.Floats:
+    """The odds in every stratum of `batches`. Those in the others may be left at 0."""
+    odds = np.zeros(len(populations.pi))
+    for block in _small_strata(populations, solver, tolerance, most):
+        real = block.pi > 0
+        odds[block.places[real]] = block.odds[real]
+    for strata in batches(populations):
+        for index in strata[odds[populations.starts[strata]] == 0].tolist():
+            law = populations[index].once(fit, solver, tolerance, most).law
+            start = populations.starts[index]
+            odds[start : start + law.N] = law.p / law.q
+    return odds
 
 
 class MaxEntropy(uq.Sampler):
@@ -70,6 +92,8 @@ class MaxEntropy(uq.Sampler):
 
     def draw_strata(self, populations: uq.Populations, rng: np.random.Generator) -> uq.Ints:
         """Only the fit is shared: each stratum takes as many random numbers as its luck demands."""
+        if populations.prn is not None:
+            return strata_draw_with(populations, *self._strata_laws(populations), populations.prn)
         p, starts = populations.once(_small_strata_p, *self._fitting), populations.starts
         strata = zip(starts.tolist(), populations.N.tolist(), populations.n.tolist(), strict=True)
         drawn = [
@@ -84,6 +108,11 @@ class MaxEntropy(uq.Sampler):
         self, population: uq.Population, units: uq.Ints, rng: np.random.Generator
     ) -> uq.Floats:
         return numbers_for(self._law(population), units, rng)
+
+    def strata_prn_for(
+        self, populations: uq.Populations, units: uq.Ints, rng: np.random.Generator
+    ) -> uq.Floats:
+        return strata_numbers_for(populations, *self._strata_laws(populations), units, rng)
 
     def strata_variances(self, populations: uq.Populations, y: uq.Floats) -> uq.Floats:
         by_stratum = np.full(len(populations), np.nan)
@@ -137,6 +166,11 @@ class MaxEntropy(uq.Sampler):
 
     def _law(self, population: uq.Population) -> Law:
         return self._fit(population).law
+
+    def _strata_laws(self, populations: uq.Populations) -> tuple[uq.Floats, Callable[[int], Law]]:
+        """Give the odds of the strata that go in batches, and a way to get any stratum's law."""
+        odds = populations.once(_batched_odds, *self._fitting)
+        return odds, lambda index: self._law(populations[index])
 
     def _table(self, population: uq.Population) -> Table:
         return population.once(table_of, self._law(population))

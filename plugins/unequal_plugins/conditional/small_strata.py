@@ -33,7 +33,8 @@ class Block(NamedTuple):
 def fitted(populations: uq.Populations, tolerance: float, most: int) -> Iterator[Block]:
     """Fit the strata that suit. The others, and any that does not converge, are left out."""
     pi, starts, sizes, n = populations.pi, populations.starts, populations.N, populations.n
-    suits = (sizes <= SHORT) & (n <= _MOST_DRAWN) & populations.plain
+    by_pi = populations.plain or (populations.prn is not None and populations.odds is None)
+    suits = (sizes <= SHORT) & (n <= _MOST_DRAWN) & by_pi
     suits &= np.add.reduceat(pi * (1 - pi), starts) < WIDE - 1e-6
     suits &= (np.maximum.reduceat(pi, starts) < _MOST) & (np.minimum.reduceat(pi, starts) > _LEAST)
     for drawn in np.unique(n[suits]).tolist():

@@ -150,7 +150,7 @@ class Strata(Sequence[Stratum]):
         if len(which) == len(self):  # kept, so that what a sampler has fitted serves every draw
             return self._kept.once(_all_together, weakref.ref(self))
         slots = self.first_slots(which, self.sizes[which])
-        return slots, _together(self, which, self.pi[slots])
+        return slots, _together(self, which, slots)
 
     @cached_property
     def _kept(self) -> Memo:
@@ -171,15 +171,25 @@ class Strata(Sequence[Stratum]):
         )
 
 
-def _together(strata: Strata, which: Ints, pi: Floats) -> Populations:
-    plain = strata.odds is None and strata.prn is None
-    return Populations(pi, strata.sizes[which], lambda k: strata[which[k]].population, plain=plain)
+def _together(strata: Strata, which: Ints, slots: Ints | slice) -> Populations:
+    def by_slot(by_unit: Floats | None) -> Floats | None:
+        if by_unit is None:
+            return None
+        return frozen(by_unit[slots if strata.members is None else strata.members[slots]])
+
+    return Populations(
+        strata.pi[slots],
+        strata.sizes[which],
+        lambda k: strata[which[k]].population,
+        odds=by_slot(strata.odds),
+        prn=by_slot(strata.prn),
+    )
 
 
 def _all_together(_: Memo, reference: "weakref.ref[Strata]") -> tuple[Ints, Populations]:
     """The result refers to its strata weakly, since a cycle would keep a large design alive."""
     strata: Strata = weakref.proxy(reference())
-    return np.arange(len(strata.pi)), _together(strata, np.arange(len(strata)), strata.pi)
+    return np.arange(len(strata.pi)), _together(strata, np.arange(len(strata)), slice(None))
 
 
 class _Frames(Sequence[StratumFrame]):

@@ -144,13 +144,15 @@ class Populations(Memo, Sequence[Population]):
     sizes : ndarray of int
         The number of units in each.
     member : callable, default None
-        Gives the `Population` at an index; by default, one that has only its π.
+        Gives the `Population` at an index; by default, one with its part of `pi`, `odds` and `prn`.
+    odds, prn : ndarray of float, default None
+        The odds and the permanent random numbers, end to end, if the design has them.
     plain : bool, default True
-        False if they have `odds` or `prn`, which only each `Population` shows.
+        False if they have `odds` or `prn`. Giving either here makes it so.
 
     Attributes
     ----------
-    pi, plain : as given
+    pi, odds, prn, plain : as given
     N, n, starts : ndarray of int
         For each: its number of units, the number to draw, and where it starts in `pi`.
 
@@ -167,9 +169,13 @@ class Populations(Memo, Sequence[Population]):
         sizes: Ints,
         member: Callable[[int], Population] | None = None,
         *,
+        odds: Floats | None = None,
+        prn: Floats | None = None,
         plain: bool = True,
     ) -> None:
-        self.pi, self.N, self.plain, self._member = frozen(pi), sizes, plain, member
+        self.pi, self.N, self._member = frozen(pi), sizes, member
+        self.odds, self.prn = odds, prn
+        self.plain = plain and odds is None and prn is None
         self.n: Ints = np.rint(sum_runs(pi, sizes)).astype(np.int64)
         self.starts: Ints = sizes.cumsum() - sizes
 
@@ -178,9 +184,14 @@ class Populations(Memo, Sequence[Population]):
 
     def __getitem__(self, index: Any) -> Any:
         start = self.starts[index]
-        if self._member is None:
-            return Population(self.pi[start : start + self.N[index]])
-        return self._member(index)
+        if self._member is not None:
+            return self._member(index)
+        units = slice(start, start + self.N[index])
+        return Population(
+            self.pi[units],
+            odds=None if self.odds is None else self.odds[units],
+            prn=None if self.prn is None else self.prn[units],
+        )
 
 
 def aux_keywords(aux: Auxiliary | None, units: Ints | slice) -> dict[str, Any]:
