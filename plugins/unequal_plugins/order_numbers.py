@@ -33,7 +33,7 @@ class Runs(NamedTuple):
     @property
     def starts(self) -> uq.Ints:
         """Where each stratum starts."""
-        return self.sizes.cumsum() - self.sizes
+        return np.asarray(self.sizes.cumsum() - self.sizes)
 
     def spread(self, values: uq.Floats) -> uq.Floats:
         """Give each unit the value of its stratum."""

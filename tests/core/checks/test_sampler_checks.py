@@ -130,6 +130,40 @@ def plain_pivotal(population, rng):
     return [unit for unit, each in enumerate(chance) if each > 0.5]
 
 
+def numbered(prn_for, parent=POISSON):
+    return plugin(parent, prn_for=lambda self, *given: prn_for(*given))
+
+
+def either_side(pi, units, uniform):
+    """Spread numbers under π in the sample, and over π outside it."""
+    return np.where(np.isin(np.arange(len(pi)), units), uniform * pi, pi + uniform * (1 - pi))
+
+
+def as_if_poisson(population, units, rng):
+    return either_side(population.pi, units, rng.random(population.N))
+
+
+def under_a_beta(population, units, rng):
+    """The bound is distributed as the sample's largest number, but no unit attains it."""
+    bound = rng.beta(population.n, population.N - population.n + 1)
+    return either_side(np.full(population.N, bound), units, rng.random(population.N))
+
+
+def midpoints_in_long_lists(population, units, rng):
+    uniform = rng.random(population.N) if population.N < 200 else 0.5
+    return either_side(population.pi, units, uniform)
+
+
+def one_stream_for_all(self, populations, units, rng):
+    uniform = rng.random(populations.N.max())
+    return either_side(populations.pi, units, np.concatenate([uniform[:N] for N in populations.N]))
+
+
+def large_numbers_win(population, rng):
+    prn = rng.random(population.N) if population.prn is None else population.prn
+    return np.flatnonzero(1 - prn < population.pi)
+
+
 #: By its fault: the check that must fail, and the sampler.
 WRONG = {
     "one unit short": ("possible_samples", drawing(lambda p, rng: np.arange(p.n - 1))),
@@ -240,6 +274,50 @@ WRONG = {
         drawing(sorted_by(lambda p: p.coordinates[:, 0]), LOCAL),
     ),
     "a false takes_prn": ("permanent_numbers", plugin(SYSTEMATIC, takes_prn=True)),
+    "follows, with no prn_for": (
+        "declared_steps",
+        drawing(systematic, follows=True, takes_prn=True),
+    ),
+    "follows, without takes_prn": ("declared_steps", plugin(POISSON, takes_prn=False)),
+    "prn_for, undeclared": ("declared_steps", drawing(systematic, prn_for=POISSON.prn_for)),
+    "strata_prn_for alone": (
+        "declared_steps",
+        drawing(systematic, strata_prn_for=POISSON.strata_prn_for),
+    ),
+    "numbers for the sample alone": (
+        "numbers_give_the_sample",
+        numbered(lambda p, units, rng: rng.random(len(units)) * p.pi[units]),
+    ),
+    "fresh numbers": ("numbers_give_the_sample", numbered(lambda p, units, rng: rng.random(p.N))),
+    "unseeded numbers": (
+        "numbers_give_the_sample",
+        numbered(lambda p, units, rng: as_if_poisson(p, units, UNSEEDED)),
+    ),
+    "one number for all units": (
+        "uniform_numbers",
+        numbered(lambda p, units, rng: either_side(p.pi, units, rng.random())),
+    ),
+    "pareto's numbers as if Poisson": ("uniform_numbers", numbered(as_if_poisson, PARETO)),
+    "srs's numbers as if Poisson": ("uniform_numbers", numbered(as_if_poisson, SRS)),
+    "no unit attains the bound": ("uniform_numbers", numbered(under_a_beta, SRS)),
+    "midpoints in long lists": ("uniform_numbers", numbered(midpoints_in_long_lists)),
+    "midpoints": ("next_wave", numbered(lambda p, units, rng: either_side(p.pi, units, 0.5))),
+    "large numbers win": (
+        "next_wave",
+        drawing(large_numbers_win, POISSON, prn_for=lambda s, *given: 1 - as_if_poisson(*given)),
+    ),
+    "strata share their numbers": (
+        "strata_numbers",
+        plugin(POISSON, strata_prn_for=one_stream_for_all),
+    ),
+    "strata's numbers as if Poisson": (
+        "strata_numbers",
+        plugin(PARETO, strata_prn_for=POISSON.strata_prn_for),
+    ),
+    "strata get fresh numbers": (
+        "strata_numbers",
+        plugin(POISSON, strata_prn_for=lambda s, p, units, rng: rng.random(len(p.pi))),
+    ),
     "odds that are π": ("odds", plugin(EXACT, odds=lambda self, p: p.pi)),
     "rotates to any sample": (
         "rotation",
@@ -279,6 +357,7 @@ WRONG = {
     ),
 }
 SLOW = {"long_lists", "many_strata", "spread", "rotation", "batches", "resizing", "single_draws"}
+SLOW |= {"uniform_numbers", "strata_numbers"}
 
 
 def marked(fault):
@@ -309,6 +388,18 @@ def test_every_check_has_a_wrong_sampler():
 def test_an_undeclared_need_is_named():
     with pytest.raises(uq.testing.CheckFailed, match=r'declare `needs = \("aux",\)`'):
         check_of(WRONG["aux, undeclared"][1], "declared_needs")()
+
+
+def test_prn_for_without_follows_is_told_so():
+    with pytest.raises(uq.testing.CheckFailed, match=r"(?s)defines `prn_for`.*follows = True"):
+        check_of(WRONG["prn_for, undeclared"][1], "declared_steps")()
+
+
+def test_a_subclass_with_another_draw_is_not_held_to_the_inherited_numbers():
+    child = drawing(systematic, SRS, takes_prn=False)
+    check_of(child, "declared_steps")()
+    assert "uniform_numbers" not in {check.name for check in uq.testing.checks(child)}
+    assert any("lost the inherited `prn_for`" in gap for gap in uq.testing.unverified(child))
 
 
 class Rejecting(uq.Sampler):

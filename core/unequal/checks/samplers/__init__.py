@@ -11,6 +11,7 @@ from unequal.checks.samplers import (
     changing,
     declarations,
     drawing,
+    following,
     pairs,
     promises,
     strata,
@@ -25,6 +26,7 @@ from unequal.model.interfaces.sampler import Sampler
 def conditions(sampler: Sampler) -> dict[Callable[[Any], None], bool]:
     """Say of every check whether it applies. The quick and the basic ones come first."""
     joint, law = sampler.exact_joint, whole_samples.has_law(sampler)
+    follows = following.can_follow(sampler)
 
     def has(*shortcuts: str) -> bool:
         return any(has_shortcut(sampler, name) for name in shortcuts)
@@ -56,6 +58,10 @@ def conditions(sampler: Sampler) -> dict[Callable[[Any], None], bool]:
         promises.spread: sampler.spreads,
         strata.many_strata: has("draw_strata"),
         drawing.permanent_numbers: sampler.takes_prn,
+        following.numbers_give_the_sample: follows,
+        following.uniform_numbers: follows,
+        following.next_wave: follows,
+        following.strata_numbers: follows and has("strata_prn_for"),
         drawing.odds: sampler.takes_odds,
         whole_samples.trace: has("trace"),
         changing.rotation: sampler.rotates,
@@ -110,6 +116,14 @@ def unverified(sampler: Sampler) -> list[str]:
         ),
         "That rotation keeps the design, since its `caveat` warns of a departure.": bool(
             sampler.rotates and sampler.caveat()
+        ),
+        "Small departures from uniform and independent numbers in `prn_for`, and any that show "
+        "only in three units together.": following.can_follow(sampler),
+        "Its `follows`. It redefines `draw`, so it has lost the inherited `prn_for`, and cannot "
+        "follow a frame until it defines its own.": (
+            sampler.follows
+            and speaks_for(sampler, "prn_for")
+            and not has_shortcut(sampler, "prn_for")
         ),
         "That its default estimator is accurate under this design. `unequal compare` shows "
         "that.": True,

@@ -7,7 +7,7 @@ import numpy as np
 
 from unequal.checks.samplers.cases import Case, long_case, main_case, short_cases, values_for
 from unequal.checks.trials import trying
-from unequal.designs.one_stage.sampler_calls import shortcut_or_default
+from unequal.designs.one_stage.sampler_calls import has_shortcut, shortcut_or_default
 from unequal.model.errors import UnequalError
 from unequal.model.inputs.validation import as_generator
 from unequal.model.interfaces.method import speaks_for
@@ -19,6 +19,7 @@ _STEPS = {
     "exact_joint": ("joint",),
     "streams": ("reservoir",),
     "rotates": ("rotate", "steps_for"),
+    "follows": ("prn_for",),
     "takes_odds": ("pi_from_odds", "odds"),
 }
 #: How a sampler declares that it uses each attribute of a population.
@@ -62,7 +63,15 @@ def declared_steps(sampler: Sampler) -> None:
 
 def _unmet_requirements(sampler: Sampler) -> list[tuple[str, str]]:
     streams_pairs = sampler.streams and sampler.exact_joint
+    follows = sampler.follows and has_shortcut(sampler, "prn_for")
     rules = [
+        ("follows", follows, _DECLARED_BY["prn"], sampler.takes_prn),
+        (
+            "strata_prn_for",
+            has_shortcut(sampler, "strata_prn_for"),
+            "a method `prn_for`",
+            speaks_for(sampler, "prn_for"),
+        ),
         ("independent", sampler.independent, "fixed_size = False", not sampler.fixed_size),
         ("balances", sampler.balances, _DECLARED_BY["aux"], "aux" in sampler.needs),
         ("spreads", sampler.spreads, _DECLARED_BY["coordinates"], "coordinates" in sampler.needs),

@@ -50,7 +50,7 @@ def together(cases: Sequence[Case], **more: Any) -> Strata:
 
 def drawn_together(cases: Sequence[Case], copies: int, *effort: Any) -> list[Samples]:
     """Draw often from a design that repeats some cases as its strata. Gives each case's samples."""
-    with trying(**_shapes(cases), copies=copies):
+    with trying(**shapes(cases), copies=copies):
         strata, rng = together(list(cases) * copies), as_generator(11)
         drawn = []
         for _ in (each for count in rounds(*effort) for each in range(count)):
@@ -59,25 +59,27 @@ def drawn_together(cases: Sequence[Case], copies: int, *effort: Any) -> list[Sam
     return [drawn[index :: len(cases)] for index in range(len(cases))]
 
 
-def _shapes(cases: Sequence[Case]) -> dict[str, Any]:
+def shapes(cases: Sequence[Case]) -> dict[str, Any]:
+    """Describe some strata, as the input of a trial."""
     return {
         "strata of N": [case.population.N for case in cases],
         "n": [case.population.n for case in cases],
     }
 
 
-def _unlike_cases(sampler: Sampler) -> list[Case]:
+def unlike_cases(sampler: Sampler) -> list[Case]:
+    """Give the short lists that can be strata of one design."""
     return [case for case in short_cases(sampler) if case.basis == "size"]
 
 
 def many_strata(sampler: Sampler) -> None:
     """`draw_strata` gives each of many unlike strata its own design, independently."""
-    cases = _unlike_cases(sampler)
+    cases = unlike_cases(sampler)
     drawn = drawn_together(cases, _COPIES, 40, 320, 0.5)
     cause = "each stratum needs random numbers of its own."
     before = None
     for case, samples in zip(cases, drawn, strict=True):
-        with case.trying(among=_shapes(cases)) as trial:
+        with case.trying(among=shapes(cases)) as trial:
             expect_design(trial, case, samples, "`draw_strata`", _EACH_ITS_OWN)
             held = members(samples, case.population.N)
             expect_independent(trial, held[::2], held[1::2], "two like strata", cause)
@@ -87,14 +89,14 @@ def many_strata(sampler: Sampler) -> None:
     longer = drawable_cases(sampler, 3000)
     for mixed in (cases[:3] + longer[:4], cases[:3] + longer[4:]):
         for case, samples in zip(mixed, drawn_together(mixed, 2, 8, 512, 0.15), strict=True):
-            with case.trying(among=_shapes(mixed)) as trial:
+            with case.trying(among=shapes(mixed)) as trial:
                 expect_pi(trial, case, samples, "`draw_strata`", _EACH_ITS_OWN)
     if sampler.takes_odds:
         by_odds = [replace(case, basis="odds") for case in cases[:5]]
         for case, samples in zip(
             by_odds, drawn_together(by_odds, _COPIES, 20, 80, 0.15), strict=True
         ):
-            with case.trying(among=_shapes(by_odds)) as trial:
+            with case.trying(among=shapes(by_odds)) as trial:
                 expect_design(trial, case, samples, "`draw_strata`, from odds,", _EACH_ITS_OWN)
     if sampler.takes_prn:
         _expect_permanent_numbers(cases)
@@ -103,7 +105,7 @@ def many_strata(sampler: Sampler) -> None:
 def _expect_permanent_numbers(cases: Sequence[Case]) -> None:
     rng = as_generator(12)
     prn = rng.random(sum(len(case.size) for case in cases))
-    with trying(**_shapes(cases), prn=prn) as trial:
+    with trying(**shapes(cases), prn=prn) as trial:
         strata = together(cases, prn=prn)
         in_turn = strata.slots_of([each.draw(rng) for each in strata])
         trial.expect_close(
@@ -116,7 +118,7 @@ def _expect_permanent_numbers(cases: Sequence[Case]) -> None:
 
 def strata_variances(sampler: Sampler) -> None:
     """The variances of many unlike strata at once are those of each alone."""
-    cases = [case for case in _unlike_cases(sampler) if case.has_joint]
+    cases = [case for case in unlike_cases(sampler) if case.has_joint]
     longer = []
     for case in while_quick(long_cases(sampler, 3000)):
         if case.has_joint:
@@ -128,7 +130,7 @@ def strata_variances(sampler: Sampler) -> None:
         mixtures.append([replace(case, basis="odds") for case in cases])
     for mixed in filter(None, mixtures):
         y = values_for(sum(len(case.size) for case in mixed))
-        with trying(**_shapes(mixed), y=y) as trial:
+        with trying(**shapes(mixed), y=y) as trial:
             strata = together(mixed)
             trial.expect_close(
                 strata.variances(y),

@@ -112,9 +112,10 @@ class Sampler(Method, ABC):
     lacks raises `UnsupportedError`. The first line of its docstring is its summary in `methods`.
 
     A subclass that redefines a step may have changed the design. So the core stops using the
-    inherited steps that stand for it: `draw_many`, `draw_strata` and `trace` for `draw`;
-    `variance`, `strata_variances`, `pair_sums` and `has_zero_joint` for `joint`; and `inclusion`
-    and `entropy` for `log_probability` or `support`. To keep one, define it again.
+    inherited steps that stand for it: `draw_many`, `draw_strata`, `trace` and `prn_for` for
+    `draw`; `strata_prn_for` for `draw` or `prn_for`; `variance`, `strata_variances`, `pair_sums`
+    and `has_zero_joint` for `joint`; and `inclusion` and `entropy` for `log_probability` or
+    `support`. To keep one, define it again.
 
     Attributes
     ----------
