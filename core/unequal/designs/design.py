@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from unequal.designs.changing.following import followed, own_stream
+from unequal.designs.changing.following import followed
 from unequal.designs.changing.resizing import resized
 from unequal.designs.changing.rotation import rotated
 from unequal.designs.multistage.nesting import later_level, later_sampler
@@ -406,7 +406,7 @@ class Design:
         >>> wave.units.tolist() == before.units.tolist()
         True
         """
-        return followed(self.stages, earlier, ids, share, own_stream(rng, earlier))
+        return followed(self.stages, earlier, ids, share, rng)
 
     def _earlier(self, units: Values) -> Sample | Ints:
         """Check the units of a sample. Given whole, it brings the waves before it along."""

@@ -272,3 +272,60 @@ def test_samples_that_are_not_waves_of_one_panel_are_refused():
         uq.change(first, np.ones(45), second, np.ones(45))
     with pytest.raises(uq.InputError, match="knows its design"):
         design(1).follow(first.units, IDS[:2])
+
+
+def test_a_sorted_list_keeps_its_order_from_wave_to_wave():
+    key = np.cos(IDS[0])
+    before = uq.design(size=SIZES[0], n=40, order=key).draw(1)
+    wave = uq.design(size=SIZES[0], n=40).follow(before, (IDS[0], IDS[0]), rng=1)
+    assert wave.units.tolist() == before.units.tolist()
+
+
+def test_an_order_that_is_part_of_the_design_is_the_new_frame_s():
+    class FirstOfEachPair(uq.Sampler):
+        name = "first_of_each_pair"
+        takes_prn = True
+
+        def draw(self, population, rng):
+            prn = rng.random(population.N) if population.prn is None else population.prn
+            return np.arange(0, population.N, 2) + prn.reshape(-1, 2).argmin(axis=1)
+
+    prn, order = np.array([0.1, 0.2, 0.8, 0.9]), np.array([0, 2, 1, 3])
+    before = uq.design(FirstOfEachPair(), pi=[0.5] * 4, prn=prn).draw()
+    wave = uq.design(FirstOfEachPair(), pi=[0.5] * 4).follow(before, (np.arange(4), order))
+    assert order[wave.units].tolist() == [0, 1]
+
+
+def test_a_rotated_sample_is_followed_and_not_the_draw_that_its_numbers_give():
+    numbered = uq.design(
+        "rotation_1", size=SIZES[0], n=40, prn=np.random.default_rng(1).random(200)
+    )
+    rotated = numbered.rotate(numbered.draw(), steps=60, rng=1)
+    wave = uq.design(size=SIZES[0], n=40).follow(rotated, (IDS[0], IDS[0]), rng=1)
+    assert len(rotated.left) > 10
+    assert wave.units.tolist() == rotated.units.tolist()
+
+
+def test_one_seed_for_every_wave_does_not_tie_the_births_to_the_first_draw():
+    """With the first draw's own numbers, the births would be drawn just where its units were."""
+    halves = uq.design("poisson", pi=[0.5] * 400)
+    first = halves.draw(1)
+    ids = np.r_[400:600, 200:400]
+    runs = [halves.follow(first, (np.arange(400), ids), rng=1) for _ in range(2)]
+    assert runs[0].units.tolist() == runs[1].units.tolist()
+    numbered = uq.design("poisson", pi=[0.5] * 400, prn=np.random.default_rng(1).random(400))
+    assert numbered.draw().units.tolist() == first.units.tolist()
+    born = halves.follow(numbered.draw(), (np.arange(400), ids), rng=1).born
+    assert 0.35 < np.isin(born, first.units).mean() < 0.65
+
+
+def test_under_poisson_sampling_the_variance_of_a_change_is_horvitz_and_thompson_s():
+    first, second, _ = waves("poisson", share=0.9)
+    y = [YS[k][each.units] for k, each in enumerate((first, second))]
+    _, i, j = np.intersect1d(IDS[0][first.units], IDS[1][second.units], return_indices=True)
+    one, two = first.pi[i], second.pi[j]
+    both = np.maximum(chance_of_both(one, two, 0.9 * one), one * two / 2)
+    assert (both == one * two / 2).any()
+    covariance = (1 - one * two / both) @ (y[0][i] / one * y[1][j] / two)
+    wanted = first.total(y[0]).variance + second.total(y[1]).variance - 2 * covariance
+    assert uq.change(first, y[0], second, y[1]).variance == pytest.approx(wanted)

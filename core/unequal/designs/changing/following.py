@@ -5,6 +5,7 @@ uniform, and stay so when a fixed amount is subtracted modulo 1. So the sampler'
 has exactly the new design, and it keeps most of the units (Ohlsson 1995; Grafström and Matei 2015).
 """
 
+import zlib
 from dataclasses import replace
 from numbers import Real
 
@@ -29,11 +30,11 @@ def followed(
     before: Sample,
     ids: tuple[Values, Values] | None,
     share: float,
-    rng: np.random.Generator,
+    seed: Seed,
 ) -> Wave:
     """Draw the wave after a sample. Stages after the first are drawn afresh."""
     panel, level = _checked(stages, before, share), stages.levels[0]
-    source = _old_units(panel.level, level, ids)
+    source, rng = _old_units(panel.level, level, ids), _own_stream(seed, before)
     old_numbers, shift = _numbers_of(before, panel, rng), share * panel.level.listed.pi
     given = level.listed.strata.prn
     numbers = rng.random(len(source)) if given is None else given.copy()
@@ -65,12 +66,13 @@ def followed(
     )
 
 
-def own_stream(rng: Seed, before: Sample) -> np.random.Generator:
+def _own_stream(rng: Seed, before: Sample) -> np.random.Generator:
     """Give each wave its own random numbers, even under the seed of one before it."""
     if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
         return as_generator(rng)
-    waves = len(before.selection.links) if isinstance(before, Sample) else 0
-    return as_generator(np.random.SeedSequence(int(rng), spawn_key=(waves,)))
+    # A wave that was rebuilt from its units has forgotten how many came before it.
+    key = len(before.selection.links), zlib.crc32(before.units.astype("<i8").tobytes())
+    return as_generator(np.random.SeedSequence(int(rng), spawn_key=key))
 
 
 def _checked(stages: Stages, before: Sample, share: float) -> Panel:

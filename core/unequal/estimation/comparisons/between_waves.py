@@ -94,6 +94,6 @@ def _residuals(wave: InWave, block: Ints) -> tuple[Floats, Floats]:
     e[:, units] = u[:, units]
     if stage.fixed_size:
         centres = sum_by(group, q * u[:, units], count) / sum_by(group, q, count)
-        scale = np.sqrt(groups.size / np.maximum(groups.size - 1, 1)) * (groups.size > 1)
+        scale = np.sqrt(groups.size / np.maximum(groups.size - 1, 1))
         e[:, units] = (u[:, units] - centres[:, group]) * scale[group]
     return e, e**2 @ (1 - stage.pi) + (0 if of_response is None else of_response.sum(axis=-1))
