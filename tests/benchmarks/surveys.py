@@ -1,9 +1,9 @@
 """The shapes that real surveys have, beside peers: python tests/benchmarks/surveys.py [JOB ...]
 
-The jobs are draws, commands, domains, sen_yates_grundy, raking, clusters, regressions and
-independence. Peers are used where they are installed: svy from PyPI, and the R packages sondage
-and survey. Each runs in a process of its own, on the same numbers. Reading them is not timed, and
-every answer is checked.
+The jobs are draws, commands, domains, sen_yates_grundy, raking, clusters, regressions,
+independence and waves. Peers are used where they are installed: svy from PyPI, and the R packages
+sondage and survey. Each runs in a process of its own, on the same numbers. Reading them is not
+timed, and every answer is checked.
 """
 
 import argparse
@@ -330,6 +330,30 @@ def independence(options):
     beside("independence in a 5 × 4 table; n = 100,000 in 200 strata", median(run), others)
 
 
+def waves(_):
+    for strata, n in ((1, 1000), (1, 10_000), (1, 100_000), (1000, 10_000), (1000, 100_000)):
+        one_wave(strata, n)
+
+
+def one_wave(strata, n, count=1_000_000, born=10_000):
+    """Between the waves 1% of the units die, as many are born, and sizes move by about 10%."""
+    unit = np.arange(count + born)
+    size, old, new = sizes(len(unit)), np.s_[:count], np.s_[born:]
+    later_size = size * np.random.default_rng(2).lognormal(0, 0.1, len(unit))
+    stratum = unit % strata if strata > 1 else None
+
+    def design_of(size, rows):
+        return uq.design(size=size[rows], n=n, strata=None if stratum is None else stratum[rows])
+
+    def follow():
+        return design_of(later_size, new).follow(first, (unit[old], unit[new]), share=0.2, rng=2)
+
+    first = design_of(size, old).draw(rng=1)
+    ours = median(follow, lambda wave: 0.72 < np.isin(wave.units + born, first.units).mean() < 0.84)
+    fresh = median(lambda: design_of(later_size, new).draw(rng=2))
+    beside(f"a wave of {n:,} from {count:,}; strata: {strata:,}", ours, {"a fresh draw": fresh})
+
+
 if __name__ == "__main__":
     every = (
         draws,
@@ -340,6 +364,7 @@ if __name__ == "__main__":
         clusters,
         regressions,
         independence,
+        waves,
     )
     jobs = {job.__name__: job for job in every}
     parser = argparse.ArgumentParser(description=__doc__)

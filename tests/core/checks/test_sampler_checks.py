@@ -460,7 +460,7 @@ RIGHT = {
     "smallest U/π": drawing(
         lambda p, rng: np.argsort(rng.random(p.N) / p.pi)[: p.n], exact_pi=False, order_free=True
     ),
-    "handing on": drawing(EXACT().draw, law="max_entropy"),
+    "handing on": drawing(EXACT().draw, law="max_entropy", takes_prn=True),
     "rejecting": Rejecting,
     "rejecting, with quick formulas": plugin(built_in("sampford"), draw=Rejecting.draw),
     "enumerating": Enumerating,
