@@ -191,3 +191,11 @@ def test_sampford_is_prompt_where_rejection_never_ends():
     design = uq.design("sampford", pi=[0.99] * 50 + [0.81] * 50)
     assert_frequencies(design.draw_many(5000, 1), design.pi)
     assert_frequencies([design.draw(k).units for k in range(300)], design.pi)
+
+
+@pytest.mark.parametrize("name", ["rotation_1", "rotation_2"])
+def test_the_steps_for_a_share_do_not_depend_on_earlier_questions(name):
+    sampler, pi = uq.method("sampler", name), np.tile([0.1, 0.3], 30)
+    asked = uq.Population(pi)
+    for replaced in (2.0, 0.0, 4.5, 1.2, 6.0, 2.0):
+        assert sampler.steps_for(asked, replaced) == sampler.steps_for(uq.Population(pi), replaced)

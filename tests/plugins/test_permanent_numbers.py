@@ -125,10 +125,10 @@ def test_a_walk_bounds_the_precise_chances(case, numbers):
 
 @pytest.mark.parametrize("p", [0.001, 0.3, 0.999])
 def test_the_counts_are_binomial(p):
-    tree = CountTree(np.full(40_001, p), np.full(40_001, 1 - p))
+    tree = CountTree(np.full(70_001, p), np.full(70_001, 1 - p))
     count = tree.count(tree.top, 0)
-    found = [count.chance(k) for k in range(40_002)]
-    wanted = stats.binom.pmf(np.arange(40_002), 40_001, p)
+    found = [count.chance(k) for k in range(70_002)]
+    wanted = stats.binom.pmf(np.arange(70_002), 70_001, p)
     np.testing.assert_allclose(found, wanted, rtol=1e-10, atol=DROPPED)
 
 

@@ -12,7 +12,7 @@ import unequal as uq
 
 DROPPED = 1e-24
 LEAF = 64  # the units in a shortest stretch
-_LEAVES_AT_ONCE = 512  # their arrays stay in the processor's cache
+_LEAVES_AT_ONCE = 1024  # their arrays stay in the processor's cache
 _WIDEST = 64  # wider distributions are quicker added one pair at a time
 
 

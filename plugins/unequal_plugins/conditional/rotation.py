@@ -6,6 +6,7 @@ refused swap counts as a step, which keeps the design exactly.
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,19 @@ def _masks(samples: uq.Ints, size: int) -> NDArray[np.bool_]:
     masks = np.zeros((len(samples), size), dtype=bool)
     np.put_along_axis(masks, samples, True, axis=1)
     return masks
+
+
+def _others(samples: uq.Ints, size: int) -> NDArray[np.integer]:
+    """Give the units outside each sample, ascending, in as few bytes as will hold them."""
+    outside = np.ones((len(samples), size), dtype=bool)
+    np.put_along_axis(outside, samples, False, axis=1)
+    units = np.broadcast_to(np.arange(size, dtype=np.min_scalar_type(size)), outside.shape)
+    return np.asarray(units[outside].reshape(len(samples), -1))
+
+
+def _known_means(_: uq.Population, sampler: uq.Sampler, count: int) -> list[float]:
+    """A place for the longest result of `_mean_replaced`, to be kept through `population.once`."""
+    return []
 
 
 class _Rotation(MaxEntropy):
@@ -69,18 +83,28 @@ class _Rotation(MaxEntropy):
         """There is no closed form: follow chains from fresh samples, under a seed of our own."""
         if self.options.until_changed:
             raise uq.InputError("With until_changed there is no design to fix a `share` from.")
-        rng = np.random.Generator(np.random.PCG64(0))
         count = max(1, min(4000, int(20_000 / max(replaced, 1)), 20_000_000 // population.N))
         count = max(1, min(count, 100_000 // population.n))
+        # The core asks several times about a stratum, and the same chains would give the answer.
+        means = population.once(_known_means, self, count)
+        if not means or max(means[1:]) < replaced:
+            means[:] = self._mean_replaced(population, count, replaced)
+        step = next(step for step in range(1, len(means)) if means[step] >= replaced)
+        if means[step] - replaced >= replaced - means[step - 1]:
+            step -= 1
+        return step, means[step]
+
+    def _mean_replaced(self, population: uq.Population, count: int, enough: float) -> list[float]:
+        """Give the mean number replaced in `count` chains after 0, 1, … steps, up to `enough`."""
+        rng = np.random.Generator(np.random.PCG64(0))
         samples = draw_batch(self._table(population), count, rng)
         first, rows = _masks(samples, population.N), np.arange(count)
-        swaps, mean = self._chains(population, samples, rng), 0.0
-        for step in range(_MOST_STEPS):
-            left, joined = next(swaps)
-            after = mean + int(first[rows, left].sum() - first[rows, joined].sum()) / count
-            if after >= replaced:
-                return (step + 1, after) if after - replaced < replaced - mean else (step, mean)
-            mean = after
+        swaps, means = self._chains(population, samples, rng), [0.0]
+        for left, joined in islice(swaps, _MOST_STEPS):
+            change = np.count_nonzero(first[rows, left]) - np.count_nonzero(first[rows, joined])
+            means.append(means[-1] + int(change) / count)
+            if means[-1] >= enough:
+                return means
         raise uq.LimitError(f"That `share` takes over {_MOST_STEPS:,} steps. Lower it.")
 
 
@@ -99,7 +123,7 @@ class Rotation1(_Rotation):
         self, population: uq.Population, samples: uq.Ints, rng: np.random.Generator
     ) -> _Swaps:
         log_odds, rows = self._law(population).log_odds, np.arange(len(samples))
-        others = (~_masks(samples, population.N)).nonzero()[1].reshape(len(samples), -1)
+        others = _others(samples, population.N)
         while True:
             first, second, third = rng.random((3, len(samples)))
             i, j = (first * population.n).astype(int), (second * others.shape[1]).astype(int)
