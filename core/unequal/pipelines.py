@@ -13,9 +13,10 @@ from unequal.options.pipeline import Pipeline
 from unequal.options.stored import check_version, validated
 from unequal.options.weighting import Weighting
 from unequal.records import estimating
-from unequal.records.draw import draw_file
+from unequal.records.draw import draw_file, new_frame, rotating, stored_wave
 from unequal.records.format.design_record import ADDED_COLUMNS
 from unequal.records.frame import design_columns
+from unequal.records.frame.counts import counts_file
 from unequal.records.weight import weight_file
 from unequal.reports import pages, publishing
 from unequal.studies.files import run_study, under_key
@@ -86,7 +87,9 @@ def run(
         frame, output = folder / step.frame, folder / step.output
         with under_key(f"{path}: {key}"):
             draw_file.draw(frame, output, part(Drawing, step), step.seed, force, folder)
-    latest = [each.output for each in pipeline.draws.values()]
+        if key == "draw":
+            _run_waves(pipeline, path, force)
+    latest = pipeline.samples
     for number, weights in enumerate(pipeline.weight):
         with under_key(f"{path}: weight[{number}]"):
             sample, request = folder / (weights.sample or latest[-1]), part(Weighting, weights)
@@ -105,6 +108,20 @@ def run(
     return tables
 
 
+def _run_waves(pipeline: Pipeline, path: Path, force: bool) -> None:
+    folder = path.parent
+    for number, step in enumerate(pipeline.wave):
+        with under_key(f"{path}: wave[{number}]"):
+            stored = stored_wave.open_wave(folder / pipeline.samples[number])
+            output = folder / step.output
+            if step.new_frame:
+                new_frame.follow(stored, output, step, None, step.seed, force, folder)
+            elif step.n is None:
+                rotating.rotate(stored, output, step, None, step.seed, force)
+            else:
+                rotating.resize(stored, output, step, step.seed, force, folder)
+
+
 def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
     """Find what mistakes can be found before the draw. Gives each estimate's sample."""
     folder, steps = path.parent, list(pipeline.draws.values())
@@ -115,7 +132,7 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
             draw_file.check_sample_output(folder / weights.output, [path], force)
             outputs += [folder / weights.output, record_path(folder / weights.output)]
             check_outputs(outputs, force=True)
-    head, latest = None, [each.output for each in steps] + [each.output for each in pipeline.weight]
+    head, latest = None, pipeline.samples + [each.output for each in pipeline.weight]
     # Later steps add columns, so only a plain draw's are known by now.
     if len(latest) == len(steps) == 1 and not steps[0].within:
         with under_key(f"{path}: draw.frame"):
@@ -125,6 +142,7 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
             )
     samples = [folder / (each.sample or latest[-1]) for each in pipeline.estimate]
     inputs = [path, *samples, *map(record_path, samples), *(folder / each.frame for each in steps)]
+    inputs += [folder / each.new_frame for each in pipeline.wave if each.new_frame]
     for weights in pipeline.weight:
         named = (weights.sample, weights.targets, weights.population)
         inputs += [folder / name for name in named if name]
@@ -164,5 +182,31 @@ def _check_draws(pipeline: Pipeline, path: Path, force: bool) -> list[Path | Non
         with under_key(f"{path}: {key}.output"):
             draw_file.check_sample_output(output, [frame, path], force)
             written += [output, record_path(output)]
+            check_outputs(written, force=True)
+        if key == "draw":
+            written = _check_waves(pipeline, path, force, written)
+    return written
+
+
+def _check_waves(
+    pipeline: Pipeline, path: Path, force: bool, written: list[Path | None]
+) -> list[Path | None]:
+    """Check each wave's frame and output. Gives the files written so far, with theirs."""
+    folder, first = path.parent, pipeline.draws["draw"]
+    frames = [folder / each.new_frame for each in pipeline.wave if each.new_frame]
+    counts = [counts_file(each.n, folder) for each in pipeline.wave]
+    inputs = [path, folder / first.frame, *frames, *counts]
+    with under_key(f"{path}: draw.output"):
+        draw_file.check_sample_output(folder / first.output, inputs, force)
+    for number, step in enumerate(pipeline.wave):
+        if step.new_frame:
+            with under_key(f"{path}: wave[{number}].new_frame"):
+                new_frame.check_design(first, draw_file.sampler_of(first))
+                if not (folder / step.new_frame).is_file():
+                    raise InputError(f"There is no file {folder / step.new_frame}.")
+        with under_key(f"{path}: wave[{number}].output"):
+            output = folder / step.output
+            draw_file.check_sample_output(output, inputs, force)
+            written = [*written, output, record_path(output)]
             check_outputs(written, force=True)
     return written

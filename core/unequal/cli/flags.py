@@ -59,7 +59,7 @@ Frame = Annotated[
     Path | None,
     flag(
         Group.MOVED,
-        "The frame, if it has moved; or a folder with every stage's.",
+        "The frame, if it has moved; or a folder with every stage's and wave's.",
         "FILE",
         "--frame",
     ),

@@ -26,6 +26,8 @@ def replay(
 ) -> int:
     """Draw again from the record, and confirm the units.
 
+    For a wave of a panel, every earlier wave is drawn again too.
+
     The flags for reading apply to the sample, and to a frame that is no longer saved as it was.
     """
     from unequal.records import replaying

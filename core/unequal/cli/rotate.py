@@ -1,30 +1,25 @@
 """unequal rotate"""
 
-from typing import Annotated, Any
+from typing import Any
 
 from unequal.cli import flags as f
 from unequal.cli.commands import command
-from unequal.model.errors import listing
-from unequal.options.declaring import Group
-from unequal.options.reading import Reading
+from unequal.options.waves import Changing
 
 
 @command(
-    Reading,
+    Changing,
     examples="""
     # Replace about a quarter of the sample
     unequal rotate sample.csv --share 0.25 -o wave2.csv
+
+    # The same on this year's frame, which may have other units and sizes
+    unequal rotate sample.csv --new-frame frame.csv --share 0.25 -o next.csv
     """,
 )
 def rotate(
     sample: f.SampleArgument,
     output: f.SampleOutput,
-    steps: Annotated[
-        int | None, f.flag(Group.ROTATION, "The steps in each stratum.", "INT")
-    ] = None,
-    share: Annotated[
-        float | None, f.flag(Group.ROTATION, "The share to replace on average.", "SHARE", "--share")
-    ] = None,
     seed: f.Seed = None,
     sampler: f.Sampler = None,
     option: f.SamplerOptions = None,
@@ -35,31 +30,16 @@ def rotate(
 ) -> None:
     """Write the next wave of a sample, and its record.
 
-    The flags for reading apply to the frame.
+    The flags for reading apply to the new frame, or without one to the sample's own frame.
     """
-    from unequal.cli import display
-    from unequal.records.draw import rotating
+    from unequal.cli import display, wave_display
+    from unequal.records.draw import new_frame, rotating, stored_wave
 
-    written, wave, table = rotating.rotate(
-        sample,
-        output,
-        f.choice(sampler, option) if sampler or option else None,
-        steps=steps,
-        share=share,
-        seed=seed,
-        record=record,
-        frame=frame,
-        reading=f.request(Reading, flags),
-        force=force,
-    )
-    last, identifier = written.rotations[-1], written.design.id
-    print(
-        f"Replaced {len(wave.left)} of {wave.n} units in {wave.steps} steps of "
-        f"{last.sampler}; seed {last.seed}."
-    )
-    for verb, units in (("Left", wave.left), ("Joined", wave.joined)):
-        rows = [table.row(k) for k in units.tolist()]
-        names = table.take(units).texts(identifier) if identifier else rows
-        shown = listing(names, len(names)) or "none"
-        print(f"{verb} ({identifier or 'rows of the frame'}): {shown}")
+    request = f.request(Changing, flags)
+    choice = f.choice(sampler, option) if sampler or option else None
+    stored = stored_wave.open_wave(sample, record, frame)
+    if request.new_frame:
+        wave_display.followed(new_frame.follow(stored, output, request, choice, seed, force))
+    else:
+        wave_display.rotated(rotating.rotate(stored, output, request, choice, seed, force))
     display.written(output)

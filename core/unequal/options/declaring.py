@@ -27,6 +27,7 @@ class Group(Enum):
 
     PRECISION = "Precision and cost"
     ROTATION = "How much to replace"
+    NEW_FRAME = "A frame that has changed"
     STATISTIC = "What to estimate"
     COMPARING = "Comparing domains and waves"
     DESIGN = "Sample size and probabilities"

@@ -9,6 +9,7 @@ from unequal.options.design import Drawing, Framing, SampleSize, Then
 from unequal.options.estimate import Estimating, SecondColumns
 from unequal.options.stored import Strict
 from unequal.options.study import StudyOptions
+from unequal.options.waves import Changing
 from unequal.options.weighting import Calibrating, Weighting
 
 
@@ -93,6 +94,24 @@ class DrawStep(Drawing):
     seed: NonNegativeInt | None = None
 
 
+class WaveStep(Changing):
+    """Make the next wave of the sample just drawn: on a new frame, rotated, or with `n` resized."""
+
+    output: FileName
+    seed: NonNegativeInt | None = None
+
+    @model_validator(mode="after")
+    def _one_change(self) -> Self:
+        amounts = [self.steps, self.share, self.n]
+        if self.new_frame and self.steps is not None:
+            raise ValueError("steps does not go with new_frame; give share instead")
+        if not self.new_frame and self.size:
+            raise ValueError("size goes with new_frame")
+        if not self.new_frame and amounts.count(None) != len(amounts) - 1:
+            raise ValueError("without new_frame, give exactly one of share, steps and n")
+        return self
+
+
 class StageStep(Drawing):
     """Draw within the sample just drawn, from a listing: by default, that sample's own rows."""
 
@@ -129,16 +148,23 @@ class Pipeline(Strict):
     population: list[PopulationStep] = []
     study: StudyStep | None = None
     draw: DrawStep | None = None
+    wave: list[WaveStep] = []
     stage: list[StageStep] = []
     weight: list[WeightStep] = []
     estimate: list[EstimateStep] = []
 
     @property
+    def samples(self) -> list[str]:
+        """The samples that the draw, the waves and the stages write, in that order."""
+        first = [self.draw.output] if self.draw else []
+        return first + [each.output for each in self.wave] + [each.output for each in self.stage]
+
+    @property
     def draws(self) -> dict[str, DrawStep]:
-        """Each draw in turn, by its key."""
+        """Each draw in turn, by its key. The second stage is drawn within the last wave."""
         by_key = {"draw": self.draw} if self.draw else {}
         for number, step in enumerate(self.stage):
-            within = list(by_key.values())[-1].output
+            within = self.samples[len(self.wave) + number]
             fields: dict[str, Any] = dict(step) | {"within": within, "frame": step.frame or within}
             by_key[f"stage[{number}]"] = DrawStep.model_construct(**fields)
         return by_key
@@ -149,6 +175,8 @@ class Pipeline(Strict):
             raise ValueError("give either [study] and [[population]], or [draw] and [[estimate]]")
         if bool(self.study) != bool(self.population):
             raise ValueError(f"{'population' if self.study else 'study'}: required for a study")
+        if self.wave and not self.draw:
+            raise ValueError("draw: required before [[wave]]")
         if self.stage and not self.draw:
             raise ValueError("draw: required before [[stage]]")
         if self.weight and not (self.weight[0].sample or self.draw):

@@ -15,12 +15,18 @@ from unequal.options.declaring import takes
 from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
 from unequal.options.stored import validated
-from unequal.records.draw import later_stage
-from unequal.records.draw.in_memory import Drawn, in_memory
-from unequal.records.draw.streaming import streamed
+from unequal.records.draw import redrawing
+from unequal.records.draw.in_memory import Drawn
 from unequal.records.format import cell_values, digests
-from unequal.records.format.design_record import AuxNote, Record, StageNote, read_record, versions
-from unequal.records.format.stages import aux_note_of
+from unequal.records.format.design_record import (
+    AuxNote,
+    LinkNote,
+    Record,
+    StageNote,
+    read_record,
+    versions,
+)
+from unequal.records.format.stages import aux_note_of, link_notes_of
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.counts import labels_of
@@ -79,7 +85,7 @@ def replay(
     record : str or path, default None
         The design record, if it is not beside the sample.
     frame : str or path, default None
-        The frame, if it has moved; or a folder with every stage's frame.
+        The frame, if it has moved; or a folder with the frame of every stage and wave.
     {options}
 
     Returns
@@ -113,10 +119,11 @@ def replay(
     source = recorded_frame.require_frame(note, at, place, "A replay")
     candidates = recorded_frame.readings(note, source, given, shared=sample != at)
     differences += _earlier_differences(note, at, place)
-    drawn, of_the_draw = _confirm(note, source, candidates)
+    drawn, of_the_draw = _confirm(note, at, place, source, candidates)
     differences += of_the_draw
     if sample != at:
-        differences += _sample_differences(sample, given, note, None if of_the_draw else drawn.rows)
+        rows = drawn.rows if drawn and not of_the_draw else None
+        differences += _sample_differences(sample, given, note, rows)
     return Replay(note.n, tuple(differences))
 
 
@@ -125,10 +132,15 @@ def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterat
     for number, (note, following) in enumerate(pairwise(record.by_stage), 1):
         source = recorded_frame.require_earlier_frame(note, at, frame, "A replay")
         drawn, differences = _confirm(
-            note, source, recorded_frame.readings(note, source, Reading(), shared=False)
+            note, at, frame, source, recorded_frame.readings(note, source, Reading(), shared=False)
         )
         within = following.within
-        if within and not differences and all(map(drawn.rows.find, within.earlier_columns)):
+        if (
+            within
+            and drawn
+            and not differences
+            and all(map(drawn.rows.find, within.earlier_columns))
+        ):
             units = drawn.rows.take(note.first_rows)
             labels = labels_of(units.with_literal(within.earlier_columns), within.earlier_columns)
             named = [labels.names[code] for code in labels.codes]
@@ -137,12 +149,17 @@ def _earlier_differences(record: Record, at: Path, frame: Path | None) -> Iterat
         yield from (f"Stage {number}: {each}" for each in differences)
 
 
-def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Drawn, list[str]]:
-    """Draw a record's own stage again, and say what differs."""
-    drawn, changes = recorded_frame.first_unchanged(
-        note, candidates, lambda each: _redraw(each, source)
-    )
-    differences = [f"The frame changed: {each}." for each in changes]
+def _confirm(
+    note: Record, at: Path, place: Path | None, source: Path, candidates: list[Reading]
+) -> tuple[Drawn | None, list[str]]:
+    """Draw a record's own stage again, after any earlier waves, and say what differs."""
+    try:
+        previous = redrawing.previous_wave(note, redrawing.past_frames(note, at, place))
+    except redrawing.ChangedWaveError as error:
+        return None, [str(error)]
+    drawn, changes = redrawing.redraw(note, source, candidates, previous)
+    frame = f"The frame of wave {previous.number + 1}" if previous else "The frame"
+    differences = [f"{frame} changed: {each}." for each in changes]
     units = drawn.sample.units
     if units.tolist() != note.units:
         gone, new = np.setdiff1d(note.units, units), np.setdiff1d(units, note.units)
@@ -150,30 +167,13 @@ def _confirm(note: Record, source: Path, candidates: list[Reading]) -> tuple[Dra
             f"The units differ. Recorded but not drawn: {listing(gone) or 'none'}. "
             f"Drawn but not recorded: {listing(new) or 'none'}."
         )
+        if note.wave > 1 and not changes:
+            first = redrawing.first_to_differ(note, drawn.sample.selection.links)
+            differences.append(f"Of the {note.wave} waves, the first to differ is wave {first}.")
         differences += [] if changes else _other_causes(note)
     elif not changes:
         differences += _record_differences(note, drawn)
     return drawn, differences
-
-
-def _redraw(record: Record, frame: Path) -> tuple[Drawn, list[str]]:
-    """Draw again, and say how the frame has changed."""
-    request, sampler, rules = (
-        record.design,
-        design_columns.sampler_used(record),
-        record.rules_version,
-    )
-    if record.earlier:
-        drawn = later_stage.redraw(frame, record)
-    elif record.stream:
-        drawn = streamed(frame, request, sampler, record.seed, rules)
-    else:
-        drawn = in_memory(frame, request, sampler, record.seed, record.rotations, rules)
-    changes = recorded_frame.changes(record, drawn.count, drawn.checksums)
-    if not changes and drawn.sample.units.tolist() == record.units:
-        changes += recorded_frame.changed_identifiers(record, drawn.rows)
-        changes += recorded_frame.changed_cells(record, drawn.rows)
-    return drawn, changes
 
 
 def _record_differences(record: Record, drawn: Drawn) -> list[str]:
@@ -197,6 +197,8 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
     aux = aux_note_of(drawn.sample.selection.stages[-1])
     if record.aux and aux:
         agrees["auxiliary values"] = _same_aux(aux, record.aux)
+    if record.links:
+        agrees["links to the earlier waves"] = _same_links(record, drawn)
     if record.stream and drawn.stream:
         agrees["marks of the stream"] = close(drawn.stream.marks, record.stream.marks)
     return [
@@ -204,6 +206,19 @@ def _record_differences(record: Record, drawn: Drawn) -> list[str]:
         for what, same in agrees.items()
         if not same
     ]
+
+
+def _same_links(record: Record, drawn: Drawn) -> bool:
+    """Compare the links that a record has, which may be only those to the latest waves."""
+
+    def same(kept: LinkNote, given: LinkNote) -> bool:
+        exact = {"earlier", "earlier_places", "places"}
+        return kept.model_dump(include=exact) == given.model_dump(include=exact) and np.allclose(
+            kept.pi_both, given.pi_both, rtol=0, atol=_ROUNDING
+        )
+
+    links = link_notes_of(drawn.sample.selection)[-len(record.links) :]
+    return len(links) == len(record.links) and all(map(same, record.links, links))
 
 
 def _list_order(stage: StageNote, rank: list[int] | None) -> list[int]:

@@ -93,6 +93,8 @@ def _selection(record: Record, opening: str) -> str:
         chances = f"with probability proportional to {design.size}"
     elif design.cluster and not sampler.equal_probabilities:
         chances = "with probability proportional to their numbers of units"
+    if record.resizings:
+        chances += " before it was resized"
     defaults = type(sampler).Options.model_fields
     options = {
         k: v for k, v in record.options.items() if k not in defaults or v != defaults[k].default
@@ -138,23 +140,46 @@ def _details(record: Record) -> Iterator[str]:
         distance = f", with the distance {design.distance}" if design.distance else ""
         subject = "variables were" if len(aux) > 1 else "variable was"
         yield f"The auxiliary {subject} {joined(aux)}{distance}."
-    yield (
-        f"The draw used the permanent random numbers in {design.prn}."
-        if design.prn
-        else f"The random seed was {record.seed}."
-    )
-    if record.rotations:
-        last = record.rotations[-1]
+    if record.following:
+        yield from _following(record, record.following.share)
+    else:
+        yield (
+            f"The draw used the permanent random numbers in {design.prn}."
+            if design.prn
+            else f"The random seed was {record.seed}."
+        )
+    if rotations := [each for each in record.rotations if each.n is None]:
+        last = rotations[-1]
         amount = (
             f"aimed to replace {100 * last.share:g}% of it"
             if last.share
             else f"took {counted(last.steps or 0, 'step')} in each stratum"
         )
         yield (
-            f"The sample has since had {counted(len(record.rotations), 'rotation')}, and these "
+            f"The sample has since had {counted(len(rotations), 'rotation')}, and these "
             "figures describe its present wave. The latest rotation "
             f"{amount}, by the method {last.sampler} with seed {last.seed}."
         )
+    if record.resizings:
+        last = record.resizings[-1]
+        yield (
+            f"The sample was brought to its present size after the draw, by the method "
+            f"{last.sampler} with seed {last.seed}. That keeps the design's odds, so the "
+            "probabilities are those that the same odds give at the new size."
+        )
+
+
+def _following(record: Record, share: float) -> Iterator[str]:
+    """Say how the first wave on the record's frame came from the wave before."""
+    number = record.wave - len(record.rotations)
+    aim = "keep as many of that wave's units"
+    if share:
+        aim = f"replace {100 * share:g}% of that wave, and to keep as many of the rest"
+    yield (
+        f"That draw was wave {number} of a panel. It followed wave {number - 1} to a new frame by "
+        f"permanent random numbers, with seed {record.seed}, and aimed to {aim} as the new "
+        "design allows."
+    )
 
 
 def of_outside(options: OutsideOptions, sample: Sample) -> Iterator[str]:
@@ -326,9 +351,7 @@ def named(
 ) -> list[MethodInfo]:
     """Look up the methods that the paragraphs name."""
     stages = record.by_stage if record else []
-    used = [
-        ("sampler", each.sampler) for stage in stages for each in (stage, *stage.rotations[-1:])
-    ]
+    used = [("sampler", each.sampler) for stage in stages for each in (stage, *stage.rotations)]
     steps = weighting.steps if weighting else []
     used += [("calibration", step.calibration.name) for step in steps if step.calibration]
     methods = dict.fromkeys(row["method"] for row in rows)

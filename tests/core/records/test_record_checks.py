@@ -13,8 +13,10 @@ from unequal.model.errors import InputError, UnsupportedError
 from unequal.options.declaring import Choice
 from unequal.options.estimate import Estimating
 from unequal.options.reading import Reading
+from unequal.options.waves import Changing
 from unequal.records import estimating
 from unequal.records.draw import rotating
+from unequal.records.draw.stored_wave import open_wave
 from unequal.records.format import design_record
 from unequal.records.frame import recorded_frame
 from unequal.tables.table import Table
@@ -254,10 +256,9 @@ def test_a_sample_of_another_tool():
 
 
 def rotate(sample, output, name=None, force=False):
-    unset = dict.fromkeys(["share", "record", "frame"])
     choice = name and Choice(name=name)
     return rotating.rotate(
-        Path(sample), Path(output), choice, steps=1, seed=3, reading=Reading(), force=force, **unset
+        open_wave(Path(sample)), Path(output), Changing(steps=1), choice, 3, force
     )
 
 

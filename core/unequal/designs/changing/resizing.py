@@ -11,10 +11,16 @@ from unequal.designs.one_stage.sampler_calls import Stratum, pi_from_odds
 from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample
-from unequal.model.errors import InputError, listing
+from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.inputs.counts import label_of
 from unequal.model.inputs.validation import Floats, Ints, as_whole, frozen
 from unequal.model.interfaces.method import guarded
+from unequal.model.interfaces.sampler import Sampler
+
+
+def can_resize(sampler: Sampler) -> bool:
+    """Say whether a sampler has a way to grow or shrink a sample."""
+    return type(sampler).resize is not Sampler.resize
 
 
 def resized(
@@ -24,20 +30,34 @@ def resized(
     rng: np.random.Generator,
 ) -> ChangedSample:
     """Resize a sample, or those of its strata that `n` names."""
+    if not can_resize(listed.sampler):
+        raise UnsupportedError(f"The sampler {listed.sampler.name} has no way to resize a sample.")
+    after, drawn, steps = at_size(listed, n), [listed.certain], 0
+    for stratum, held in zip(listed.strata, listed.positions(units_of(before)), strict=True):
+        change = _size_of(after, stratum) - _size_of(listed, stratum)
+        sampler, population = stratum.sampler, stratum.population
+        wanted = population.n + change
+        held = guarded(sampler, sampler.resize, population, held, wanted, rng)
+        drawn.append(stratum.units[stratum.checked(held, (wanted,))])
+        steps += abs(change)
+    return changed(listed, before, after, after.slots_of(np.concatenate(drawn)), steps)
+
+
+def at_size(listed: StratifiedList, n: int | Mapping[Any, int]) -> StratifiedList:
+    """Give the design that a list's odds give at another size. It depends on no sample."""
     if isinstance(n, Mapping) != bool(listed.sample_sizes):
         raise InputError("`n` must be one number, or with strata a size for each to change.", "n")
     asked: dict[str | None, int] = (
         {label_of(key): size for key, size in n.items()} if isinstance(n, Mapping) else {None: n}
     )
-    sizes, pi = listed.sample_sizes, listed.pi.copy()
+    sizes, pi = dict(listed.sample_sizes), listed.pi.copy()
     strata, odds = listed.strata, np.zeros(len(pi))
-    drawn, steps = [listed.certain], 0
-    for stratum, held in zip(strata, listed.positions(units_of(before)), strict=True):
-        size = int(listed.n if stratum.label is None else sizes[stratum.label])
+    for stratum in strata:
+        size = _size_of(listed, stratum)
         wanted = as_whole("n", asked.pop(stratum.label, size))
-        steps += abs(wanted - size)
-        pi[stratum.units], odds[stratum.units], held = _resized(stratum, held, size, wanted, rng)
-        drawn.append(stratum.units[held])
+        pi[stratum.units], odds[stratum.units] = _stratum_at_size(stratum, size, wanted)
+        if stratum.label is not None:
+            sizes[stratum.label] = wanted
     if asked:
         raise InputError(f"`n` has no uncertain units to resize in: {listing(asked)}.", "n")
     members = strata.units_in(np.arange(len(strata.pi)))
@@ -47,16 +67,19 @@ def resized(
     grown = Strata(
         listed.sampler, labels, strata.sizes[kept], members, pi[members], odds, aux=listed.aux
     )
-    after = StratifiedList(
-        listed.sampler, frozen(pi), {}, np.flatnonzero(pi == 1), grown, aux=listed.aux
+    certain = np.flatnonzero(pi == 1)
+    return StratifiedList(
+        listed.sampler, frozen(pi), sizes, certain, grown, aux=listed.aux, labels=listed.labels
     )
-    return changed(listed, before, after, after.slots_of(np.concatenate(drawn)), steps)
 
 
-def _resized(
-    stratum: Stratum, held: Ints, size: int, wanted: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, Ints]:
-    """Give a stratum's π, its odds and its sample at a new size."""
+def _size_of(listed: StratifiedList, stratum: Stratum) -> int:
+    """Give a stratum's sample size, with its certainty units."""
+    return int(listed.n if stratum.label is None else listed.sample_sizes[stratum.label])
+
+
+def _stratum_at_size(stratum: Stratum, size: int, wanted: int) -> tuple[Floats, Floats]:
+    """Give a stratum's π and its odds at a new size."""
     sampler, population = stratum.sampler, stratum.population
     certain = size - population.n
     n = wanted - certain
@@ -66,8 +89,7 @@ def _resized(
             "Certainty units stay in the sample.",
             "n",
         )
-    drawn = stratum.checked(guarded(sampler, sampler.resize, population, held, n, rng), (n,))
     if n == population.N:
-        return np.ones(n), np.ones(n), drawn
+        return np.ones(n), np.ones(n)
     odds = guarded(sampler, sampler.odds, population)
-    return pi_from_odds(sampler, odds, n), odds, drawn
+    return pi_from_odds(sampler, odds, n), odds

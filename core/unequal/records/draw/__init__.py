@@ -1,1 +1,1 @@
-"""Drawing or rotating a sample from a frame file, and writing it with its record."""
+"""Drawing a sample or its next wave from a frame file, and writing it with its record."""

@@ -65,7 +65,8 @@ def draw(
     check_sample_output(output, inputs, force)
     if within:
         earlier = later_stage.open_earlier(within, output)
-        used = [find_frame(each, record_path(output), None) for each in earlier.record.by_stage]
+        sources = [*earlier.record.by_stage[0].past, *earlier.record.by_stage]
+        used = [find_frame(each, record_path(output), None) for each in sources]
         check_sample_output(output, used, force)
         drawn = later_stage.draw(frame, request, sampler, use.seed, earlier, folder)
     elif can_stream(request, sampler):

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from unequal.designs.changing.following import followed
+from unequal.designs.changing.resizing import resized
 from unequal.designs.changing.rotation import rotated
 from unequal.designs.multistage.level import Level
+from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample, sample_of
 from unequal.estimation.samples.selection import Selection
@@ -30,7 +34,7 @@ from unequal.records.format.design_record import (
     grouping,
 )
 from unequal.records.format.stages import names_at, note_of, recorded_selection
-from unequal.records.frame import design_columns, identifiers
+from unequal.records.frame import design_columns, identifiers, respelling
 from unequal.records.frame.counts import read_counts
 from unequal.tables.table import Table
 
@@ -52,11 +56,23 @@ class Drawn:
     earlier: Record | None = None
     #: Columns of the earlier stages that the sample gets too.
     carried: Sequence[pl.Series] = ()
+    #: The whole frame and its design, where it was held in memory.
+    frame: Table | None = None
+    level: Level | None = None
 
     @property
     def groups(self) -> list[str]:
         """Each row's stratum and clusters, as `Record.groups` has them."""
         return self.stage.strata if self.row_labels is None else self.row_labels
+
+
+class Previous(NamedTuple):
+    """The last wave on the frame before, which a draw is to follow."""
+
+    sample: Sample
+    number: int  #: in its panel, from 1
+    identifiers: pl.Series | None  #: of all that frame's rows; clusters need none
+    share: float  #: of its units, to replace
 
 
 def refuse_clash(table: Table, others: Sequence[str] = ()) -> None:
@@ -74,7 +90,10 @@ def draw_stage(level: Level, rng: np.random.Generator, earlier: Record | None = 
     before = recorded_selection(earlier).stages if earlier else ()
     units, stage = level.draw(rng, np.arange(len(before[-1].pi)) if before else None)
     rows, cluster_of_row = level.rows_of(units)
-    return sample_of(rows, Selection((*before, stage), cluster_of_row=cluster_of_row))
+    origin = None if earlier else level
+    return sample_of(
+        rows, Selection((*before, stage), cluster_of_row=cluster_of_row, origin=origin)
+    )
 
 
 def gathered(
@@ -101,6 +120,8 @@ def gathered(
         checksums=checksums,
         row_labels=None if groups == strata else groups,
         within=within,
+        frame=table,
+        level=level,
     )
 
 
@@ -112,9 +133,24 @@ def in_memory(
     waves: Sequence[Rotation] = (),
     rules_version: int = RULES_VERSION,
     folder: Path = Path(),
+    previous: Previous | None = None,
 ) -> Drawn:
     """Read a frame whole, check it, draw, and make any later waves."""
     table = design_columns.load_frame(path, request, rules_version=rules_version)
+    return from_table(table, request, sampler, seed, waves, rules_version, folder, previous)
+
+
+def from_table(
+    table: Table,
+    request: Drawing,
+    sampler: Sampler,
+    seed: int,
+    waves: Sequence[Rotation] = (),
+    rules_version: int = RULES_VERSION,
+    folder: Path = Path(),
+    previous: Previous | None = None,
+) -> Drawn:
+    """Do the same with a frame that has been read."""
     refuse_clash(table)
     read = design_columns.values(table, request)
     n = read_counts("n", request.n, table, names_in(request.strata), folder)
@@ -128,19 +164,44 @@ def in_memory(
     with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
         checksums = pool.submit(audit)
         level = design_columns.build(read, request, n, sampler, len(table), rules_version)
-        sample = draw_stage(level, as_generator(seed))
-    for number, wave in enumerate(waves):
-        rotating = design_columns.sampler_used(wave)
-        level = design_columns.build(read, request, n, rotating, len(table), rules_version)
-        sample = next_wave(level.listed, sample, wave, number)
+        if previous:
+            checksums.result()  # its error names the row of a doubled identifier
+            sample = _follow(level, identifiers_for(table, request), previous, seed)
+        else:
+            sample = draw_stage(level, as_generator(seed))
+    earlier_frames = previous.number if previous else 0
+    for done, wave in enumerate(waves):
+        changing = design_columns.sampler_used(wave)
+        level = design_columns.build(read, request, n, changing, len(table), rules_version)
+        level = design_columns.resized(level, waves[:done])
+        sample = next_wave(level.listed, sample, wave, earlier_frames + done + 1)
+        level = design_columns.resized(level, [wave])
     return gathered(table, request, level, sample, checksums.result())
 
 
-def next_wave(
-    listed: StratifiedList, before: Sample, wave: Rotation, earlier_waves: int
-) -> ChangedSample:
-    """Rotate. Each wave has its own random numbers, even under the seed of the one before."""
-    rng = as_generator(np.random.SeedSequence(wave.seed, spawn_key=(earlier_waves,)))
+def identifiers_for(table: Table, request: Drawing) -> pl.Series | None:
+    """Give the identifiers by which a frame is matched to another. Clusters go by their labels."""
+    if request.cluster or not request.id:
+        return None
+    return respelling.identifiers_of(table, request.id)
+
+
+def _follow(level: Level, new: pl.Series | None, previous: Previous, seed: int) -> Sample:
+    ids, old = None, previous.identifiers
+    if old is not None and new is not None:  # whole numbers are far quicker to match than text
+        codes = pl.concat([old, new]).rank("dense").cast(pl.Int64).to_numpy()
+        ids = codes[: len(old)], codes[len(old) :]
+    return followed(Stages((level,)), previous.sample, ids, previous.share, seed)
+
+
+def next_wave(listed: StratifiedList, before: Sample, wave: Rotation, number: int) -> ChangedSample:
+    """Rotate or resize the wave that has this `number` in its panel.
+
+    Each wave has its own random numbers, even under the seed of the one before.
+    """
+    rng = as_generator(np.random.SeedSequence(wave.seed, spawn_key=(number - 1,)))
+    if wave.n is not None:
+        return resized(listed, before, wave.n, rng)
     return rotated(
         listed, before, wave.steps, wave.share, rng, round_at_random=wave.round_at_random
     )

@@ -1,21 +1,26 @@
-"""The next wave of a sample in a file."""
+"""The next wave of a sample in a file, on the same frame: rotated, or resized."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
-from unequal.estimation.samples.sample import ChangedSample
-from unequal.model.errors import InputError, UnsupportedError
+from unequal.designs.changing.resizing import can_resize
+from unequal.estimation.samples.sample import ChangedSample, Sample
+from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import doing
-from unequal.options.declaring import Choice
-from unequal.options.reading import Reading
+from unequal.options.declaring import Choice, names_in
+from unequal.options.waves import Changing
 from unequal.records.draw import draw_file, in_memory, saving
-from unequal.records.format.design_record import Record, Rotation, Use, read_record
-from unequal.records.frame import design_columns, recorded_frame
+from unequal.records.draw.stored_wave import StoredWave
+from unequal.records.format.design_record import STATUS_COLUMN, Record, Rotation, Use
+from unequal.records.frame import design_columns
+from unequal.records.frame.counts import counts_file, read_counts
+from unequal.records.frame.recorded_frame import Reopened
 from unequal.registry import catalogue
-from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
 
@@ -29,51 +34,96 @@ class Wave(NamedTuple):
 
 @doing("Rotating")
 def rotate(
-    sample: Path,
+    stored: StoredWave,
     output: Path,
-    choice: Choice | None,
-    *,
-    steps: int | None,
-    share: float | None,
-    seed: int | None,
-    record: Path | None,
-    frame: Path | None,
-    reading: Reading,
-    force: bool,
+    request: Changing,
+    choice: Choice | None = None,
+    seed: int | None = None,
+    force: bool = False,
 ) -> Wave:
-    """Write the next wave. `reading` is for a frame that is no longer saved as it was."""
-    at = record or record_path(sample)
-    before = read_record(at)
-    if before.earlier or before.design.cluster:
+    """Write a wave in which some units are replaced."""
+    if request.n is not None or request.size:
+        name = "size" if request.size else "n"
+        hint = "" if request.size else " To change only the sample size, use unequal resize."
+        raise InputError(f"`{name}` goes with `new_frame`.{hint}", name)
+    if stored.record.earlier or stored.record.design.cluster:
         raise UnsupportedError(
             "Only a sample of one stage, without clusters, can be rotated. Rotate a sample from a "
             "frame of clusters, and then draw within it again."
         )
-    sampler = _rotating_sampler(before, choice)
-    use = draw_file.use_of(sampler, seed)
-    frame = recorded_frame.require_frame(before, at, frame, "Rotation")
-    draw_file.check_sample_output(output, [frame, sample, at], force)
-    candidates = recorded_frame.readings(before, frame, reading, shared=False)
-    before, table, _, level = recorded_frame.reopen(before, frame, sampler, candidates)
-    rotation = Rotation(**use.model_dump(), steps=steps, share=share, round_at_random=True)
-    last = level.listed.sample(level.listed.slots_of(np.array(before.units, np.int64)))
-    if before.rotations:  # only drawing them again tells which units the earlier waves had
-        first = design_columns.sampler_used(before)
-        again = in_memory.in_memory(
-            frame, before.design, first, before.seed, before.rotations, before.rules_version
-        ).sample
-        last = again if again.units.tolist() == before.units else last
-    wave = in_memory.next_wave(level.listed, last, rotation, len(before.rotations))
-    drawn = in_memory.gathered(table, before.design, level, wave, before.frame.checksums)
-    rotations = [*before.rotations, rotation]
-    written = saving.write(drawn, output, frame, before, rotations, before.rules_version)
+    sampler = _rotating_sampler(stored.record, choice)
+    use, frame = draw_file.use_of(sampler, seed), stored.frame("Rotation")
+    stored.check_output(output, [frame], force)
+    reopened = stored.reopen(frame, sampler, request.reading)
+    before = _before(stored, frame, reopened)
+    change = Rotation.model_construct(  # `next_wave` checks the steps and the share
+        **dict(use), steps=request.steps, share=request.share, round_at_random=True
+    )
+    return _write(stored, before, change, frame, reopened, output)
+
+
+@doing("Resizing")
+def resize(
+    stored: StoredWave,
+    output: Path,
+    request: Changing,
+    seed: int | None = None,
+    force: bool = False,
+    folder: Path = Path(),
+) -> Wave:
+    """Write a larger or a smaller sample. A file of sample sizes is relative to `folder`."""
+    if stored.record.earlier or stored.record.design.cluster:
+        raise UnsupportedError(
+            "Only a sample of one stage, without clusters, can be resized. Resize a sample from a "
+            "frame of clusters, and then draw within it again."
+        )
+    sampler = _resizing_sampler(stored.record)
+    use, frame = draw_file.use_of(sampler, seed), stored.frame("Resizing")
+    stored.check_output(output, [frame, counts_file(request.n, folder)], force)
+    reopened = stored.reopen(frame, sampler, request.reading)
+    in_memory.refuse_clash(reopened.table, [STATUS_COLUMN])
+    n = read_counts("n", request.n, reopened.table, names_in(stored.record.design.strata), folder)
+    if not n:
+        raise InputError("Set `n` to the new sample size.", "n")
+    change = Rotation(**dict(use), steps=None, share=None, round_at_random=False, n=n)
+    return _write(stored, _before(stored, frame, reopened), change, frame, reopened, output)
+
+
+def _before(stored: StoredWave, frame: Path, reopened: Reopened) -> Sample:
+    """Give the stored sample. The next wave needs only its units; its links need the panel."""
+    record, listed = reopened.record, reopened.level.listed
+    if record.wave > 1:
+        try:
+            return stored.with_its_panel(frame, record.design.reading)
+        except InputError as error:
+            warn(f"{error} So the new wave can be compared only with the one before it.")
+    return listed.sample(listed.slots_of(np.array(record.units, np.int64)))
+
+
+def _write(
+    stored: StoredWave,
+    before: Sample,
+    change: Rotation,
+    frame: Path,
+    reopened: Reopened,
+    output: Path,
+) -> Wave:
+    record, table, _, level = reopened
+    wave = in_memory.next_wave(level.listed, before, change, record.wave)
+    level = design_columns.resized(level, [change])
+    drawn = in_memory.gathered(table, record.design, level, wave, record.frame.checksums)
+    if change.n is not None:
+        statuses = np.where(np.isin(wave.units, wave.joined), "joined", "stayed")
+        drawn = replace(drawn, carried=[pl.Series(STATUS_COLUMN, statuses)])
+    history = saving.History([*record.rotations, change], stored.past_for(output), record.following)
+    written = saving.write(drawn, output, frame, record, history, record.rules_version)
     return Wave(written, wave, table)
 
 
 def _rotating_sampler(before: Record, choice: Choice | None) -> Sampler:
     """Choose the sampler that was named, or the last one used, or else the default that rotates."""
-    latest: Use = before.rotations[-1] if before.rotations else before
-    first, sampler = design_columns.sampler_used(before), design_columns.sampler_used(latest)
+    uses: list[Use] = [before, *(each for each in before.rotations if each.n is None)]
+    first, sampler = design_columns.sampler_used(before), design_columns.sampler_used(uses[-1])
     if choice and choice.name:
         sampler = design_columns.sampler_of(choice)
     elif choice or not sampler.rotates:
@@ -81,9 +131,28 @@ def _rotating_sampler(before: Record, choice: Choice | None) -> Sampler:
         sampler = design_columns.sampler_of(
             Choice(name=name, options=choice.options if choice else {})
         )
-    same_design = sampler.name == first.name or (first.law and first.law == sampler.law)
-    if sampler.rotates and not same_design:
+    if sampler.rotates and not _same_design(first, sampler):
+        hint = " Set `new_frame`, which may be the same file." if first.follows else ""
         raise InputError(
-            f"{sampler.name} cannot rotate a sample by {first.name}: their designs differ."
+            f"{sampler.name} cannot rotate a sample by {first.name}: their designs differ.{hint}"
         )
     return sampler
+
+
+def _resizing_sampler(before: Record) -> Sampler:
+    """Choose the sampler that drew the sample, or else the default that resizes."""
+    first = design_columns.sampler_used(before)
+    if can_resize(first):
+        return first
+    sampler = design_columns.sampler_of(Choice(name=str(catalogue.default("resizing"))))
+    if not _same_design(first, sampler):
+        hint = " Rotate it with `new_frame` and `n` instead." if first.follows else ""
+        raise UnsupportedError(
+            f"A sample by {first.name} cannot be resized: its design differs from that of "
+            f"{sampler.name}.{hint}"
+        )
+    return sampler
+
+
+def _same_design(first: Sampler, second: Sampler) -> bool:
+    return first.name == second.name or bool(first.law and first.law == second.law)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 from pydantic_core import to_json
@@ -17,6 +17,7 @@ from unequal.records.format import digests
 from unequal.records.format.design_record import (
     ADDED_COLUMNS,
     RULES_VERSION,
+    Following,
     FrameNote,
     Record,
     Rotation,
@@ -34,13 +35,24 @@ from unequal.tables.atomic import record_path, write_files
 _LONG_LIST = 1000
 
 
+class History(NamedTuple):
+    """The waves that led to a sample, as the fields of `Record` with these names have them."""
+
+    rotations: Sequence[Rotation] = ()
+    past: Sequence[Record] = ()
+    following: Following | None = None
+
+
+_FIRST_WAVE = History()
+
+
 @doing("Writing the sample")
 def write(
     drawn: Drawn,
     output: Path,
     frame: Path,
     use: Use,
-    rotations: Sequence[Rotation] = (),
+    history: History = _FIRST_WAVE,
     rules_version: int = RULES_VERSION,
 ) -> Record:
     """Write a sample and its record, both or neither."""
@@ -58,7 +70,9 @@ def write(
         rules_version=rules_version,
         versions=versions(),
         design=request.model_copy(update={"sampler": None}),
-        rotations=list(rotations),
+        rotations=list(history.rotations),
+        past=list(history.past),
+        following=history.following,
         frame=FrameNote(path=source, columns=copied, checksums=drawn.checksums, style=rows.style),
         N=drawn.count,
         n=sample.n,

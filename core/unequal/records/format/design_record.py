@@ -20,6 +20,8 @@ from unequal.records.format import migrations
 from unequal.tables.numbers import Style
 
 ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
+#: The column that says how each row came into a wave that was followed or resized.
+STATUS_COLUMN = "panel_status"
 #: Of the rules by which a frame is read and a sample allocated. A draw replays by its own.
 RULES_VERSION = 2
 
@@ -46,11 +48,21 @@ class Use(Strict):
 
 
 class Rotation(Use):
-    """One wave, made from the one before."""
+    """One wave, made from the one before on the same frame: rotated, or with `n` resized."""
 
     steps: NonNegativeInt | None
     share: float | None
     round_at_random: bool  #: whether the steps for a share may be; never under version 1
+    n: PositiveInt | dict[str, NonNegativeInt] | None = None
+
+
+class Following(Strict):
+    """How the first wave on a frame followed the last one on the frame before."""
+
+    share: float = Field(ge=0, le=1)
+    #: SHA-256 of all the identifiers in the frame before, and in this one. None with clusters.
+    earlier_identifiers: str | None
+    identifiers: str | None
 
 
 class StreamNote(Strict):
@@ -172,6 +184,20 @@ class Record(Use):
     aux: AuxNote | None = None
     #: One for each earlier wave of the panel, the first wave first.
     links: list[LinkNote] = []
+    #: The last wave on each earlier frame of the panel, without a `past` or `links` of its own.
+    past: list["Record"] = []
+    following: Following | None = None
+
+    @property
+    def wave(self) -> int:
+        """Its number in the panel, from 1."""
+        return sum(1 + len(each.rotations) for each in (*self.past, self))
+
+    @property
+    def resizings(self) -> list[Rotation]:
+        """The changes of size on this frame, after which π is no longer that of `design`."""
+        return [each for each in self.rotations if each.n is not None]
+
     #: The record of the stage before, with its frame's path relative to this file.
     earlier: "Record | None" = None
 
@@ -241,6 +267,7 @@ class Record(Use):
         self._check_rows()
         self._check_links()
         self._check_units()
+        self._check_past()
         return self
 
     @model_validator(mode="wrap")
@@ -291,6 +318,15 @@ class Record(Use):
             if (self.overall_pi < _LEAST_PROBABILITY).any():
                 raise ValueError("the product of the stages' probabilities is too small")
 
+    def _check_past(self) -> None:
+        waves = [*self.past, self] if self.past else []
+        if any(each.past for each in self.past) or any(w.earlier or w.stream for w in waves):
+            raise ValueError("past must list waves of one stage, with no stream or past")
+        if any(bool(each.following) != (place > 0) for place, each in enumerate(waves)):
+            raise ValueError("following goes with every frame of a panel but the first")
+        if any(not (each.design.id or each.design.cluster) for each in waves):
+            raise ValueError("past goes with design.id or design.cluster")
+
     def _check_units(self) -> None:
         stage = self.stage
         first_stage = len(self.by_stage[0].stage.pi)
@@ -338,7 +374,14 @@ def moved(record: Record, old: Path, new: Path) -> Record:
     frame = find_frame(record, old, None) or (old.resolve().parent / path if path else None)
     note = record.frame.model_copy(update={"path": frame and _relative(frame, new)})
     earlier = record.earlier and moved(record.earlier, old, new)
-    return record.model_copy(update={"frame": note, "earlier": earlier})
+    past = [moved(each, old, new) for each in record.past]
+    return record.model_copy(update={"frame": note, "earlier": earlier, "past": past})
+
+
+def found_at(record: Record, frame: Path, at: Path) -> Record:
+    """Give a record that, from the file `at`, finds its own frame in another place."""
+    place = {"path": _relative(frame, at), "absolute_path": None}
+    return record.model_copy(update={"frame": record.frame.model_copy(update=place)})
 
 
 def _relative(frame: Path, record: Path) -> str:
@@ -378,8 +421,9 @@ def is_weighting(raw: bytes) -> bool:
 def find_frame(record: Record, at: Path, given: Path | None) -> Path | None:
     """Give the frame that was named, or is in the folder that was; or else the recorded one."""
     note = record.frame
-    if given and given.is_dir() and note.path:
-        return given / Path(note.path).name
     places = [at.resolve().parent / note.path] if note.path else []
     places += [Path(note.absolute_path)] if note.absolute_path else []
+    if given and given.is_dir() and note.path:
+        in_folder = given / Path(note.path).name
+        return next(filter(os.path.isfile, [in_folder, *places]), in_folder)
     return given or next(filter(os.path.isfile, places), None)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from unequal.designs.changing.resizing import at_size
 from unequal.designs.multistage.level import Level, Parents
 from unequal.designs.multistage.nesting import first_level, later_level, later_sampler
 from unequal.designs.one_stage.allocation import RULES, RULES_OF_VERSION_1
@@ -21,7 +22,7 @@ from unequal.model.inputs.validation import Floats, frozen
 from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import Choice, Column, marked, names_in
 from unequal.options.design import AuxOptions, DesignOptions, Drawing, Framing, Then
-from unequal.records.format.design_record import RULES_VERSION, Record, Use
+from unequal.records.format.design_record import RULES_VERSION, Record, Rotation, Use
 from unequal.records.frame.counts import Counts, labels_of
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
@@ -244,6 +245,14 @@ def build(
         raise InputError("Set `n` to the sample size, or `pi` to a column of probabilities.", "n")
     rules = RULES_OF_VERSION_1 if rules_version == 1 else RULES
     return first_level(sampler, with_size(read, request, sampler, count), n, request, rules)
+
+
+def resized(level: Level, waves: Sequence[Rotation]) -> Level:
+    """Give the design that a first stage has after some waves, of which any may be a resizing."""
+    for wave in waves:
+        if wave.n is not None:
+            level = Level(at_size(level.listed, wave.n))
+    return level
 
 
 def build_later(

@@ -42,6 +42,17 @@ def require_earlier_frame(record: Record, at: Path, given: Path | None, purpose:
     return path
 
 
+def require_past_frame(record: Record, at: Path, given: Path | None, wave: int) -> Path:
+    """Find a frame that a panel had before its present one. Only a folder can stand for it."""
+    path = find_frame(record, at, given if given and given.is_dir() else None)
+    if path is None or not path.is_file():
+        raise InputError(
+            f"The panel cannot be drawn again without the frame of wave {wave}, which "
+            f"{_why_lost(record)}. Set `frame` to a folder that has it."
+        )
+    return path
+
+
 def _why_lost(record: Record) -> str:
     return f"is no longer at {record.frame.path}" if record.frame.path else "was not a file"
 
@@ -158,7 +169,7 @@ def reopen(record: Record, path: Path, sampler: Sampler, candidates: list[Readin
         level = design_columns.build(
             columns, record.design, record.design.n, sampler, len(table), rules
         )
-    return Reopened(fitting, table, columns, level)
+    return Reopened(fitting, table, columns, design_columns.resized(level, record.rotations))
 
 
 def _warn_of_a_stale_mark(record: Record, table: Table) -> None:
