@@ -123,6 +123,33 @@ def test_a_walk_bounds_the_precise_chances(case, numbers):
     assert (high >= chances * (1 - 2e-13) - 1e-15).all()
 
 
+def test_a_walk_keeps_the_digits_of_units_that_are_nearly_certain():
+    """After an unlikely first unit, one of the nearly certain ones must be left out."""
+    law = Law.of(np.append(np.full(20, -20.0), np.linspace(19, 21, 20)), 20)
+    units = [0, *range(20, 39)]
+    judge = Recorder(np.isin(np.arange(40), units), np.ones(40, dtype=bool))
+    long_list.walk(law, judge)
+    found = {unit: low for unit, low, high in judge.seen if low == high}
+    wanted = precise_chances(law, units)[list(found)]
+    assert list(found.values()) == pytest.approx(wanted, rel=1e-13, abs=1e-15)
+
+
+@pytest.mark.usefixtures("route")
+def test_a_number_of_0_takes_a_unit_whose_chance_underflows():
+    law = Law.of(np.repeat([-200.0, 200], 100), 100)
+    prn = np.append(0, np.full(199, 0.5))
+    assert permanent.draw_with(law, prn)[0] == 0
+
+
+@pytest.mark.parametrize("taken", [False, True])
+def test_a_number_is_uniform_after_bounds_that_close_in(taken):
+    judge = permanent._BySample(np.full(3000, taken), np.random.default_rng(9))
+    for unit in range(3000):
+        decisions = (judge.takes(unit, *bounds) for bounds in ((0.1, 0.9), (0.3, 0.6), (0.5, 0.5)))
+        assert next(each for each in decisions if each is not None) == taken
+    assert stats.kstest(judge.prn, "uniform", (0 if taken else 0.5, 0.5)).pvalue > 1e-3
+
+
 @pytest.mark.parametrize("p", [0.001, 0.3, 0.999])
 def test_the_counts_are_binomial(p):
     tree = CountTree(np.full(70_001, p), np.full(70_001, 1 - p))
@@ -188,8 +215,8 @@ def many_strata(rng):
     """Batches of several kinds, a stratum that fits none, and some in which sums underflow."""
     shapes = [(5, 2)] * 9 + [(7, 3)] * 9 + [(700, 50), (650, 45)] * 5 + [(3000, 400)]
     odds = [rng.gamma(2, size=size) for size, _ in shapes]
-    odds += [np.exp(rng.uniform(-25, 25, 120)) for _ in range(9)]
-    n = [n for _, n in shapes] + [60] * 9
+    odds += [np.exp(rng.uniform(-25, 25, 400)) for _ in range(9)]
+    n = [n for _, n in shapes] + [200] * 9
     pi = [Law.of(np.log(own), m).pi.clip(0, BELOW_ONE) for own, m in zip(odds, n, strict=True)]
     return np.concatenate(pi), np.array([len(own) for own in pi]), np.concatenate(odds)
 
@@ -208,6 +235,11 @@ def test_strata_together_draw_as_they_do_in_turn(numbers, by_odds):
     strata = uq.Populations(pi, sizes, odds=odds, prn=again)
     assert sampler.draw_strata(strata, None).tolist() == units.tolist()
     assert uq.Sampler.draw_strata(sampler, strata, None).tolist() == units.tolist()
+
+
+def test_strata_together_take_a_last_unit_that_is_needed_whatever_its_number():
+    strata = uq.Populations(np.full(20, 0.5), np.full(10, 2), prn=np.full(20, BELOW_ONE))
+    assert MaxEntropy().draw_strata(strata, None).tolist() == list(range(1, 20, 2))
 
 
 @pytest.mark.filterwarnings("ignore:`prn` fixes:unequal.UnequalWarning")
