@@ -34,7 +34,7 @@ def followed(
 ) -> Wave:
     """Draw the wave after a sample. Stages after the first are drawn afresh."""
     panel, level = _checked(stages, before, share), stages.levels[0]
-    source, rng = _old_units(panel.level, level, ids), _own_stream(seed, before)
+    source, rng = _old_units(panel.level, level, ids), _own_stream(seed, panel, before)
     old_numbers, shift = _numbers_of(before, panel, rng), share * panel.level.listed.pi
     given = level.listed.strata.prn
     numbers = rng.random(len(source)) if given is None else given.copy()
@@ -66,12 +66,13 @@ def followed(
     )
 
 
-def _own_stream(rng: Seed, before: Sample) -> np.random.Generator:
+def _own_stream(rng: Seed, panel: Panel, before: Sample) -> np.random.Generator:
     """Give each wave its own random numbers, even under the seed of one before it."""
     if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
         return as_generator(rng)
     # A wave that was rebuilt from its units has forgotten how many came before it.
-    key = len(before.selection.links), zlib.crc32(before.units.astype("<i8").tobytes())
+    units = panel.level.distinct_units(before.units)
+    key = len(panel.ancestors), zlib.crc32(units.astype("<i8").tobytes())
     return as_generator(np.random.SeedSequence(int(rng), spawn_key=key))
 
 
