@@ -23,6 +23,7 @@ CASES = [
     ("MU284", "share 0", Plan(80, share=0)),
     ("MU284", "share 0.25", Plan(80)),
     ("MU284", "share 0.5", Plan(80, share=0.5)),
+    ("MU284", "share 1", Plan(80, share=1)),
     ("MU284", "n = 30", Plan(30)),
     ("MU284", "strata, share 0", Plan(80, share=0, stratified=True)),
     ("MU284", "strata", Plan(80, stratified=True)),
@@ -89,7 +90,7 @@ def print_overlaps(panels):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--panels", type=int, default=2000)
+    parser.add_argument("--panels", type=int, default=1000)
     parser.add_argument("--cases", type=int, nargs="*", help="only these rows, counting from 0")
     options = parser.parse_args()
     frames = all_frames(options.folder)

@@ -151,17 +151,29 @@ def test_response_that_is_new_in_each_wave_leaves_the_change_a_variance():
     second, y = design(0).follow(first, (IDS[0], IDS[0]), rng=2), YS[0][first.units]
     assert uq.change(first, y, second, y).variance == 0
     weighted = [s.adjust(np.arange(45) % 4 != k) for k, s in enumerate((first, second))]
-    e, added = [], []
+    e, r, errors, added = [], [], [], []
     for each in weighted:
         g, d = each.weights * first.pi, first.weights
         mean = (each.weights @ y) / d.sum()
         e.append(residuals(first, STRATA[0][first.units], mean + g * (y - mean)))
         added.append(d @ (g * (g - 1) * (y - mean) ** 2))
+        r.append(each.weights * (y - mean))
+        errors.append(g - 1)
     own = [each**2 @ (1 - first.pi) + more for each, more in zip(e, added, strict=True)]
-    rho = (e[0] * e[1]) @ (1 - first.pi) / np.sqrt(own[0] * own[1])
+    phi = errors[0] @ errors[1] / np.prod(np.linalg.norm(errors, axis=1))
+    over_independent = 1 + phi * np.sqrt(errors[0].max() * errors[1].max())
+    of_response = (r[0] * r[1]) @ first.pi * (1 - 1 / over_independent)
+    rho = ((e[0] * e[1]) @ (1 - first.pi) + of_response) / np.sqrt(own[0] * own[1])
     one, two = (each.total(y) for each in weighted)
     wanted = one.variance + two.variance - 2 * rho * one.se * two.se
     assert uq.change(weighted[0], y, weighted[1], y).variance == pytest.approx(wanted)
+
+
+def test_the_same_respondents_with_the_same_values_give_a_change_without_variance():
+    first = design(0).draw(1)
+    second, y = design(0).follow(first, (IDS[0], IDS[0]), rng=2), YS[0][first.units]
+    one, two = (each.adjust(np.arange(45) % 4 > 0, np.arange(45) % 3) for each in (first, second))
+    assert uq.change(one, y, two, y).variance == pytest.approx(0, abs=1e-9)
 
 
 def test_shared_numbers_give_the_change_that_following_without_rotation_does():

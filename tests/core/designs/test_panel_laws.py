@@ -108,3 +108,11 @@ def test_a_change_has_its_variance_and_its_coverage(plan):
     ratios, coverage = accuracy(mu284_frames(), plan, 1500, [("total", False), ("mean", True)])
     assert ratios == pytest.approx(1, abs=0.15)
     assert coverage.min() >= 0.93
+
+
+@pytest.mark.slow
+def test_nonresponse_that_lasts_is_not_counted_twice():
+    plan = Plan(80, "pareto", response="lasting")
+    (ratio,), (coverage,) = accuracy(mu284_frames(), plan, 1500, [("total", False)])
+    assert ratio == pytest.approx(1, abs=0.15)
+    assert coverage >= 0.93
