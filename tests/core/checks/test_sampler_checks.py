@@ -346,7 +346,7 @@ WRONG = {
         "declared_needs",
         drawing(sorted_by(lambda p: p.coordinates[:, 0]), needs=("aux",)),
     ),
-    "prn, undeclared": ("declared_needs", drawing(PARETO().draw, exact_pi=False)),
+    "prn, undeclared": ("declared_needs", drawing(sorted_by(lambda p: -p.prn))),
     "odds, undeclared": ("declared_needs", drawing(sorted_by(lambda p: -p.odds))),
     "arrivals, undeclared": ("declared_needs", drawing(sorted_by(lambda p: p.arrivals.size))),
     "details as a list": ("descriptions", drawing(systematic, details=lambda self, p: [p.n])),
@@ -460,7 +460,7 @@ RIGHT = {
     "smallest U/π": drawing(
         lambda p, rng: np.argsort(rng.random(p.N) / p.pi)[: p.n], exact_pi=False, order_free=True
     ),
-    "handing on": drawing(EXACT().draw, law="max_entropy", takes_prn=True),
+    "handing on": drawing(EXACT().draw, law="max_entropy"),
     "rejecting": Rejecting,
     "rejecting, with quick formulas": plugin(built_in("sampford"), draw=Rejecting.draw),
     "enumerating": Enumerating,

@@ -94,8 +94,8 @@ def declared_needs(sampler: Sampler) -> None:
         plain = _outcome(case)
         for name, attributes in _undeclared(case).items():
             offered = _outcome(case, **attributes)
-            # A sampler may hand its population on to another, which prefers these two if present.
-            tells = isinstance(plain, str) or name not in ("odds", "arrivals")
+            # A sampler may hand its population on to another, which prefers these if present.
+            tells = isinstance(plain, str) or name not in ("odds", "prn", "arrivals")
             trial.expect(
                 isinstance(offered, str) or offered == plain or not tells,
                 f"it uses `population.{name}` without declaring it",
