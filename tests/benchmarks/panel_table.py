@@ -15,7 +15,7 @@ from timing import HERE, heading, row
 import unequal as uq
 
 sys.path.append(str(HERE.parent))
-from panel_simulation import FIGURES, Plan, accuracy, frames_of, mu284_frames, overlap
+from panel_simulation import FIGURES, Frame, Plan, accuracy, frames_of, mu284_frames, overlap
 
 WEIGHTED = {"stratified": True, "response": "fresh", "calibrated": True}
 #: The frame, what is special about the case, and the plan.
@@ -52,6 +52,7 @@ CASES = [
     ("Swiss", "strata", Plan(300, stratified=True)),
     ("Swiss", "weighted, share 0.5", Plan(300, share=0.5, **WEIGHTED)),
     ("Swiss", "`pareto`, weighted, wave 3", Plan(300, "pareto", wave=3, **WEIGHTED)),
+    ("Swiss, shuffled", "strata, share 0", Plan(300, share=0, stratified=True)),
 ]
 
 
@@ -63,6 +64,8 @@ def all_frames(folder):
     swiss, hospitals = ({k: v.to_numpy() for k, v in each.items()} for each in (swiss, hospitals))
     thirds = np.arange(len(hospitals["x"])) * 3 // len(hospitals["x"])  # the list is sorted by x
     frozen = mu284_frames(turnover=0)
+    communes = frames_of([swiss["POPTOT"]], [swiss["Airbat"]], swiss["REG"], 0.05)
+    place = np.random.default_rng(0).permutation(len(swiss["REG"]))
     return {
         "MU284": mu284_frames(),
         "MU284, frozen": [each._replace(size=frozen[0].size) for each in frozen],
@@ -70,7 +73,10 @@ def all_frames(folder):
             [mu284["REV84"]], [mu284["P75"], mu284["P85"]], mu284["REG"], 0.05
         ),
         "hospitals": frames_of([hospitals["x"]], [hospitals["y"]], thirds, 0.05),
-        "Swiss": frames_of([swiss["POPTOT"]], [swiss["Airbat"]], swiss["REG"], 0.05),
+        "Swiss": communes,
+        "Swiss, shuffled": [
+            Frame(*(column[place[each.ids].argsort()] for column in each)) for each in communes
+        ],
     }
 
 
