@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import unequal as uq
 from options import frames
@@ -183,3 +183,15 @@ def a_change_from_a_constant_has_the_later_wave_s_variance(user):
                 wave, earlier, wave, y, stat, domain=(inside, inside), **paired, **options
             )
         assert (got.value, got.se, got.level) == pytest.approx((alone.value, alone.se, 0.8))
+
+
+@case
+def the_reference_level_of_a_regression(user):
+    """With one category as predictor, a coefficient is a difference of means or of log-odds."""
+    rows = ROWS | {"y": 1.0 * (ROWS["y"] > 5)}
+    north, south = (row["value"] for row in uq.tabulate(SAMPLE, rows, "y", stat="mean", by="g"))
+    for name, link in (("linear_regression", float), ("logistic_regression", special.logit)):
+        model = uq.method("statistic", name, reference="g=south")
+        _, row = uq.tabulate(SAMPLE, rows, "y", stat=model, x="g")
+        assert row["term"] == "g: north vs south"
+        assert row["value"] == pytest.approx(link(north) - link(south))

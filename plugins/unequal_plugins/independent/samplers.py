@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.order_numbers import (
+from unequal_plugins.independent.order_numbers import (
     ParetoLaw,
     UniformLaw,
     numbers_around,

@@ -1,0 +1,1 @@
+"""Poisson, order and simple random sampling, and the random numbers behind their samples."""
