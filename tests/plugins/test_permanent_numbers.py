@@ -108,6 +108,7 @@ class Recorder:
         return None if self.exactly[unit] and low != high else bool(self.taken[unit])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("numbers", ["uniform", "ascending", "large"])
 @pytest.mark.parametrize("case", ["sparse", "skewed", "near 0 and 1", "descending", "ties"])
 def test_a_walk_bounds_the_precise_chances(case, numbers):
@@ -159,6 +160,7 @@ def test_the_counts_are_binomial(p):
     np.testing.assert_allclose(found, wanted, rtol=1e-10, atol=DROPPED)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("case", LAWS)
 def test_a_draw_keeps_to_the_rule(case):
@@ -168,6 +170,7 @@ def test_a_draw_keeps_to_the_rule(case):
         assert permanent.draw_with(law, prn).tolist() == by_the_rule(law, prn), name
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("case", LAWS)
 def test_the_numbers_give_back_even_the_least_likely_samples(case):
@@ -181,6 +184,7 @@ def test_the_numbers_give_back_even_the_least_likely_samples(case):
     assert by_the_rule(law, permanent.numbers_for(law, np.array(usual), rng)) == usual
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("case", ["sparse", "half"])
 def test_the_numbers_are_uniform_on_their_side_of_the_chance(case):
@@ -221,6 +225,7 @@ def many_strata(rng):
     return np.concatenate(pi), np.array([len(own) for own in pi]), np.concatenate(odds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_odds", [False, True])
 @pytest.mark.parametrize("numbers", NUMBERS)
 def test_strata_together_draw_as_they_do_in_turn(numbers, by_odds):

@@ -78,6 +78,7 @@ def test_three_waves_are_those_of_python(cli, frames, sampler):
         assert status == ("stayed" if label in before else "joined" if label % 7 else "born")
 
 
+@pytest.mark.slow
 def test_a_chain_of_every_kind_of_wave_in_strata(cli, frames):
     a, b, _ = frames
 
@@ -124,6 +125,7 @@ def test_estimators_get_the_resized_design(cli, frames):
     assert "rotation" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

@@ -324,6 +324,7 @@ def test_a_stored_record(files):
     assert estimated(files) == pytest.approx([slow(built().pi, units_in("s.csv"), Y)])
 
 
+@pytest.mark.slow
 def test_the_checks_supply_values_and_believe_a_declared_order(files, register):
     register(type("Silent", (Probe,), {"name": "silent", "needs": Probe.needs[:3]}))
     register(Spy)
