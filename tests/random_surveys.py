@@ -66,6 +66,18 @@ class PairDifferences(uq.Estimator):
         return ((1 - larger) * differences**2).sum(axis=(-2, -1)) / (2 * (data.n - 1))
 
 
+class GeometricMean(uq.Statistic):
+    """The exponential of the mean logarithm."""
+
+    name = "geometric_mean"
+
+    def columns(self, data):
+        return np.log(data.y), np.ones(data.n)
+
+    def of_totals(self, logs, count):
+        return np.exp(logs / count)
+
+
 class Case:
     def __init__(self, seed):
         self.seed = seed

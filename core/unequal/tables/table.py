@@ -227,9 +227,11 @@ class Table:
     def has_words_only(self, name: str) -> bool:
         """Say whether a column has text, and no cell that could be a number."""
         column = self.column(name)
-        text = numbers.figures(column.cast(pl.String).unique()).drop_nulls()
+        if column.dtype != pl.String:
+            return False
+        text = numbers.figures(column.unique()).drop_nulls()
         fit = numbers.fits(text, ".") | numbers.fits(text, ",")
-        return column.dtype == pl.String and len(text) > 0 and not fit.any()
+        return len(text) > 0 and not fit.any()
 
     def has_categories(self, name: str) -> bool:
         """Say whether the file marks a column as categories, or it has words only."""

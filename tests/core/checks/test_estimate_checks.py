@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import unequal as uq
+from random_surveys import GeometricMean
 
 
 def built_in(kind, name):
@@ -22,16 +23,6 @@ def reaching(below, above=None, **claims):
 
 def usual(data):
     return data.t() * data.se
-
-
-class GeometricMean(uq.Statistic):
-    name = "geometric_mean"
-
-    def columns(self, data):
-        return np.log(data.y), np.ones(data.n)
-
-    def of_totals(self, logs, count):
-        return np.exp(logs / count)
 
 
 class Variance(uq.Statistic):

@@ -16,7 +16,7 @@ import pytest
 import definitions
 import random_surveys
 import unequal as uq
-from random_surveys import Case
+from random_surveys import Case, GeometricMean
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
@@ -34,18 +34,6 @@ EVERY_FIGURE = ("value", "se", "lower", "upper", "df", "problem")
 SOME_REASON = "there is a reason"
 #: A distribution function's t interval is cut to the values that the function can take.
 RANGES = {"cdf": (0, 1), "cdf counts": (0, np.inf)}
-
-
-class GeometricMean(uq.Statistic):
-    """A third party's statistic."""
-
-    name = "geometric_mean"
-
-    def columns(self, data):
-        return np.log(data.y), np.ones(data.n)
-
-    def of_totals(self, logs, count):
-        return np.exp(logs / count)
 
 
 @dataclass

@@ -9,6 +9,7 @@ from scipy import special
 
 import unequal as uq
 from comparing import near
+from random_surveys import GeometricMean
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 FRAME = uq.mu284()
@@ -16,18 +17,6 @@ DESIGN = uq.design(size=FRAME["P85"], n=60, strata=FRAME["REG"] > 4)
 SAMPLE = DESIGN.draw(1)
 Y, X = (FRAME[name][SAMPLE.units].astype(float) for name in ("RMT85", "P75"))
 PART = SAMPLE.units % 3
-
-
-class GeometricMean(uq.Statistic):
-    """The exponential of the mean logarithm."""
-
-    name = "geometric_mean"
-
-    def columns(self, data):
-        return np.log(data.y), np.ones(data.n)
-
-    def of_totals(self, logs, count):
-        return np.exp(logs / count)
 
 
 class WithoutTerm(uq.Statistic):

@@ -45,15 +45,15 @@ class InWave(NamedTuple):
 
 
 def changes(
-    earlier: InWave, later: InWave, link: Link, statistic: str, level: float, *, ratio: bool
+    earlier: InWave, later: InWave, rho: Floats, statistic: str, level: float, *, ratio: bool
 ) -> Estimates:
-    """Give each later estimate less the earlier one, or over it."""
+    """Give each later estimate less the earlier one, or over it. `rho` has their correlations."""
     one, two = earlier.variance, later.variance
     with np.errstate(all="ignore"):
         factor = later.value / earlier.value if ratio else np.ones(len(one))
         value = factor if ratio else later.value - earlier.value
         own = two + factor**2 * one
-        variance = own - 2 * factor * _correlations(earlier, later, link) * np.sqrt(one * two)
+        variance = own - 2 * factor * rho * np.sqrt(one * two)
         variance[variance < _ROUNDING * own] = 0
         variance /= earlier.value**2 if ratio else 1
     negative = np.flatnonzero((one < 0) | (two < 0)).tolist()
@@ -69,7 +69,9 @@ def changes(
     return with_t_intervals(statistic, ", then ".join(names), level, *figures, problems)
 
 
-def _correlations(earlier: InWave, later: InWave, link: Link) -> Floats:
+@np.errstate(all="ignore")
+def correlations_of(earlier: InWave, later: InWave, link: Link) -> Floats:
+    """Give the correlation of each estimate with its like in the other wave."""
     one, two = (each.source.selection for each in (earlier, later))
     independent = one.stages[0].pi[link.earlier_places] * two.stages[0].pi[link.places]
     factor = 1 - independent / np.maximum(link.pi_both, _LEAST_CHANCE * independent)

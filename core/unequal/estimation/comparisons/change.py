@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from unequal.estimation.comparisons import figures
-from unequal.estimation.comparisons.between_waves import InWave, changes
+from unequal.estimation.comparisons.between_waves import InWave, changes, correlations_of
 from unequal.estimation.comparisons.compared import KEYS, Compared, name_of
 from unequal.estimation.comparisons.table import EstimateTable, by_estimator
 from unequal.estimation.results import single
@@ -106,7 +106,9 @@ def change(
         )
     label, results = f"{'ratio' if ratio else 'change'} of {call.statistic.name}", {}
     for term, before in waves[0].items():
-        estimates = changes(before, waves[1][term], link, label, level, ratio=ratio)
+        after = waves[1][term]
+        rho = correlations_of(before, after, link)
+        estimates = changes(before, after, rho, label, level, ratio=ratio)
         if np.isnan(estimates.value[0]):
             raise InputError(estimates.problems[0], "ratio")
         for message in estimates.problems.values():
@@ -192,8 +194,8 @@ def table_of_changes(
     rows = []
     for one, two in zip(*estimators, strict=True):
         places = [{name_of(row): k for k, row in enumerate(table)} for table in (one, two)]
-        shared = [name for name in places[1] if name in places[0]]
-        if alone := [name for each in places for name in each if name not in set(shared)]:
+        shared = dict.fromkeys(name for name in places[1] if name in places[0])
+        if alone := [name for each in places for name in each if name not in shared]:
             warn(f"{listing(alone, 8, '; ')}: only one wave has this, so there is no change.")
         if not shared:
             raise InputError("The two waves have no domain or category in common.")
@@ -204,10 +206,11 @@ def table_of_changes(
 
 def _rows_of_changes(one: Compared, two: Compared, link: Link, ratio: bool) -> list[dict[str, Any]]:
     first, waves = two.rows[0], [_in_wave(each) for each in (one, two)]
+    rho = correlations_of(waves[0], waves[1], link)
 
     def rows(as_ratio: bool) -> list[dict[str, Any]]:
         estimates = changes(
-            waves[0], waves[1], link, first["statistic"], first["level"], ratio=as_ratio
+            waves[0], waves[1], rho, first["statistic"], first["level"], ratio=as_ratio
         )
         return Block(estimates, np.arange(len(two.rows)), {}, {}, {}, tested=True).rows("", ())
 
