@@ -101,3 +101,10 @@ def test_waves_that_do_not_belong_together_are_refused(cli, shared):
         done = cli(f"estimate {later}.csv --y RMT85 --since one.csv {flags}", 2)
         assert message in " ".join(done.err.split())
     assert "goes with --since" in cli("estimate two.csv --y RMT85 --change ratio", 2).err
+
+
+def test_a_rotation_of_another_draw_is_no_later_wave(cli):
+    for seed, name in enumerate(("one", "other")):
+        cli(f"draw frame.csv {DRAW} --seed {seed} -o {name}.csv")
+    cli("rotate other.csv --steps 5 --seed 2 -o two.csv")
+    assert "not waves of one panel" in cli("estimate two.csv --y RMT85 --since one.csv", 2).err

@@ -341,3 +341,13 @@ def test_under_poisson_sampling_the_variance_of_a_change_is_horvitz_and_thompson
     covariance = (1 - one * two / both) @ (y[0][i] / one * y[1][j] / two)
     wanted = first.total(y[0]).variance + second.total(y[1]).variance - 2 * covariance
     assert uq.change(first, y[0], second, y[1]).variance == pytest.approx(wanted)
+
+
+def test_a_change_varies_no_more_than_if_the_waves_were_opposed():
+    """For one unit with π = 0.6 and π₁₂ = 0.2, the sum would give a correlation of -2."""
+    poisson, ids = uq.design("poisson", pi=[0.6] * 40), np.arange(40)
+    first = poisson.draw(1)
+    second = poisson.follow(first, (ids, ids), share=1, rng=1)
+    y = 1.0 * (ids == second.stayed[0])
+    change = uq.change(first, y[first.units], second, y[second.units])
+    assert change.variance == pytest.approx(4 * 0.4 / 0.6**2)
