@@ -94,6 +94,11 @@ def digest(units):
 
 def command(line):
     """Run the installed command, which must succeed, and give what it printed."""
+    return both_streams(line)[0]
+
+
+def both_streams(line):
+    """Give the standard output and the standard error of a command, which must succeed."""
     (script,) = metadata.entry_points(group="console_scripts", name="unequal")
     printed, errors = io.StringIO(), io.StringIO()
     arguments, sys.argv = sys.argv, ["unequal", *shlex.split(line)]
@@ -105,4 +110,4 @@ def command(line):
             raise AssertionError(f"{line}: {printed.getvalue()}{errors.getvalue()}") from None
     finally:
         sys.argv = arguments
-    return printed.getvalue()
+    return printed.getvalue(), errors.getvalue()

@@ -5,12 +5,11 @@ import math
 import pytest
 
 import unequal as uq
-from releases import first, second
+from releases import first, second, third
 from releases.pinning import differences
 from unequal.estimation.intervals import calling
 
-pytestmark = pytest.mark.slow
-GROUPS = [
+EARLIER_GROUPS = [
     pytest.param(pin, group, id=f"{pin.name}-{group}")
     for pin in (first.PIN, second.PIN)
     for group in pin.pinned()
@@ -24,10 +23,20 @@ def auto_as_released(monkeypatch):
     monkeypatch.setattr(type(uq.method("statistic", "quantile")), "domain_interval", None)
 
 
-@pytest.mark.parametrize(("pin", "group"), GROUPS)
-def test_results_are_as_released(pin, group, auto_as_released):
+def assert_as_released(pin, group):
     changed = list(differences(pin.results(group), pin.pinned()[group]))
     assert not changed, "\n".join(changed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pin", "group"), EARLIER_GROUPS)
+def test_results_are_as_released(pin, group, auto_as_released):
+    assert_as_released(pin, group)
+
+
+@pytest.mark.parametrize("group", third.PIN.pinned())
+def test_results_and_warnings_are_as_in_the_third_release(group):
+    assert_as_released(third.PIN, group)
 
 
 @pytest.mark.parametrize(
