@@ -239,10 +239,25 @@ def magnitude(case, label):
     return cancellation * (1 if is_share else case.y.max())
 
 
+def amplification(case, label):
+    """By how much the weighting enlarges the rounding of a domain's linear terms, if it does.
+
+    A mean's term is (y − ȳ)/Σw, so its rounding is that of y over the sum of the final weights. But
+    each step regresses the terms under the weights before it, which can be far larger.
+    """
+    rows = (case.domain == label) & (case.survey.weights != 0)
+    if case.statistic in ("total", "cdf counts") or not rows.any():
+        return 1
+    earlier = [before for _, before, _ in case.survey.steps_backwards]
+    sums = [np.abs(weights[rows]).sum() for weights in (case.survey.weights, *earlier)]
+    return max(sums) / sums[0]
+
+
 def assert_same(case, key, found, expected, relative=RELATIVE, only=EVERY_FIGURE):
     """Compare two estimates. An interval's ends are held to its own width, not to the value."""
     where = f"{case}\nrow {key}\nfound    {found}\nexpected {expected}"
-    floor = ROUNDING * magnitude(case, key[0])
+    floor_of_value = ROUNDING * magnitude(case, key[0])
+    floor_of_spread = floor_of_value * amplification(case, key[0])
     for name in only:
         one, other = getattr(found, name), getattr(expected, name)
         if name in ("df", "problem") or one is None or other is None:
@@ -250,6 +265,7 @@ def assert_same(case, key, found, expected, relative=RELATIVE, only=EVERY_FIGURE
             continue
         if name in ("lower", "upper"):
             one, other = one - found.value, other - expected.value
+        floor = floor_of_value if name == "value" else floor_of_spread
         assert abs(one - other) <= relative * abs(other) + floor, f"{name} differs in {where}"
 
 
