@@ -294,6 +294,16 @@ def test_independence_follows_its_definition(survey, kind):
     assert uq.independence(sample, b, a, **options).p == pytest.approx(test.p)
 
 
+@pytest.mark.parametrize(("replicates", "df"), [(10, 10), (80, 57)])
+def test_independence_has_no_more_df_than_the_replicates_or_the_design(survey, replicates, df):
+    sample, data = survey
+    sample, a, b = sample.replicate(replicates, rng=1), data["g"], data["c"]
+    statistic, *both_df = rao_scott_by_hand(sample, a, b, df)
+    test = uq.independence(sample, a, b)
+    assert test.df == pytest.approx(both_df)
+    assert test.p == pytest.approx(stats.f.sf(statistic, *both_df))
+
+
 def test_independence_takes_missing_values_as_a_domain(survey):
     sample, data = survey
     kept = np.arange(300) >= 20  # which leaves out four clusters

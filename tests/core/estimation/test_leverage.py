@@ -66,6 +66,18 @@ def test_a_capped_unit_has_no_leverage():
     assert total.ci[1] - total.value == pytest.approx(stats.t.ppf(0.975, N - 4) * np.sqrt(variance))
 
 
+def test_a_negative_weight_has_the_leverage_of_its_size():
+    """The residuals come from the weights as they are, and the hat matrix from their sizes."""
+    d = np.where(np.arange(N) % 10 == 7, -1, 1) / PI
+    sample = uq.external_sample(weights=d).calibrate(X, d @ X * [1.1, 0.9, 1, 1.05])
+    residual = Y - X @ np.linalg.solve(X.T * d @ X, X.T * d @ Y)
+    orthonormal = np.linalg.qr(X * np.sqrt(np.abs(d))[:, None]).Q
+    leverage = (orthonormal**2).sum(axis=1)
+    variance = N * np.var(sample.weights * residual / (1 - leverage), ddof=1)
+    total, half = sample.total(Y), stats.t.ppf(0.975, N - 4) * np.sqrt(variance)
+    assert total.ci == pytest.approx((total.value - half, total.value + half), rel=1e-9)
+
+
 class Showing(uq.Interval):
     name, needs = "showing", ("terms",)
 

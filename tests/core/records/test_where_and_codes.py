@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import polars as pl
 import pytest
 
 import unequal as uq
@@ -59,6 +60,18 @@ def estimate(y="y", columns=MORE, **options):
 )
 def test_a_condition_is_a_domain_of_the_whole_design(where, inside):
     assert_figures(estimate(where=where), total_by_clusters(W * Y * inside))
+
+
+@pytest.mark.parametrize("kind", ["datetime", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S"])
+@pytest.mark.parametrize(("sign", "days"), [("<=", 31), ("<", 30), (">", 17), (">=", 18)])
+def test_a_date_stands_for_the_whole_of_its_day(kind, sign, days):
+    """The rows are 48 days from 1 January, each at a later time of day."""
+    moments = pl.Series(DAYS + np.arange(48) * np.timedelta64(30 * 60_000, "ms"))
+    column = moments if kind == "datetime" else moments.dt.strftime(kind)
+    data = pl.DataFrame({"seen": column, "y": Y})
+    (row,) = uq.tabulate(uq.external_sample(weights=W), data, "y", where=f"seen{sign}2024-01-31")
+    inside = slice(days) if sign.startswith("<") else slice(-days, None)
+    assert (row["n"], row["value"]) == (days, pytest.approx(W[inside] @ Y[inside]))
 
 
 @pytest.mark.parametrize(

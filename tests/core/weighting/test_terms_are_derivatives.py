@@ -34,6 +34,12 @@ def raked(d, responded, eligible, x):
     return np.where(eligible, solved(d * responded, x, d * eligible @ x, factor=np.exp), d)
 
 
+def logistic(u, low=0.25, high=4):
+    """Deville and Särndal's (1992) bounded factor."""
+    grown = np.exp(u * (high - low) / ((1 - low) * (high - 1)))
+    return (low * (high - 1) + high * (1 - low) * grown) / (high - 1 + (1 - low) * grown)
+
+
 def unknown_then_response(d, x):
     known = raked(d, ~UNKNOWN, True, x)
     return raked(known, RESPONDED, ELIGIBLE & ~UNKNOWN, x) * ELIGIBLE
@@ -102,6 +108,15 @@ STEPS = {
     "several variables": (
         lambda s: s.adjust(RESPONDED, margins={"age": AGE, "sex": SEX}, x=Z + 1e8),
         lambda d: raked(d, RESPONDED, True, SEVERAL),
+    ),
+    # Only under raking is a factor its own derivative.
+    "several variables, linear": (
+        lambda s: s.adjust(RESPONDED, margins={"age": AGE, "sex": SEX}, x=Z, method="linear"),
+        lambda d: solved(d * RESPONDED, SEVERAL, d @ SEVERAL),
+    ),
+    "several variables, logit": (
+        lambda s: s.adjust(RESPONDED, margins={"age": AGE, "sex": SEX}, x=Z, method="logit"),
+        lambda d: solved(d * RESPONDED, SEVERAL, d @ SEVERAL, factor=logistic),
     ),
     "unknown in classes": (
         lambda s: s.adjust(RESPONDED, AGE, **STATUSES),
