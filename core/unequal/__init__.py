@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from unequal.designs.plans.planning import plan as plan
     from unequal.designs.stream import Stream as Stream
     from unequal.designs.stream import stream as stream
-    from unequal.estimation.comparisons.change import change as change
     from unequal.estimation.comparisons.hypotheses import TestResult as TestResult
-    from unequal.estimation.comparisons.independence import independence as independence
     from unequal.estimation.comparisons.table import EstimateTable as EstimateTable
     from unequal.estimation.outside.arrays import estimate_variance as estimate_variance
     from unequal.estimation.outside.sample import external_sample as external_sample
     from unequal.estimation.results.estimates import Distribution as Distribution
     from unequal.estimation.results.estimates import Estimate as Estimate
-    from unequal.estimation.results.tabulation import tabulate as tabulate
+    from unequal.estimation.samples.change import change as change
+    from unequal.estimation.samples.independence import independence as independence
     from unequal.estimation.samples.sample import Sample as Sample
+    from unequal.estimation.tabulation import tabulate as tabulate
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
     from unequal.model.errors import LimitError as LimitError
@@ -111,11 +111,11 @@ _PUBLIC = {
     "designs.plans.planning": "plan",
     "studies.results": "Study",
     "studies.running": "compare",
-    "estimation.comparisons.change": "change",
+    "estimation.samples.change": "change",
     "estimation.comparisons.hypotheses": "TestResult",
-    "estimation.comparisons.independence": "independence",
+    "estimation.samples.independence": "independence",
     "estimation.comparisons.table": "EstimateTable",
-    "estimation.results.tabulation": "tabulate",
+    "estimation.tabulation": "tabulate",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 import unequal as uq
-from unequal.estimation.inference import infer
-from unequal.estimation.intervals.data import Request
+from unequal.estimation.inference.inferring import infer
+from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.inputs.labels import as_labels
 from unequal.model.inputs.validation import as_generator

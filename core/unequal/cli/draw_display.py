@@ -1,11 +1,11 @@
 """Printing what a draw gave."""
 
 from unequal.cli.display import table
-from unequal.estimation.samples.imbalance import imbalance_at
+from unequal.estimation.selection.imbalance import imbalance_at
 from unequal.model.rows import show
 from unequal.records.format.design_record import Record
-from unequal.records.format.stages import recorded_selection
 from unequal.records.frame import design_columns
+from unequal.records.frame.stages import recorded_selection
 
 
 def drawn(record: Record) -> None:

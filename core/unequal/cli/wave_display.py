@@ -3,10 +3,10 @@
 from unequal.cli import display
 from unequal.model.errors import listing
 from unequal.records.draw.new_frame import Followed
-from unequal.records.draw.rotating import Wave
+from unequal.records.draw.rotating import WrittenWave
 
 
-def rotated(wave: Wave) -> None:
+def rotated(wave: WrittenWave) -> None:
     """Print how many units a rotation replaced, and which."""
     sample, last = wave.sample, wave.record.rotations[-1]
     print(
@@ -16,7 +16,7 @@ def rotated(wave: Wave) -> None:
     _left_and_joined(wave)
 
 
-def resized(wave: Wave) -> None:
+def resized(wave: WrittenWave) -> None:
     """Print a sample's old and new sizes, and the units that make the difference."""
     sample, last = wave.sample, wave.record.rotations[-1]
     before = sample.n - len(sample.joined) + len(sample.left)
@@ -24,7 +24,7 @@ def resized(wave: Wave) -> None:
     _left_and_joined(wave)
 
 
-def _left_and_joined(wave: Wave) -> None:
+def _left_and_joined(wave: WrittenWave) -> None:
     table, identifier = wave.frame, wave.record.design.id
     for verb, units in (("Left", wave.sample.left), ("Joined", wave.sample.joined)):
         rows = [table.row(k) for k in units.tolist()]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from unequal.estimation.samples.sample import Sample, sample_of
-from unequal.estimation.samples.selection import Selection, Stage, StratumFrame
+from unequal.estimation.selection.stages import Selection, Stage, StratumFrame
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.inputs.validation import (
     Floats,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from unequal.estimation.comparisons.compared import KEYS, Row, name_of
 from unequal.estimation.comparisons.hypotheses import TestResult
 from unequal.estimation.comparisons.table import EstimateTable, each_series
-from unequal.estimation.results.tabulation import Tabulation
+from unequal.estimation.tabulation import Tabulation
 from unequal.model.errors import InputError, UnequalError, warn
 from unequal.model.rows import Rows
 from unequal.options.declaring import changed

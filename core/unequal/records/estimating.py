@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.comparisons.change import table_of_changes
 from unequal.estimation.comparisons.table import EstimateTable
 from unequal.estimation.intervals.calling import interval_of_table
 from unequal.estimation.intervals.ranges import check_ranges
-from unequal.estimation.results.tabulation import Tabulation
-from unequal.estimation.samples.variables import ReadCategories
+from unequal.estimation.samples.change import table_of_changes
 from unequal.estimation.statistics.choosing import check_columns, check_inputs, statistic_for
+from unequal.estimation.statistics.variables import ReadCategories
+from unequal.estimation.tabulation import Tabulation
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains

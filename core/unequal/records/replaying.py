@@ -26,10 +26,10 @@ from unequal.records.format.design_record import (
     read_record,
     versions,
 )
-from unequal.records.format.stages import aux_note_of, link_notes_of
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.counts import labels_of
+from unequal.records.frame.stages import aux_note_of, link_notes_of
 from unequal.records.open import sample_file
 from unequal.records.weight.weighting_again import weighting_differences
 from unequal.tables.atomic import record_path

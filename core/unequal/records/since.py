@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from unequal.designs.changing.panel import Ancestor
-from unequal.estimation.comparisons.change import link_between
-from unequal.estimation.samples.links import Link, chance_of_both
+from unequal.estimation.samples.change import link_between
+from unequal.estimation.selection.links import Link, chance_of_both
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.options.estimate import AUTO, Estimating
 from unequal.records.format.design_record import Record

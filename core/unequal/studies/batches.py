@@ -10,10 +10,10 @@ import numpy as np
 
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.stratified_list import Batch
-from unequal.estimation.inference import infer
-from unequal.estimation.intervals.data import Request
+from unequal.estimation.inference.inferring import infer
+from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.errors import PluginError, UnequalError, UnsupportedError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import ConvergenceError, InputError, UnsupportedError
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints, check_length

@@ -14,7 +14,7 @@ from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.intervals.calling import interval_for
 from unequal.estimation.intervals.leverage import WithLeverage
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.needs import estimators_for
 from unequal.model.domains import Domains

@@ -8,7 +8,7 @@ import numpy as np
 from unequal.designs.multistage.level import in_turn
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.sampler_calls import Stratum
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model import limits
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.method import guarded

@@ -10,9 +10,9 @@ import numpy as np
 from unequal.designs.design import Design
 from unequal.designs.multistage.nesting import first_level, later_level
 from unequal.designs.multistage.stages import Stages
-from unequal.estimation.samples.second import second_from
-from unequal.estimation.samples.variables import ReadCategories, spelt
 from unequal.estimation.statistics.choosing import check_columns
+from unequal.estimation.statistics.second import second_from
+from unequal.estimation.statistics.variables import ReadCategories, spelt
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.extras import require
 from unequal.model.inputs.columns import CROSSING

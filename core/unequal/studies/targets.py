@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.samples.second import with_second
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs, statistic_for
 from unequal.estimation.statistics.evaluation import Component, evaluate
+from unequal.estimation.statistics.second import with_second
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
 from unequal.model.inputs.labels import Labels

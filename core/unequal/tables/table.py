@@ -78,6 +78,9 @@ class Table:
     version: int = 2
     #: Whether to warn when commas are taken to part thousands for want of other evidence.
     warns: bool = True
+    #: Whether a cell of single precision is read as the decimal that was typed: 1.3, and not
+    #: 1.2999999523. A frame's sizes are not, so that a seed keeps its units.
+    as_typed: bool = False
 
     def __len__(self) -> int:
         return self.frame.height
@@ -196,7 +199,9 @@ class Table:
         if column.dtype.is_temporal():
             raise InputError(f"{self.source}: column {column.name} holds dates, not numbers.")
         values: Floats
-        if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+        if column.dtype == pl.Float32 and self.as_typed:
+            values = in_parallel(column, pl.first().cast(pl.String).cast(pl.Float64)).to_numpy()
+        elif column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
             values = column.cast(pl.Float64).to_numpy()
         elif column.name in self.kinds:
             kinds = self.kinds[column.name]
@@ -217,7 +222,9 @@ class Table:
         column = self.frame[name]
         style = self.style_of(name).model_copy(update={"missing_codes": {}})
         kinds = {name: self.kinds[name]} if name in self.kinds else {}
-        alone = replace(self, frame=column.to_frame(), kinds=kinds, inherited={name: style})
+        alone = replace(
+            self, frame=column.to_frame(), kinds=kinds, inherited={name: style}, as_typed=False
+        )
         if len(self) > numbers.EVIDENCE_ROWS:
             head = replace(
                 alone.take(np.arange(_ROWS_FOR_TEXT)), marks=dict(self.marks), warns=False

@@ -20,7 +20,7 @@ _PROBE_BYTES, _PROBES = 1 << 16, 16
 _ROOM_TO_SPARE, _GROWTH = 1.02, 1.25
 
 
-class Choice(NamedTuple):
+class Kept(NamedTuple):
     """The columns to keep as they are, and those for the matrix, as the file spells them."""
 
     kept: Sequence[str]
@@ -44,12 +44,12 @@ def matrix_of(table: Table, names: Sequence[str]) -> Wide:
 
 
 def load(
-    path: Path, wanted: Sequence[str], options: Reading, choose: Callable[[Table], Choice]
+    path: Path, wanted: Sequence[str], options: Reading, choose: Callable[[Table], Kept]
 ) -> Wide:
     """Read a file piece by piece. `choose` is shown its first rows."""
-    choices: list[Choice] = []
+    choices: list[Kept] = []
 
-    def chosen(head: Table) -> Choice:
+    def chosen(head: Table) -> Kept:
         if not choices:
             choices.append(choose(head))
         return choices[0]
@@ -66,7 +66,7 @@ def load(
 
 
 def _in_pieces(
-    path: Path, wanted: Sequence[str], options: Reading, chosen: Callable[[Table], Choice]
+    path: Path, wanted: Sequence[str], options: Reading, chosen: Callable[[Table], Kept]
 ) -> Wide:
     def only_in_matrix(head: Table) -> set[str]:
         return set(chosen(head).in_matrix).difference(chosen(head).kept)
@@ -94,7 +94,7 @@ def _likely_rows(path: Path) -> int:
     return int(_ROOM_TO_SPARE * size * probed.count(b"\n") / max(len(probed), 1))
 
 
-def _gathered(pieces: Iterable[Table], chosen: Callable[[Table], Choice], rows: int) -> Wide:
+def _gathered(pieces: Iterable[Table], chosen: Callable[[Table], Kept], rows: int) -> Wide:
     tables, matrix = [], None
     for piece in pieces:
         choice = chosen(piece)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.estimation.comparisons.change import link_between, table_of_changes
-from unequal.estimation.samples.links import chance_of_both
+from unequal.estimation.samples.change import link_between, table_of_changes
+from unequal.estimation.selection.links import chance_of_both
 
 quiet = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 RNG = np.random.default_rng(5)

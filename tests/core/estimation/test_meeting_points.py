@@ -246,7 +246,7 @@ def test_one_estimate_from_one_stratum_is_that_of_the_plain_path(stat, interval,
 
 
 def test_one_estimate_from_one_stratum_needs_no_source_of_variance(monkeypatch):
-    monkeypatch.setattr("unequal.estimation.results.single.source_for", None)
+    monkeypatch.setattr("unequal.estimation.inference.single.source_for", None)
     assert SINGLE.total(SINGLE.units).se > 0
     assert SINGLE.mean(SINGLE.units).se > 0
     with plain_path(), pytest.raises(TypeError):

@@ -75,7 +75,7 @@ def _in_small_pieces(tmp_path, monkeypatch):
 
 
 def in_pieces(path):
-    return wide.load(Path(path), ["id"], Reading(), lambda _: wide.Choice(["id", "note"], NAMES))
+    return wide.load(Path(path), ["id"], Reading(), lambda _: wide.Kept(["id", "note"], NAMES))
 
 
 def at_once(path):

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.inference import infer
+from unequal.estimation.inference.inferring import infer
+from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.intervals.calling import applies
-from unequal.estimation.intervals.data import Request
 from unequal.estimation.outside.sample import external_sample
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.choosing import USUAL_SHARE, statistic_for
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.variance.from_design import DesignVariance

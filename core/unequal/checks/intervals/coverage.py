@@ -9,10 +9,10 @@ from scipy import special
 
 from unequal.checks.intervals.cases import Case, Rows, evaluated, some_rows, statistics_for
 from unequal.checks.trials import trying
-from unequal.estimation.inference import infer
-from unequal.estimation.intervals.data import Request
+from unequal.estimation.inference.inferring import infer
+from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.samples.selection import Selection, Stage, StratumFrame
+from unequal.estimation.selection.stages import Selection, Stage, StratumFrame
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Floats, as_generator

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.designs.multistage.level import Level
-from unequal.estimation.samples.links import Link, chance_of_both, fingerprint
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.links import Link, chance_of_both, fingerprint
+from unequal.estimation.selection.stages import Selection
 from unequal.model.inputs.validation import Floats, Ints
 
 

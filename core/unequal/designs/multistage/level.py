@@ -10,7 +10,7 @@ import numpy as np
 from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList
-from unequal.estimation.samples.selection import Stage
+from unequal.estimation.selection.stages import Stage
 from unequal.model.errors import InputError
 from unequal.model.grouping import members_of, runs
 from unequal.model.inputs.clusters import Clusters

@@ -13,7 +13,7 @@ from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.strata import Strata
 from unequal.designs.one_stage.stratified_list import StratifiedList, tidy_size
 from unequal.estimation.samples.sample import Sample, sample_of
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.selection.stages import Selection, Stage
 from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.grouping import members_of, sum_by
 from unequal.model.inputs.validation import Floats, Ints, frozen

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from unequal.designs.one_stage.sampler_calls import Stratum, has_shortcut, shortcut_or_default
-from unequal.estimation.samples.selection import StratumFrame
+from unequal.estimation.selection.stages import StratumFrame
 from unequal.model.errors import PluginError
 from unequal.model.grouping import places_in_runs, sum_runs
 from unequal.model.inputs.auxiliary import Auxiliary

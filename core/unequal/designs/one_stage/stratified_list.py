@@ -10,7 +10,7 @@ import numpy as np
 from unequal.designs.one_stage.sampler_calls import shortcut_or_default
 from unequal.designs.one_stage.strata import Strata
 from unequal.estimation.samples.sample import Sample, sample_of
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.selection.stages import Selection, Stage
 from unequal.model.errors import InputError, LimitError, UnsupportedError, listing
 from unequal.model.grouping import ascending, runs
 from unequal.model.inputs.auxiliary import Auxiliary

@@ -17,7 +17,7 @@ import numpy as np
 
 from unequal.estimation.comparisons.compared import with_t_intervals
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.samples.links import Link
+from unequal.estimation.selection.links import Link
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import LinearTerms
 from unequal.model.grouping import sum_by

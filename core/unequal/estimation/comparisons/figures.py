@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.intervals.data import Request
-from unequal.estimation.intervals.woodruff import share_reached
+from unequal.estimation.inference.interval_data import Request
+from unequal.estimation.inference.woodruff import share_reached
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.primary import units_of_rows
 from unequal.estimation.variance.source import VarianceSource

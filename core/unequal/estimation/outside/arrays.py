@@ -6,7 +6,7 @@ import numpy as np
 
 from unequal.estimation.outside.frames import frames_of, pairs_of, population_units_of
 from unequal.estimation.outside.stage import stage_of
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import LinearTerms

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from unequal.estimation.outside.frames import KnownPopulation, aux_in
-from unequal.estimation.outside.replicate_scales import check_options
-from unequal.estimation.outside.replicates import given_replicates
 from unequal.estimation.outside.units import (
     RowCounts,
     StageUnits,
     has_one_for_each_row,
     stage_from_rows,
 )
-from unequal.estimation.outside.weights import as_weights, warn_of_missing_stage
+from unequal.estimation.replicates.scales import check_options
+from unequal.estimation.replicates.supplied import given_replicates
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.selection.given_weights import as_weights, warn_of_missing_stage
+from unequal.estimation.selection.stages import Selection, Stage
 from unequal.model.errors import InputError
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.labels import Labels

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from unequal.estimation.outside.frames import SAVED_PRECISION, OutsideFrame, as_count
-from unequal.estimation.samples.selection import Stage, StratumFrame
+from unequal.estimation.selection.stages import Stage, StratumFrame
 from unequal.model.errors import InputError
 from unequal.model.grouping import places_in_runs, runs
 from unequal.model.inputs.labels import Labels

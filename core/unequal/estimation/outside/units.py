@@ -14,7 +14,7 @@ from unequal.estimation.outside.frames import (
     population_units_of,
 )
 from unequal.estimation.outside.stage import stage_of
-from unequal.estimation.samples.selection import NEGLIGIBLE, Stage
+from unequal.estimation.selection.stages import NEGLIGIBLE, Stage
 from unequal.model.errors import InputError
 from unequal.model.inputs.clusters import Clusters, strata_within
 from unequal.model.inputs.columns import as_sort_key

@@ -1,1 +1,1 @@
-"""Making replicate weights."""
+"""Replicate weights: making them, and reading those that came with a sample."""

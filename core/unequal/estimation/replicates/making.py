@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.estimation.replicates.factoring import Factor, factor_of
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.layers import Layer, layers_of, with_response
 from unequal.estimation.variance.lonely import Pool

@@ -1,1 +1,1 @@
-"""A sample, how it was selected, and its variables."""
+"""A sample with its data, and the functions that take one."""

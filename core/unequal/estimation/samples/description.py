@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.outside.replicate_doubts import variation
-from unequal.estimation.outside.replicate_scales import worded_scale
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.replicates.doubts import variation
+from unequal.estimation.replicates.scales import worded_scale
+from unequal.estimation.selection.stages import Selection, Stage
 from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.layers import layers_of
 from unequal.estimation.variance.lonely import LonelyPolicy

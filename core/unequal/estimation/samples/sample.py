@@ -7,16 +7,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.estimation.inference import single
 from unequal.estimation.intervals.calling import interval_for
-from unequal.estimation.outside.replicate_doubts import warn_of_hidden_correction
+from unequal.estimation.replicates.doubts import warn_of_hidden_correction
 from unequal.estimation.replicates.making import from_estimator, jackknife
-from unequal.estimation.results import single
 from unequal.estimation.results.estimates import Distribution, Estimate
-from unequal.estimation.samples.call import Call
 from unequal.estimation.samples.description import describe
-from unequal.estimation.samples.imbalance import imbalance_of
-from unequal.estimation.samples.response_clusters import response_clusters, warn_of_silent_clusters
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.imbalance import imbalance_of
+from unequal.estimation.selection.response_clusters import (
+    response_clusters,
+    warn_of_silent_clusters,
+)
+from unequal.estimation.selection.stages import Selection
+from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import statistic_for
 from unequal.estimation.variance.choosing import design_variance
 from unequal.model.domains import Domains

@@ -5,7 +5,7 @@ Outside a domain u is 0, so those units add ū² times their Σ c, and need not 
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Stage
+from unequal.estimation.selection.stages import Stage
 from unequal.estimation.shortcuts.forms import Rounded, running_sum
 from unequal.estimation.variance.cells import Cells
 from unequal.estimation.variance.from_design import DesignVariance, call_estimator

@@ -19,7 +19,6 @@ from contextvars import ContextVar
 import numpy as np
 
 from unequal.estimation.results.estimates import Estimate
-from unequal.estimation.samples.call import Call
 from unequal.estimation.shortcuts import (
     centred,
     indicators,
@@ -27,6 +26,7 @@ from unequal.estimation.shortcuts import (
     one_stratum,
     replicate_totals,
 )
+from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.statistics.indicators import Indicators
 from unequal.estimation.variance.from_design import DesignVariance

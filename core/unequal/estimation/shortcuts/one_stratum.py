@@ -18,8 +18,8 @@ from unequal.estimation.intervals.calling import (
     known_as,
 )
 from unequal.estimation.results.estimates import NO_WIDTH, Estimate
-from unequal.estimation.samples.call import Call
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.selection.stages import Selection, Stage
+from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.of_totals import FunctionOfTotals, linear_terms
 from unequal.estimation.variance.needs import estimators_for, unmet_need
 from unequal.model.domains import Domains

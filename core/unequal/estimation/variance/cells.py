@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Stage
+from unequal.estimation.selection.stages import Stage
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.grouping import ascending, distinct, sum_by
 from unequal.model.inputs.validation import Floats, Ints, Mask

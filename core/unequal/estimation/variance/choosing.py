@@ -1,7 +1,7 @@
 """Choosing the source of a sample's variances, and warning of what bears on all of them."""
 
-from unequal.estimation.outside.weights import warn_of_missing_stage
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.given_weights import warn_of_missing_stage
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.source import VarianceSource

@@ -5,7 +5,7 @@ Its variance is 0, but for rounding and the tolerance to which each replicate me
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.after_weighting import under_design_weights
 from unequal.model.domains import LinearTerms
 from unequal.model.inputs.validation import Floats, Mask

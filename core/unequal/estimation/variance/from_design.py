@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.variance.after_weighting import under_design_weights
 from unequal.estimation.variance.layers import Layer, layers_of, with_response

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component, Evaluation
 from unequal.estimation.variance.hidden_design import supplied_df
 from unequal.estimation.variance.layers import layers_of

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.samples.selection import NEGLIGIBLE
+from unequal.estimation.selection.stages import NEGLIGIBLE
 from unequal.estimation.variance.by_domain import cross_products
 from unequal.estimation.variance.rank import rank_of, rounding_step, shorter_product
 from unequal.model.domains import Domains

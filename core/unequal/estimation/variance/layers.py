@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection, Stage
+from unequal.estimation.selection.stages import Selection, Stage
 from unequal.estimation.variance.cells import Cells
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.grouping import distinct, sum_by

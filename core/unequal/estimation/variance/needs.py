@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Lacking, Need, Selection, Stage
+from unequal.estimation.selection.stages import Lacking, Need, Selection, Stage
 from unequal.estimation.variance.layers import layers_of
 from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.auxiliary import AUX_NEEDS

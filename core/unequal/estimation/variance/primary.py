@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.variance.after_weighting import under_design_weights
 from unequal.estimation.variance.hidden_design import HiddenUnits, hidden_units
 from unequal.estimation.variance.layers import Layer, Touches, layers_of

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats, Ints

@@ -16,7 +16,7 @@ from unequal.designs.multistage.level import Level
 from unequal.designs.multistage.stages import Stages
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample, sample_of
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import as_generator
@@ -33,9 +33,9 @@ from unequal.records.format.design_record import (
     Within,
     grouping,
 )
-from unequal.records.format.stages import names_at, note_of, recorded_selection
 from unequal.records.frame import design_columns, identifiers, respelling
 from unequal.records.frame.counts import read_counts
+from unequal.records.frame.stages import names_at, note_of, recorded_selection
 from unequal.tables.table import Table
 
 

@@ -7,7 +7,7 @@ They come back by drawing each wave in turn.
 from collections.abc import Sequence
 from pathlib import Path
 
-from unequal.estimation.samples.links import Link
+from unequal.estimation.selection.links import Link
 from unequal.model.errors import InputError
 from unequal.options.reading import Reading
 from unequal.records.draw import later_stage

@@ -24,7 +24,7 @@ from unequal.registry import catalogue
 from unequal.tables.table import Table
 
 
-class Wave(NamedTuple):
+class WrittenWave(NamedTuple):
     """A wave's record, who left and joined, and the frame."""
 
     record: Record
@@ -40,7 +40,7 @@ def rotate(
     choice: Choice | None = None,
     seed: int | None = None,
     force: bool = False,
-) -> Wave:
+) -> WrittenWave:
     """Write a wave in which some units are replaced."""
     if request.n is not None or request.size:
         name = "size" if request.size else "n"
@@ -70,7 +70,7 @@ def resize(
     seed: int | None = None,
     force: bool = False,
     folder: Path = Path(),
-) -> Wave:
+) -> WrittenWave:
     """Write a larger or a smaller sample. A file of sample sizes is relative to `folder`."""
     if stored.record.earlier or stored.record.design.cluster:
         raise UnsupportedError(
@@ -107,7 +107,7 @@ def _write(
     frame: Path,
     reopened: Reopened,
     output: Path,
-) -> Wave:
+) -> WrittenWave:
     record, table, _, level = reopened
     wave = in_memory.next_wave(level.listed, before, change, record.wave)
     level = design_columns.resized(level, [change])
@@ -117,7 +117,7 @@ def _write(
         drawn = replace(drawn, carried=[pl.Series(STATUS_COLUMN, statuses)])
     history = saving.History([*record.rotations, change], stored.past_for(output), record.following)
     written = saving.write(drawn, output, frame, record, history, record.rules_version)
-    return Wave(written, wave, table)
+    return WrittenWave(written, wave, table)
 
 
 def _rotating_sampler(before: Record, choice: Choice | None) -> Sampler:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 from pydantic_core import to_json
 
-from unequal.estimation.samples.selection import Stage
+from unequal.estimation.selection.stages import Stage
 from unequal.model.errors import listing, warn
 from unequal.model.progress import doing
 from unequal.options.declaring import names_in
@@ -26,8 +26,8 @@ from unequal.records.format.design_record import (
     relative_path,
     versions,
 )
-from unequal.records.format.stages import aux_note_of, link_notes_of
 from unequal.records.frame.listing import stage_columns
+from unequal.records.frame.stages import aux_note_of, link_notes_of
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
 

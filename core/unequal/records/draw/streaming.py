@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from unequal.designs.stream import StreamedSample, stream
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import InputError
 from unequal.model.inputs.validation import as_whole
 from unequal.model.interfaces.sampler import Sampler
@@ -18,8 +18,8 @@ from unequal.options.declaring import names_in
 from unequal.options.design import DesignOptions, Drawing
 from unequal.records.draw.in_memory import Drawn, refuse_clash
 from unequal.records.format.design_record import RULES_VERSION, StreamNote
-from unequal.records.format.stages import note_of
 from unequal.records.frame import design_columns, identifiers
+from unequal.records.frame.stages import note_of
 from unequal.tables import reading
 from unequal.tables.table import Table
 

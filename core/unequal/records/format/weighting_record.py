@@ -21,7 +21,7 @@ from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import WEIGHTING, Record, has_format
 
 FINAL_WEIGHT, REPLICATE_PREFIX = "final_weight", "replicate_weight_"
-#: The real and imaginary parts of a sum over the rows; see `records.weight.fingerprints`.
+#: The real and imaginary parts of a sum over the rows; see `records.format.fingerprints`.
 Fingerprint: TypeAlias = tuple[float, float]
 
 

@@ -22,13 +22,13 @@ from unequal.records.format.description import read_description
 from unequal.records.format.design_record import ADDED_COLUMNS
 from unequal.records.format.weighting_record import WeightingRecord, read_weighting
 from unequal.records.open import numbered_columns
+from unequal.records.open.bypassed import warn_if_bypassed
 from unequal.records.open.outside_sample import Frame, OutsideSample
 from unequal.records.open.outside_table import read_outside
 from unequal.records.open.recorded_sample import RecordedSample
+from unequal.records.open.restoring import WeightedFile, units_of, written_columns
 from unequal.records.open.saved_design import Saved
 from unequal.records.open.stage_columns import columns_of_design
-from unequal.records.weight.bypassed import warn_if_bypassed
-from unequal.records.weight.restoring import WeightedFile, units_of, written_columns
 from unequal.tables import missing_codes, reading, wide
 from unequal.tables.atomic import record_path
 from unequal.tables.columns import is_plain

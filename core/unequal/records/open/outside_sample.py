@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.outside.replicates import ReadReplicates
 from unequal.estimation.outside.sample import external_sample
 from unequal.estimation.outside.units import RowCounts
-from unequal.estimation.outside.weights import warn_of_missing_stage
+from unequal.estimation.replicates.supplied import ReadReplicates
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.selection import Need, Stage
+from unequal.estimation.selection.given_weights import warn_of_missing_stage
+from unequal.estimation.selection.stages import Need, Stage
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.model.inputs.validation import Floats
 from unequal.options.declaring import names_in, part

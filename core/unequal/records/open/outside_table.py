@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from unequal.estimation.outside.replicate_scales import check_options
+from unequal.estimation.replicates.scales import check_options
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.options.declaring import changed
@@ -18,7 +18,7 @@ from unequal.records.open import numbered_columns
 from unequal.records.open.stage_columns import columns_by_stage, columns_of_design
 from unequal.tables import reading, wide
 from unequal.tables.table import Table
-from unequal.tables.wide import Choice, Wide
+from unequal.tables.wide import Kept, Wide
 
 #: Ends each part of an identifier, so that 1 and 23 differ from 12 and 3.
 _END_OF_PART = "\x1f"
@@ -57,7 +57,7 @@ def read_outside(
     needed = [*wanted, *columns_of_design(options), *(ours for ours, _ in identifiers)]
     prefix = None if options.replicate_file else options.replicate_columns
 
-    def choose(head: Table) -> Choice:
+    def choose(head: Table) -> Kept:
         may_lack = [options.weight] if options.replicate_file else []
         kept = [
             head.column(name).name for name in needed if head.find(name) or name not in may_lack
@@ -65,7 +65,7 @@ def read_outside(
         counts = options.population_size
         kept += filter(None, [head.find(counts)] if isinstance(counts, str) else [])
         # The first column is where a row of totals has its label.
-        return Choice([head.frame.columns[0], *kept], _candidates(head, prefix, options))
+        return Kept([head.frame.columns[0], *kept], _candidates(head, prefix, options))
 
     if whole:
         table = reading.load(path, needed, how)
@@ -99,9 +99,9 @@ def _joined(
     ours, theirs = zip(*map(_sides, options.replicate_id), strict=True)
     weight = [] if table.find(str(options.weight)) else [str(options.weight)]
 
-    def choose(head: Table) -> Choice:
+    def choose(head: Table) -> Kept:
         names = _candidates(head, options.replicate_columns, options)
-        return Choice([head.column(name).name for name in [*theirs, *weight]], names)
+        return Kept([head.column(name).name for name in [*theirs, *weight]], names)
 
     # One source writes text and numbers alike in both files, but may lay them out differently.
     spelling = Reading(encoding=how.encoding, decimal=how.decimal)

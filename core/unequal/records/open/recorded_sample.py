@@ -11,7 +11,7 @@ from unequal.designs.design import Design
 from unequal.designs.multistage.level import Level
 from unequal.designs.multistage.stages import Stages
 from unequal.estimation.samples.sample import sample_of
-from unequal.estimation.samples.selection import Need, Selection, Stage
+from unequal.estimation.selection.stages import Need, Selection, Stage
 from unequal.model import limits
 from unequal.model.errors import UnsupportedError, warn
 from unequal.model.inputs.validation import Floats
@@ -19,8 +19,8 @@ from unequal.options.reading import Reading
 from unequal.records.format import digests
 from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import Record, find_frame, read_record
-from unequal.records.format.stages import recorded_selection, stage_in_frame
 from unequal.records.frame import design_columns, recorded_frame
+from unequal.records.frame.stages import recorded_selection, stage_in_frame
 from unequal.records.open.sample_file import Returned, doubt_about, read_sample
 from unequal.tables.atomic import record_path
 

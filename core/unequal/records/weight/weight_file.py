@@ -20,6 +20,7 @@ from unequal.options.stored import validated
 from unequal.options.weighting import Adjusting, Weighting
 from unequal.records.draw.draw_file import check_sample_output
 from unequal.records.draw.saving import as_lines
+from unequal.records.format import fingerprints
 from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import Record, moved, versions
 from unequal.records.format.weighting_record import (
@@ -30,10 +31,11 @@ from unequal.records.format.weighting_record import (
     WeightingRecord,
     replicate_columns,
 )
+from unequal.records.open import restoring
 from unequal.records.open.any_sample import Source, check_design, codes_in, open_file
 from unequal.records.open.outside_sample import OutsideSample, stated_counts
 from unequal.records.open.recorded_sample import RecordedSample
-from unequal.records.weight import fingerprints, recorded_steps, restoring, statuses, targets
+from unequal.records.steps import recorded_steps, statuses, targets
 from unequal.registry.lookup import registry
 from unequal.tables import missing_codes, reading, writing
 from unequal.tables.atomic import record_path, write_files

@@ -9,8 +9,8 @@ from unequal.model.errors import InputError
 from unequal.options.estimate import Estimating
 from unequal.records.format.weighting_record import replicate_columns
 from unequal.records.open import any_sample
-from unequal.records.weight import recorded_steps
-from unequal.records.weight.restoring import WeightedFile, same
+from unequal.records.open.restoring import WeightedFile, same
+from unequal.records.steps import recorded_steps
 
 
 def weighting_differences(path: Path, request: Estimating) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.domains import Domains
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.interval import Interval

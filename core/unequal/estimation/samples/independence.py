@@ -7,8 +7,8 @@ import numpy as np
 
 from unequal.estimation.comparisons.hypotheses import TestResult, rao_scott
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.second import together
-from unequal.estimation.samples.variables import categories_in
+from unequal.estimation.statistics.second import together
+from unequal.estimation.statistics.variables import categories_in
 from unequal.estimation.variance.choosing import source_for
 from unequal.model.domains import Domains
 from unequal.model.inputs.validation import Values, as_mask, check_length

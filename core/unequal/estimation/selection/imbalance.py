@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import UnsupportedError
 from unequal.model.rows import Rows
 

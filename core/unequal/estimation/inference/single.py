@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.inference import infer, infer_indicators
-from unequal.estimation.intervals.data import Request
+from unequal.estimation.inference.inferring import infer, infer_indicators
+from unequal.estimation.inference.interval_data import Request
+from unequal.estimation.inference.reservations import of_points, reservations
 from unequal.estimation.intervals.ranges import check_ranges, limits_from
 from unequal.estimation.results.estimates import Distribution, Estimate, Estimates
-from unequal.estimation.results.reservations import of_points, reservations
-from unequal.estimation.samples.call import Call
-from unequal.estimation.samples.second import with_second
-from unequal.estimation.samples.variables import number_in
 from unequal.estimation.shortcuts import dispatch
+from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
+from unequal.estimation.statistics.second import with_second
+from unequal.estimation.statistics.variables import number_in
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains

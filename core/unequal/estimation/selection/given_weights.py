@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.validation import Floats, Values, as_finite, frozen
 

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from unequal.estimation.samples.links import Link
+from unequal.estimation.selection.links import Link
 from unequal.model.domains import Domains
 from unequal.model.grouping import ascending, places_in_runs, runs
 from unequal.model.inputs.auxiliary import Auxiliary

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unequal.estimation.samples.selection import Selection
+from unequal.estimation.selection.stages import Selection
 from unequal.model.errors import InputError, warn
 from unequal.model.grouping import differs_within, distinct
 from unequal.model.inputs.columns import as_crossed_labels

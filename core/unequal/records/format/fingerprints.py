@@ -52,14 +52,14 @@ _MOMENT = re.compile(r"-?[0-9]{1,11}\.[0-9]{6} s")
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class Circle:
     """A point on the unit circle for each row, and how far saving again may move one."""
 
     values: NDArray[np.complex128]
     slack: float = _ARITHMETIC
 
-    def __mul__(self, other: "Points") -> "Points":
-        return Points(self.values * other.values, self.slack + other.slack)
+    def __mul__(self, other: "Circle") -> "Circle":
+        return Circle(self.values * other.values, self.slack + other.slack)
 
     @property
     def fingerprint(self) -> Fingerprint:
@@ -77,7 +77,7 @@ class Points:
         return abs(complex(*self.fingerprint) - complex(*recorded)) <= slack
 
 
-def of_column(table: Table, name: str, *, as_numbers: bool) -> Points:
+def of_column(table: Table, name: str, *, as_numbers: bool) -> Circle:
     """Give a column's points. Cells go by value, so 007 is 7 and TRUE is 1."""
     salt = _hash(name)  # so that two columns cannot trade their cells unseen
     try:
@@ -91,20 +91,20 @@ def of_column(table: Table, name: str, *, as_numbers: bool) -> Points:
         codes = np.where(np.isfinite(numbers), codes, _hashes(words))
     angles = _scattered(codes ^ np.uint64(salt))
     if not as_numbers:
-        return Points(np.exp(1j * angles))
+        return Circle(np.exp(1j * angles))
     smooth = np.isfinite(numbers) & (numbers != 0)
     angles[smooth] = _smooth_angles(numbers[smooth], salt)
-    return Points(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
+    return Circle(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
 
 
-def of_replicates(matrix: Floats) -> Points:
+def of_replicates(matrix: Floats) -> Circle:
     """Give a point for all of a row's replicate weights, each counted by its own multiple."""
     multiples = 1 + _scattered(np.arange(len(matrix), dtype=np.uint64))
     combined = np.zeros(matrix.shape[1])
     for multiple, replicate in zip(multiples, matrix, strict=True):
         combined += multiple * abs(replicate)
     angles = _FASTEST_TURN * np.log(np.where(combined > 0, combined, 1))
-    return Points(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
+    return Circle(np.exp(1j * angles), _FASTEST_TURN * _SAVED_PRECISION)
 
 
 def _hash(text: str) -> int:
@@ -147,7 +147,7 @@ class Anchors:
     table: Table
     units: Sequence[str] | None
     notes: list[AnchorNote]
-    _points: dict[int, Points | None] = field(default_factory=dict)
+    _points: dict[int, Circle | None] = field(default_factory=dict)
 
     @classmethod
     def choose(cls, table: Table, units: Sequence[str] | None, ignored: Iterable[str]) -> "Anchors":
@@ -167,7 +167,7 @@ class Anchors:
             )
         return cls(table, units, notes)
 
-    def points(self, index: int) -> Points | None:
+    def points(self, index: int) -> Circle | None:
         """Give an anchor's points; None if it has been dropped or edited, as users are free to."""
         if index not in self._points:
             note, points = self.notes[index], None
@@ -188,12 +188,12 @@ class Anchors:
         """Whether some anchor that is as it was tells every row from every other."""
         return any(note.identifies and self.points(k) for k, note in enumerate(self.notes))
 
-    def fingerprints(self, points: Points) -> list[Fingerprint]:
+    def fingerprints(self, points: Circle) -> list[Fingerprint]:
         """Tie a column to each of the anchors just chosen."""
         anchors = filter(None, map(self.points, range(len(self.notes))))
         return [(points * anchor).fingerprint for anchor in anchors]
 
-    def moved_against(self, points: Points, recorded: Sequence[Fingerprint]) -> list[str]:
+    def moved_against(self, points: Circle, recorded: Sequence[Fingerprint]) -> list[str]:
         """Name the anchors against which a column's cells have moved; none if they are in place.
 
         An anchor that identifies the rows can clear a column, since it is then some other anchor
@@ -213,9 +213,9 @@ class Anchors:
         return moved
 
 
-def _of_units(units: Sequence[str]) -> Points:
+def _of_units(units: Sequence[str]) -> Circle:
     codes = np.fromiter(map(_hash, units), dtype=np.uint64, count=len(units))
-    return Points(np.exp(1j * _scattered(codes)))
+    return Circle(np.exp(1j * _scattered(codes)))
 
 
 def _is_plain(table: Table, name: str) -> bool:
@@ -276,5 +276,5 @@ def changes(table: Table, ties: TiesNote, anchors: Anchors) -> Changes:
     return Changes(edited, moved, _product(points, len(table)).gives(ties.together))
 
 
-def _product(points: Iterable[Points], rows: int) -> Points:
-    return reduce(mul, points, Points(np.ones(rows, dtype=np.complex128)))
+def _product(points: Iterable[Circle], rows: int) -> Circle:
+    return reduce(mul, points, Circle(np.ones(rows, dtype=np.complex128)))

@@ -11,23 +11,15 @@ from unequal.estimation.comparisons import figures
 from unequal.estimation.comparisons.compared import Trace, Traces
 from unequal.estimation.comparisons.hypotheses import TestResult, rao_scott
 from unequal.estimation.comparisons.table import EstimateTable
-from unequal.estimation.inference import infer, infer_indicators
+from unequal.estimation.inference.inferring import infer, infer_indicators
+from unequal.estimation.inference.interval_data import Request
+from unequal.estimation.inference.reservations import of_points, reservations
 from unequal.estimation.intervals.calling import applies, interval_of_table
-from unequal.estimation.intervals.data import Request
 from unequal.estimation.intervals.leverage import WithLeverage
 from unequal.estimation.intervals.ranges import check_ranges, limits_from, passes_zero
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.results.reservations import of_points, reservations
 from unequal.estimation.results.table_rows import Block, tidy
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.second import second_from, with_second
-from unequal.estimation.samples.variables import (
-    categories_in,
-    cells_in,
-    column_in,
-    domains_of,
-    number_in,
-)
 from unequal.estimation.statistics.choosing import (
     USUAL_SHARE,
     check_columns,
@@ -36,6 +28,14 @@ from unequal.estimation.statistics.choosing import (
 )
 from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
 from unequal.estimation.statistics.indicators import Categories, Points
+from unequal.estimation.statistics.second import second_from, with_second
+from unequal.estimation.statistics.variables import (
+    categories_in,
+    cells_in,
+    column_in,
+    domains_of,
+    number_in,
+)
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unequal.estimation.outside.replicate_doubts import doubt_of_method, doubt_of_units
-from unequal.estimation.outside.replicate_scales import scale_of
+from unequal.estimation.replicates.doubts import doubt_of_method, doubt_of_units
+from unequal.estimation.replicates.scales import scale_of
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.validation import Floats, Values, as_floats, frozen, reject
 from unequal.model.interfaces.pairs import row_slices

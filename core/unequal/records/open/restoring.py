@@ -14,6 +14,7 @@ from unequal.model.inputs.validation import Floats, Mask, frozen
 from unequal.model.progress import tracked
 from unequal.options.declaring import names_in
 from unequal.options.outside import OutsideOptions
+from unequal.records.format import fingerprints
 from unequal.records.format.weighting_record import (
     FINAL_WEIGHT,
     ReplicatesNote,
@@ -26,7 +27,7 @@ from unequal.records.open.outside_sample import column_of_counts
 from unequal.records.open.recorded_sample import RecordedSample
 from unequal.records.open.sample_file import MismatchError
 from unequal.records.open.stage_columns import columns_of_design
-from unequal.records.weight import fingerprints, recorded_steps
+from unequal.records.steps import recorded_steps
 from unequal.tables.table import Table
 from unequal.weighting.weights import ReplicateWeights
 

@@ -14,7 +14,7 @@ from unequal.model.interfaces.estimator import Estimator
 from unequal.options.declaring import Choice
 from unequal.records.format.weighting_record import StepNote
 from unequal.records.frame.counts import labels_of
-from unequal.records.weight import statuses
+from unequal.records.steps import statuses
 from unequal.registry.lookup import registry
 from unequal.tables.missing_codes import without_codes
 from unequal.tables.table import Table

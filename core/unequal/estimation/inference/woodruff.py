@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.estimation.inference.interval_data import Request, TermsData, variances_of
 from unequal.estimation.intervals.calling import ends
-from unequal.estimation.intervals.data import Request, TermsData, variances_of
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.choosing import statistic_for
 from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.samples.variables import ReadCategories, categories_in, number_in
+from unequal.estimation.statistics.variables import ReadCategories, categories_in, number_in
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
 from unequal.model.inputs.auxiliary import holds_categories, named_columns

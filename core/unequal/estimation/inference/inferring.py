@@ -4,9 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from unequal.estimation.inference.interval_data import (
+    EstimatesData,
+    Request,
+    TermsData,
+    variances_of,
+)
+from unequal.estimation.inference.woodruff import woodruff
 from unequal.estimation.intervals.calling import NeedsEntries, df_used, ends, verdicts
-from unequal.estimation.intervals.data import EstimatesData, Request, TermsData, variances_of
-from unequal.estimation.intervals.woodruff import woodruff
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate

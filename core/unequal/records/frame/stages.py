@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from unequal.designs.multistage.level import Level
 from unequal.designs.stream import streamed_stage
-from unequal.estimation.samples.links import Link
-from unequal.estimation.samples.selection import Selection, Stage, StratumFrame
+from unequal.estimation.selection.links import Link
+from unequal.estimation.selection.stages import Selection, Stage, StratumFrame
 from unequal.model.inputs.auxiliary import Auxiliary
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Ints, frozen

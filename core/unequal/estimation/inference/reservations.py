@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from unequal.estimation.intervals.data import Request
+from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate

@@ -8,10 +8,10 @@ from unequal.estimation.comparisons import figures
 from unequal.estimation.comparisons.between_waves import InWave, changes, correlations_of
 from unequal.estimation.comparisons.compared import KEYS, Compared, name_of
 from unequal.estimation.comparisons.table import EstimateTable, by_estimator
-from unequal.estimation.results import single
+from unequal.estimation.inference import single
 from unequal.estimation.results.table_rows import Block, tidy
-from unequal.estimation.samples.links import Link, chance_of_both, fingerprint
 from unequal.estimation.samples.sample import Sample
+from unequal.estimation.selection.links import Link, chance_of_both, fingerprint
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.inputs.validation import Floats, Values

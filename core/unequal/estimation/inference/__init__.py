@@ -1,0 +1,1 @@
+"""From a statistic to its variance, its interval and its warnings."""

@@ -1,0 +1,1 @@
+"""How a sample was selected: its stages, and its links to earlier waves."""
