@@ -61,10 +61,10 @@ class Leverage:
         self.df_lost = np.broadcast_to(lost, selection.stages[0].sample_count)
         #: The sources of the usual variance, if that is not the sample's own, and of the larger.
         self._usual: DesignVariance | None = None
-        self._larger: DesignVariance | None = None
-        if isinstance(source, DesignVariance):
-            self._larger = source.under(enlarged)
-        elif replicates and not (replicates.supplied or replicates.name == JACKKNIFE):
+        self._larger = source.under(enlarged)
+        if self._larger is not None:
+            return
+        if replicates and not (replicates.supplied or replicates.name == JACKKNIFE):
             # These stay near the full sample, so they miss what the formulas miss. Replicates that
             # delete or halve whole units are refitted without them, and need no enlarging.
             stages = tuple(replace(stage, sampler=None) for stage in selection.stages)
@@ -75,7 +75,7 @@ class Leverage:
             self._larger = self._usual.under(enlarged)
 
     def allowance(
-        self, variance: Floats, under: Callable[[DesignVariance], Floats] | None
+        self, variance: Floats, under: Callable[[VarianceSource], Floats] | None
     ) -> Allowance:
         """Give it for some estimates, whose variances `under` another source can be had, or not."""
         if self._larger is None or under is None:

@@ -64,8 +64,11 @@ class DesignVariance(VarianceSource):
         self.layers = with_response(layers_of(self.selection, covering), self.weights)
         self.lonely = LonelyPolicy(self.layers, self.weights, lonely)
 
+    @property
+    def has_lonely_units(self) -> bool:
+        return self.lonely.applies
+
     def under(self, weights: Weights) -> "DesignVariance":
-        """Give the same estimator and policy, for the same weights with other linear terms."""
         other = copy(self)  # which starts with nothing worked out
         other.weights = weights
         return other

@@ -43,6 +43,15 @@ class VarianceSource(Memo, ABC):
     def of_statistic(self, component: Component) -> Variances:
         """Give the variance of a statistic."""
 
+    @property
+    def has_lonely_units(self) -> bool:
+        """Whether an estimator applies the policy for lonely strata. Replicates have their own."""
+        return False
+
+    def under(self, weights: Weights) -> "VarianceSource | None":
+        """Give this source for the same weights with other linear terms; None if it uses none."""
+        return None
+
     def reservations(self, domains: Domains) -> dict[int, str]:
         """Say what a reader should know of the variances in some domains."""
         return {}
