@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 from unequal.model.inputs.validation import Floats, Ints, frozen
 
 
-class Predictor(NamedTuple):
+class _Column(NamedTuple):
+    name: str
+    values: NDArray[Any]
+    categories: tuple[str, ...] | None = None
+
+
+class Predictor(_Column):
     """One of the columns from which a model predicts y.
 
     Attributes
@@ -17,7 +23,11 @@ class Predictor(NamedTuple):
     values : ndarray of shape (n,)
         Each row's number; or for categories, its index into `categories`. It is read-only.
     categories : tuple of str, or None
-        Those that occur in any domain, in order. None for a column of numbers.
+        Those that occur in any domain, in the column's own order. They are value labels, where
+        a file has any. None for a column of numbers.
+    codes : tuple of str, or None
+        The file's own code for each category, if the categories are labels. It is no part of the
+        tuple, which unpacks as `name, values, categories`.
 
     Examples
     --------
@@ -26,19 +36,32 @@ class Predictor(NamedTuple):
     ['m', 'f', 'm']
     """
 
-    name: str
-    values: NDArray[Any]
-    categories: tuple[str, ...] | None = None
+    codes: tuple[str, ...] | None = None
+
+    def __new__(
+        cls,
+        name: str,
+        values: NDArray[Any],
+        categories: tuple[str, ...] | None = None,
+        codes: tuple[str, ...] | None = None,
+    ) -> "Predictor":
+        predictor = super().__new__(cls, name, values, categories)
+        predictor.codes = codes
+        return predictor
 
 
 class Predictors:
     """Stands in the place of a second variable, and like one, takes an index of rows."""
 
     def __init__(self, columns: list[Predictor]) -> None:
-        self.columns = tuple(each._replace(values=frozen(each.values)) for each in columns)
+        self.columns = tuple(_with_values(each, frozen(each.values)) for each in columns)
 
     def __getitem__(self, rows: Ints) -> "Predictors":
-        return Predictors([each._replace(values=each.values[rows]) for each in self.columns])
+        return Predictors([_with_values(each, each.values[rows]) for each in self.columns])
+
+
+def _with_values(predictor: Predictor, values: NDArray[Any]) -> Predictor:
+    return Predictor(predictor.name, values, predictor.categories, predictor.codes)
 
 
 #: What a statistic gets beside y.

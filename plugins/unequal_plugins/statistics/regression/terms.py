@@ -78,8 +78,8 @@ def _reference_levels(predictors: Sequence[uq.Predictor], reference: Reference) 
         if name not in places:
             offered = f"Those are {listed(list(places))}." if places else "It has none."
             raise uq.InputError(
-                f"`reference` names {name!r}, which is not a column of categories in `x`. "
-                + offered,
+                f"The option 'reference' names {name!r}, which is not a column of categories in "
+                f"`x`. {offered}",
                 "reference",
             )
         levels[places[name]] = _place_of(level, predictors[places[name]])
@@ -95,8 +95,8 @@ def _as_mapping(reference: Reference) -> Mapping[str, Level]:
         name, equals, level = (part.strip() for part in pair.partition("="))
         if not equals or name in levels:
             raise uq.InputError(
-                f"`reference` is {reference!r}. Give COLUMN=LEVEL once for a column, with commas "
-                "between columns, as in 'region=north,sex=f'.",
+                f"The option 'reference' is {reference!r}. Give COLUMN=LEVEL once for a column, "
+                "with commas between columns, as in 'region=north,sex=f'.",
                 "reference",
             )
         levels[name] = level
@@ -104,17 +104,27 @@ def _as_mapping(reference: Reference) -> Mapping[str, Level]:
 
 
 def _place_of(level: Level, predictor: uq.Predictor) -> int:
-    categories, spellings = predictor.categories or (), [str(level)]
-    if isinstance(level, bool):
-        spellings.append(str(level).lower())
-    elif isinstance(level, float) and level.is_integer():
+    """Find a level among the categories, or else their codes; as it is, or else in any case."""
+    categories, codes = predictor.categories or (), predictor.codes or ()
+    spellings = [str(level)]
+    if isinstance(level, float) and level.is_integer():
         spellings.append(str(int(level)))
-    for spelling in spellings:
-        if spelling in categories:
-            return categories.index(spelling)
+    for fold in (str, str.casefold):
+        wanted = {fold(spelling) for spelling in spellings}
+        for names in (categories, codes):
+            places = [place for place, name in enumerate(names) if fold(name) in wanted]
+            if len(places) == 1:
+                return places[0]
+            if places:
+                raise uq.InputError(
+                    f"The option 'reference' names the level {str(level)!r} of {predictor.name!r}, "
+                    f"which could be any of {listed([categories[place] for place in places])}.",
+                    "reference",
+                )
+    coded = f", with the codes {listed(codes)}" if codes else ""
     raise uq.InputError(
-        f"`reference` names the level {str(level)!r} of {predictor.name!r}, whose categories are "
-        f"{listed(categories)}.",
+        f"The option 'reference' names the level {str(level)!r} of {predictor.name!r}, whose "
+        f"categories are {listed(categories)}{coded}.",
         "reference",
     )
 
@@ -217,7 +227,7 @@ class ModelMatrix:
                 other = f"{name}={categories[has_weight[column].argmax()]}"
                 raise uq.InputError(
                     f"No unit with weight has the reference level {categories[base]!r} of the "
-                    f"column {name!r}. Set the option `reference` to another, such as {other!r}.",
+                    f"column {name!r}. Set the option 'reference' to another, such as {other!r}.",
                     "x",
                 )
         return np.flatnonzero(
