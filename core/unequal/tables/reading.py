@@ -25,7 +25,7 @@ from unequal.options.stored import validated
 from unequal.registry.lookup import registry
 from unequal.tables import delimited, sheets, statistical, typed
 from unequal.tables.columns import text_cells, whole_where_possible
-from unequal.tables.table import Table
+from unequal.tables.table import VERSION, Table
 
 STDIN = Path("-")
 _Numeric = Callable[[Table], Collection[str]]
@@ -37,7 +37,7 @@ def chunks(
     options: Reading,
     *,
     whole: bool = False,
-    version: int = 2,
+    version: int = VERSION,
     numeric: _Numeric | None = None,
 ) -> Iterator[Table]:
     """Read text and Parquet piece by piece. `wanted` names help to find the header and sheet.
@@ -107,7 +107,7 @@ def joined(pieces: Sequence[Table]) -> Table:
     return replace(pieces[0], frame=frame, rows=np.concatenate(rows), kinds=kinds)
 
 
-def load(path: Path, wanted: Sequence[str], options: Reading, *, version: int = 2) -> Table:
+def load(path: Path, wanted: Sequence[str], options: Reading, *, version: int = VERSION) -> Table:
     """Read a whole table, which must have a row."""
     with doing(f"Reading {path.name}"):
         table = joined(list(chunks(path, wanted, options, whole=True, version=version)))

@@ -20,6 +20,8 @@ from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded
 from unequal.tables.numbers import Mark, Style
 
+#: Of today's reading.
+VERSION = 3
 #: Matches all text that `spell` may change: not plain ASCII, padded, or with a fraction of zeros.
 _MAY_BE_RESPELT = r"[^ -~]|^ | $|[.,]0+$"
 #: With fewer rows, starting the threads takes longer than the work.
@@ -74,8 +76,8 @@ class Table:
     literal: frozenset[str] = frozenset()
     #: By column, the text that an SPSS or Stata file gives to some of its codes.
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    #: 1 for the reading that design records of version 1 were made under; see `version_1`.
-    version: int = 2
+    #: Of the reading. A design record's frame is read as it was for the draw; see `reading`.
+    version: int = VERSION
     #: Whether to warn when commas are taken to part thousands for want of other evidence.
     warns: bool = True
     #: Whether a cell of single precision is read as the decimal that was typed: 1.3, and not

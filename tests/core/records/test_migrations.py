@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
+from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import Record, read_record
 from unequal.records.format.weighting_record import read_weighting
 
@@ -26,7 +27,7 @@ def stored(stem):
 
 def assert_keeps(record, old):
     """Versions 1 and 2 stated each row's π and labels, which are now derived."""
-    assert record.format_version == 3
+    assert record.format_version == 4
     assert (record.units, record.keys) == (old["units"], old["keys"])
     assert (record.pi.tolist(), record.groups) == (old["pi"], old["strata"])
     units = old.get("stage") or old
@@ -55,9 +56,9 @@ def test_a_record_inside_one_of_weighting_is_migrated(stem):
 
 def test_a_later_record_inside_one_of_weighting_is_refused_by_its_version(tmp_path):
     content = stored(SECOND / "jackknife")
-    content["design"] |= {"format_version": 4, "new": 1}
+    content["design"] |= {"format_version": 5, "new": 1}
     (tmp_path / "w.json").write_text(json.dumps(content))
-    with pytest.raises(uq.InputError, match=r"format_version 4.*Upgrade"):
+    with pytest.raises(uq.InputError, match=r"format_version 5.*Upgrade"):
         read_weighting(tmp_path / "w.json")
 
 
@@ -68,6 +69,24 @@ def test_version_3_opens_and_replays(name):
     assert uq.replay(path)
     rows = pl.read_csv(path)
     sample, data = uq.open_sample(path, ["y"], frame=True)
+    assert sample.total(data["y"]).value == pytest.approx(rows["y"] @ rows["design_weight"], 1e-12)
+
+
+def test_version_3_gets_an_empty_codebook():
+    record = Record.model_validate(stored(DATA / "v3" / "homes"))
+    assert (record.format_version, record.rules_version) == (4, 2)
+    assert record.codebook == record.earlier.codebook == Codebook()
+
+
+def test_version_4_opens_and_replays():
+    path = DATA / "v4" / "sample.csv"
+    assert stored(path)["format_version"] == 4
+    assert uq.replay(path)
+    assert Record.model_validate(stored(path)).codebook == Codebook(
+        value_labels={"region": {"1": "North", "2": "South"}}
+    )
+    rows = pl.read_csv(path)
+    sample, data = uq.open_sample(path, ["y"])
     assert sample.total(data["y"]).value == pytest.approx(rows["y"] @ rows["design_weight"], 1e-12)
 
 

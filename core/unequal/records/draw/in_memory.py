@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from unequal.model.inputs.validation import as_generator
 from unequal.model.interfaces.sampler import Sampler
 from unequal.options.declaring import names_in
 from unequal.options.design import Drawing
+from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import (
     ADDED_COLUMNS,
     RULES_VERSION,
@@ -56,6 +57,8 @@ class Drawn:
     earlier: Record | None = None
     #: Columns of the earlier stages that the sample gets too.
     carried: Sequence[pl.Series] = ()
+    #: What the wave or the stage before knew of the sample's columns.
+    inherited: Codebook = field(default_factory=Codebook)
     #: The whole frame and its design, where it was held in memory.
     frame: Table | None = None
     level: Level | None = None

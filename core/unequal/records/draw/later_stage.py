@@ -13,6 +13,7 @@ from unequal.options.declaring import names_in
 from unequal.options.design import Drawing
 from unequal.options.reading import Reading
 from unequal.records.draw.in_memory import Drawn, draw_stage, gathered, refuse_clash
+from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import Record, Within, moved
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, identifiers, listing
@@ -64,7 +65,23 @@ def draw(
     )
     parent = drawn.sample.selection.units_of_rows[-2]
     assert parent is not None
-    return replace(drawn, carried=listing.carried(drawn.rows, parent, *earlier))
+    carried = listing.carried(drawn.rows, parent, *earlier)
+    # Only these are known to mean what they did: a pupil's `type` need not be a school's.
+    counterparts = {column.name: column.name for column in carried}
+    counterparts |= zip(within.columns, within.earlier_columns, strict=True)
+    if drawn.rows.frame.width < table.frame.width:  # the listing was made from the earlier sample
+        counterparts = {name: name for name in drawn.rows.frame.columns} | counterparts
+    return replace(drawn, carried=carried, inherited=_inherited(earlier, counterparts))
+
+
+def _inherited(earlier: Earlier, counterparts: dict[str, str]) -> Codebook:
+    """Give some columns the labels and orders that their counterparts had at the stage before."""
+    labels, orders = earlier.record.codebook.value_labels, earlier.record.codebook.orders
+    names = [(here, earlier.rows.find(there)) for here, there in counterparts.items()]
+    return Codebook(
+        value_labels={here: labels[there] for here, there in names if there in labels},
+        orders={here: orders[there] for here, there in names if there in orders},
+    )
 
 
 def redraw(path: Path, record: Record) -> Drawn:

@@ -71,7 +71,7 @@ def follow(
     )
     last = old.record.model_copy(update={"past": [], "links": []})
     past = [*stored.past_for(output), found_at(last, old_frame, record_path(output))]
-    marked = replace(drawn, carried=[_statuses(drawn)])
+    marked = replace(drawn, carried=[_statuses(drawn)], inherited=old.record.codebook)
     written = saving.write(marked, output, new_frame, use, saving.History((), past, following))
     return Followed(written, drawn.sample)
 

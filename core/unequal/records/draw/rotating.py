@@ -112,6 +112,7 @@ def _write(
     wave = in_memory.next_wave(level.listed, before, change, record.wave)
     level = design_columns.resized(level, [change])
     drawn = in_memory.gathered(table, record.design, level, wave, record.frame.checksums)
+    drawn = replace(drawn, inherited=record.codebook)
     if change.n is not None:
         statuses = np.where(np.isin(wave.units, wave.joined), "joined", "stayed")
         drawn = replace(drawn, carried=[pl.Series(STATUS_COLUMN, statuses)])

@@ -10,10 +10,12 @@ from pydantic_core import to_json
 
 from unequal.estimation.selection.stages import Stage
 from unequal.model.errors import listing, warn
+from unequal.model.inputs.labels import spell
 from unequal.model.progress import doing
 from unequal.options.declaring import names_in
 from unequal.records.draw.in_memory import Drawn
 from unequal.records.format import digests
+from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import (
     ADDED_COLUMNS,
     RULES_VERSION,
@@ -30,6 +32,7 @@ from unequal.records.frame.listing import stage_columns
 from unequal.records.frame.stages import aux_note_of, link_notes_of
 from unequal.tables import reading, writing
 from unequal.tables.atomic import record_path, write_files
+from unequal.tables.table import Table
 
 #: A longer list is written without spaces, by an encoder that is several times as fast.
 _LONG_LIST = 1000
@@ -66,7 +69,7 @@ def write(
     record = Record(
         **{key: getattr(use, key) for key in Use.model_fields},
         format="unequal.design",
-        format_version=3,
+        format_version=4,
         rules_version=rules_version,
         versions=versions(),
         design=request.model_copy(update={"sampler": None}),
@@ -83,6 +86,7 @@ def write(
         column_digests=by_column,
         as_written=None if request.id else digests.as_written(stored, copied, keys),
         styles=dict(stored.inherited),
+        codebook=_codebook(drawn, stored),
         stream=drawn.stream,
         delimiter=writing.delimiter_for(output),
         stage=drawn.stage,
@@ -94,6 +98,25 @@ def write(
     write_files({output: content, at: _layout(record).encode()})
     _warn_of_lonely_units(stage)
     return record
+
+
+def _codebook(drawn: Drawn, stored: Table) -> Codebook:
+    """Give the frame's labels and orders, and the inherited ones for the columns that have none.
+
+    An inherited order is dropped if the column has since gained a category.
+    """
+    own, inherited = Codebook.of_labels(drawn.rows), drawn.inherited
+    labels = {
+        column: each
+        for name, each in inherited.value_labels.items()
+        if (column := stored.find(name))
+    }
+    orders = {
+        column: order
+        for name, order in inherited.orders.items()
+        if (column := stored.find(name)) and set(stored.texts(column)) <= {"", *map(spell, order)}
+    }
+    return Codebook(value_labels=labels | own.value_labels, orders=orders | own.orders)
 
 
 def _warn_of_lonely_units(stage: Stage) -> None:

@@ -17,6 +17,7 @@ from unequal.options.declaring import FileName, names_in
 from unequal.options.design import Drawing
 from unequal.options.stored import Strict, check_version, from_json
 from unequal.records.format import migrations
+from unequal.records.format.codebook import Codebook
 from unequal.tables.numbers import Style
 
 #: The other formats of a record. That of a weighted sample holds the design's inside it.
@@ -25,7 +26,7 @@ ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
 #: The column that says how each row came into a wave that was followed or resized.
 STATUS_COLUMN = "panel_status"
 #: Of the rules by which a frame is read and a sample allocated. A draw replays by its own.
-RULES_VERSION = 2
+RULES_VERSION = 3
 
 
 class FrameNote(Strict):
@@ -156,7 +157,7 @@ class Record(Use):
     """
 
     format: Literal["unequal.design"]
-    format_version: Literal[3]
+    format_version: Literal[4]
     rules_version: int = Field(ge=1, le=RULES_VERSION)
     versions: dict[str, str]
     design: Drawing
@@ -178,6 +179,8 @@ class Record(Use):
     as_written: str | None = None
     #: For the columns whose missing codes or decimal mark the sample file cannot show.
     styles: dict[str, Style]
+    #: The value labels and the order of categories in the sample's columns.
+    codebook: Codebook = Codebook()
     stream: StreamNote | None
     #: The delimiter of the sample file as it was written.
     delimiter: str | None

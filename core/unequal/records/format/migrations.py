@@ -55,8 +55,13 @@ def _columns_of_labels(record: _Content) -> list[str]:
     return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
+def _from_version_3(content: _Content) -> _Content:
+    """Leave the codebook empty, since version 3 kept no labels."""
+    return content | {"format_version": 4}
+
+
 #: The first takes version 1 to 2, and so on.
-STEPS = (_from_version_1, _from_version_2)
+STEPS = (_from_version_1, _from_version_2, _from_version_3)
 
 
 def to_latest(content: Any) -> Any:
