@@ -5,7 +5,7 @@ from typing import Any
 
 from unequal.cli.display import printable, table
 from unequal.cli.flags import as_flags
-from unequal.estimation.replicates.scales import worded_scale
+from unequal.estimation.replicates.supplied import worded_scale
 from unequal.model.errors import listing
 from unequal.records.describing import Described
 from unequal.weighting import spread

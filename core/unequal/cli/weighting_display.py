@@ -1,7 +1,7 @@
 """Printing what a weighting did."""
 
 from unequal.cli.display import table
-from unequal.estimation.replicates.scales import worded_scale
+from unequal.estimation.replicates.supplied import worded_scale
 from unequal.records.weight.weight_file import Weighted
 from unequal.weighting.spread import kish
 from unequal.weighting.summary import summaries

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from unequal.estimation.intervals.leverage import SUFFIX
-from unequal.estimation.replicates.scales import worded_scale
+from unequal.estimation.replicates.supplied import worded_scale
 from unequal.estimation.samples.sample import Sample
 from unequal.model.interfaces.statistic import explanation_of, is_linear
 from unequal.model.rows import show

@@ -13,8 +13,7 @@ from unequal.estimation.outside.units import (
     has_one_for_each_row,
     stage_from_rows,
 )
-from unequal.estimation.replicates.scales import check_options
-from unequal.estimation.replicates.supplied import given_replicates
+from unequal.estimation.replicates.supplied import check_options, given_replicates
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.selection.given_weights import as_weights, warn_of_missing_stage
 from unequal.estimation.selection.stages import Selection, Stage

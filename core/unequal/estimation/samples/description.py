@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from unequal.estimation.replicates.doubts import variation
-from unequal.estimation.replicates.scales import worded_scale
+from unequal.estimation.replicates.supplied import variation, worded_scale
 from unequal.estimation.selection.stages import Selection, Stage
 from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.layers import layers_of

@@ -9,8 +9,8 @@ import numpy as np
 
 from unequal.estimation.inference import single
 from unequal.estimation.intervals.calling import interval_for
-from unequal.estimation.replicates.doubts import warn_of_hidden_correction
 from unequal.estimation.replicates.making import from_estimator, jackknife
+from unequal.estimation.replicates.supplied import warn_of_hidden_correction
 from unequal.estimation.results.estimates import Distribution, Estimate
 from unequal.estimation.samples.description import describe
 from unequal.estimation.selection.imbalance import imbalance_of

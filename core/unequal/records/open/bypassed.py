@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unequal.estimation.replicates.scales import scale_of, worded_scale
+from unequal.estimation.replicates.supplied import scale_of, worded_scale
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.validation import Floats
 from unequal.options.outside import OutsideOptions

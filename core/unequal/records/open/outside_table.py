@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from unequal.estimation.replicates.scales import check_options
+from unequal.estimation.replicates.supplied import check_options
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.options.declaring import changed
