@@ -51,7 +51,7 @@ class ReplicateVariance(VarianceSource):
 
     def squares(self, blocks: Iterable[Floats]) -> Floats:
         """Give the scaled sum of squares, from θ_r - θ as (..., a few replicates, estimates)."""
-        scales, first = self._replicates.supplied, 0
+        scales, first = self._replicates.scales, 0
         squares = sums = plain_sums = np.zeros(())
         for block in blocks:
             of_block = scales[first : first + block.shape[-2]]
@@ -66,7 +66,7 @@ class ReplicateVariance(VarianceSource):
 
     def products(self, deviations: Floats) -> Floats:
         """Give the like sums of products for every two estimates, from all their θ_r - θ."""
-        scales = self._replicates.supplied
+        scales = self._replicates.scales
         deviations, scales = deviations[scales > 0], scales[scales > 0]
         if self._replicates.about_mean:
             deviations = deviations - deviations.mean(axis=0)

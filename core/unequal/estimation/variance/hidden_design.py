@@ -92,7 +92,7 @@ class HiddenUnits:
         assert weights.replicates.supplied
         self.domains = domains.bare()
         self._design, self._final = weights.design, weights.final
-        self._supplied, self._scales = weights.replicates.supplied, weights.replicates.supplied
+        self._supplied, self._scales = weights.replicates.supplied, weights.replicates.scales
         self._matrix = weights.replicates.weights
         self.pi: Floats = np.broadcast_to(NEGLIGIBLE, len(domains.rows))
 
