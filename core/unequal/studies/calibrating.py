@@ -1,6 +1,6 @@
 """A calibration that a study makes in each of its samples, to the population's own sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,9 @@ from unequal.model.errors import ConvergenceError, InputError, UnsupportedError
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints, check_length
 from unequal.model.interfaces.calibration import Calibration
-from unequal.weighting.calibrating import InEachSample
-from unequal.weighting.capping import calibration_step
+from unequal.weighting.caps import Bounds, calibration_step
+from unequal.weighting.leverage import Units
+from unequal.weighting.steps import Back, Moved, WeightingStep
 from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
 from unequal.weighting.weights import Weights
 
@@ -22,7 +23,7 @@ class StudyCalibration:
 
     method: Calibration
     variables: Sequence[Numeric | Margin]
-    weight_bounds: Sequence[float | str | None] | None = None
+    weight_bounds: Bounds | None = None
 
     @classmethod
     def of(
@@ -31,7 +32,7 @@ class StudyCalibration:
         margins: dict[str, Labels],
         totals: dict[str, Floats],
         size: int,
-        weight_bounds: Sequence[float | str | None] | None,
+        weight_bounds: Bounds | None,
     ) -> "StudyCalibration":
         """Sum the targets. Without a margin, the number of units is one too."""
         variables: list[Numeric | Margin] = (
@@ -73,3 +74,39 @@ def _at(variable: Numeric | Margin, units: Ints) -> Numeric | Margin:
     if isinstance(variable, Numeric):
         return variable._replace(values=variable.values[units])
     return variable._replace(labels=Labels(variable.labels.codes[units], variable.labels.names))
+
+
+class InEachSample(WeightingStep):
+    """A calibration that was made in each sample of a batch, on that sample's rows."""
+
+    is_calibration = True
+
+    def __init__(self, before: Floats, parts: Sequence[tuple[Ints, WeightingStep]]) -> None:
+        self.before, self._parts, self.factor = before, parts, np.ones(len(before))
+        self.ties = np.full(len(before), -1)
+        for sample, (rows, step) in enumerate(parts):
+            self.factor[rows], self.ties[rows] = step.factor, sample
+
+    def back(self, terms: Floats) -> Back:
+        under_design = np.empty(terms.shape)
+        for rows, step in self._parts:
+            alone = Weights(step.before, (step,))
+            under_design[..., rows] = alone.traced(terms[..., rows]).terms
+        return Back(under_design)
+
+    def again(self, moved: Moved) -> Floats:
+        made, times = np.empty(len(self.before)), moved.times
+        for rows, step in self._parts:
+            made[rows] = step.again(Moved(moved.weights[rows], times[rows]))
+        return made
+
+    def summary(self) -> None:
+        """Give none: a study reports on all of its samples together."""
+
+    def sentences(self) -> Iterator[str]:
+        yield "Each sample was calibrated to the population's own sums."
+
+    def with_leverage(self, units: Units) -> tuple[WeightingStep, Floats]:
+        allowed = [(rows, *step.with_leverage(units.take(rows))) for rows, step in self._parts]
+        step = InEachSample(self.before, [(rows, step) for rows, step, _ in allowed])
+        return step, np.concatenate([lost for *_, lost in allowed])

@@ -23,10 +23,11 @@ from unequal.model.inputs.validation import (
 from unequal.model.interfaces.calibration import Calibration
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
-from unequal.weighting.nonresponse import Exclusion, Nonresponse, Scaling
+from unequal.weighting.nonresponse import Nonresponse
+from unequal.weighting.response import ResponseClusters, ResponseStep
 from unequal.weighting.response_calibration import CalibratedResponse
-from unequal.weighting.steps import ResponseClusters, ResponseStep
-from unequal.weighting.targets import labels_at, numbers_at
+from unequal.weighting.scaling import Exclusion, Scaling
+from unequal.weighting.targets import column_names, labels_at, numbers_at
 from unequal.weighting.weights import Weights
 
 #: With fewer respondents, the variance within a class is a fifth too small, or worse.
@@ -75,11 +76,11 @@ class ResponseModel:
     """What the chance of responding depends on. Each variable has a value for every row."""
 
     classes: Labels | None
+    class_columns: list[str]  #: none if the classes came without names
     margins: dict[str, Labels]
     numbers: dict[str, Floats]
     method: Calibration | None  #: None if there are only classes
     clusters: ResponseClusters | None
-    counts_clusters: bool  #: once each, and not by their rows
 
     @classmethod
     def read(
@@ -98,6 +99,7 @@ class ResponseModel:
             raise InputError("No unit is eligible.", "eligible")
         if counts_clusters and not clusters:
             raise InputError("`count_clusters` goes with `cluster`.", "count_clusters")
+        clusters = clusters._replace(counted_once=counts_clusters) if clusters else None
 
         def labels(name: str, columns: list[Values]) -> Labels:
             at_rows, codes = labels_at(name, columns, rows, size), np.zeros(size, dtype=np.int64)
@@ -112,15 +114,15 @@ class ResponseModel:
         if not (categories or numbers):
             if method is not None:
                 raise InputError("A `method` of adjusting goes with `margins` or `x`.", "method")
-            return cls(crossed, {}, {}, None, clusters, counts_clusters)
+            return cls(crossed, column_names(classes), {}, {}, None, clusters)
         chosen = registry().find(
             Calibration, method or catalogue.default("calibration_of_response")
         )
-        return cls(crossed, categories, numbers, chosen, clusters, counts_clusters)
+        return cls(crossed, column_names(classes), categories, numbers, chosen, clusters)
 
     def applied(self, weights: Weights, responded: Mask, eligible: Mask) -> Weights:
         """Let those that responded stand for all the eligible rows."""
-        if not (self.clusters and self.counts_clusters):
+        if not (self.clusters and self.clusters.counted_once):
             return weights.then(self._step(weights.final, responded, eligible))
         # For the adjustment alone, a cluster's rows share one weight among them.
         shares = self.clusters.shares(eligible)
@@ -138,10 +140,16 @@ class ResponseModel:
             self._refuse_divided_clusters(self.clusters.of_row, responded, eligible)
         if self.method is None:
             classes = self.classes or Labels(np.zeros(len(before), dtype=np.int64), ("",))
-            return Nonresponse(before, responded, eligible, classes, self.clusters)
-        margins = ({"the classes": self.classes} if self.classes else {}) | self.margins
-        variables = (margins, self.numbers, self.method, self.clusters)
-        return CalibratedResponse(before, responded, eligible, *variables)
+            return Nonresponse(
+                before, responded, eligible, classes, self.clusters, self.class_columns
+            )
+        margins, names = self.margins, [*self.margins, *self.numbers]
+        if self.classes:
+            margins = {"the classes": self.classes} | margins
+            names.insert(0, " × ".join(self.class_columns) or "the classes")
+        return CalibratedResponse(
+            before, responded, eligible, margins, self.numbers, self.method, self.clusters, names
+        )
 
     def _refuse_divided_clusters(self, cluster: Ints, responded: Mask, eligible: Mask) -> None:
         rows = np.flatnonzero(eligible)
@@ -175,7 +183,7 @@ def adjusted(weights: Weights, statuses: Statuses, model: ResponseModel) -> Weig
     if not taking_part.any():
         raise InputError("No unit is eligible.", "eligible")
     weights = model.applied(weights, responded, taking_part)
-    if not model.counts_clusters and any(map(_lacks_rows, weights.responses[steps:])):
+    if any(map(_lacks_rows, weights.responses[steps:])):
         warn(
             "Each cluster that did not respond has only one row, and so counts for less than one "
             "that did. The weights then come out too small. List all its units; or set "
@@ -195,7 +203,9 @@ def adjusted(weights: Weights, statuses: Statuses, model: ResponseModel) -> Weig
 def _lacks_rows(step: ResponseStep) -> bool:
     """Say whether a single row seems to stand for each cluster that did not respond."""
     refused = step.eligible & ~step.responded
-    if not step.clusters or not refused.any() or (step.shares[refused] < 1).any():
+    if not step.clusters or step.clusters.counted_once:
+        return False
+    if not refused.any() or (step.shares[refused] < 1).any():
         return False
     shares = step.shares[step.responded]
     chance = ((shares == 1).sum() / shares.sum()) ** refused.sum()

@@ -7,37 +7,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.model.errors import Advice, InputError, warn
+from unequal.model.errors import InputError, warn
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.columns import columns_of
 from unequal.model.inputs.validation import Floats, Ints, Values, as_between
 from unequal.model.interfaces.calibration import Calibration
-from unequal.weighting.capping import calibration_step
+from unequal.weighting.calibrating import EqualWithin
+from unequal.weighting.caps import Bounds, calibration_step, trimmed
 from unequal.weighting.margins import reconciled
-from unequal.weighting.nonresponse import Exclusion
-from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets, labels_at, variables_of
+from unequal.weighting.scaling import Exclusion, with_ineligible
+from unequal.weighting.targets import (
+    UNIT_COUNT,
+    Margin,
+    Numeric,
+    Targets,
+    column_names,
+    labels_at,
+    variables_of,
+)
 from unequal.weighting.weights import Weights
 
 #: Nonresponse and gaps in a frame seldom leave an estimate this many times off its target.
 _FURTHEST = 10
 #: Targets that sum to 1 or to 100, to within the second figure, are suspect much sooner.
 _FURTHEST_FROM_SHARES, _ROUNDED_SHARES = 1.5, 0.02
-
-
-def with_ineligible(weights: Weights) -> tuple[Weights, Exclusion | None]:
-    """Undo a last step that set the ineligible rows aside, if there was one."""
-    last = weights.steps[-1] if weights.steps else None
-    if any(isinstance(step, Exclusion) for step in weights.steps[:-1]):
-        raise InputError(
-            "The ineligible units were left out of a later step, so they cannot be counted again. "
-            "Give totals of the eligible units, or calibrate straight after setting them aside.",
-            "count_ineligible",
-        )
-    if not isinstance(last, Exclusion):
-        return weights, None
-    if weights.replicates:
-        raise InputError("Replicates that have lost the ineligible units cannot count them again.")
-    return Weights(weights.design, weights.steps[:-1]), last
 
 
 class Aims(NamedTuple):
@@ -49,10 +42,15 @@ class Aims(NamedTuple):
     unit_count: float | None = None
     scale_margins: bool = False
 
+    @property
+    def are_none(self) -> bool:
+        """Whether there is no target, as in trimming."""
+        return self.x is None and self.totals is None and self.unit_count is None
+
     def targets(self, before: Floats, rows: Ints) -> Targets:
         """Read them at the rows that take part. With none, the weights are to keep their sum."""
         weights, ones = before[rows], np.ones(len(rows))
-        if self.x is None and self.totals is None and self.unit_count is None:
+        if self.are_none:
             own_sum = Targets.of([Numeric(UNIT_COUNT, ones, float(weights.sum()))])
             return replace(own_sum, per_unit=np.ones(1))
         if (self.x is None) != (self.totals is None):
@@ -73,7 +71,7 @@ def calibrated(
     weights: Weights,
     aims: Aims,
     method: Calibration,
-    weight_bounds: Sequence[float | str | None] | None,
+    caps: Bounds | None,
     equal_within: Values,
     count_ineligible: bool,
 ) -> Weights:
@@ -87,15 +85,12 @@ def calibrated(
     # Weights that average 1, as a poll's do, say nothing of the population's size.
     if not (aims.shares and np.isclose(before[rows].mean(), 1, rtol=0.01)):
         _warn_of_another_scale(targets, before[rows])
-    if targets.only_keeps_the_sum and weights.is_calibrated:
-        warn(
-            "Trimming moves the weights off the targets of the earlier calibration. To keep both, "
-            "set `weight_bounds` in that calibration instead.",
-            Advice,
-        )
     if equal_within is not None:
         clusters = _equal_clusters(equal_within, before, rows)
-    weights = weights.then(calibration_step(before, rows, targets, method, clusters, weight_bounds))
+    if aims.are_none and caps:
+        weights = trimmed(weights, rows, targets, method, clusters, caps)
+    else:
+        weights = weights.then(calibration_step(before, rows, targets, method, clusters, caps))
     if negative := int(((weights.final < 0) & (before > 0)).sum()):
         warn(
             f"{negative:,} of the weights are negative, down to {weights.final.min():.5g}. To "
@@ -104,7 +99,7 @@ def calibrated(
     return weights.then(Exclusion(weights.final, exclusion.kept)) if exclusion else weights
 
 
-def _equal_clusters(equal_within: Values, weights: Floats, rows: Ints) -> Clusters:
+def _equal_clusters(equal_within: Values, weights: Floats, rows: Ints) -> EqualWithin:
     """Read the clusters within which some rows are to keep one weight, and check that they have."""
     columns = columns_of("equal_within", equal_within)
     labels = labels_at("`equal_within`", columns, rows, len(weights))
@@ -119,7 +114,7 @@ def _equal_clusters(equal_within: Values, weights: Floats, rows: Ints) -> Cluste
             "are reused, add the strata.",
             "equal_within",
         )
-    return clusters
+    return EqualWithin(clusters, column_names(equal_within))
 
 
 def _warn_of_another_scale(targets: Targets, weights: Floats) -> None:

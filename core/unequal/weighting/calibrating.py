@@ -1,9 +1,10 @@
 """Calibration, as a step of weighting."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from unequal.model.grouping import sum_by
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.calibration import Calibration
+from unequal.model.rows import show
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 from unequal.weighting.leverage import Units, leverages
@@ -19,9 +21,10 @@ from unequal.weighting.maps import TermMap
 from unequal.weighting.offsets import without_offsets
 from unequal.weighting.regression import Regression, dense
 from unequal.weighting.solving import Limits, Solution
-from unequal.weighting.steps import Moved, WeightingStep
+from unequal.weighting.steps import Back, BackMaps, Moved, WeightingStep
+from unequal.weighting.summary import Summary, factor_range
 from unequal.weighting.targets import Targets
-from unequal.weighting.weights import Weights
+from unequal.weighting.wording import joined, with_options
 
 #: Residuals this small, beside their terms, have lost digits; and this small, they have none left.
 _NEARLY_ALL, _ONLY_ROUNDING = 1e-4, 1e-14
@@ -48,11 +51,20 @@ def calibration_for(
     return registry().find(Calibration, chosen, bounds=bounds, **options)
 
 
+class EqualWithin(NamedTuple):
+    """Clusters whose rows are to keep one weight, and any names of the columns that gave them."""
+
+    clusters: Clusters
+    columns: Sequence[str]
+
+
 class Calibrated(WeightingStep):
-    """The weights of some `rows` meet the targets. Factors are equal within any `clusters`.
+    """The weights of some `rows` meet the targets. Factors may be `equal_within` clusters.
 
     Where the number of units is the weights' own sum, it stays as uncertain as it was.
     """
+
+    _title = "Calibration"
 
     def __init__(
         self,
@@ -60,10 +72,11 @@ class Calibrated(WeightingStep):
         rows: Ints,
         targets: Targets,
         method: Calibration,
-        clusters: Clusters | None = None,
+        equal_within: EqualWithin | None = None,
     ) -> None:
         self.before, self.rows, self.targets = before, rows, targets
-        self.method, self._clusters = method, clusters
+        self.method, self._equal_within = method, equal_within
+        self._clusters = equal_within.clusters if equal_within else None
         self.rank, self.is_calibration = len(targets.totals), not targets.only_keeps_the_sum
         self.ties = np.full(len(before), -1)
         self.ties[rows] = 0
@@ -78,9 +91,9 @@ class Calibrated(WeightingStep):
     def _solved(self, weights: Floats) -> Solution:
         return Solution(self.method, self._fitted, weights)
 
-    def linearise(self, terms: Floats) -> Floats:
+    def back(self, terms: Floats) -> Back:
         given = self._taking_part(terms).reshape(-1, len(self.rows))
-        return self._linearised(given, self._residuals(given)).reshape(terms.shape)
+        return Back(self._linearised(given, self._residuals(given)).reshape(terms.shape))
 
     def _linearised(self, terms: Floats, residuals: Floats) -> Floats:
         """Give the new terms of all rows, overwriting the residuals of those that take part."""
@@ -115,10 +128,10 @@ class Calibrated(WeightingStep):
         sums = parts.sum(axis=1)
         return np.where(abs(sums) < _MET_TO * abs(parts).sum(axis=1), 0.0, sums)
 
-    def as_map(self) -> TermMap:
+    def maps(self) -> BackMaps:
         scaled = self._residual_map().times(self._of_all(self._of_residual, 0))
         of_sum = np.outer(self._fitted.rates, self.ties >= 0)
-        return scaled._replace(fits=scaled.fits - of_sum)
+        return BackMaps(scaled._replace(fits=scaled.fits - of_sum))
 
     def _residual_map(self) -> TermMap:
         fitted, given = (dense(each.matrix) for each in (self._fitted, self._conditioned))
@@ -133,6 +146,11 @@ class Calibrated(WeightingStep):
         step = copy(self)
         step._of_residual = allowed.factors
         return step, np.array([allowed.df_lost])
+
+    def with_fixed_targets(self) -> WeightingStep:
+        step = copy(self)
+        step._fitted = replace(self._fitted, per_unit=None)
+        return step
 
     def again(self, moved: Moved) -> Floats:
         before = self._taking_part(moved.weights)
@@ -162,6 +180,33 @@ class Calibrated(WeightingStep):
         if usual.any():
             made[usual] = self.at_once(moved.take(usual))
         return made
+
+    def summary(self) -> Summary:
+        targets, weights, factor = self.targets, self.before[self.rows], self.factor[self.rows]
+        sums = (targets.totals, weights @ targets.matrix, (weights * factor) @ targets.matrix)
+        rows = [
+            [name, category or "", *(show(float(each)) for each in figures)]
+            for (name, category), *figures in zip(targets.names, *sums, strict=True)
+        ]
+        headings = ["Variable", "Category", "Target", "Before", "After"]
+        return Summary(self._title, list(self._remarks()), headings, rows, text=2)
+
+    def _remarks(self) -> Iterator[str]:
+        yield f"Calibration by {self.method.name}: {factor_range(self.factor[self.rows])}."
+        if self.targets.per_unit is not None:
+            yield "The targets were shares, and the number of units is the weights' own sum."
+
+    def sentences(self) -> Iterator[str]:
+        method = with_options(self.method.name, self.method.options.model_dump(mode="json"))
+        equal = ""
+        if self._equal_within:
+            equal = f", and kept equal within {joined(self._equal_within.columns) or 'clusters'}"
+        yield (
+            f"The weights were calibrated by the method {method} to the population's "
+            f"{joined(self.targets.as_given)}{equal}."
+        )
+        if self.targets.were_scaled:
+            yield "The margins were first scaled to one number of units."
 
     def _limits(self, moved: Moved) -> Limits | None:
         """Give any limits on the rows' factors in some replicates."""
@@ -201,27 +246,3 @@ class Calibrated(WeightingStep):
         shares = weights / np.where(total == 0, 1, total)
         mean = csr_array((shares, (clusters.of_row, np.arange(len(weights)))))
         return replace(self._conditioned, matrix=(mean @ self._conditioned.matrix)[clusters.of_row])
-
-
-class InEachSample(WeightingStep):
-    """A calibration that was made in each sample of a batch, on that sample's rows."""
-
-    is_calibration = True
-
-    def __init__(self, before: Floats, parts: Sequence[tuple[Ints, WeightingStep]]) -> None:
-        self.before, self._parts, self.factor = before, parts, np.ones(len(before))
-        self.ties = np.full(len(before), -1)
-        for sample, (rows, step) in enumerate(parts):
-            self.factor[rows], self.ties[rows] = step.factor, sample
-
-    def linearise(self, terms: Floats) -> Floats:
-        under_design = np.empty(terms.shape)
-        for rows, step in self._parts:
-            alone = Weights(step.before, (step,))
-            under_design[..., rows] = alone.traced(terms[..., rows]).terms
-        return under_design
-
-    def with_leverage(self, units: Units) -> tuple[WeightingStep, Floats]:
-        allowed = [(rows, *step.with_leverage(units.take(rows))) for rows, step in self._parts]
-        step = InEachSample(self.before, [(rows, step) for rows, step, _ in allowed])
-        return step, np.concatenate([lost for *_, lost in allowed])

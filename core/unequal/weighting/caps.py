@@ -1,22 +1,34 @@
-"""Caps on the weights themselves, and the tightest ones under which the targets can be met."""
+"""Caps on the weights: calibrating or trimming within them, and the tightest that can be met."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from unequal.model.errors import InputError
-from unequal.model.inputs.validation import Floats, Mask
+from unequal.model.errors import Advice, InputError, warn
+from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.progress import doing
+from unequal.model.rows import show
+from unequal.weighting.calibrating import Calibrated, EqualWithin
+from unequal.weighting.maps import TermMap
+from unequal.weighting.margins import unit_count
 from unequal.weighting.solving import CapsError, Limits, Solution
+from unequal.weighting.steps import Back, BackMaps, Moved
+from unequal.weighting.summary import factor_range
 from unequal.weighting.targets import Targets
+from unequal.weighting.weights import Weights
+from unequal.weighting.wording import counted
 
 #: The tightest caps are given to so many digits, and sought to a tenth of the last.
 _DIGITS = 4
 #: A weight this near to a cap, relatively, sits at it.
 _AT_A_CAP = 1e-9
+
+#: Caps as a caller gives them. Each is an amount, a multiple of the mean such as "5x", or None.
+Bounds: TypeAlias = Sequence[float | str | None]
 
 
 class Caps(NamedTuple):
@@ -29,7 +41,7 @@ class Caps(NamedTuple):
     multiples: tuple[bool, bool] = (False, False)
 
     @classmethod
-    def of(cls, bounds: Sequence[float | str | None], mean: float) -> "Caps":
+    def of(cls, bounds: Bounds, mean: float) -> "Caps":
         """Turn any multiples of the mean weight, such as "5x", into amounts."""
         low, high = (
             end if each is None else float(each[:-1]) * mean if isinstance(each, str) else each
@@ -77,7 +89,161 @@ class Caps(NamedTuple):
         return f"at least {low}" if math.isinf(self.high) else f"from {low} to {high}"
 
 
-def solution_within(caps: Caps, method: Calibration, targets: Targets, weights: Floats) -> Solution:
+def calibration_step(
+    before: Floats,
+    rows: Ints,
+    targets: Targets,
+    method: Calibration,
+    equal_within: EqualWithin | None,
+    bounds: Bounds | None,
+) -> Calibrated:
+    """Calibrate some rows, within caps if there are any."""
+    if bounds is None:
+        return Calibrated(before, rows, targets, method, equal_within)
+    return Capped(before, rows, targets, method, equal_within, bounds)
+
+
+def trimmed(
+    weights: Weights,
+    rows: Ints,
+    own_sum: Targets,
+    method: Calibration,
+    equal_within: EqualWithin | None,
+    bounds: Bounds,
+) -> Weights:
+    """Cut the weights of some rows to caps, and keep their sum."""
+    if weights.is_calibrated:
+        warn(
+            "Trimming moves the weights off the targets of the earlier calibration. To keep both, "
+            "set `weight_bounds` in that calibration instead.",
+            Advice,
+        )
+    step = Trimmed(weights.final, rows, own_sum, method, equal_within, bounds)
+    step.undoes_targets = weights.is_calibrated
+    return weights.then(step)
+
+
+class Capped(Calibrated):
+    """A calibration whose weights are cut to some caps.
+
+    A row at a cap has that weight whatever the earlier steps gave it. So it cannot help to meet a
+    target, and its residual reaches the estimate directly, not through those steps.
+
+    A cap that is a multiple of the mean weight varies from sample to sample: with the number of
+    rows, and unless the targets fix it, with the sum of their weights.
+    """
+
+    def __init__(
+        self,
+        before: Floats,
+        rows: Ints,
+        targets: Targets,
+        method: Calibration,
+        equal_within: EqualWithin | None,
+        bounds: Bounds,
+    ) -> None:
+        weights, known = before[rows], unit_count(targets)
+        self._has_weight, self._sum = weights != 0, known or float(weights.sum())
+        self._sum_is_random = known is None or targets.per_unit is not None
+        self._count = int(self._has_weight.sum())
+        self.caps = Caps.of(bounds, self._sum / self._count)
+        super().__init__(before, rows, targets, method, equal_within)
+        self._at_a_cap = self._solution.slopes == 0
+        self._of_residual = np.where(self._at_a_cap, 0, self._of_residual)
+        #: Each row's weight if it is at a cap; and if that cap moves with the mean weight.
+        self._fixed = np.where(self._at_a_cap, weights * self._solution.factors, 0)
+        self._moving = self._fixed * self.caps.moves_at(self._fixed)
+
+    def _solved(self, weights: Floats) -> Solution:
+        return _solution_within(self.caps, self.method, self._fitted, weights)
+
+    @property
+    def at_caps(self) -> tuple[int, int]:
+        """The numbers of weights at the lower cap and at the upper."""
+        return self.caps.counts(self._taking_part(self.before * self.factor)[self._has_weight])
+
+    @cached_property
+    def _regression_weights(self) -> Floats:
+        return np.where(self._at_a_cap, 0.0, self._taking_part(self.before))
+
+    def _of_sum(self, terms: Floats, residuals: Floats) -> Floats:
+        of_caps: Floats = residuals @ self._moving / self._sum * self._sum_is_random
+        return super()._of_sum(terms, residuals) + of_caps
+
+    def back(self, terms: Floats) -> Back:
+        given = self._taking_part(terms).reshape(-1, len(self.rows))
+        residuals = self._residuals(given)
+        of_count = np.outer(residuals @ self._moving, self._has_weight / self._count)
+        direct = self._of_all(residuals * self._fixed - of_count, 0)
+        under_old = self._linearised(given, residuals)
+        return Back(under_old.reshape(terms.shape), direct.reshape(terms.shape))
+
+    def maps(self) -> BackMaps:
+        residuals = self._residual_map()
+        of_sum = self._of_mean(np.full(len(self.rows), self._sum_is_random / self._sum))
+        of_count = self._of_mean(self._has_weight / -self._count)
+        direct = residuals.then(of_count._replace(diagonal=self._of_all(self._fixed, 0)))
+        return BackMaps(super().maps().terms.plus(residuals.then(of_sum)), direct)
+
+    def _of_mean(self, shares: Floats) -> TermMap:
+        """Take residuals to their sum under the caps that move, times each row's share."""
+        sums, fits = (self._of_all(each, 0)[None] for each in (self._moving, -shares))
+        return TermMap(np.zeros(len(self.before)), sums, fits)
+
+    def _limits(self, moved: Moved) -> Limits:
+        """A row that counts twice in a replicate is two rows, each of which has the caps."""
+        weights, times = self._taking_part(moved.weights), self._taking_part(moved.times)
+        total = weights.sum(axis=-1) if self._sum_is_random else self._sum
+        with np.errstate(all="ignore"):
+            mean = total / (times @ self._has_weight)
+            return self.caps.limits(np.where(times == 0, 0, weights / times), mean[..., None])
+
+    def _remarks(self) -> Iterator[str]:
+        yield from super()._remarks()
+        yield self._remark_on_caps()
+
+    def _remark_on_caps(self) -> str:
+        ends = zip(self.at_caps, ("lower", "upper"), (self.caps.low, self.caps.high), strict=True)
+        at = [
+            f"{count:,} at the {which} cap of {show(float(cap))}"
+            for count, which, cap in ends
+            if math.isfinite(cap)
+        ]
+        return f"Of {self._count:,} weights: {', and '.join(at)}."
+
+    def sentences(self) -> Iterator[str]:
+        yield from super().sentences()
+        yield self._sentence_on_caps()
+
+    def _sentence_on_caps(self) -> str:
+        at_a_cap = counted(sum(self.at_caps), "weight sits", "weights sit")
+        return f"Each weight had to be {self.caps.worded()}, and {at_a_cap} at a cap."
+
+    def figures(self) -> dict[str, Any]:
+        return {"at_caps": list(self.at_caps)}
+
+
+class Trimmed(Capped):
+    """Weights that are cut to caps, and whose one target is their own sum."""
+
+    _title = "Trimming"
+    #: Whether it follows a calibration, whose targets then no longer hold.
+    undoes_targets = False
+
+    def _remarks(self) -> Iterator[str]:
+        yield f"Trimming, which keeps the weights' sum: {factor_range(self.factor[self.rows])}."
+        yield self._remark_on_caps()
+
+    def sentences(self) -> Iterator[str]:
+        yield "The weights were trimmed, and kept their sum."
+        yield self._sentence_on_caps()
+        if self.undoes_targets:
+            yield "That moved them off the earlier targets."
+
+
+def _solution_within(
+    caps: Caps, method: Calibration, targets: Targets, weights: Floats
+) -> Solution:
     """Meet the targets within some caps, or name the tightest caps that would allow it."""
     # Where the targets cannot be met even without caps, this raises the reason.
     uncapped = Solution(method, targets, weights)

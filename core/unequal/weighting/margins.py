@@ -10,7 +10,8 @@ from unequal.model.errors import Advice, InputError, listing, warn
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Floats
 from unequal.weighting.regression import Regression
-from unequal.weighting.targets import Margin, Numeric, Targets
+from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
+from unequal.weighting.wording import counted
 
 _Variable = Numeric | Margin
 #: Sums that differ by less, relatively, are the same; and by less than the second, as good as that.
@@ -51,6 +52,8 @@ def reconciled(
             Advice,
         )
     targets = _consistent(Targets.of(scaled), weights, variables, shares)
+    as_given = [_worded(each, are_shares=each.name in shares) for each in variables]
+    targets = replace(targets, as_given=as_given, were_scaled=scale)
     if first or not shares:
         return targets
     of_margins = np.array([category is not None for _, category in targets.names])
@@ -65,6 +68,15 @@ def unit_count(targets: Targets) -> float | None:
         if targets.matrix[:, [column]].min() == targets.matrix[:, [column]].max() == 1:
             return float(targets.totals[column])
     return None
+
+
+def _worded(variable: _Variable, *, are_shares: bool) -> str:
+    if isinstance(variable, Numeric):
+        what = "number of units" if variable.name == UNIT_COUNT else f"total of {variable.name}"
+        return f"{what} ({variable.total:,.10g})"
+    categories = counted(len(variable.totals), "category", "categories")
+    kind = "shares" if are_shares else "counts"
+    return f"{kind} by {variable.name.replace(CROSSING, ' × ')} ({categories})"
 
 
 def _counts_units(variable: _Variable) -> bool:

@@ -1,5 +1,6 @@
-"""Nonresponse in weighting classes, and rows that turned out not to be eligible."""
+"""Nonresponse in weighting classes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Mask
-from unequal.weighting.maps import TermMap
-from unequal.weighting.steps import Moved, ResponseClusters, ResponseStep, WeightingStep
+from unequal.weighting.response import ResponseClusters, ResponseStep
+from unequal.weighting.steps import Moved
+from unequal.weighting.wording import counted, joined
 
 
 class Nonresponse(ResponseStep):
@@ -26,7 +28,9 @@ class Nonresponse(ResponseStep):
         eligible: Mask,
         classes: Labels,
         clusters: ResponseClusters | None = None,
+        class_columns: Sequence[str] = (),
     ) -> None:
+        self._class_columns = class_columns
         self.before, self.classes, self.eligible = before, classes, eligible
         self.responded, self.clusters, self.groups = responded & eligible, clusters, {"": classes}
         self.factor = self._factor(before, self.responded.astype(float))
@@ -35,37 +39,39 @@ class Nonresponse(ResponseStep):
         tied = self.eligible & has_nonresponse[classes.codes]
         self.ties = np.where(tied, classes.codes.astype(np.int64), -1)
 
-    def linearise(self, terms: Floats) -> Floats:
-        mean = self._mean(terms)
-        return np.where(self.ties >= 0, mean + self.factor * (terms - mean), terms)
+    def _predicted(self, terms: Floats) -> Floats:
+        """Give each row the weighted mean of its class's respondents."""
+        weights = self.before * self.responded
+        total = self.by_class(weights)
+        means = self.by_class(weights * terms) / np.where(total > 0, total, 1)
+        return means.take(self.classes.codes, axis=-1)
 
-    def as_map(self) -> TermMap:
-        return self._less_the_mean(self.factor, (self.factor - 1) * self.eligible)
-
-    def residual_map(self) -> TermMap:
-        responded = self.responded.astype(float)
-        return self._less_the_mean(responded, responded)
-
-    def _less_the_mean(self, of_term: Floats, of_mean: Floats) -> TermMap:
+    def _prediction(self) -> tuple[Floats, Floats]:
         members = self.classes.codes == np.arange(self.rank)[:, None]
         weights = members * (self.before * self.responded)
         total = weights.sum(axis=1, keepdims=True)
-        return TermMap(of_term, weights / np.where(total > 0, total, 1), members * of_mean)
+        return weights / np.where(total > 0, total, 1), members & self.eligible
 
-    def residuals(self, terms: Floats) -> Floats:
-        return np.where(self.responded, terms - self._mean(terms), 0)
+    def _how_adjusted(self) -> str:
+        count = len(np.unique(self.classes.codes[self.eligible]))
+        where = f"within {counted(count, 'class', 'classes')}"
+        if self._class_columns:
+            where += f" formed by {joined(self._class_columns)}"
+        elif count == 1:
+            where = "in one class for the whole sample"
+        return f"The respondents took on the weight of the nonrespondents, {where}."
 
     def again(self, moved: Moved) -> Floats:
         response = np.ones(len(self.before)) if moved.response is None else moved.response
         return moved.weights * self._factor(moved.weights, response * self.responded)
 
     def at_once(self, moved: Moved) -> Floats:
-        weights, counted = moved.weights, moved.responding * self.responded
-        whole, responding = self.by_class(weights * self.eligible), self.by_class(counted)
+        weights, answered = moved.weights, moved.responding * self.responded
+        whole, responding = self.by_class(weights * self.eligible), self.by_class(answered)
         ratio = whole / np.where(responding > 0, responding, 1)
         ratio[(whole > 0) & (responding <= 0)] = np.nan
-        counted *= ratio.take(self.classes.codes, axis=-1)
-        return np.where(self.eligible, counted, weights)
+        answered *= ratio.take(self.classes.codes, axis=-1)
+        return np.where(self.eligible, answered, weights)
 
     def by_class(self, values: NDArray[Any]) -> Floats:
         """Sum a value for each row, by class."""
@@ -84,36 +90,3 @@ class Nonresponse(ResponseStep):
             )
         ratio = whole / np.where(responding > 0, responding, 1)
         return np.where(self.eligible, counts * ratio[self.classes.codes], 1.0)
-
-    def _mean(self, terms: Floats) -> Floats:
-        """Give each row the weighted mean of its class's respondents."""
-        weights = self.before * self.responded
-        total = self.by_class(weights)
-        means = self.by_class(weights * terms) / np.where(total > 0, total, 1)
-        return means.take(self.classes.codes, axis=-1)
-
-
-class Scaling(WeightingStep):
-    """Multiplies each row's weight by a factor that does not depend on the other rows' weights."""
-
-    def __init__(self, before: Floats, factor: Floats) -> None:
-        self.before, self.factor, self.ties = before, factor, np.full(len(before), -1)
-
-    def linearise(self, terms: Floats) -> Floats:
-        return terms * self.factor
-
-    def as_map(self) -> TermMap:
-        return TermMap.scaling(self.factor)
-
-    def again(self, moved: Moved) -> Floats:
-        return moved.weights * self.factor
-
-    at_once = again
-
-
-class Exclusion(Scaling):
-    """Gives weight 0 to the rows that are outside the population of interest."""
-
-    def __init__(self, before: Floats, kept: Mask) -> None:
-        super().__init__(before, kept.astype(float))
-        self.kept = kept

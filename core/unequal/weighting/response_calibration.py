@@ -9,11 +9,12 @@ from unequal.model.errors import ConvergenceError, InputError, listing
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Mask
 from unequal.model.interfaces.calibration import Calibration
-from unequal.weighting.maps import TermMap
 from unequal.weighting.regression import Regression, dense
+from unequal.weighting.response import ResponseClusters, ResponseStep
 from unequal.weighting.solving import Solution
-from unequal.weighting.steps import Moved, ResponseClusters, ResponseStep
+from unequal.weighting.steps import Moved
 from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
+from unequal.weighting.wording import joined
 
 
 class CalibratedResponse(ResponseStep):
@@ -31,9 +32,14 @@ class CalibratedResponse(ResponseStep):
         margins: dict[str, Labels],
         numbers: dict[str, Floats],
         method: Calibration,
-        clusters: ResponseClusters | None = None,
+        clusters: ResponseClusters | None,
+        names: Sequence[str],
     ) -> None:
-        """The variables have a value for every row, which is read only where it is `eligible`."""
+        """The variables have a value for every row, which is read only where it is `eligible`.
+
+        A report calls them by `names`.
+        """
+        self._names, self._by_method = names, f" by {method.name}"
         self.before, self.eligible, self.responded = before, eligible, responded & eligible
         self.clusters, self.groups, self.method = clusters, margins, method
         self._rows, self._respondents = np.flatnonzero(eligible), np.flatnonzero(self.responded)
@@ -86,7 +92,7 @@ class CalibratedResponse(ResponseStep):
                 f"The respondents cannot stand for the whole sample. {error}"
             ) from None
 
-    def _fitted(self, terms: Floats) -> Floats:
+    def _predicted(self, terms: Floats) -> Floats:
         """Give xβ at the eligible rows, and 0 at the others."""
         given = terms[..., self._respondents].reshape(-1, len(self._respondents))
         slopes = self._regression.solve((given * self._weights) @ self._targets.matrix)
@@ -94,26 +100,18 @@ class CalibratedResponse(ResponseStep):
         fitted[..., self._rows] = (slopes @ self._x.T).reshape(*terms.shape[:-1], -1)
         return fitted
 
-    def linearise(self, terms: Floats) -> Floats:
-        fitted = self._fitted(terms)
-        return np.where(self.ties >= 0, fitted + self.factor * (terms - fitted), terms)
-
-    def residuals(self, terms: Floats) -> Floats:
-        return np.where(self.responded, terms - self._fitted(terms), 0)
-
-    def as_map(self) -> TermMap:
-        return self._less_the_fit(self.factor, self.factor - 1)
-
-    def residual_map(self) -> TermMap:
-        responded = self.responded.astype(float)
-        return self._less_the_fit(responded, responded)
-
-    def _less_the_fit(self, of_term: Floats, of_fit: Floats) -> TermMap:
+    def _prediction(self) -> tuple[Floats, Floats]:
         sums, fits = np.zeros((2, self.rank, len(self.before)))
         weighted = dense(self._targets.matrix) * self._weights[:, None]
         sums[:, self._respondents] = self._regression.solve(weighted).T
         fits[:, self._rows] = dense(self._x).T
-        return TermMap(of_term, sums, fits * of_fit)
+        return sums, fits
+
+    def _how_adjusted(self) -> str:
+        return (
+            f"The respondents were calibrated to the whole sample on {joined(self._names)}, by the "
+            f"method {self.method.name}."
+        )
 
     def again(self, moved: Moved) -> Floats:
         weights, counted = moved.weights, moved.responding[..., self._respondents]

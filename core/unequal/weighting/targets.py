@@ -61,6 +61,9 @@ class Targets:
     names: Sequence[tuple[str, str | None]]
     #: If the number of units is the sum of the weights: by how much each total moves with that.
     per_unit: Floats | None = None
+    #: For a report: each variable's targets as they were given, and whether margins were scaled.
+    as_given: Sequence[str] = ()
+    were_scaled: bool = False
 
     @property
     def rates(self) -> Floats:
@@ -216,6 +219,11 @@ def variables_of(x: Values, totals: Any, rows: Ints, size: int) -> list[Numeric 
 
 def _names(x: Values) -> list[Any] | None:
     return list(x) if isinstance(x, Mapping) else list(x.columns) if hasattr(x, "columns") else None
+
+
+def column_names(values: Values) -> list[str]:
+    """Give the names of some columns, if they have any. One may stand for several, crossed."""
+    return [name for each in _names(values) or () for name in str(each).split(CROSSING)]
 
 
 def _total(name: str, total: Any) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from unequal.model.interfaces.population import Memo
 from unequal.model.progress import tracked
 from unequal.weighting.leverage import Units
 from unequal.weighting.maps import TermMap
-from unequal.weighting.steps import Moved, ResponseStep, WeightingStep
+from unequal.weighting.response import ResponseStep, responses_among
+from unequal.weighting.steps import Moved, WeightingStep
 
 JACKKNIFE = "jackknife"
 #: For each stage, each row's probability of being selected at it and at those before.
@@ -66,6 +67,14 @@ class Traced(NamedTuple):
     effects: dict[int, Floats]
 
 
+class TracedMaps(NamedTuple):
+    """`Traced` as matrices."""
+
+    terms: TermMap
+    #: For each step of response: its effects, and the weight of each one's square in the variance.
+    effects: list[tuple[TermMap, Floats]]
+
+
 @dataclass(frozen=True, eq=False)
 class Weights(Memo):
     """The design weights, the steps that have been applied since, and any replicates."""
@@ -101,10 +110,10 @@ class Weights(Memo):
     def is_random(self, pi: Floats) -> Mask:
         """Say which rows' part in an estimate is a matter of chance."""
         random = pi < 1
-        for step in self.steps:  # which carries a row's chance to those that it is tied to
-            random = _with_tied_rows(
-                step, random | (isinstance(step, ResponseStep) & (step.ties >= 0))
-            )
+        for number, step in enumerate(self.steps):
+            if number in self._responses:
+                random |= step.ties >= 0
+            random = _with_tied_rows(step, random)  # a step spreads a row's chance to those
         return random
 
     def reached(self, rows: Ints) -> Mask:
@@ -135,7 +144,15 @@ class Weights(Memo):
     @property
     def responses(self) -> list[ResponseStep]:
         """The steps that make up for nonresponse."""
-        return [step for step in self.steps if isinstance(step, ResponseStep)]
+        return list(self._responses.values())
+
+    @cached_property
+    def _responses(self) -> dict[int, ResponseStep]:
+        return responses_among(self.steps)
+
+    def figures(self) -> dict[str, Any]:
+        """Give what the steps add to the description of a sample. A later step's figure wins."""
+        return {name: each for step in self.steps for name, each in step.figures().items()}
 
     @property
     def has_responding_clusters(self) -> bool:
@@ -152,6 +169,10 @@ class Weights(Memo):
         steps, lost = zip(*(step.with_leverage(units) for step in self.steps), strict=True)
         return Weights(self.design, steps), reduce(np.maximum, lost)
 
+    def with_fixed_targets(self) -> "Weights":
+        """Give the same weights, with the terms that they would have if no target were random."""
+        return Weights(self.design, tuple(step.with_fixed_targets() for step in self.steps))
+
     def then(self, step: WeightingStep) -> "Weights":
         """Add a step, and take it in each replicate too."""
         replicates = self.replicates
@@ -160,8 +181,8 @@ class Weights(Memo):
         if replicates and replicates.supplied:
             made = np.empty(replicates.weights.shape)
             for block in replicate_blocks(len(made), len(self.design), "Weighting replicates"):
-                times = replicates.supplied.weights[block] * self._per_design_weight
-                moved = Moved(replicates.weights[block], times)
+                as_supplied = replicates.supplied.weights[block]
+                moved = Moved(replicates.weights[block], as_supplied, None, self._per_design_weight)
                 made[block] = in_replicates(step, int(block.start), moved)
             replicates = replicates._replace(weights=frozen(made))
         return replace(self, steps=(*self.steps, step), replicates=replicates)
@@ -169,10 +190,9 @@ class Weights(Memo):
     def response_chances(self, pi: ByStage) -> dict[int, tuple[ResponseStep, Floats]]:
         """By its number, give each step of response with each row's probability of reaching it."""
         chances, so_far = {}, np.ones(len(self.design))
-        for number, step in enumerate(self.steps):
-            if isinstance(step, ResponseStep):
-                chances[number] = step, pi[step.clusters.depth if step.clusters else -1] * so_far
-                so_far = so_far * step.probability
+        for number, step in self._responses.items():
+            chances[number] = step, pi[step.clusters.depth if step.clusters else -1] * so_far
+            so_far = so_far * step.probability
         return chances
 
     @cached_property
@@ -183,11 +203,12 @@ class Weights(Memo):
         """Take linear terms back through the steps, last to first, to the design weights."""
         effects, direct = {}, list[Floats]()
         for number, step in reversed(list(enumerate(self.steps))):
-            if isinstance(step, ResponseStep):
-                effects[number] = sum(direct, step.before * step.factor * step.residuals(terms))
-            terms, of_step = step.back(terms)
-            if of_step is not None:
-                direct.append(of_step)
+            back = step.back(terms)
+            if back.effects is not None:  # a row that had not responded would add no direct term
+                effects[number] = sum(direct, back.effects)
+            if back.direct is not None:
+                direct.append(back.direct)
+            terms = back.terms
         return Traced(sum((each * self._per_design_weight for each in direct), terms), effects)
 
     def under_design(self, terms: Floats, pi: ByStage) -> tuple[Floats, Floats | None]:
@@ -201,24 +222,25 @@ class Weights(Memo):
         added = [step.variance(effects[number], chance) for number, (step, chance) in chances]
         return terms, reduce(np.add, added) if added else None
 
-    def maps(self, pi: ByStage) -> tuple[TermMap, list[tuple[TermMap, Floats]]]:
-        """Give `traced` as matrices, each response's with the weights of its squared effects.
+    def maps(self, pi: ByStage) -> TracedMaps | None:
+        """Give `traced` as matrices, if every step offers them.
 
         No step may have had clusters that respond as one.
         """
         so_far, responses, direct = TermMap.scaling(np.ones(len(self.design))), [], list[TermMap]()
         chances = self.response_chances(pi)
         for number, step in reversed(list(enumerate(self.steps))):
-            if isinstance(step, ResponseStep):
-                effects = so_far.then(step.residual_map()).times(step.before * step.factor)
-                responses.append(
-                    (reduce(TermMap.plus, direct, effects), step.spread(chances[number][1]))
-                )
-            if of_step := step.direct_map():
-                direct.append(so_far.then(of_step))
-            so_far = so_far.then(step.as_map())
+            if (maps := step.maps()) is None:
+                return None
+            if maps.effects:
+                response, chance = chances[number]
+                effects = reduce(TermMap.plus, direct, so_far.then(maps.effects))
+                responses.append((effects, response.spread(chance)))
+            if maps.direct:
+                direct.append(so_far.then(maps.direct))
+            so_far = so_far.then(maps.terms)
         direct = [each.times(self._per_design_weight) for each in direct]
-        return reduce(TermMap.plus, direct, so_far), responses
+        return TracedMaps(reduce(TermMap.plus, direct, so_far), responses)
 
 
 def _with_tied_rows(step: WeightingStep, marked: Mask) -> Mask:

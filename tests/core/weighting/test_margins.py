@@ -106,3 +106,14 @@ def test_a_number_of_units_is_doubted_unless_the_weights_average_one():
     assert poll.weights == pytest.approx([2e5, 2e5, 3e5, 3e5])
     with pytest.warns(uq.UnequalWarning, match="Check their unit"):
         uq.external_sample(weights=[250] * 4).calibrate(list("aabb"), **asked)
+
+
+@pytest.mark.parametrize("replicated", [False, True])
+def test_a_count_that_shares_make_exact_under_equal_weights_gets_no_warning(replicated):
+    sample = uq.external_sample(weights=[10] * 12)
+    sample = sample.calibrate(DATA, {"sex": {"f": 60, "m": 40}}, shares=True)
+    sample = sample.replicate(rng=1) if replicated else sample
+    count = sample.total(np.array(DATA["sex"]) == "f")
+    assert (count.se, count.ci) == (0, pytest.approx((72, 72)))
+    with pytest.warns(uq.UnequalWarning, match="no variation"):
+        sample.total(np.zeros(12))

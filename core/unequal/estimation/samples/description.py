@@ -14,7 +14,6 @@ from unequal.estimation.variance.primary import design_df
 from unequal.model.errors import listing
 from unequal.model.inputs.validation import Floats
 from unequal.weighting import spread
-from unequal.weighting.capping import Capped
 from unequal.weighting.weights import Weights
 
 #: With fewer degrees of freedom a standard error is itself uncertain by over a quarter.
@@ -45,7 +44,6 @@ def describe(selection: Selection, weights: Weights, lonely: str) -> dict[str, A
             f"With so few degrees of freedom ({df[0]}), every standard error is itself very "
             "uncertain."
         )
-    capped = [step for step in weights.steps if isinstance(step, Capped)]
     return {
         "rows": len(weights.final),
         "stages": stages,
@@ -53,7 +51,8 @@ def describe(selection: Selection, weights: Weights, lonely: str) -> dict[str, A
         "replicate_scale": np.asarray(replicates.scale).tolist() if replicates else None,
         "df": int(df[0]),
         "weights": spread.figures_of(weights.final),
-        "at_caps": list(capped[-1].at_caps) if capped else None,
+        "at_caps": None,
+        **weights.figures(),
         "concerns": concerns,
     }
 

@@ -7,7 +7,8 @@ from unequal.model.errors import InputError, warn
 from unequal.model.grouping import differs_within, distinct
 from unequal.model.inputs.columns import as_crossed_labels
 from unequal.model.inputs.validation import Ints, Values, check_length
-from unequal.weighting.steps import ResponseClusters, ResponseStep
+from unequal.weighting.response import ResponseClusters, ResponseStep
+from unequal.weighting.targets import column_names
 from unequal.weighting.weights import Weights
 
 #: Whole clusters are taken to have failed to respond if chance explains it less often than this.
@@ -32,7 +33,7 @@ def response_clusters(
             raise InputError(
                 "Adjust for whole clusters before adjusting for the units within them.", "cluster"
             )
-    return clusters
+    return clusters._replace(columns=column_names(cluster))
 
 
 def _placed(codes: Ints, selection: Selection) -> ResponseClusters:

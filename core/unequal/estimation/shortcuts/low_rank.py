@@ -15,6 +15,7 @@ from unequal.estimation.variance.from_design import DesignVariance
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.weighting.maps import TermMap
+from unequal.weighting.weights import TracedMaps
 
 _MOST_MAP_CELLS = 20_000_000  # 160 MB for each matrix
 #: Setting up costs about as much as the plain path takes for two domains to each target or class,
@@ -29,8 +30,13 @@ def after_steps(source: DesignVariance, estimates: int) -> "AfterSteps | None":
     whole, rank = source.selection.whole_samples, sum(step.rank for step in source.weights.steps)
     pays = estimates > 2 * rank + _DOMAINS_TO_SET_UP and rank * len(whole.rows) <= _MOST_MAP_CELLS
     if pays and whole.count == 1 and SumOfForms.serves(source):
-        return source.once(AfterSteps)
+        return source.once(_from_maps)
     return None
+
+
+def _from_maps(source: DesignVariance) -> "AfterSteps | None":
+    maps = source.weights.maps(source.response_pi)
+    return AfterSteps(source, maps) if maps else None
 
 
 class _Squares(NamedTuple):
@@ -100,11 +106,10 @@ class _Part:
 class AfterSteps:
     """The whole variance of one sample, as a `QuadraticForm` under its final weights."""
 
-    def __init__(self, source: DesignVariance) -> None:
-        to_design, responses = source.weights.maps(source.response_pi)
+    def __init__(self, source: DesignVariance, maps: TracedMaps) -> None:
         whole = source.selection.whole_samples
-        self._parts = [_Part(source.once(SumOfForms), to_design, whole)]
-        self._parts += [_Part(_Squares(weight), each, whole) for each, weight in responses]
+        self._parts = [_Part(source.once(SumOfForms), maps.terms, whole)]
+        self._parts += [_Part(_Squares(weight), each, whole) for each, weight in maps.effects]
 
     def variance(self, terms: LinearTerms) -> Rounded:
         return Rounded(*np.sum([part.variance(terms) for part in self._parts], axis=0))

@@ -19,7 +19,7 @@ from unequal.registry.lookup import registry
 from unequal.tables.missing_codes import without_codes
 from unequal.tables.table import Table
 from unequal.weighting.adjusting import Statuses
-from unequal.weighting.applying import with_ineligible
+from unequal.weighting.scaling import with_ineligible
 from unequal.weighting.targets import UNIT_COUNT
 from unequal.weighting.weights import JACKKNIFE
 
@@ -50,13 +50,15 @@ def _adjusted(sample: Sample, table: Table, step: StepNote) -> Sample:
     method, clusters = step.response_calibration, step.response_cluster
     return sample.adjust(
         responded,
-        _labels(table, step.classes, rows, "classes"),
+        _named(step.classes, _labels(table, step.classes, rows, "classes")),
         eligible=eligible,
         unknown=unknown,
         margins={name: _labels(table, [name], rows, name) for name in step.response_margin} or None,
         x={name: _numbers(table, name, rows) for name in step.response_total} or None,
         method=registry().find(Calibration, method.name, **method.options) if method else None,
-        cluster=labels_of(table, clusters, "response_cluster") if clusters else None,
+        cluster=_named(
+            clusters, labels_of(table, clusters, "response_cluster") if clusters else None
+        ),
         count_clusters=step.count_clusters,
     )
 
@@ -94,12 +96,19 @@ def _calibrated(sample: Sample, table: Table, step: StepNote, method: Choice) ->
         variables or None,
         totals or None,
         registry().find(Calibration, method.name, **method.options),
-        equal_within=_labels(table, step.equal_within, rows, "equal_within"),
+        equal_within=_named(
+            step.equal_within, _labels(table, step.equal_within, rows, "equal_within")
+        ),
         count_ineligible=step.count_ineligible,
         weight_bounds=step.weight_bounds,
         shares=[CROSSING.join(each.columns) for each in step.targets if each.as_shares],
         scale_margins=step.scale_margins,
     )
+
+
+def _named(names: list[str], labels: Labels | None) -> dict[str, Labels] | None:
+    """Keep the names of crossed columns with their labels, so that a report can give them."""
+    return {CROSSING.join(names): labels} if labels else None
 
 
 def _numbers(table: Table, name: str, rows: Ints) -> Floats:
