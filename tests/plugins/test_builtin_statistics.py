@@ -160,10 +160,35 @@ def test_gini_at_its_limits():
     assert called("gini", [0, 0, 5], [1, 2, 1])[0] == pytest.approx(0.75)
     assert called("gini", [1, 1e20], [1, 1e-20])[0] == pytest.approx(0.5)
     assert np.isnan(called("gini", [1, 2], [1, -1])[0])
-    with pytest.raises(uq.InputError, match="0 or more, but one is -2"):
-        fitted("gini", [1, -2, 8])
     with pytest.raises(uq.InputError, match="total of `y` is 0"):
         fitted("gini", [0, 0, 0])
+
+
+def test_gini_takes_negative_values_and_says_that_it_can_pass_1():
+    sample = uq.external_sample(weights=np.ones(4))
+    with pytest.warns(uq.UnequalWarning, match="Gini index can pass 1"):
+        gini = sample.estimate("gini", [-2, 4, 8, 10], interval="t")
+    assert gini.value == pytest.approx(0.5)
+    assert gini.ci == pytest.approx((0, 0.5 + 3.182446305284263 * gini.se))
+    assert gini.ci[1] > 1
+    y = Y - 0.9
+    values, terms = called("gini", y, W)
+
+    def definition(w):
+        return w @ np.abs(y - y[:, None]) @ w / (2 * w.sum() * (w @ y))
+
+    assert values[0] == pytest.approx(definition(W))
+    assert values[0] > 1
+    assert_allclose(terms[0], [definition(W + 1e-20j * row).imag * 1e20 for row in np.eye(N)])
+
+
+def test_only_the_domain_with_negative_values_has_a_gini_interval_past_1():
+    rows = {"y": [-2, 4, 8, 10, 0, 0, 1, 30], "g": list("aaaabbbb")}
+    sample = uq.external_sample(weights=np.ones(8))
+    with pytest.warns(uq.UnequalWarning, match="can pass 1") as caught:
+        a, b = uq.tabulate(sample, rows, "y", stat="gini", by="g", interval="t")
+    assert len(caught) == 1
+    assert a["ci_upper"] > 1 == b["ci_upper"]
 
 
 @pytest.mark.parametrize(("stat", "y"), REGRESSIONS.items())
@@ -249,10 +274,6 @@ class TestBothRegressions:
     def test_errors_name_the_column(self, stat, y, x, reference, said):
         with pytest.raises(uq.InputError, match=said):
             fitted(stat, y, x, reference=reference)
-
-    def test_the_reference_level_must_have_weight(self, stat, y):
-        with pytest.raises(uq.InputError, match=r"level 'p' of the column 'g'.*'g=q'"):
-            called(stat, y, W * (GROUP != "p"), X)
 
     def test_a_column_of_identifiers_is_refused(self, stat, y):
         x = {"g": np.tile(GROUP, 10), "id": [f"u{k}" for k in range(600)]}

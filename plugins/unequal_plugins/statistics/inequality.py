@@ -6,7 +6,7 @@ import unequal as uq
 
 
 class Gini(uq.Statistic):
-    """G = ΣΣ w_k w_l |y_k - y_l| / (2 Σw Σwy), for a y that is never negative.
+    """G = ΣΣ w_k w_l |y_k - y_l| / (2 Σw Σwy). It is under 1 unless some y is negative.
 
     Sort y. A gap between neighbours lies between every pair that has one row below it and one
     above, so half the double sum is Σ gap × (weight below) × (weight above). Ties have a gap of 0.
@@ -24,13 +24,12 @@ class Gini(uq.Statistic):
     limits = (0.0, 1.0)
     undefined = "The weights sum to 0, so the Gini index is undefined."
 
+    def wider_limits(self, data: uq.StatisticData) -> tuple[float, float, str] | None:
+        if data.y.min() >= 0:
+            return None
+        return 0.0, np.inf, "Some values are negative, so the Gini index can pass 1."
+
     def value(self, data: uq.StatisticData, weights: uq.Floats) -> float:
-        if (negative := (data.y < 0) & (weights != 0)).any():
-            raise uq.InputError(
-                f"The Gini index needs a `y` of 0 or more, but one is {data.y[negative].min():g}. "
-                "Correct such rows, or leave them out of the domain.",
-                "y",
-            )
         if weights.sum() == 0:
             return np.nan
         shares = weights / weights.sum()

@@ -10,8 +10,8 @@ from scipy import stats
 import definitions
 import unequal as uq
 from random_surveys import Case, PairDifferences
-from unequal.estimation.comparisons import covariance
 from unequal.estimation.shortcuts.dispatch import plain_path
+from unequal.estimation.variance import contrasts as contrasts_module
 from unequal.model.interfaces import pairs
 
 quiet = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
@@ -146,7 +146,7 @@ def test_points_of_a_distribution_function_are_compared_within_it_and_not_across
 def test_small_blocks_change_nothing(survey, monkeypatch):
     table = uq.tabulate(*survey, ["y", "x"], stat="mean", by="g")
     matrix, rows = table.covariance(), table.versus("a")
-    monkeypatch.setattr(covariance, "_ENTRIES_AT_ONCE", 250)
+    monkeypatch.setattr(contrasts_module, "_ENTRIES_AT_ONCE", 250)
     monkeypatch.setattr(pairs, "_BLOCK_CELLS", 50)
     assert table.covariance() == pytest.approx(matrix)
     assert [row["se"] for row in table.versus("a")] == pytest.approx([row["se"] for row in rows])

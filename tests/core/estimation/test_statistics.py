@@ -318,7 +318,7 @@ def test_a_study_has_a_case_for_each_component():
         ({"of_totals": lambda self, a, b: (a / b).sum()}, "Work element by element"),
         ({"of_totals": lambda self, a: a}, "geometric_mean failed: TypeError"),
         ({"gradient": lambda self, a, b: [a]}, "a derivative for each of its 2 totals"),
-        ({"value": lambda self, data, weights: data.y}, r"shape \(60,\) from `<lambda>`"),
+        ({"value": lambda self, data, weights: data.y}, r"shape \(60,\) from <lambda>"),
         ({"inputs": ("y", "z")}, "inputs must be a tuple out of y, x, p"),
         ({"variable": "text"}, "variable must be one of"),
         ({"quantiles": lambda *_: 0}, 'inputs must have "p"'),

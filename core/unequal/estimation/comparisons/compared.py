@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.comparisons.covariance import Contrasts, covariance, of_contrasts
-from unequal.estimation.comparisons.figures import Figures, Origin
+from unequal.estimation.comparisons.figures import Origin
 from unequal.estimation.comparisons.hypotheses import TestResult, wald
 from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.shortcuts import dispatch
+from unequal.estimation.variance.contrasts import Contrasts, Figures
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import Domains, LinearTerms
@@ -70,7 +71,7 @@ class Compared:
         matrix, usable = np.full((len(self.rows),) * 2, np.nan), np.flatnonzero(self._number >= 0)
         if self._figures:
             order = self._number[usable]
-            of_figures = covariance(self.source, self._figures)
+            of_figures = dispatch.covariance(self.source, self._figures)
             matrix[np.ix_(usable, usable)] = of_figures[np.ix_(order, order)]
         return matrix
 
@@ -85,8 +86,8 @@ class Compared:
         }
         usable = np.flatnonzero(~lacking.any(axis=1))
         if self._figures and len(usable):
-            wanted = Contrasts(self._number[rows[usable]], coefficients[usable])
-            variance[usable], of_usable = of_contrasts(self.source, self._figures, wanted)
+            wanted = Contrasts(self._figures, self._number[rows[usable]], coefficients[usable])
+            variance[usable], of_usable = dispatch.of_contrasts(self.source, wanted)
             problems |= {int(usable[index]): reason for index, reason in of_usable.items()}
         errors = np.abs(coefficients) * np.sqrt(np.abs(self._variance[rows]))
         variance[np.abs(variance) < (_NO_ERROR * errors.sum(axis=1)) ** 2] = 0

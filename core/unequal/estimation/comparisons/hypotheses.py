@@ -1,15 +1,15 @@
 """Two F tests: Wald's that differences are 0, and Rao and Scott's of independence."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from unequal.estimation.comparisons.covariance import covariance, of_deviations
-from unequal.estimation.comparisons.figures import Figures, Part
+from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.choosing import statistic_for
 from unequal.estimation.statistics.evaluation import evaluate
-from unequal.estimation.variance.from_replicates import ReplicateVariance
+from unequal.estimation.variance.contrasts import Figures, Part
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model import limits
@@ -143,15 +143,9 @@ def _shares(source: VarianceSource, cells: Domains) -> tuple[Floats, Floats]:
     total = statistic_for(catalogue.default("statistic_for_counts"))
     (counts,) = evaluate(total, cells, source.weights.final, np.ones(len(cells.rows)))
     figures = Figures([Part(counts, np.arange(cells.count), np.ones(cells.count))])
-    shares = counts.value / counts.value.sum()
-    if isinstance(source, ReplicateVariance):
-        again = counts.value + figures.deviations(source)
-        sizes = again.sum(axis=1, keepdims=True)
-        if (np.abs(sizes) <= 1e-12 * abs(counts.value.sum())).any():
-            raise UnsupportedError("Some replicate gives the table no weight, so there is no test.")
-        return shares, of_deviations(source, again / sizes - shares, figures.everyone)
-    slopes = (np.eye(cells.count) - shares[:, None]) / counts.value.sum()
-    return shares, slopes @ covariance(source, figures) @ slopes.T
+    of_totals = partial(dispatch.covariance, source)
+    matrix = source.covariance_of_shares(counts.value, figures, of_totals)
+    return counts.value / counts.value.sum(), matrix
 
 
 def _about_the_mean(count: int) -> Floats:

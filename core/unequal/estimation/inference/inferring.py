@@ -1,6 +1,7 @@
 """From a statistic to its variance and its interval, for a sample, a table and a study alike."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from unequal.estimation.inference.interval_data import (
     TermsData,
     variances_of,
 )
-from unequal.estimation.inference.woodruff import woodruff
+from unequal.estimation.inference.woodruff import Woodruff
 from unequal.estimation.intervals.calling import NeedsEntries, df_used, ends, verdicts
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.shortcuts import dispatch
-from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate
+from unequal.estimation.statistics.evaluation import Component, Limits, OfQuantiles, evaluate
 from unequal.estimation.statistics.indicators import Indicators
 from unequal.estimation.variance.exactness import made_exact
 from unequal.estimation.variance.source import Variances, VarianceSource
@@ -22,23 +23,51 @@ from unequal.model.domains import Domains
 from unequal.model.errors import PluginError
 from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.interfaces.statistic import limits_depend_on_values
 from unequal.model.progress import tracked
+
+
+class WithVariance(NamedTuple):
+    """Some estimates that have their variances, and as yet no intervals."""
+
+    value: Floats
+    variances: Variances
+    n: Ints
+    srs_variance: Floats | None = None  #: None if no design effect is wanted, or there is none
+    exact: Mask | None = None  #: after a calibration, those that it leaves nothing to vary by
+    #: For a quantile. Without it, the interval lies around `value` and rests on `variances`.
+    woodruff: Woodruff | None = None
 
 
 def infer(component: Component, request: Request, *, design_effects: bool = True) -> Estimates:
     """Estimate one figure of a statistic, in each of its domains."""
-    source, evaluation, domains = request.source, component.evaluation, component.domains
-    exact = srs_variance = None
+    figures = with_variance(component, request.source, request.level, design_effects=design_effects)
+    return with_interval(figures, component, request)
+
+
+def with_variance(
+    component: Component, source: VarianceSource, level: float, *, design_effects: bool = True
+) -> WithVariance:
+    """Give a figure its variance in each domain. Only that of a quantile depends on `level`."""
+    evaluation, domains = component.evaluation, component.domains
     if isinstance(evaluation, OfQuantiles):
-        variances, lower, upper, data = woodruff(evaluation, request)
-    else:
-        variances, exact = component.once(_variances, source)  # a study's intervals share them
-        data = TermsData(request, component.value, variances.values, component)
-        lower, upper = ends(request.interval, data)
+        woodruff = Woodruff(evaluation, source, level)
+        return WithVariance(component.value, woodruff.variances(), domains.sizes, woodruff=woodruff)
+    variances, exact = component.once(_variances, source)  # a study's intervals share them
+    srs_variance = None
     if design_effects and evaluation.has_linear_term:
         srs_variance = _srs_variance(source, domains, _spread_of_terms(component))
-    figures = (component.value, variances, (lower, upper), domains.sizes)
-    return _assembled(request, data, *figures, srs_variance, exact)
+    return WithVariance(component.value, variances, domains.sizes, srs_variance, exact)
+
+
+def with_interval(figures: WithVariance, component: Component, request: Request) -> Estimates:
+    """Add the intervals. `component` has the rows and terms, for an interval that asks for any."""
+    if figures.woodruff:
+        bounds, data = figures.woodruff.interval(request)
+    else:
+        data = TermsData(request, figures.value, figures.variances.values, component)
+        bounds = ends(request.interval, data)
+    return _assembled(figures, request, data, bounds, component.evaluation.limits)
 
 
 def infer_indicators(
@@ -78,7 +107,7 @@ def _by_short_cut(
 ) -> tuple[Estimates, Ints] | None:
     """Give all the estimates, and which of them the plain way must give instead."""
     source, domains = request.source, many.domains
-    if "terms" in request.interval.needs:
+    if "terms" in request.interval.needs or limits_depend_on_values(request.statistic):
         return None
     if (summary := dispatch.of_indicators(source, request.statistic, many)) is None:
         return None
@@ -91,16 +120,16 @@ def _by_short_cut(
         return again.variances.values
 
     srs = _srs_variance(source, domains, summary.spread, many.domain) if design_effects else None
+    figures = WithVariance(value, variances, domains.sizes[many.domain], srs)
     try:
         leverage = request.leverage
         allowance = leverage.allowance(variances.values, under) if leverage else None
         data = EstimatesData(request, value, variances.values, domains, many.domain, allowance)
-        figures = (value, variances, ends(request.interval, data), domains.sizes[many.domain])
-        return _assembled(request, data, *figures, srs, None), np.unique(
-            np.concatenate(handed_back)
-        )
+        bounds = ends(request.interval, data)
+        estimates = _assembled(figures, request, data, bounds, request.statistic.limits)
     except NeedsEntries:
         return None
+    return estimates, np.unique(np.concatenate(handed_back))
 
 
 def _variances(component: Component, source: VarianceSource) -> tuple[Variances, Mask | None]:
@@ -113,25 +142,23 @@ def _variances(component: Component, source: VarianceSource) -> tuple[Variances,
 
 
 def _assembled(
+    figures: WithVariance,
     request: Request,
     data: EstimatesData,
-    value: Floats,
-    variances: Variances,
     bounds: tuple[Floats, Floats],
-    n: Ints,
-    srs_variance: Floats | None,
-    exact: Mask | None,
+    limits: Limits | None,
 ) -> Estimates:
-    statistic, (lower, upper) = request.statistic, bounds
+    value, variances, n, srs_variance, exact, _ = figures
+    lower, upper = bounds
     if exact is not None and not request.interval.one_sided:
         lower, upper = np.where(exact, value, lower), np.where(exact, value, upper)
-    if statistic.limits:
-        lower, upper = lower.clip(*statistic.limits), upper.clip(*statistic.limits)
+    if limits:
+        lower, upper = lower.clip(*limits), upper.clip(*limits)
     if request.limits:  # negative weights can put the estimate itself outside them
         least, most = np.fmin(request.limits[0], value), np.fmax(request.limits[1], value)
         lower, upper = lower.clip(least, most), upper.clip(least, most)
     return Estimates(
-        statistic=statistic.name,
+        statistic=request.statistic.name,
         method=request.source.name,
         interval=request.interval.name,
         level=request.level,

@@ -15,6 +15,7 @@ variances have lost their digits, and those are done again by the plain path.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 
 import numpy as np
 
@@ -29,9 +30,11 @@ from unequal.estimation.shortcuts import (
 from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.statistics.indicators import Indicators
+from unequal.estimation.variance.contrasts import Contrasts, Figures
 from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.from_replicates import ReplicateVariance
-from unequal.estimation.variance.source import Variances, VarianceSource
+from unequal.estimation.variance.source import Variances, VarianceSource, refuse_problems
+from unequal.model import limits
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import Statistic, StatisticData
@@ -81,15 +84,29 @@ def of_total(source: VarianceSource, terms: LinearTerms) -> Variances:
     return Variances(quick.values, source.lonely.problems(terms.domains))
 
 
-def covariance(source: DesignVariance, terms: LinearTerms) -> Floats | None:
-    """Give the covariance of the totals of some terms, without a variance for every two."""
-    if not _ALLOWED.get() or source.weights.steps or not centred.SumOfForms.serves(source):
-        return None
-    return source.once(centred.SumOfForms).covariance(terms)
+def of_contrasts(source: VarianceSource, contrasts: Contrasts) -> Variances:
+    """Give `source.of_contrasts`."""
+    return source.of_contrasts(contrasts, partial(of_total, source))
+
+
+def covariance(source: VarianceSource, figures: Figures) -> Floats:
+    """Give `source.covariance`; if it can be, without a variance for every two figures."""
+    what, remedy = "Estimates in a covariance matrix", "Take a slice of the table, or contrasts."
+    limits.refuse_above(limits.COVARIANCE_ROWS, figures.count, what, remedy)
+    may_be_quick = _ALLOWED.get() and not source.weights.steps
+    if may_be_quick and isinstance(source, DesignVariance) and centred.SumOfForms.serves(source):
+        refuse_problems(source.lonely.problems(figures.everyone))
+        if (quick := source.once(centred.SumOfForms).covariance(figures.terms)) is not None:
+            return quick
+    return source.covariance(figures, partial(of_total, source))
 
 
 def of_indicators(
     source: VarianceSource, statistic: Statistic, many: Indicators
 ) -> indicators.Summary | None:
     """Give the values and variances of many indicators, without writing each one out."""
-    return indicators.summarise(source, statistic, many) if _ALLOWED.get() else None
+    if not _ALLOWED.get() or (figures := indicators.two_valued(source, statistic, many)) is None:
+        return None
+    if isinstance(source, ReplicateVariance):
+        return figures.under_replicates(source)
+    return figures.under_design(source) if isinstance(source, DesignVariance) else None

@@ -21,6 +21,7 @@ from unequal.estimation.variance.source import Variances, VarianceSource, for_ea
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.statistic import Statistic, StatisticData, way_of
+from unequal.weighting.weights import Weights
 
 _ROUNDING, _NOTHING = 1e-14, 1e-8
 
@@ -61,36 +62,56 @@ class _TwoSums:
         return np.asarray(outer(self._of_one, ones) + outer(self._of_zero, zeros))
 
 
-def summarise(source: VarianceSource, statistic: Statistic, many: Indicators) -> Summary | None:
-    """Estimate a function of the totals of y alone, if the source leaves a quick way."""
+class TwoValued:
+    """The values of many indicators, and the two linear terms of each."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, function: _TwoSums, many: Indicators, weights: Weights) -> None:
+        self._function, self._many, self._weights = function, many, weights
+        self._w = weights.final[many.domains.rows]
+        ones, zeros = many.sums(self._w)
+        self._value, (at_one, at_zero) = function.value(ones, zeros), function.terms(ones, zeros)
+        # Where y does not vary, the one term that occurs stands for both.
+        marked, unmarked = many.sums(np.ones(len(self._w)))
+        at_one, at_zero = np.where(marked, at_one, at_zero), np.where(unmarked, at_zero, at_one)
+        self._undefined = ~np.isfinite(self._value + at_one + at_zero)
+        at_one[self._undefined] = at_zero[self._undefined] = 0
+        self._at_one, self._at_zero = at_one, at_zero
+        self._spread = ones * zeros / (ones + zeros) * (at_one - at_zero) ** 2
+        self._magnitude = np.abs(ones * at_one) + np.abs(zeros * at_zero)
+
+    @np.errstate(all="ignore")
+    def under_replicates(self, source: ReplicateVariance) -> Summary:
+        """Give the variances from the two sums in each replicate."""
+        many, value = self._many, self._value
+        blocks = source.blocks(many.domains, many.count)
+        squares = source.squares(self._function.value(*many.sums(w)) - value for w in blocks)
+        return self._summary(source.of_squares(squares, value, many.domains, many.domain))
+
+    @np.errstate(all="ignore")
+    def under_design(self, source: DesignVariance) -> Summary | None:
+        """Give them from the two terms, if the estimator leaves a quick way."""
+        many = self._many
+        if (quick := _under_design(source, many, self._at_one, self._at_zero)) is None:
+            return None
+        problems = for_each_estimate(source.lonely.problems(many.domains), many.domain)
+        lightest = np.abs(self._w).min(initial=np.inf) * np.hypot(self._at_one, self._at_zero)
+        values, lost_digits = _judged(quick, lightest)
+        return self._summary(Variances(values, problems), lost_digits)
+
+    def _summary(self, variances: Variances, lost_digits: Mask | bool = False) -> Summary:
+        exact = may_be_exact(self._weights, variances.values, self._magnitude)
+        handed_back = np.flatnonzero(self._undefined | lost_digits | exact)
+        return Summary(self._value, variances, self._spread, handed_back)
+
+
+def two_valued(source: VarianceSource, statistic: Statistic, many: Indicators) -> TwoValued | None:
+    """Evaluate a statistic of many indicators, if it is a function of the totals of y alone."""
     if way_of(type(statistic)) != "of_totals" or statistic.inputs != ("y",):
         return None
-    w = source.weights.final[many.domains.rows]
     with np.errstate(all="ignore"):
         function = _TwoSums(statistic)
-        if not function.is_usable:
-            return None
-        ones, zeros = many.sums(w)
-        value, (at_one, at_zero) = function.value(ones, zeros), function.terms(ones, zeros)
-        # Where y does not vary, the one term that occurs stands for both.
-        marked, unmarked = many.sums(np.ones(len(w)))
-        at_one, at_zero = np.where(marked, at_one, at_zero), np.where(unmarked, at_zero, at_one)
-        doubtful = ~np.isfinite(value + at_one + at_zero)
-        at_one[doubtful] = at_zero[doubtful] = 0
-        spread = ones * zeros / (ones + zeros) * (at_one - at_zero) ** 2
-        if isinstance(source, ReplicateVariance):
-            variances = _under_replicates(source, function, many, value)
-        else:
-            assert isinstance(source, DesignVariance)
-            if (quick := _under_design(source, many, at_one, at_zero)) is None:
-                return None
-            problems = for_each_estimate(source.lonely.problems(many.domains), many.domain)
-            lightest = np.abs(w).min(initial=np.inf) * np.hypot(at_one, at_zero)
-            values, lost = _judged(quick, lightest)
-            variances, doubtful = Variances(values, problems), doubtful | lost
-    magnitude = np.abs(ones * at_one) + np.abs(zeros * at_zero)
-    doubtful |= may_be_exact(source.weights, variances.values, magnitude)
-    return Summary(value, variances, spread, np.flatnonzero(doubtful))
+    return TwoValued(function, many, source.weights) if function.is_usable else None
 
 
 def _judged(quick: Rounded, lightest: Floats) -> tuple[Floats, Mask]:
@@ -103,14 +124,6 @@ def _judged(quick: Rounded, lightest: Floats) -> tuple[Floats, Mask]:
     harmless = rounding < _NOTHING * lightest**2
     values = np.where(harmless & (np.abs(quick.values) < rounding), 0.0, quick.values)
     return values, quick.lost_digits & ~harmless
-
-
-def _under_replicates(
-    source: ReplicateVariance, function: _TwoSums, many: Indicators, value: Floats
-) -> Variances:
-    blocks = source.blocks(many.domains, many.count)
-    squares = source.squares(function.value(*many.sums(w)) - value for w in blocks)
-    return source.of_squares(squares, value, many.domains, many.domain)
 
 
 def _under_design(

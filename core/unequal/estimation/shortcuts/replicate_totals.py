@@ -19,8 +19,7 @@ def variances(source: ReplicateVariance, component: Component) -> Variances | No
         return None
     if count * domains.count * len(evaluation.columns) > _MOST_TOTALS:
         return None
-    squares = evaluation.once(_squares, source)[component.index]
-    return source.of_squares(squares, component.value, domains)
+    return source.of_components(evaluation.once(_squares, source), component)
 
 
 def _squares(evaluation: OfTotals, source: ReplicateVariance) -> Floats:

@@ -15,13 +15,22 @@ from unequal.model.errors import (
     PluginError,
     UnequalError,
     UnsupportedError,
+    warn,
 )
-from unequal.model.inputs.predictors import Predictors, Second
-from unequal.model.inputs.validation import Floats, Ints, Mask, all_finite
+from unequal.model.inputs.predictors import Predictor, Predictors, Second
+from unequal.model.inputs.validation import Floats, Mask, all_finite
 from unequal.model.interfaces.method import guarded, speaks_for
 from unequal.model.interfaces.population import Memo
-from unequal.model.interfaces.statistic import Statistic, StatisticData, way_of
+from unequal.model.interfaces.statistic import (
+    Statistic,
+    StatisticData,
+    limits_depend_on_values,
+    way_of,
+)
 from unequal.model.progress import tracked
+
+#: The least and the greatest value: for all domains, or for each.
+Limits = tuple[float | Floats, float | Floats]
 
 
 class Evaluation(Memo, ABC):
@@ -46,6 +55,27 @@ class Evaluation(Memo, ABC):
         """Whether the variance can be that of a total."""
         return True
 
+    @cached_property
+    def limits(self) -> Limits | None:
+        """What intervals are cut to. It warns if a domain's values widen the statistic's own."""
+        statistic = self.statistic
+        if statistic.limits is None or not limits_depend_on_values(statistic):
+            return statistic.limits
+        least, most = (np.full(self.domains.count, float(end)) for end in statistic.limits)
+        reasons = set()
+        for domain, data in enumerate(self._parts):
+            if data.n and (wider := guarded(statistic, statistic.wider_limits, data)):
+                least[domain], most[domain], reason = wider
+                reasons.add(reason)
+        for reason in sorted(reasons):
+            warn(reason)
+        return least, most
+
+    @property
+    def own_names(self) -> dict[int, tuple[str, ...]]:
+        """The components' names in each domain in which they are not `names`."""
+        return {}
+
     def in_replicates(self, w: Floats) -> Floats:
         """Give the values, as (components, replicates, domains), from a row of weights for each."""
         with np.errstate(all="ignore"):
@@ -63,6 +93,18 @@ class Evaluation(Memo, ABC):
             )
         with np.errstate(all="ignore"):
             return self._terms()
+
+    @cached_property
+    def _parts(self) -> list[StatisticData]:
+        """The rows of each domain."""
+        data = self.data
+        if data.count == 1:
+            return [data]
+        x = Predictors([*data.predictors]) if data.x is None else data.x
+        return [
+            StatisticData(Domains.single(entries), data.y[entries], x[entries], data.p)
+            for entries in self.domains.members
+        ]
 
     @abstractmethod
     def _values(self) -> Floats: ...
@@ -119,9 +161,23 @@ class OfWeights(Evaluation):
     def has_linear_term(self) -> bool:
         return speaks_for(self.statistic, "linear_term", "value")
 
+    @cached_property
+    def own_names(self) -> dict[int, tuple[str, ...]]:
+        """A domain that lacks a category may compare the others with another reference level."""
+        found: dict[int, tuple[str, ...]] = {}
+        if self.data.count == 1 or not any(each.categories for each in self.data.predictors):
+            return found
+        for domain in np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist():
+            data = self._parts[domain]
+            if not any(map(_lacks_a_category, data.predictors)):
+                continue
+            names = tuple(map(str, guarded(self.statistic, self.statistic.components, data)))
+            if len(names) == len(self.names) and names != self.names:
+                found[domain] = names
+        return found
+
     def _values(self) -> Floats:
         self._width = max(len(self.names), 1)
-        self._parts = [self._data_of(entries) for entries in self.domains.members]
         return self._in_each_domain(self.w, self.errors)
 
     def _in_replicates(self, w: Floats) -> Floats:
@@ -146,13 +202,6 @@ class OfWeights(Evaluation):
             except (InputError, ConvergenceError) as error:
                 errors[domain] = error
         return values
-
-    def _data_of(self, entries: Ints) -> StatisticData:
-        data = self.data
-        if data.count == 1:
-            return data
-        x = Predictors([*data.predictors]) if data.x is None else data.x
-        return StatisticData(Domains.single(entries), data.y[entries], x[entries], data.p)
 
     def _called(
         self, step: Callable[..., Any], data: StatisticData, w: Floats, shape: tuple[int, ...]
@@ -197,11 +246,22 @@ class OfQuantiles(Evaluation):
 class Component(Memo):
     """One figure of a statistic, in each domain. This is what gets a variance and an interval."""
 
-    def __init__(self, evaluation: Evaluation, index: int) -> None:
+    def __init__(self, evaluation: Evaluation, index: int, own_names: bool = False) -> None:
         self.evaluation, self.index = evaluation, index
         self.statistic, self.domains = evaluation.statistic, evaluation.domains
         self.name = evaluation.names[index] if evaluation.names else None
         self.value: Floats = evaluation.values[index]
+        self._always_defined = evaluation.always_defined
+        renamed = [k for k, names in evaluation.own_names.items() if names[index] != self.name]
+        if renamed and not own_names:
+            self.value, self._always_defined = self.value.copy(), False
+            self.value[renamed] = np.nan
+
+    @property
+    def name_by_domain(self) -> list[str | None]:
+        """Its name in each domain, for a caller that has asked `evaluate` for `own_names`."""
+        own = self.evaluation.own_names
+        return [own[k][self.index] if k in own else self.name for k in range(self.domains.count)]
 
     @cached_property
     def terms(self) -> LinearTerms:
@@ -226,13 +286,13 @@ class Component(Memo):
     def _unusable(self) -> Mask | None:
         """Which domains' terms cannot be used; None if all can."""
         finite = np.isfinite(self.evaluation.terms[self.index])
-        if finite.all() and self.evaluation.always_defined:
+        if finite.all() and self._always_defined:
             return None
         return np.isnan(self.value) | (self.domains.sum(~finite) > 0)
 
     def why_undefined(self) -> dict[int, UnequalError]:
         """Say why a domain has no value, for each that has none."""
-        if self.evaluation.always_defined:
+        if self._always_defined:
             return {}
         name, sizes = self.statistic.name, self.domains.sizes
         empty = InputError(f"`domain` has no sampled unit, so it has no {name}.", "domain")
@@ -255,17 +315,29 @@ def evaluate(
     y: Floats,
     x: Second = None,
     p: float | None = None,
+    *,
+    own_names: bool = False,
 ) -> list[Component]:
-    """Give a statistic's components. `weights` is by row of the sample, `y` and `x` by entry."""
+    """Give a statistic's components. `weights` is by row of the sample, `y` and `x` by entry.
+
+    In some domains a component may be another figure than its `name` says. It has no value there,
+    unless the caller sets `own_names` and labels it by `name_by_domain`.
+    """
     kind, data = _EVALUATIONS[way_of(type(statistic))], StatisticData(domains, y, x, p)
     evaluation = kind(statistic, data, domains, weights[domains.rows])
-    return [Component(evaluation, index) for index in range(len(evaluation.values))]
+    return [Component(evaluation, index, own_names) for index in range(len(evaluation.values))]
 
 
 def why_undefined(statistic: Statistic) -> InputError:
     """Give the error for a value that is not a finite number."""
     reason = statistic.undefined or f"The {statistic.name} is undefined for these rows and weights."
     return InputError(reason, "x" if "x" in statistic.inputs else "y")
+
+
+def _lacks_a_category(predictor: Predictor) -> bool:
+    if not predictor.categories:
+        return False
+    return not np.bincount(predictor.values, minlength=len(predictor.categories)).all()
 
 
 def _finite_or_nan(values: Floats) -> Floats:
@@ -284,6 +356,6 @@ def _numbers(
     if numbers.shape != shape or numbers.dtype.kind not in "iuf":
         raise PluginError(
             f"The statistic {statistic.name} returned {numbers.dtype} of shape {numbers.shape} "
-            f"from `{step.__name__}`, not numbers of shape {shape}."
+            f"from {step.__name__}(), not numbers of shape {shape}."
         )
     return numbers.astype(np.float64, copy=False)

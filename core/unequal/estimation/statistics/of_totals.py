@@ -37,7 +37,7 @@ class FunctionOfTotals:
             columns = np.empty(())
         if columns.ndim != 2 or columns.shape[1] != data.n or not len(columns):
             raise PluginError(
-                f"The statistic {self._statistic.name} must return from `columns` a list of "
+                f"The statistic {self._statistic.name} must return from columns() a list of "
                 "arrays, each with a number for every row. For ones, use np.ones(data.n)."
             )
         return columns
@@ -53,7 +53,7 @@ class FunctionOfTotals:
         if values.shape != shape or values.dtype.kind not in "fc":
             each = " for each component" * bool(self._components)
             raise PluginError(
-                f"The statistic {self._statistic.name} must return from `of_totals` an array in "
+                f"The statistic {self._statistic.name} must return from of_totals() an array in "
                 f"the shape of each total{each}. Work element by element, without sums or loops."
             )
         return values
@@ -72,7 +72,7 @@ class FunctionOfTotals:
                     row[...] = derivative
         except (TypeError, ValueError):
             raise PluginError(
-                f"The statistic {self._statistic.name} must return from `gradient` a derivative "
+                f"The statistic {self._statistic.name} must return from gradient() a derivative "
                 f"for each of its {len(totals)} totals."
             ) from None
         return gradient

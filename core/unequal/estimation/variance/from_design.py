@@ -14,12 +14,14 @@ import numpy as np
 from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.variance.after_weighting import under_design_weights
+from unequal.estimation.variance.contrasts import Contrasts, Figures
 from unequal.estimation.variance.layers import Layer, layers_of, with_response
 from unequal.estimation.variance.lonely import LonelyPolicy
 from unequal.estimation.variance.needs import estimators_for, meeting_needs
 from unequal.estimation.variance.primary import design_df
-from unequal.estimation.variance.source import Variances, VarianceSource
+from unequal.estimation.variance.source import OfTotal, Variances, VarianceSource, refuse_problems
 from unequal.model.domains import Domains, LinearTerms
+from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.method import checked_numbers
@@ -27,6 +29,8 @@ from unequal.weighting.weights import Weights
 
 #: Gives an estimator's variance in each of a layer's cells, from the terms of the rows.
 InCells = Callable[[Estimator, Layer, LinearTerms], Floats]
+#: V(a + b) + V(a - b) may miss 2V(a) + 2V(b) by this share, and the estimator count as quadratic.
+_QUADRATIC = 1e-6
 _NOT_SMOOTH = "The statistic has no finite derivative here, so only replicates give it a variance."
 
 
@@ -94,6 +98,42 @@ class DesignVariance(VarianceSource):
                 terms.of_domains(chosen), self.weights, reach, self.response_pi, variance
             )
         return Variances(values, problems)
+
+    def of_contrasts(self, contrasts: Contrasts, of_total: OfTotal) -> Variances:
+        return Variances.joined(of_total(block.terms()) for block in contrasts.in_blocks())
+
+    def covariance(self, figures: Figures, of_total: OfTotal) -> Floats:
+        """Give each as (V(a + b) - V(a - b))/4, with a and b scaled to a variance of 1."""
+        refuse_problems(self.lonely.problems(figures.everyone))
+
+        def variances(estimates: Ints, coefficients: Floats) -> Floats:
+            contrasts = Contrasts(figures, estimates, coefficients, self.lonely.changes_variances)
+            return self.of_contrasts(contrasts, of_total).values
+
+        diagonal = variances(np.arange(figures.count)[:, None], np.ones((figures.count, 1)))
+        size = np.where(diagonal == 0, 1, np.sqrt(np.abs(diagonal)))
+        pairs = np.column_stack(np.triu_indices(figures.count, 1))
+        of_sum = variances(pairs, [1, 1] / size[pairs])
+        of_difference = variances(pairs, [1, -1] / size[pairs])
+        of_both = 2 * np.sign(diagonal)[pairs].sum(axis=1)
+        if (np.abs(of_sum + of_difference - of_both) > _QUADRATIC * (1 + np.abs(of_sum))).any():
+            raise UnsupportedError(
+                f"{self.name} is not a quadratic form in y, so it defines no covariance. It still "
+                "gives contrasts. For a covariance or a test, name another `method`.",
+                "method",
+            )
+        matrix = np.diag(diagonal)
+        first, second = pairs.T
+        matrix[first, second] = (of_sum - of_difference) / 4 * size[first] * size[second]
+        matrix[second, first] = matrix[first, second]
+        return matrix
+
+    def covariance_of_shares(
+        self, totals: Floats, figures: Figures, covariance: Callable[[Figures], Floats]
+    ) -> Floats:
+        shares = totals / totals.sum()
+        slopes = (np.eye(len(totals)) - shares[:, None]) / totals.sum()
+        return np.asarray(slopes @ covariance(figures) @ slopes.T)
 
     @staticmethod
     def with_statistic_problems(component: Component, of_terms: Variances) -> Variances:

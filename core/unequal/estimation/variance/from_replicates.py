@@ -1,22 +1,32 @@
 """The variance from replicate weights: Σ scale × (θ_r - θ)², or the same about their mean."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
 
 import numpy as np
 
 from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component, Evaluation
+from unequal.estimation.variance.contrasts import Contrasts, Figures
 from unequal.estimation.variance.hidden_design import supplied_df
 from unequal.estimation.variance.layers import layers_of
 from unequal.estimation.variance.lonely import LonelyPolicy
 from unequal.estimation.variance.primary import design_df
-from unequal.estimation.variance.source import Variances, VarianceSource, for_each_estimate
+from unequal.estimation.variance.source import (
+    OfTotal,
+    Variances,
+    VarianceSource,
+    for_each_estimate,
+    refuse_problems,
+)
 from unequal.model.domains import Domains, LinearTerms
+from unequal.model.errors import UnsupportedError, listing
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.weighting.weights import Weights, replicate_blocks
 
 _UNDEFINED = "It is undefined in some replicate, which gives it no weight, so has no variance."
 _FAILED = "It is undefined in some replicate, so has no variance."
+_LOST = "A term that is undefined in some replicate has no variance: {}."
 
 
 class ReplicateVariance(VarianceSource):
@@ -36,18 +46,51 @@ class ReplicateVariance(VarianceSource):
         return np.minimum(of_design, len(self.matrix))
 
     def of_statistic(self, component: Component) -> Variances:
-        squares = component.evaluation.once(_squares_of_statistic, self)[component.index]
-        return self.of_squares(squares, component.value, component.domains)
+        squares = component.evaluation.once(_squares_of_statistic, self)
+        return self.of_components(squares, component)
+
+    def of_components(self, squares: Floats, component: Component) -> Variances:
+        """Give one component's variances, from the `squares` of all its statistic's components."""
+        variances = self.of_squares(squares[component.index], component.value, component.domains)
+        evaluation, problems = component.evaluation, dict(variances.problems)
+        for domain, reason in variances.problems.items():
+            if reason == _FAILED and evaluation.names:
+                names = evaluation.own_names.get(domain, evaluation.names)
+                lost = np.isnan(squares[:, domain]) & ~np.isnan(evaluation.values[:, domain])
+                problems[domain] = _LOST.format(listing(map(repr, compress(names, lost))))
+        return Variances(variances.values, problems)
 
     def of_total(self, terms: LinearTerms) -> Variances:
         domains, full = terms.domains, self.weights.final[terms.domains.rows]
         squares = self.squares(domains.sum((w - full) * terms.values) for w in self.blocks(domains))
         return self.of_squares(squares, np.zeros(domains.count), domains)
 
-    def deviations(self, component: Component) -> Floats:
-        """Give θ_r - θ, with a row for each replicate and a column for each domain."""
-        deviations: Floats = component.evaluation.once(_deviations, self)[component.index]
-        return deviations
+    def of_contrasts(self, contrasts: Contrasts, of_total: OfTotal) -> Variances:
+        deviations, parts = self._deviations_of(contrasts.figures), []
+        for block in contrasts.in_blocks():
+            squares = self.squares([block.deviations(deviations)])
+            parts.append(self.of_squares(squares, np.zeros(len(squares)), block.domains))
+        return Variances.joined(parts)
+
+    def covariance(self, figures: Figures, of_total: OfTotal) -> Floats:
+        return self._products(self._deviations_of(figures), figures.everyone)
+
+    def covariance_of_shares(
+        self, totals: Floats, figures: Figures, covariance: Callable[[Figures], Floats]
+    ) -> Floats:
+        in_replicates = totals + self._deviations_of(figures)
+        sums = in_replicates.sum(axis=1, keepdims=True)
+        if (np.abs(sums) <= 1e-12 * abs(totals.sum())).any():
+            raise UnsupportedError("Some replicate gives the table no weight, so there is no test.")
+        return self._products(in_replicates / sums - totals / totals.sum(), figures.everyone)
+
+    def _deviations_of(self, figures: Figures) -> Floats:
+        """Give θ_r - θ, with a row for each replicate and a column for each figure."""
+        columns = [
+            component.evaluation.once(_deviations, self)[component.index][:, domain]
+            for component, domain, _ in figures.parts
+        ]
+        return np.asarray(np.hstack(columns) * figures.scale)
 
     def squares(self, blocks: Iterable[Floats]) -> Floats:
         """Give the scaled sum of squares, from θ_r - θ as (..., a few replicates, estimates)."""
@@ -64,14 +107,16 @@ class ReplicateVariance(VarianceSource):
         mean = plain_sums / np.count_nonzero(scales)
         return np.asarray(np.maximum(squares - mean * (2 * sums - mean * scales.sum()), 0))
 
-    def products(self, deviations: Floats) -> Floats:
-        """Give the like sums of products for every two estimates, from all their θ_r - θ."""
+    def _products(self, deviations: Floats, everyone: Domains) -> Floats:
+        """Give the covariance of estimates that rest on some rows, from all their θ_r - θ."""
+        for_lonely_strata = self.of_squares(np.ones(1), np.zeros(1), everyone)
+        refuse_problems(for_lonely_strata.problems)
         scales = self._replicates.scales
         deviations, scales = deviations[scales > 0], scales[scales > 0]
         if self._replicates.about_mean:
             deviations = deviations - deviations.mean(axis=0)
         scaled = np.sqrt(scales)[:, None] * deviations
-        return np.asarray(scaled.T @ scaled)
+        return np.asarray(for_lonely_strata.values[0] * (scaled.T @ scaled))
 
     def of_squares(
         self, squares: Floats, value: Floats, domains: Domains, domain: Ints | None = None

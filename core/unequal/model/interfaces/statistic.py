@@ -154,6 +154,35 @@ class Statistic(Method):
             return 0.0 if low >= 0 else -math.inf, 0.0 if high <= 0 else math.inf
         return None
 
+    def wider_limits(self, data: StatisticData) -> tuple[float, float, str] | None:
+        """Say whether a domain's values let the statistic pass its `limits`. Optional.
+
+        Parameters
+        ----------
+        data : StatisticData
+            The rows of one domain.
+
+        Returns
+        -------
+        tuple of float, float and str, or None
+            The least and the greatest value to which its interval is cut instead, and a warning
+            that says why. By default None: the `limits` hold.
+
+        Examples
+        --------
+        >>> class Fraction(uq.Statistic):
+        ...     name, limits = "fraction", (0, 1)
+        ...     def columns(self, data):
+        ...         return data.y, np.ones(data.n)
+        ...     def of_totals(self, total, count):
+        ...         return total / count
+        ...     def wider_limits(self, data):
+        ...         return (0, np.inf, "Some values pass 1.") if data.y.max() > 1 else None
+        >>> uq.external_sample([0.5] * 3).estimate(Fraction(), [0.1, 0.5, 0.9]).ci
+        (0.0, 1.0)
+        """
+        return None
+
     def columns(self, data: StatisticData) -> Sequence[Floats]:
         """Give the columns whose weighted totals the statistic is a function of.
 
@@ -316,7 +345,8 @@ class Statistic(Method):
         Parameters
         ----------
         data : StatisticData
-            The rows of all domains.
+            The rows of all domains. A statistic that has `value` and categories among its
+            predictors is also asked for each domain, and may name as many figures otherwise there.
 
         Returns
         -------
@@ -356,6 +386,11 @@ def way_of(statistic: type[Statistic]) -> str | None:
 def is_linear(statistic: Statistic) -> bool:
     """Say whether a statistic declares itself Σ w y, and has not been redefined since."""
     return statistic.linear and speaks_for(statistic, "linear", "columns", *WAYS)
+
+
+def limits_depend_on_values(statistic: Statistic) -> bool:
+    """Say whether a statistic has `limits` that some values widen."""
+    return bool(statistic.limits) and type(statistic).wider_limits is not Statistic.wider_limits
 
 
 def title_of(statistic: Statistic, y: str, x: str | None) -> str:

@@ -61,7 +61,10 @@ class _Regression(uq.Statistic, ABC):
 
     inputs = ("y", "predictors")
     coefficients = True
-    undefined = "No unit with weight is in this category, so it has no coefficient."
+    undefined = (
+        "No unit with weight is in this category, or none is in a reference level, so the term has "
+        "no coefficient."
+    )
 
     def components(self, data: uq.StatisticData) -> list[str]:
         return [term.name for term in terms_of(data.predictors, self.options.reference)]
@@ -70,6 +73,7 @@ class _Regression(uq.Statistic, ABC):
         model, fit = self._fitted(data, weights)
         values = np.full(len(model.terms), np.nan)
         values[fit.basis.present] = fit.coefficients
+        values[fit.basis.confounded] = np.nan
         return values
 
     def linear_term(self, data: uq.StatisticData, weights: uq.Floats) -> uq.Floats:

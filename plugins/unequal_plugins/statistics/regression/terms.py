@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,20 @@ class Term(NamedTuple):
 
 
 def terms_of(predictors: Sequence[uq.Predictor], reference: Reference) -> list[Term]:
-    """List the intercept, each numeric column, and each category other than a reference level."""
-    terms, references = [Term("(intercept)")], _reference_levels(predictors, reference)
+    """List the intercept, each numeric column, and each category other than a reference level.
+
+    If no row has a column's reference level, the first level that some row has takes its place. The
+    names then say so, even that of the intercept.
+    """
+    wanted, references = _reference_levels(predictors, reference), {}
+    replaced = []
+    for column, level in wanted.items():
+        name, values, categories = predictors[column]
+        references[column] = level
+        if categories and len(values) and not (values == level).any():
+            references[column] = int(values.min())
+            replaced.append(f"{name}: {categories[references[column]]}")
+    terms = [Term(f"(intercept) at {', '.join(replaced)}" if replaced else "(intercept)")]
     for column, (name, _, categories) in enumerate(predictors):
         if categories is None:
             terms.append(Term(name, column))
@@ -159,6 +172,16 @@ class Basis(NamedTuple):
     gram: uq.Floats  #: Σ |w| z zᵀ, where z is a column of `matrix`
     to_standard: uq.Floats  #: takes coefficients of `matrix` to those of the standardised terms
     to_terms: uq.Floats  #: and to those of the terms, in the user's units
+    #: Terms that are fitted only so that the others can be. They stand in for one that was left
+    #: out, so their coefficients mean something else.
+    confounded: list[int]
+
+
+class _Collinear(NamedTuple):
+    """A term, and the earlier ones of which it is a combination."""
+
+    term: int
+    others: list[int]
 
 
 class ModelMatrix:
@@ -167,7 +190,6 @@ class ModelMatrix:
     def __init__(self, data: uq.StatisticData, reference: Reference) -> None:
         self.predictors = data.predictors
         self.terms = terms_of(data.predictors, reference)
-        self._references = _reference_levels(data.predictors, reference)
         self.matrix = np.empty((len(self.terms), data.n))
         self._centre, self._scale = np.zeros(len(self.terms)), np.ones(len(self.terms))
         for k, (row, term) in enumerate(zip(self.matrix, self.terms, strict=True)):
@@ -183,19 +205,27 @@ class ModelMatrix:
                 row /= self._scale[k]
 
     def basis(self, weights: uq.Floats) -> Basis:
-        """Give the basis under some weights, or say which terms they cannot tell apart."""
+        """Give the basis under some weights, or refuse terms that the rows cannot tell apart.
+
+        If it is only for weights of 0 that they cannot, as in a replicate, the others are fitted.
+        """
         sizes = np.abs(weights)
-        present = self._present(sizes)
-        matrix = self.matrix if len(present) == len(self.terms) else self.matrix[present]
-        gram = cross_products(matrix, sizes)
-        well_conditioned = least_eigenvalue(gram) > _WELL_CONDITIONED
-        triangle = np.zeros_like(gram)
-        if well_conditioned:
-            triangle[:] = np.linalg.cholesky(gram).T
-        else:  # with fewer rows than terms, the last rows of the triangle stay 0
-            factor = np.linalg.qr((matrix * np.sqrt(sizes)).T, mode="r")
-            triangle[: len(factor)] = factor
-        self._refuse_collinear(triangle, present, int(np.count_nonzero(weights)))
+        present, confounded = self._present(sizes)
+        while True:
+            matrix = self.matrix if len(present) == len(self.terms) else self.matrix[present]
+            gram = cross_products(matrix, sizes)
+            well_conditioned = least_eigenvalue(gram) > _WELL_CONDITIONED
+            triangle = np.zeros_like(gram)
+            if well_conditioned:
+                triangle[:] = np.linalg.cholesky(gram).T
+            else:  # with fewer rows than terms, the last rows of the triangle stay 0
+                factor = np.linalg.qr((matrix * np.sqrt(sizes)).T, mode="r")
+                triangle[: len(factor)] = factor
+            if (collinear := self._first_collinear(triangle, present)) is None:
+                break
+            if weights.all() or not self._all_rows_suffice:
+                raise self._why_not(collinear, len(present), int(np.count_nonzero(weights)))
+            present, confounded = present[present != collinear.term], confounded + collinear.others
         to_standard: uq.Floats = np.eye(len(present))
         if not well_conditioned:
             to_standard = np.asarray(np.linalg.inv(triangle), dtype=float)
@@ -203,7 +233,7 @@ class ModelMatrix:
             gram = cross_products(matrix, sizes)
         to_terms = to_standard / self._scale[present, None]
         to_terms[0] -= self._centre[present] @ to_terms
-        return Basis(present, matrix, gram, to_standard, to_terms)
+        return Basis(present, matrix, gram, to_standard, to_terms, confounded)
 
     def columns_of(self, terms: Sequence[int] | uq.Ints) -> list[str]:
         """Name the columns that some terms come from, once each."""
@@ -216,52 +246,65 @@ class ModelMatrix:
         moved[0] = -1  # the intercept is named only if it is alone
         return self.terms[int(basis.present[moved.argmax()])].name
 
-    def _present(self, sizes: uq.Floats) -> uq.Ints:
-        """Give the terms, less the categories without weight. A reference level must have some."""
-        has_weight = {}
-        for column, base in self._references.items():
-            name, codes, categories = self.predictors[column]
-            assert categories is not None
-            has_weight[column] = np.bincount(codes, sizes, len(categories)) > 0
-            if not has_weight[column][base]:
-                other = f"{name}={categories[has_weight[column].argmax()]}"
-                raise uq.InputError(
-                    f"No unit with weight has the reference level {categories[base]!r} of the "
-                    f"column {name!r}. Set the option 'reference' to another, such as {other!r}.",
-                    "x",
-                )
-        return np.flatnonzero(
-            [
-                column is None or level is None or has_weight[column][level]
-                for _, column, level in self.terms
-            ]
-        )
+    @cached_property
+    def _all_rows_suffice(self) -> bool:
+        """Whether the terms can be told apart if every row has a weight."""
+        try:
+            self.basis(np.ones(self.matrix.shape[1]))
+        except uq.InputError:
+            return False
+        return True
 
-    def _refuse_collinear(self, triangle: uq.Floats, present: uq.Ints, rows: int) -> None:
+    def _present(self, sizes: uq.Floats) -> tuple[uq.Ints, list[int]]:
+        """Give the terms, less the categories without weight; and those that are confounded.
+
+        Where a reference level has no weight, another is left out in its place. That changes what
+        the intercept and the column's other terms mean.
+        """
+        present, confounded = np.ones(len(self.terms), dtype=bool), []
+        for column, (_, values, categories) in enumerate(self.predictors):
+            if categories is None:
+                continue
+            has_weight = np.bincount(values, sizes, len(categories)) > 0
+            own = [k for k, term in enumerate(self.terms) if term.column == column]
+            present[own] = [has_weight[self.terms[k].level] for k in own]
+            if present[own].sum() == has_weight.sum():
+                present[own[int(present[own].argmax())]] = False
+                confounded += [0, *own]
+        return np.flatnonzero(present), confounded
+
+    def _first_collinear(self, triangle: uq.Floats, present: uq.Ints) -> _Collinear | None:
         """The diagonal of the triangle is what the earlier terms leave of each term's length."""
         lengths = np.linalg.norm(triangle, axis=0)
-        rounding = _ROUNDING * lengths[0] * np.abs(self._centre / self._scale)[present]
+        offsets = (self._centre / self._scale)[present]
+        rounding = _ROUNDING * lengths[0] * np.abs(offsets)
         lost = np.abs(triangle.diagonal()) <= _COLLINEAR * lengths
         sound = int(np.append(lost, True).argmax())
         # A column of the inverse scales what is left of a term to length 1. If the rounding of the
         # terms that it combines is as long, then nothing else is left.
         lost[:sound] = rounding[:sound] @ np.abs(np.linalg.inv(triangle[:sound, :sound])) >= 1
         if not lost.any():
-            return
+            return None
         k = int(lost.argmax())
-        name = self.terms[present[k]].name
-        if rows < len(present):
-            raise uq.InputError(
-                f"The regression has {len(present)} terms, but the number of units with weight is "
+        multiples = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
+        # The multiple of the intercept is wanted for the terms as they were before centring.
+        multiples[0] += offsets[k] - multiples[1:] @ offsets[1:k]
+        takes_part = np.abs(multiples) * lengths[:k] > max(1e-5 * lengths[k], rounding[k])
+        return _Collinear(int(present[k]), present[:k][takes_part].tolist())
+
+    def _why_not(self, collinear: _Collinear, terms: int, rows: int) -> uq.InputError:
+        name = self.terms[collinear.term].name
+        if rows < terms:
+            return uq.InputError(
+                f"The regression has {terms} terms, but the number of units with weight is "
                 f"{rows}, so {name!r} cannot be estimated. Give fewer columns in `x`.",
                 "x",
             )
-        parts = np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k])) * lengths[:k]
-        others = self.columns_of(present[:k][parts > max(1e-5 * lengths[k], rounding[k])])
+        others = self.columns_of(collinear.others)
         fault = f"is collinear with {listed(others)}" if others else "does not vary"
-        raise uq.InputError(
+        return uq.InputError(
             f"The term {name!r} {fault} among the units with weight, so it has no coefficient of "
-            f"its own. Leave {self.columns_of([present[k]])[0]!r} out of `x`.",
+            f"its own. Leave {self.columns_of([collinear.term])[0]!r} out of `x`.",
             "x",
         )
 
