@@ -34,36 +34,42 @@ def followed(
 ) -> Wave:
     """Draw the wave after a sample. Stages after the first are drawn afresh."""
     panel, level = _checked(stages, before, share), stages.levels[0]
-    source, rng = _old_units(panel.level, level, ids), _own_stream(seed, panel, before)
-    old_numbers, shift = _numbers_of(before, panel, rng), share * panel.level.listed.pi
-    given = level.listed.strata.prn
-    numbers = rng.random(len(source)) if given is None else given.copy()
-    survivors = np.flatnonzero(source >= 0)
-    moved = (old_numbers - shift)[source[survivors]]
-    numbers[survivors] = np.where(moved < 0, np.minimum(moved + 1, BELOW_ONE), moved)
-    queue = _new_queue(_queue_of(panel), source)
+    old_unit, rng = _old_units(panel.level, level, ids), _own_stream(seed, panel, before)
+    shift = share * panel.level.listed.pi
+    numbers = _carried(_numbers_of(before, panel, rng) - shift, old_unit, level, rng)
+    queue = _new_queue(_queue_of(panel), old_unit)
     strata = _in_order(replace(level.listed.strata, prn=numbers), queue)
     drawn = strata.units_in(strata.draw(rng)) if len(strata) else np.empty(0, dtype=np.int64)
     sample = stages.draw_after(level.listed.slots_of(drawn), rng)
 
+    survivors = np.flatnonzero(old_unit >= 0)
     new_unit = np.full(len(shift) + 1, -1)  # the last place is for those that died earlier
-    new_unit[source[survivors]] = survivors
+    new_unit[old_unit[survivors]] = survivors
     last = Ancestor.of(before, panel.level)
-    ancestors = tuple(
-        each._replace(
-            units=new_unit[each.units],
-            shift=None if each.shift is None else each.shift + shift[each.units],
-        )
-        for each in (*panel.ancestors, last)
-    )
-    selection = in_panel(sample, Panel(level, ancestors, numbers, queue))
-    units, carried = level.distinct_units(sample.units), new_unit[last.units]
-    is_kept, is_born = np.isin(units, carried), source[units] < 0
-    has_left = (carried >= 0) & ~np.isin(carried, units)
-    parts = (units[is_kept], last.units[has_left], units[~is_kept & ~is_born], units[is_born])
+    ancestors = tuple(each.in_new_list(new_unit, shift) for each in (*panel.ancestors, last))
+
+    units, now = level.distinct_units(sample.units), new_unit[last.units]
+    was_sampled, is_born, is_alive = np.isin(units, now), old_unit[units] < 0, now >= 0
     return Wave(
-        sample.units, selection, sample.weighting, *map(frozen, (*parts, last.units[carried < 0]))
+        sample.units,
+        in_panel(sample, Panel(level, ancestors, numbers, queue)),
+        sample.weighting,
+        stayed=frozen(units[was_sampled]),
+        left=frozen(last.units[is_alive & ~np.isin(now, units)]),
+        joined=frozen(units[~was_sampled & ~is_born]),
+        born=frozen(units[is_born]),
+        died=frozen(last.units[~is_alive]),
     )
+
+
+def _carried(shifted: Floats, old_unit: Ints, level: Level, rng: np.random.Generator) -> Floats:
+    """Give a new list its random numbers: a survivor's shifted one, modulo 1, or a fresh one."""
+    given = level.listed.strata.prn
+    numbers = rng.random(len(old_unit)) if given is None else given.copy()
+    survivors = np.flatnonzero(old_unit >= 0)
+    moved = shifted[old_unit[survivors]]
+    numbers[survivors] = np.where(moved < 0, np.minimum(moved + 1, BELOW_ONE), moved)
+    return numbers
 
 
 def _own_stream(rng: Seed, panel: Panel, before: Sample) -> np.random.Generator:
@@ -89,15 +95,20 @@ def _checked(stages: Stages, before: Sample, share: float) -> Panel:
             "earlier",
         )
     listed, later = panel.level.listed, stages.first.sampler
-    has_numbers = panel.numbers is not None or not (listed.strata.prn is None or panel.ancestors)
-    can_give_them = listed.sampler.follows and has_shortcut(listed.sampler, "prn_for")
-    for sampler, can in ((listed.sampler, has_numbers or can_give_them), (later, later.takes_prn)):
-        if not can:
-            able = listing(registry().names(Sampler, "follows"), 20)
-            raise UnsupportedError(
-                f"The sampler {sampler.name} cannot follow a frame that changes; {able} can."
-            )
+    drawn_by_prn = listed.strata.prn is not None and not panel.ancestors
+    can_make_numbers = listed.sampler.follows and has_shortcut(listed.sampler, "prn_for")
+    if panel.numbers is None and not drawn_by_prn and not can_make_numbers:
+        raise _cannot_follow(listed.sampler)
+    if not later.takes_prn:
+        raise _cannot_follow(later)
     return panel
+
+
+def _cannot_follow(sampler: Sampler) -> UnsupportedError:
+    able = listing(registry().names(Sampler, "follows"), 20)
+    return UnsupportedError(
+        f"The sampler {sampler.name} cannot follow a frame that changes; {able} can."
+    )
 
 
 def _old_units(old: Level, new: Level, ids: tuple[Values, Values] | None) -> Ints:
@@ -123,7 +134,7 @@ def _numbers_of(sample: Sample, panel: Panel, rng: np.random.Generator) -> Float
     if strata.prn is not None and not panel.ancestors:  # after a rotation they would not draw it
         return strata.prn
     strata = strata if strata.prn is None else replace(strata, prn=None)
-    numbers = rng.random(len(listed.pi))  # which units with a π of 0 or 1 keep
+    numbers = rng.random(len(listed.pi))  # only units with a π of 0 or 1 keep these
     slots = listed.slots_of(panel.level.distinct_units(sample.units))
     numbers[strata.units_in(np.arange(len(strata.pi)))] = strata.numbers_for(slots, rng)
     return numbers
@@ -139,11 +150,11 @@ def _queue_of(panel: Panel) -> Ints:
     return queue
 
 
-def _new_queue(old: Ints, source: Ints) -> Ints:
+def _new_queue(old: Ints, old_unit: Ints) -> Ints:
     """Keep the survivors in their old order, and put a birth after the row before it."""
-    rows = np.arange(len(source))
-    last_survivor = np.maximum.accumulate(np.where(source >= 0, rows, -1))
-    keys = np.where(last_survivor < 0, -1, old[source[last_survivor]])
+    rows = np.arange(len(old_unit))
+    last_survivor = np.maximum.accumulate(np.where(old_unit >= 0, rows, -1))
+    keys = np.where(last_survivor < 0, -1, old[old_unit[last_survivor]])
     if (keys[1:] >= keys[:-1]).all():
         return rows
     queue = np.empty(len(rows), dtype=np.int64)

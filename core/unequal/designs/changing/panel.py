@@ -27,6 +27,11 @@ class Ancestor(NamedTuple):
         units, pi = level.distinct_units(sample.units), sample.selection.stages[0].pi
         return cls(fingerprint(sample.units, sample.selection.pi), units, pi, np.zeros(len(pi)))
 
+    def in_new_list(self, new_unit: Ints, shift: Floats) -> "Ancestor":
+        """Renumber its units, and add what is now subtracted from each one's random number."""
+        so_far = None if self.shift is None else self.shift + shift[self.units]
+        return self._replace(units=new_unit[self.units], shift=so_far)
+
     def link(self, units: Ints, pi: Floats) -> Link:
         """Tie to it a wave of some ascending units, from a list with these π."""
         shared = np.flatnonzero(np.isin(self.units, units))

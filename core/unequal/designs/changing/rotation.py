@@ -1,17 +1,22 @@
-"""Rotating a sample: how many steps each stratum takes, and who leaves and joins."""
+"""Rotating a sample: how many steps each stratum takes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from unequal.designs.changing.panel import Ancestor, Panel, in_panel, panel_of
-from unequal.designs.multistage.level import Level
+from unequal.designs.changing.same_frame import (
+    changed,
+    list_of,
+    stream_of_wave,
+    units_of,
+    with_default_sampler,
+)
 from unequal.designs.one_stage.sampler_calls import Stratum
 from unequal.designs.one_stage.stratified_list import StratifiedList
 from unequal.estimation.samples.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.inputs.validation import Ints, as_between, as_whole, frozen
+from unequal.model.inputs.validation import Ints, Seed, as_between, as_generator, as_whole
 from unequal.model.interfaces.method import guarded
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import tracked
@@ -35,15 +40,22 @@ def rotated(
     before: Ints | Sample,
     steps: int | None,
     share: float | None,
-    rng: np.random.Generator,
+    seed: Seed,
     *,
     round_at_random: bool = True,
 ) -> ChangedSample:
-    """Rotate a sample. Only records of version 1 never round the steps at random."""
-    sampler = listed.sampler
-    if not sampler.rotates:
-        able = listing(registry().names(Sampler, "rotates"))
-        raise UnsupportedError(f"The sampler {sampler.name} does not rotate; {able} do.")
+    """Rotate a sample. Only records of version 1 never round the steps at random.
+
+    If the list's sampler cannot, the default one of the same design does, as in the command.
+    """
+    if listed.sampler.rotates:
+        rng = as_generator(seed)
+    elif able := with_default_sampler(listed, "rotation"):
+        listed, rng = able, stream_of_wave(seed, before)
+    else:
+        others = listing(registry().names(Sampler, "rotates"))
+        raise UnsupportedError(f"The sampler {listed.sampler.name} does not rotate; {others} do.")
+    listed, sampler = list_of(before, listed), listed.sampler
     positions = listed.positions(units_of(before))
     if (steps is None) == (share is None):
         raise InputError("Give either `steps` or `share`.", "steps")
@@ -61,25 +73,6 @@ def rotated(
         )
     ]
     return changed(listed, before, listed, listed.strata.slots_of(drawn), sum(counts))
-
-
-def units_of(before: Ints | Sample) -> Ints:
-    """Give the units of a sample, which may have been given as those alone."""
-    return before.units if isinstance(before, Sample) else before
-
-
-def changed(
-    listed: StratifiedList, before: Ints | Sample, now: StratifiedList, slots: Ints, steps: int
-) -> ChangedSample:
-    """Give a draw from `now` as a sample that was made from one of `listed`, on the same frame."""
-    old, after = listed.sample(listed.slots_of(units_of(before))), now.sample(slots)
-    past = panel_of(before) if isinstance(before, Sample) else None
-    ancestors = (*(past.ancestors if past else ()), Ancestor.of(old, Level(listed)))
-    panel = Panel(Level(now), tuple(each._replace(shift=None) for each in ancestors))
-    left, joined = np.setdiff1d(old.units, after.units), np.setdiff1d(after.units, old.units)
-    return ChangedSample(
-        after.units, in_panel(after, panel), after.weighting, frozen(left), frozen(joined), steps
-    )
 
 
 def _steps_for_share(
