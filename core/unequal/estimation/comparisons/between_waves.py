@@ -8,12 +8,15 @@ Nonresponse adds to each wave's variance. As far as the same units fail to respo
 adds to the covariance too: Σ (π₁π₂/π₁₂)(1 - p₁p₂/p₁₂) r₁r₂, over those that respond in both. Here p
 is a chance of responding, and r a weighted linear term, centred in its weighting class. With
 several steps of response there is such a sum for each, and π is the chance of reaching that step.
+The units are those of the first stage. Rows within clusters are not matched between waves, so
+their own nonresponse counts as fresh at each wave.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unequal.estimation.comparisons.compared import with_t_intervals
 from unequal.estimation.results.estimates import Estimates
@@ -21,7 +24,7 @@ from unequal.estimation.selection.links import Link
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.domains import LinearTerms
 from unequal.model.grouping import sum_by
-from unequal.model.inputs.validation import Floats, Ints
+from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.pairs import row_blocks
 from unequal.model.progress import tracked
 
@@ -72,72 +75,114 @@ def changes(
 @np.errstate(all="ignore")
 def correlations_of(earlier: InWave, later: InWave, link: Link) -> Floats:
     """Give the correlation of each estimate with its like in the other wave."""
-    one, two = (each.source.selection for each in (earlier, later))
-    independent = one.stages[0].pi[link.earlier_places] * two.stages[0].pi[link.places]
-    factor = 1 - independent / np.maximum(link.pi_both, _LEAST_CHANCE * independent)
-    responses = list(_response_factors(earlier.source, later.source, link, 1 - factor))
+    one, two = _Units(earlier, link.earlier_places), _Units(later, link.places)
+    independent = one.pi[one.shared] * two.pi[two.shared]
+    reached = independent / np.maximum(link.pi_both, _LEAST_CHANCE * independent)  # π₁π₂/π₁₂
+    of_selection, of_responses = 1 - reached, []
+    for before, after in _paired(one.responses, two.responses):
+        in_both = before.eligible[one.shared] & after.eligible[two.shared]
+        ratio = _independent_over_joint(
+            (before.factor[one.shared] - 1) * in_both, (after.factor[two.shared] - 1) * in_both
+        )
+        of_responses.append((before.number, after.number, reached * (1 - ratio)))
+        reached = reached * ratio
+
     correlations = np.zeros(len(earlier.value))
-    blocks = row_blocks(len(correlations), max(len(one.pi), len(two.pi)))
+    blocks = row_blocks(len(correlations), max(one.rows, two.rows))
     for block in tracked(list(blocks), "Estimating changes"):
-        (e1, v1, r1), (e2, v2, r2) = (_residuals(each, block) for each in (earlier, later))
-        covariance = (e1[:, link.earlier_places] * e2[:, link.places]) @ factor
-        for first, second, of_step in responses:
-            covariance += (r1[first][:, link.earlier_places] * r2[second][:, link.places]) @ of_step
-        scale = np.sqrt(v1) * np.sqrt(v2)
+        first, second = one.residuals(block), two.residuals(block)
+        covariance = (first.e * second.e) @ of_selection
+        for earlier_step, later_step, factor in of_responses:
+            covariance += (first.r[earlier_step] * second.r[later_step]) @ factor
+        scale = np.sqrt(first.variance) * np.sqrt(second.variance)
         correlations[block] = np.divide(covariance, scale, out=0 * scale, where=scale > 0)
     return correlations.clip(-1, 1)
 
 
-def _residuals(wave: InWave, block: Ints) -> tuple[Floats, Floats, dict[int, Floats]]:
-    """Give some estimates' e, with a column for each first-stage unit; their variances; their r."""
-    selection, weights = wave.source.selection, wave.source.weights
-    stage = selection.stages[0]
-    dense, effects = weights.traced(_dense_terms(wave, block))
-    u = dense * selection.weights
-    if selection.cluster_of_row is not None:
-        u = sum_by(selection.cluster_of_row, u, len(stage.pi))
-    groups, e = stage.groups, np.zeros(u.shape)
-    units, count = groups.units, len(groups.size)
-    group, q = groups.of_unit[units], 1 - stage.pi[units]
-    e[:, units] = u[:, units]
-    if stage.fixed_size:
-        centres = sum_by(group, q * u[:, units], count) / sum_by(group, q, count)
-        scale = np.sqrt(groups.size / np.maximum(groups.size - 1, 1))
-        e[:, units] = (u[:, units] - centres[:, group]) * scale[group]
-    variance = e**2 @ (1 - stage.pi)
-    for number, (step, chance) in weights.response_chances(selection.pi_by_stage).items():
-        variance += step.variance(effects[number], chance).sum(axis=-1)
-    return e, variance, effects
+class _Response(NamedTuple):
+    """A step in which whole first-stage units responded or failed to. Arrays are by unit."""
+
+    number: int  #: among the steps of weighting
+    eligible: Mask
+    factor: Floats  #: 1/p for a respondent, and 0 for a nonrespondent
+    chance: Floats  #: of reaching the step
 
 
-def _dense_terms(wave: InWave, block: Ints) -> Floats:
-    """Give some estimates' linear terms, with a column for each row of the sample."""
-    terms = wave.terms.of_domains(block)
-    dense = np.zeros((len(block), len(wave.source.selection.pi)))
-    dense[terms.domains.codes, terms.domains.rows] = terms.values
-    return dense
+class _Residuals(NamedTuple):
+    """For some estimates of one wave. `e` and `r` have a column for each shared unit."""
+
+    e: Floats
+    r: dict[int, Floats]  #: by the number of the step
+    variance: Floats  #: the wave's own, by the same formula as the covariance
 
 
-def _response_factors(
-    earlier: VarianceSource, later: VarianceSource, link: Link, reached: Floats
-) -> Iterator[tuple[int, int, Floats]]:
-    """Pair the waves' steps of response, from the last. Give their numbers, and the factor of r₁r₂.
+class _Units:
+    """One wave's first-stage units, of which the other wave has those at the places `shared`."""
 
-    `reached` is π₁π₂/π₁₂. Clusters have no pairs, since their rows are not matched between waves.
-    """
-    if any(each.selection.cluster_of_row is not None for each in (earlier, later)):
-        return
-    last_first = (
-        reversed(each.weights.response_chances(each.selection.pi_by_stage).items())
-        for each in (earlier, later)
-    )
-    for (first, (one, _)), (second, (two, _)) in reversed(list(zip(*last_first, strict=False))):
-        in_both = one.eligible[link.earlier_places] & two.eligible[link.places]
-        ratio = _independent_over_joint(
-            (one.factor[link.earlier_places] - 1) * in_both, (two.factor[link.places] - 1) * in_both
-        )
-        yield first, second, reached * (1 - ratio)
-        reached = reached * ratio
+    def __init__(self, wave: InWave, shared: Ints) -> None:
+        self._terms, self.shared = wave.terms, shared
+        self._selection, self._weights = wave.source.selection, wave.source.weights
+        self.pi, self.rows = self._selection.stages[0].pi, len(self._selection.pi)
+        self.responses: list[_Response] = []
+        #: By their numbers, the steps in which the rows of a cluster responded one by one.
+        self._within_clusters = {}
+        chances = self._weights.response_chances(self._selection.pi_by_stage)
+        for number, (step, chance) in chances.items():
+            responded = self._sum(step.eligible & step.responded) > 0
+            failed = self._sum(step.eligible & ~step.responded) > 0
+            of_rows_in_clusters = self._selection.cluster_of_row is not None and not step.clusters
+            # Clusters that refused whole count as such even if the step was not told of them.
+            if (responded & failed).any() or (of_rows_in_clusters and not failed.any()):
+                self._within_clusters[number] = step, chance
+            else:
+                factor = self._greatest(step.factor * step.eligible)
+                chance = self._greatest(chance * step.eligible)
+                self.responses.append(_Response(number, responded | failed, factor, chance))
+
+    def residuals(self, block: Ints) -> _Residuals:
+        """Give those of some estimates."""
+        terms = self._terms.of_domains(block)
+        dense = np.zeros((len(block), self.rows))
+        dense[terms.domains.codes, terms.domains.rows] = terms.values
+        under_design, effects = self._weights.traced(dense)
+        e, r = self._centred(self._sum(under_design * self._selection.weights)), {}
+        variance = e**2 @ (1 - self.pi)
+        for response in self.responses:
+            of_units = self._sum(effects[response.number])
+            variance += of_units**2 @ (response.chance * (1 - 1 / response.factor.clip(1)))
+            r[response.number] = of_units[:, self.shared]
+        for number, (step, chance) in self._within_clusters.items():
+            variance += step.variance(effects[number], chance).sum(axis=-1)
+        return _Residuals(e[:, self.shared], r, variance)
+
+    def _centred(self, u: Floats) -> Floats:
+        """Centre the uncertain units' terms in their strata, if the sample size is fixed."""
+        stage, e = self._selection.stages[0], np.zeros(u.shape)
+        groups, units = stage.groups, stage.groups.units
+        e[:, units] = u[:, units]
+        if stage.fixed_size:
+            group, q, count = groups.of_unit[units], 1 - self.pi[units], len(groups.size)
+            centres = sum_by(group, q * u[:, units], count) / sum_by(group, q, count)
+            scale = np.sqrt(groups.size / np.maximum(groups.size - 1, 1))
+            e[:, units] = (u[:, units] - centres[:, group]) * scale[group]
+        return e
+
+    def _sum(self, by_row: NDArray[Any]) -> NDArray[Any]:
+        cluster = self._selection.cluster_of_row
+        return by_row if cluster is None else sum_by(cluster, by_row, len(self.pi))
+
+    def _greatest(self, by_row: Floats) -> Floats:
+        if (cluster := self._selection.cluster_of_row) is None:
+            return by_row
+        greatest = np.zeros(len(self.pi))
+        np.maximum.at(greatest, cluster, by_row)
+        return greatest
+
+
+def _paired(earlier: list[_Response], later: list[_Response]) -> list[tuple[_Response, _Response]]:
+    """Pair two waves' steps of response. If one wave has more, its first ones have no partner."""
+    count = min(len(earlier), len(later))
+    return list(zip(earlier[len(earlier) - count :], later[len(later) - count :], strict=True))
 
 
 def _independent_over_joint(one: Floats, two: Floats) -> Floats:

@@ -50,7 +50,7 @@ def supplied_df(supplied: Supplied) -> int:
 
 def _whole_rank(supplied: Supplied) -> int:
     count, n = supplied.weights.shape
-    # In a large sample a few rows, which are far quicker, often show the most that it can be.
+    # In a large sample a subset of the rows often has full rank already, and is far quicker.
     with one_blas_thread():
         if _rank_of_some(supplied, np.arange(n), 10 * _ROWS_FOR_RANK) == count:
             return int(count)
@@ -62,7 +62,7 @@ def _step(supplied: Supplied) -> float:
 
 
 def _rank_of_some(supplied: Supplied, rows: Ints, for_each_replicate: int) -> int:
-    """Give a rank that some rows have at least, from a few of them; 0 if they are few already."""
+    """Give a lower bound on the rank of many rows, from a subset; 0 if there are not many."""
     count = len(supplied.weights)
     if (stride := len(rows) // (for_each_replicate * count)) < 2:
         return 0
@@ -72,7 +72,7 @@ def _rank_of_some(supplied: Supplied, rows: Ints, for_each_replicate: int) -> in
 
 def hidden_units(domains: Domains, weights: Weights) -> "HiddenUnits":
     """Give what the replicates show of some domains, which an earlier table may have found."""
-    recent = weights.once(_nothing_yet)
+    recent = weights.once(_recent_findings)
     for known in list(recent):
         if known.domains.has_the_entries_of(domains):
             return known
@@ -80,7 +80,7 @@ def hidden_units(domains: Domains, weights: Weights) -> "HiddenUnits":
     return units
 
 
-def _nothing_yet(_: Weights) -> deque["HiddenUnits"]:
+def _recent_findings(_: Weights) -> deque["HiddenUnits"]:
     return deque(maxlen=_KEPT)
 
 
@@ -90,7 +90,7 @@ class HiddenUnits:
     def __init__(self, domains: Domains, weights: Weights) -> None:
         assert weights.replicates
         assert weights.replicates.supplied
-        self.domains = domains.bare()
+        self.domains = domains.bare()  # the original caches this, and would form a reference cycle
         self._design, self._final = weights.design, weights.final
         self._supplied, self._scales = weights.replicates.supplied, weights.replicates.scales
         self._matrix = weights.replicates.weights
@@ -100,10 +100,13 @@ class HiddenUnits:
     def only_one(self) -> Mask:
         """Which domains lie within one cluster, so that a replicate moves all their rows alike."""
         domains, matrix, w = self.domains, self._supplied.weights, self._design
-        ends = np.zeros((2, domains.count), dtype=np.int64)
-        ends[0, domains.codes], ends[1, domains.codes[::-1]] = domains.rows, domains.rows[::-1]
-        # The first and last rows of most domains move apart, which settles it.
-        last, first = ((matrix[:, a] - w[a]) * w[b] for a, b in (ends, ends[::-1]))
+        first_row, last_row = np.zeros((2, domains.count), dtype=np.int64)
+        first_row[domains.codes[::-1]] = domains.rows[::-1]
+        last_row[domains.codes] = domains.rows
+        # In most domains the replicates change the weights of those two rows by different factors,
+        # which settles it. Each change is multiplied by the other's weight, to avoid a division.
+        first = (matrix[:, first_row] - w[first_row]) * w[last_row]
+        last = (matrix[:, last_row] - w[last_row]) * w[first_row]
         apart = ((last - first) ** 2).sum(0) > _MOVE_APART * (last**2 + first**2).sum(0)
         doubtful = np.flatnonzero(~apart & (domains.sizes > 0))
         spread = _spread(matrix, w, self._scales, domains, doubtful)
@@ -148,7 +151,8 @@ class HiddenUnits:
         matrix, step = supplied.weights, supplied.once(_step)
         ranks = np.where(domains.sizes == matrix.shape[1], whole, 0)
         is_large = domains.sizes >= 2 * _ROWS_FOR_RANK * len(matrix)
-        small, large = (np.flatnonzero((ranks == 0) & each) for each in (~is_large, is_large))
+        small = np.flatnonzero((ranks == 0) & ~is_large)
+        large = np.flatnonzero((ranks == 0) & is_large)
         for domain in tracked(small.tolist(), "Finding degrees of freedom"):
             some = matrix.take(domains.rows[domains.members[domain]], axis=1)
             ranks[domain] = rank_of(shorter_product(some), some.shape, step)

@@ -86,7 +86,7 @@ def _terms_of_units(terms: LinearTerms, selection: Selection, depth: int) -> Lin
 
 def _touches(domains: Domains, selection: Selection, depth: int) -> "Touches":
     if selection.units_of_rows[depth] is None:
-        # These have the domains themselves, and if the domains kept them, neither would be freed.
+        # Not cached: it would form a reference cycle with `domains`.
         return Touches(domains, selection, depth)
     return domains.once(Touches, selection, depth)
 
