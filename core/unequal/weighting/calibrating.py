@@ -61,7 +61,7 @@ class EqualWithin(NamedTuple):
 class Calibrated(WeightingStep):
     """The weights of some `rows` meet the targets. Factors may be `equal_within` clusters.
 
-    Where the number of units is the weights' own sum, it stays as uncertain as it was.
+    Where targets rest on the weights' own sums, those stay as uncertain as they were.
     """
 
     _title = "Calibration"
@@ -97,10 +97,10 @@ class Calibrated(WeightingStep):
 
     def _linearised(self, terms: Floats, residuals: Floats) -> Floats:
         """Give the new terms of all rows, overwriting the residuals of those that take part."""
-        of_sum = self._of_sum(terms, residuals)
+        of_sums = self._of_sums(terms, residuals)
         residuals *= self._of_residual
-        if of_sum.any():
-            residuals += of_sum[:, None]
+        if of_sums.any():
+            residuals += of_sums
         return self._of_all(residuals, 0)
 
     def _slopes(self, terms: Floats) -> Floats:
@@ -120,18 +120,20 @@ class Calibrated(WeightingStep):
             residuals[close] = again
         return residuals
 
-    def _of_sum(self, terms: Floats, residuals: Floats) -> Floats:
-        """Give by how much each estimate moves with the sum of the weights before the step."""
-        if self._fitted.per_unit is None:
-            return np.zeros(len(terms))
-        parts = self._slopes(terms) * self._fitted.rates
-        sums = parts.sum(axis=1)
-        return np.where(abs(sums) < _MET_TO * abs(parts).sum(axis=1), 0.0, sums)
+    def _of_sums(self, terms: Floats, residuals: Floats) -> Floats:
+        """Give by how much each estimate moves with each row's weight, through the own sums."""
+        if not (own := self._fitted.own_sums):
+            return np.zeros((len(terms), 1))
+        slopes, sums = self._slopes(terms), abs(own.sums)
+        rates = slopes @ own.rates.T
+        rates[abs(rates) @ sums < _MET_TO * (abs(slopes) @ (sums @ abs(own.rates)))] = 0
+        return own.by_row(rates)
 
     def maps(self) -> BackMaps:
-        scaled = self._residual_map().times(self._of_all(self._of_residual, 0))
-        of_sum = np.outer(self._fitted.rates, self.ties >= 0)
-        return BackMaps(scaled._replace(fits=scaled.fits - of_sum))
+        mapping = self._residual_map().times(self._of_all(self._of_residual, 0))
+        if own := self._fitted.own_sums:
+            mapping.fits[:, self.rows] -= own.by_row(own.rates.T)
+        return BackMaps(mapping)
 
     def _residual_map(self) -> TermMap:
         fitted, given = (dense(each.matrix) for each in (self._fitted, self._conditioned))
@@ -149,7 +151,7 @@ class Calibrated(WeightingStep):
 
     def with_fixed_targets(self) -> WeightingStep:
         step = copy(self)
-        step._fitted = replace(self._fitted, per_unit=None)
+        step._fitted = replace(self._fitted, own_sums=None)
         return step
 
     def again(self, moved: Moved) -> Floats:
@@ -157,8 +159,8 @@ class Calibrated(WeightingStep):
         if np.count_nonzero(moved.weights) > np.count_nonzero(before):
             raise InputError("A row has a weight there, but none in the full sample.")
         targets = self._averaged(before)
-        if targets.per_unit is not None:
-            targets = replace(targets, totals=self._totals_for(before))
+        if targets.own_sums:
+            targets = replace(targets, totals=targets.own_sums.totals_for(before))
         solution = Solution(self.method, targets, before, self._limits(moved), self._solution)
         return self._of_all(before * solution.factors, 0)
 
@@ -173,7 +175,8 @@ class Calibrated(WeightingStep):
             some_row[clusters.of_row] = np.arange(len(self.rows))
             usual &= (before == before.take(some_row[clusters.of_row], axis=1)).all(axis=1)
         if usual.all():
-            totals = None if self._fitted.per_unit is None else self._totals_for(before)
+            own = self._fitted.own_sums
+            totals = own.totals_for(before) if own else None
             factors = self._solution.nearby(before, totals, self._limits(moved))
             return self._of_all(before * factors, 0)
         made = np.full(weights.shape, np.nan)
@@ -193,7 +196,8 @@ class Calibrated(WeightingStep):
 
     def _remarks(self) -> Iterator[str]:
         yield f"Calibration by {self.method.name}: {factor_range(self.factor[self.rows])}."
-        if self.targets.per_unit is not None:
+        yield from self.targets.remarks
+        if self.targets.keeps_the_sum:
             yield "The targets were shares, and the number of units is the weights' own sum."
 
     def sentences(self) -> Iterator[str]:
@@ -211,10 +215,6 @@ class Calibrated(WeightingStep):
     def _limits(self, moved: Moved) -> Limits | None:
         """Give any limits on the rows' factors in some replicates."""
         return None
-
-    def _totals_for(self, weights: Floats) -> Floats:
-        """Give the targets that follow from the sums of other weights."""
-        return self._fitted.moved(weights.sum(axis=-1) - self._taking_part(self.before).sum())
 
     def _taking_part(self, values: Floats) -> Floats:
         """Keep the values of the rows that take part."""

@@ -144,7 +144,7 @@ class Capped(Calibrated):
     ) -> None:
         weights, known = before[rows], unit_count(targets)
         self._has_weight, self._sum = weights != 0, known or float(weights.sum())
-        self._sum_is_random = known is None or targets.per_unit is not None
+        self._sum_is_random = known is None or targets.keeps_the_sum
         self._count = int(self._has_weight.sum())
         self.caps = Caps.of(bounds, self._sum / self._count)
         super().__init__(before, rows, targets, method, equal_within)
@@ -166,9 +166,9 @@ class Capped(Calibrated):
     def _regression_weights(self) -> Floats:
         return np.where(self._at_a_cap, 0.0, self._taking_part(self.before))
 
-    def _of_sum(self, terms: Floats, residuals: Floats) -> Floats:
+    def _of_sums(self, terms: Floats, residuals: Floats) -> Floats:
         of_caps: Floats = residuals @ self._moving / self._sum * self._sum_is_random
-        return super()._of_sum(terms, residuals) + of_caps
+        return super()._of_sums(terms, residuals) + of_caps[:, None]
 
     def back(self, terms: Floats) -> Back:
         given = self._taking_part(terms).reshape(-1, len(self.rows))

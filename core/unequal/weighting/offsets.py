@@ -30,9 +30,13 @@ def without_offsets(targets: Targets, weights: Floats) -> Targets:
     weights = np.abs(weights)
     if not Regression(targets.matrix, weights).nearly_redundant(_NEARLY_COLLINEAR)[numeric].any():
         return targets
-    # The totals' rate of change with the number of units is a second column beside them.
-    matrix = targets.matrix.copy()
-    totals = np.column_stack([targets.totals, targets.rates])
+    matrix, totals, own_sums = (
+        targets.matrix.copy(),
+        targets.totals[:, None].copy(),
+        targets.own_sums,
+    )
+    if own_sums:  # further columns then record what combination of the old totals each new one is
+        totals = np.hstack([totals, np.eye(len(totals))])
     others = [k for k, (_, category) in enumerate(targets.names) if category is not None]
     # A column of ones comes first, since it is the one that an offset resembles.
     for index in sorted(numeric, key=lambda k: np.ptp(_column(matrix, k)) > 0):
@@ -49,8 +53,8 @@ def without_offsets(targets: Targets, weights: Floats) -> Targets:
             _set_column(matrix, index, residual)
             totals[index] = total
         others.append(index)
-    per_unit = None if targets.per_unit is None else totals[:, 1]
-    return replace(targets, matrix=matrix, totals=totals[:, 0].copy(), per_unit=per_unit)
+    own_sums = own_sums.times(totals[:, 1:].T) if own_sums else None
+    return replace(targets, matrix=matrix, totals=totals[:, 0].copy(), own_sums=own_sums)
 
 
 def _column(matrix: Any, index: int) -> Floats:

@@ -22,6 +22,7 @@ class Regression:
         values, vectors = np.linalg.eigh(cross / np.outer(self._scale, self._scale))
         kept = np.abs(values) > _COLLINEAR * np.abs(values).max()
         self._values, self._vectors = values[kept], vectors[:, kept]
+        self._vectors[~cross.any(axis=0)] = 0  # no rounding may leak into a column that is empty
 
     def solve(self, sums: Floats) -> Floats:
         """Solve the normal equations, along the last axis."""

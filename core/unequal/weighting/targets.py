@@ -22,6 +22,7 @@ from unequal.model.inputs.validation import (
     check_length,
     reject,
 )
+from unequal.weighting.own_sums import OwnSums
 
 #: The name of the target that is the number of units.
 UNIT_COUNT = "(units)"
@@ -59,25 +60,23 @@ class Targets:
     totals: Floats
     #: For each column: its variable, and its category or None.
     names: Sequence[tuple[str, str | None]]
-    #: If the number of units is the sum of the weights: by how much each total moves with that.
-    per_unit: Floats | None = None
+    #: How the totals follow from the weights' own sums, if any of them does.
+    own_sums: OwnSums | None = None
     #: For a report: each variable's targets as they were given, and whether margins were scaled.
     as_given: Sequence[str] = ()
     were_scaled: bool = False
+    #: For a summary: how the figures were read, where that is not plain.
+    remarks: Sequence[str] = ()
 
     @property
-    def rates(self) -> Floats:
-        """`per_unit`, or zeros."""
-        return np.zeros(len(self.totals)) if self.per_unit is None else self.per_unit
+    def keeps_the_sum(self) -> bool:
+        """Whether the number of units is the weights' own sum."""
+        return self.own_sums is not None and self.own_sums.keeps_the_whole_sum
 
     @property
     def only_keeps_the_sum(self) -> bool:
-        """Whether the one target is the weights' own sum, as in trimming."""
-        return self.per_unit is not None and len(self.totals) == 1
-
-    def moved(self, by: Floats | float) -> Floats:
-        """Give the totals for each of some changes in the sum of the weights."""
-        return self.totals + np.multiply.outer(by, self.rates)
+        """Whether that is the one target, as in trimming."""
+        return self.keeps_the_sum and len(self.totals) == 1
 
     def named(self, columns: Ints) -> str:
         """Word some of the targets."""

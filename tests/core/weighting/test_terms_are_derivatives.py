@@ -61,6 +61,27 @@ def trimmed(d, before, *caps):
 ONES, LIMITS, SHARES = np.ones((N, 1)), CAPS[:, None] / D, np.array([0.3, 0.3, 0.4])
 SEVERAL = np.column_stack([BY_AGE, SEX, Z])
 STATUSES = {"eligible": ELIGIBLE, "unknown": UNKNOWN}
+CELLS = np.column_stack([(age == AGE) & (sex == SEX) for age in range(3) for sex in range(2)])
+ROWS, IN_AGE = {"age": AGE, "sex": SEX, "z": Z + 200, "old": AGE == 2}, [52, 48, 60, 40, 45, 55]
+BY_SEX = {("age", "sex"): dict(zip(np.ndindex(3, 2), IN_AGE, strict=True))}
+
+
+def within_age(sums):
+    return np.repeat(sums, 2) * IN_AGE / 100
+
+
+def young_and_old(d, young, old):
+    """The first two ages share one sum, in their own proportions."""
+    sums = d @ BY_AGE
+    return within_age([*young * sums[:2] / sums[:2].sum(), old])
+
+
+def within_age_and_capped(d, before, low, high):
+    copies = d / D * (before > 0)
+    per_weight = before.sum() / copies.sum() * copies / np.where(before > 0, before, 1)
+    return solved(before, CELLS, within_age(before @ BY_AGE), (low * per_weight, high * per_weight))
+
+
 #: For each: the call, and the weights as a function of the design weights.
 STEPS = {
     "caps": (
@@ -82,6 +103,28 @@ STEPS = {
     "shares with caps": (
         lambda s: s.calibrate(AGE, dict(enumerate(SHARES)), shares=True, weight_bounds=CAPS),
         lambda d: solved(d, BY_AGE, SHARES * d.sum(), LIMITS),
+    ),
+    "shares within groups": (
+        lambda s: s.calibrate(ROWS, BY_SEX | {"z": D @ (Z + 200.05)}, shares=True),
+        lambda d: solved(d, np.c_[CELLS, Z + 200], [*within_age(d @ BY_AGE), D @ (Z + 200.05)]),
+    ),
+    "within groups, of a known number": (
+        lambda s: s.calibrate(ROWS, BY_SEX, shares=True, unit_count=200),
+        lambda d: solved(d, CELLS, within_age(200 * (d @ BY_AGE) / d.sum())),
+    ),
+    "within groups, some of which have counts": (
+        lambda s: s.calibrate(ROWS, BY_SEX | {"old": {False: 130, True: 70}}, shares=["age / sex"]),
+        lambda d: solved(d, CELLS, young_and_old(d, 130, 70)),
+    ),
+    "within groups, some of which have shares": (
+        lambda s: s.calibrate(ROWS, BY_SEX | {"old": {False: 65, True: 35}}, shares=True),
+        lambda d: solved(d, CELLS, young_and_old(d, 0.65 * d.sum(), 0.35 * d.sum())),
+    ),
+    "response, then within groups and caps": (
+        lambda s: s.adjust(RESPONDED, SEX).calibrate(
+            ROWS, BY_SEX, shares=True, weight_bounds=("0.6x", "1.6x")
+        ),
+        lambda d: within_age_and_capped(d, raked(d, RESPONDED, True, X[:, :2]), 0.6, 1.6),
     ),
     "trimming to multiples": (
         lambda s: s.calibrate(weight_bounds=("0.6x", "1.5x")),

@@ -236,7 +236,7 @@ class Sample:
         equal_within: Values = None,
         count_ineligible: bool = False,
         weight_bounds: Sequence[float | str | None] | str | None = None,
-        shares: bool | Sequence[str] = False,
+        shares: bool | Sequence[str] | Mapping[str, Sequence[str]] = False,
         unit_count: float | None = None,
         scale_margins: bool = False,
     ) -> "Sample":
@@ -263,10 +263,11 @@ class Sample:
         weight_bounds : pair of float, str or None, default None
             The least and the greatest weight. Each is an amount; or a multiple of the mean weight,
             such as "5x"; or None.
-        shares : bool or list of str, default False
+        shares : bool, list of str or mapping, default False
             Set this if the categories' targets are shares or percentages; or name the margins
             whose targets are. Unless some target gives the number of units, it is the sum of the
-            weights, and stays as uncertain as it was.
+            weights, and stays as uncertain as it was. Shares of cells that sum to 1 or 100 in each
+            level of a column are within those groups; a mapping names each margin's such columns.
         unit_count : float, default None
             The number of units in the population, as a further target.
         scale_margins : bool, default False

@@ -41,11 +41,12 @@ class _WithOptionalKeys(Strict):
 class TargetNote(_WithOptionalKeys):
     """A numeric column's total, or the counts of some columns' cells. No column counts units."""
 
-    optional = ("as_shares",)
+    optional = ("as_shares", "within")
 
     columns: list[str]
     total: float | dict[str, float]
     as_shares: bool = False  #: whether the cells' figures are shares or percentages
+    within: list[str] = []  #: the columns of any groups, in each of which the shares sum to 1
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

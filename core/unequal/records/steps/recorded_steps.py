@@ -101,7 +101,7 @@ def _calibrated(sample: Sample, table: Table, step: StepNote, method: Choice) ->
         ),
         count_ineligible=step.count_ineligible,
         weight_bounds=step.weight_bounds,
-        shares=[CROSSING.join(each.columns) for each in step.targets if each.as_shares],
+        shares={CROSSING.join(e.columns): e.within for e in step.targets if e.as_shares},
         scale_margins=step.scale_margins,
     )
 

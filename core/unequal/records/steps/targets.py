@@ -16,6 +16,7 @@ from unequal.records.frame.counts import labels_of
 from unequal.tables.headers import folded
 from unequal.tables.reading import load
 from unequal.tables.table import Table, literal_hint
+from unequal.weighting.shares import recognised
 
 _COLUMNS = ["variable", "category", "total"]
 _OF_SHARES = ("share", "percent", "percentage")
@@ -46,14 +47,18 @@ def from_table(path: Path, sample: Table, request: Weighting) -> list[TargetNote
     by_variable |= {"": {"": request.unit_count}} if request.unit_count else {}
     if request.shares and not any(label for each in by_variable.values() for label in each):
         raise InputError(f"`shares` is for categories, and {table.source} has none.", "shares")
-    return [
-        TargetNote(
-            columns=variable.split(CROSSING) if variable else [],
-            total=by_label.get("", by_label),
-            as_shares="" not in by_label and (request.shares or variable in of_shares),
+    notes = []
+    for variable, by_label in by_variable.items():
+        as_shares = "" not in by_label and (request.shares or variable in of_shares)
+        notes.append(
+            TargetNote(
+                columns=variable.split(CROSSING) if variable else [],
+                total=by_label.get("", by_label),
+                as_shares=as_shares,
+                within=list(recognised(variable, by_label).within) if as_shares else [],
+            )
         )
-        for variable, by_label in by_variable.items()
-    ]
+    return notes
 
 
 def _figures(table: Table) -> tuple[list[float], list[bool]]:
