@@ -1,7 +1,9 @@
 """Opening a table in any format. The path "-" is standard input.
 
-The frame of a design record of version 1 is to be read with `version=1`, under which its
-checksums come out as that record has them.
+The frame of a design record is read by the `version` under which it was drawn, so that its
+checksums come out as that record has them. `version_1` says how the first differs. Version 2
+differs from today's only for SAS, SPSS and Stata: it kept 1.2999999523 for 1.3, took durations for
+times of day, knew no missing codes of text or dates, and read Stata 13 as Windows-1252.
 """
 
 import gzip
@@ -74,7 +76,7 @@ def _dispatch(
             yield from typed.parquet(path, options, version, None if whole else 250_000)
         elif magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or suffix in (".xlsx", ".ods"):
             yield sheets.read(path, wanted, options, version)
-        elif suffix in statistical.READERS:
+        elif suffix in statistical.PROGRAMS:
             yield statistical.read(path, options, version)
         elif magic.startswith(b"\x1f\x8b"):
             with gzip.open(file) as unpacked:
@@ -129,6 +131,7 @@ def with_numbers(table: Table, names: Sequence[str]) -> pl.DataFrame:
 
     A data frame cannot say which numbers are missing codes, so those are null in every column.
     """
+    table = replace(table if table.keeps_single else table.with_typed_decimals(), as_typed=True)
     frame = table.frame.with_columns(
         whole_where_possible(pl.Series(name, table.numbers(name, missing=True)))
         for name in table.frame.columns
@@ -175,7 +178,8 @@ def read_table(
     polars.DataFrame
         The columns in `numbers` are floats. The others keep the type that the file gives them,
         so those of a CSV file stay text. A column that mixes types is given as text. The missing
-        codes of SAS, SPSS and Stata are null.
+        codes of SAS, SPSS and Stata are null. Their numbers, and all those in `numbers`, are the
+        decimals that were typed: 1.3, though single precision stores 1.2999999523.
 
     Raises
     ------

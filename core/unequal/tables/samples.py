@@ -28,6 +28,8 @@ def prepare(
     labels: Collection[str],
 ) -> Table:
     """Give the cells to write, which are those that a reader of the file will find."""
+    if not rows.keeps_single or path.suffix.lower() == ".xlsx":
+        rows = rows.with_typed_decimals()
     ours = {column.name: column for column in added}
     copied = [name for name in rows.frame.columns if name not in ours]
     kept = {rows.find(name) for name in labels}

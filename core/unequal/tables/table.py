@@ -19,6 +19,7 @@ from unequal.tables import columns, numbers, version_1
 from unequal.tables.columns import Kind, Kinds
 from unequal.tables.headers import folded
 from unequal.tables.numbers import Mark, Style
+from unequal.tables.short_numbers import Truncation
 
 #: Of today's reading.
 VERSION = 3
@@ -37,6 +38,11 @@ def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
     if len(column) < _PARALLEL_ROWS:
         return column.to_frame().select_seq(expression).to_series()
     return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
+
+
+def _typed_decimals(single: pl.Expr) -> pl.Expr:
+    """Widen floats of single precision by way of their shortest digits, so that 1.3 stays 1.3."""
+    return single.cast(pl.String).cast(pl.Float64)
 
 
 def literal_hint(cell: str, column: str) -> str:
@@ -80,9 +86,14 @@ class Table:
     version: int = VERSION
     #: Whether to warn when commas are taken to part thousands for want of other evidence.
     warns: bool = True
-    #: Whether a cell of single precision is read as the decimal that was typed: 1.3, and not
-    #: 1.2999999523. A frame's sizes are not, so that a seed keeps its units.
+    #: Whether `numbers` reads a cell of less than double precision as the decimal that was typed:
+    #: 1.3, and not 1.2999999523. A frame's sizes are not, so that a seed keeps its units.
     as_typed: bool = False
+    #: Whether columns of single precision go into files and data frames as such, as Parquet's do.
+    #: Stata's go as the typed decimals.
+    keeps_single: bool = True
+    #: SAS's short numbers. Their cells have the typed decimals, and this says what was stored.
+    truncated: Mapping[str, Truncation] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -134,6 +145,12 @@ class Table:
         return (
             self if self.literal >= set(known) else replace(self, literal=self.literal | {*known})
         )
+
+    def with_typed_decimals(self) -> "Table":
+        """Put the decimals that were typed, as doubles, for the cells of single precision."""
+        if pl.Float32 not in self.frame.dtypes:
+            return self
+        return replace(self, frame=self.frame.with_columns(_typed_decimals(pl.col(pl.Float32))))
 
     def style_of(self, name: str) -> Style:
         """Give the style of the file that a column first came from."""
@@ -202,7 +219,7 @@ class Table:
             raise InputError(f"{self.source}: column {column.name} holds dates, not numbers.")
         values: Floats
         if column.dtype == pl.Float32 and self.as_typed:
-            values = in_parallel(column, pl.first().cast(pl.String).cast(pl.Float64)).to_numpy()
+            values = in_parallel(column, _typed_decimals(pl.first())).to_numpy()
         elif column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
             values = column.cast(pl.Float64).to_numpy()
         elif column.name in self.kinds:
@@ -212,6 +229,8 @@ class Table:
             values = np.where(kinds == Kind.NUMBER, typed, parsed)
         else:
             values = self._parse(column.cast(pl.String)).to_numpy()
+        if column.name in self.truncated and not self.as_typed:
+            values = self.truncated[column.name].stored(values)
         for low, high in self.style_of(column.name).missing_codes.get(column.name, ()):
             values = np.where((low <= values) & (values <= high), np.nan, values)
         if not np.isfinite(values).all():
@@ -225,7 +244,12 @@ class Table:
         style = self.style_of(name).model_copy(update={"missing_codes": {}})
         kinds = {name: self.kinds[name]} if name in self.kinds else {}
         alone = replace(
-            self, frame=column.to_frame(), kinds=kinds, inherited={name: style}, as_typed=False
+            self,
+            frame=column.to_frame(),
+            kinds=kinds,
+            inherited={name: style},
+            as_typed=False,
+            truncated={},
         )
         if len(self) > numbers.EVIDENCE_ROWS:
             head = replace(

@@ -21,6 +21,7 @@ import pytest
 import unequal as uq
 from unequal.options.reading import Reading
 from unequal.tables import reading, writing
+from unequal.tables.table import VERSION
 
 HERE = Path(__file__).parent / "data"
 ERRORS = [["id", "size"], ["a", 1.125], ["b", "#DIV/0!"], ["c", "1,5"], ["d", "#REF!"]]
@@ -31,7 +32,7 @@ def _in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def load(path, wanted=(), version=2, **options):
+def load(path, wanted=(), version=VERSION, **options):
     return reading.load(Path(path), wanted, Reading(**options), version=version)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from unequal.model import grouping
 from unequal.model.errors import InputError, warn
+from unequal.model.inputs.look_alikes import twins
 from unequal.model.inputs.spelling import as_text
 from unequal.model.inputs.validation import Ints, Values
 
@@ -70,13 +71,9 @@ class Labels:
                 argument,
                 position,
             )
-        seen: dict[str, str] = {}
-        for name in names:
-            plain = name if name.isascii() else unicodedata.normalize("NFKC", name)
-            twin = seen.setdefault(plain.casefold().lstrip("0"), name)
-            if twin != name:
-                subject = subject or f"`{argument}`"
-                warn(f"{subject} has both {twin!r} and {name!r}; they count as two groups.")
+        subject = subject or f"`{argument}`"
+        for twin, name in twins(names):
+            warn(f"{subject} has both {twin!r} and {name!r}; they count as two groups.")
         return cls(merged, names)
 
     @classmethod

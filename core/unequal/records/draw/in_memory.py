@@ -26,7 +26,6 @@ from unequal.options.design import Drawing
 from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import (
     ADDED_COLUMNS,
-    RULES_VERSION,
     Record,
     Rotation,
     StageNote,
@@ -38,6 +37,12 @@ from unequal.records.frame import design_columns, identifiers, respelling
 from unequal.records.frame.counts import read_counts
 from unequal.records.frame.stages import names_at, note_of, recorded_selection
 from unequal.tables.table import Table
+
+SECOND_PHASE = (
+    "To draw from it would be a second phase of sampling, whose weights and variance need the "
+    "first phase too. For a later stage, give it as `within`, and draw from a listing of what its "
+    "units hold. To make it smaller, use unequal resize."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +84,13 @@ class Previous(NamedTuple):
 
 
 def refuse_clash(table: Table, others: Sequence[str] = ()) -> None:
-    """Refuse a frame that has a column which the draw would add."""
+    """Refuse a frame that has a column which the draw would add, as a sample has."""
     clash = list(filter(None, map(table.find, (*ADDED_COLUMNS, *others))))
+    if sum(bool(table.find(name)) for name in ADDED_COLUMNS) > 1:
+        raise InputError(
+            f"{table.source} is itself a sample, by its columns {listing(clash)}. {SECOND_PHASE} "
+            "Only if it lists the whole population, give those columns other names."
+        )
     if clash:
         raise InputError(
             f"{table.source} already has a column {listing(clash)}, which the sample would "
@@ -134,7 +144,6 @@ def from_table(
     sampler: Sampler,
     seed: int,
     waves: Sequence[Rotation] = (),
-    rules_version: int = RULES_VERSION,
     folder: Path = Path(),
     previous: Previous | None = None,
 ) -> Drawn:
@@ -151,7 +160,7 @@ def from_table(
 
     with ThreadPoolExecutor(1) as pool:  # on a large frame this takes as long as the draw
         checksums = pool.submit(audit)
-        level = design_columns.build(read, request, n, sampler, len(table), rules_version)
+        level = design_columns.build(read, request, n, sampler, len(table), table.version)
         if previous:
             checksums.result()  # its error names the row of a doubled identifier
             sample = _follow(level, identifiers_for(table, request), previous, seed)
@@ -160,7 +169,7 @@ def from_table(
     earlier_frames = previous.number if previous else 0
     for done, wave in enumerate(waves):
         changing = design_columns.sampler_used(wave)
-        level = design_columns.build(read, request, n, changing, len(table), rules_version)
+        level = design_columns.build(read, request, n, changing, len(table), table.version)
         level = design_columns.resized(level, waves[:done])
         sample = next_wave(level.listed, sample, wave, earlier_frames + done + 1)
         level = design_columns.resized(level, [wave])

@@ -14,12 +14,19 @@ from unequal.options.design import Drawing
 from unequal.options.reading import Reading
 from unequal.records.draw.in_memory import Drawn, draw_stage, gathered, refuse_clash
 from unequal.records.format.codebook import Codebook
-from unequal.records.format.design_record import Record, Within, moved
+from unequal.records.format.design_record import (
+    RULES_AS_STORED,
+    RULES_VERSION,
+    Record,
+    Within,
+    moved,
+)
 from unequal.records.format.weighting_record import read_weighting
 from unequal.records.frame import design_columns, identifiers, listing
 from unequal.records.frame.counts import counts_within
 from unequal.records.open.recorded_sample import RecordedSample
 from unequal.tables.atomic import record_path
+from unequal.tables.statistical import PROGRAMS
 from unequal.tables.table import Table
 
 
@@ -58,6 +65,9 @@ def draw(
     table = design_columns.load_frame(path, request)
     column = next(iter(names_in(request.cluster)), None)
     within = listing.link(table, column, *earlier)
+    may_differ = earlier.record.rules_version < RULES_VERSION and path.suffix.lower() in PROGRAMS
+    if may_differ and not listing.has_only_drawn_units(table, within):
+        table = design_columns.load_frame(path, request, rules_version=RULES_AS_STORED)
     literal = [*names_in(request.literal), *listing.literal_columns(table, within, earlier.rows)]
     stage = own_stage(request).model_copy(update={"literal": list(dict.fromkeys(literal)) or None})
     drawn = _from_listing(

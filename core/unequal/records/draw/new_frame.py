@@ -12,18 +12,26 @@ from unequal.estimation.samples.sample import Wave
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import doing
-from unequal.options.declaring import Choice
+from unequal.options.declaring import Choice, names_in
 from unequal.options.design import Drawing
 from unequal.options.reading import Reading
 from unequal.options.waves import Changing
 from unequal.records.draw import draw_file, in_memory, saving
 from unequal.records.draw.stored_wave import StoredWave
-from unequal.records.format.design_record import STATUS_COLUMN, Following, Record, found_at
+from unequal.records.format.design_record import (
+    RULES_AS_STORED,
+    RULES_VERSION,
+    STATUS_COLUMN,
+    Following,
+    Record,
+    found_at,
+)
 from unequal.records.frame import design_columns, identifiers, respelling
 from unequal.records.frame.counts import counts_file
 from unequal.records.frame.recorded_frame import Reopened
 from unequal.registry.lookup import registry
 from unequal.tables.atomic import record_path
+from unequal.tables.statistical import PROGRAMS
 
 
 class Followed(NamedTuple):
@@ -55,7 +63,7 @@ def follow(
 
     old = stored.reopen(old_frame, design_columns.sampler_used(stored.record), Reading())
     design = _design(old, request)
-    table = design_columns.load_frame(new_frame, design)
+    table = design_columns.load_frame(new_frame, design, rules_version=_rules(old, old_frame))
     in_memory.refuse_clash(table, [STATUS_COLUMN])
     previous = _previous(stored, old_frame, old, request.share or 0.0)
     if design.id and previous.identifiers is not None:
@@ -63,6 +71,10 @@ def follow(
         respelling.check(table, design.id, previous.identifiers, old.table.source)
     drawn = in_memory.from_table(table, design, sampler, use.seed, folder=folder, previous=previous)
     assert isinstance(drawn.sample, Wave)
+    if old.level.clusters and drawn.level and drawn.level.clusters:
+        respelling.warn_of_clusters(
+            drawn.level.clusters.names, old.level.clusters.names, table.source
+        )
 
     following = Following(
         share=previous.share,
@@ -136,6 +148,18 @@ def _design(old: Reopened, request: Changing) -> Drawing:
     if design.strata and isinstance(n, dict | str):  # there is then nothing to allocate
         changes |= {"allocation": None, "proxy": None}
     return design.model_copy(update=changes)
+
+
+def _rules(old: Reopened, path: Path) -> int:
+    """Choose how to read the new frame: as today, unless that respells the old frame's labels."""
+    if old.record.rules_version == RULES_VERSION or path.suffix.lower() not in PROGRAMS:
+        return RULES_VERSION
+    design = old.record.design
+    names = [*names_in(design.id), *old.record.grouping]
+    then = replace(old.table, version=RULES_AS_STORED)
+    now = design_columns.load_frame(path, design)
+    alike = all(then.texts(name) == now.texts(name) for name in names)
+    return RULES_VERSION if alike else RULES_AS_STORED
 
 
 def _previous(stored: StoredWave, frame: Path, old: Reopened, share: float) -> in_memory.Previous:

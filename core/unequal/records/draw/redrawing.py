@@ -40,7 +40,7 @@ def _redraw(record: Record, frame: Path, previous: Previous | None) -> tuple[Dra
     else:
         waves = record.rotations
         table = design_columns.load_frame(frame, request, rules_version=rules)
-        drawn = from_table(table, request, sampler, record.seed, waves, rules, previous=previous)
+        drawn = from_table(table, request, sampler, record.seed, waves, previous=previous)
     changes = recorded_frame.changes(record, drawn.count, drawn.checksums)
     if not changes and record.following:
         changes += _changed_identifiers(drawn, record.following.identifiers)

@@ -117,7 +117,7 @@ def _write(
         statuses = np.where(np.isin(wave.units, wave.joined), "joined", "stayed")
         drawn = replace(drawn, carried=[pl.Series(STATUS_COLUMN, statuses)])
     history = saving.History([*record.rotations, change], stored.past_for(output), record.following)
-    written = saving.write(drawn, output, frame, record, history, record.rules_version)
+    written = saving.write(drawn, output, frame, record, history)
     return WrittenWave(written, wave, table)
 
 

@@ -18,7 +18,6 @@ from unequal.records.format import digests
 from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import (
     ADDED_COLUMNS,
-    RULES_VERSION,
     Following,
     FrameNote,
     Record,
@@ -56,7 +55,6 @@ def write(
     frame: Path,
     use: Use,
     history: History = _FIRST_WAVE,
-    rules_version: int = RULES_VERSION,
 ) -> Record:
     """Write a sample and its record, both or neither."""
     request, sample, rows, at = drawn.request, drawn.sample, drawn.rows, record_path(output)
@@ -70,7 +68,7 @@ def write(
         **{key: getattr(use, key) for key in Use.model_fields},
         format="unequal.design",
         format_version=4,
-        rules_version=rules_version,
+        rules_version=rows.version,
         versions=versions(),
         design=request.model_copy(update={"sampler": None}),
         rotations=list(history.rotations),

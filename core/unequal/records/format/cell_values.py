@@ -81,8 +81,18 @@ def _readings(texts: pl.Series) -> list[pl.Series]:
 
 
 def column_readings(table: Table, name: str) -> list[pl.Series]:
-    """Give a column by value. Its numbers are read as the file writes them, codes and all."""
+    """Give a column by value. Its numbers are read as the file writes them, codes and all.
+
+    Single precision has two readings: as typed, and as another program would widen it.
+    """
     name = table.column(name).name
+    if table.frame[name].dtype == pl.Float32:
+        typed = table.select([name]).with_typed_decimals()
+        return [*_column_readings(typed, name), *_column_readings(table, name)]
+    return _column_readings(table, name)
+
+
+def _column_readings(table: Table, name: str) -> list[pl.Series]:
     try:
         numbers = table.numbers_as_written(name)
     except InputError:

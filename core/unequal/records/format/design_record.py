@@ -19,6 +19,7 @@ from unequal.options.stored import Strict, check_version, from_json
 from unequal.records.format import migrations
 from unequal.records.format.codebook import Codebook
 from unequal.tables.numbers import Style
+from unequal.tables.table import VERSION
 
 #: The other formats of a record. That of a weighted sample holds the design's inside it.
 WEIGHTING, DESCRIPTION = "unequal.weighting", "unequal.description"
@@ -26,7 +27,10 @@ ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
 #: The column that says how each row came into a wave that was followed or resized.
 STATUS_COLUMN = "panel_status"
 #: Of the rules by which a frame is read and a sample allocated. A draw replays by its own.
-RULES_VERSION = 3
+RULES_VERSION = VERSION
+#: The last rules that took the cells of SAS, SPSS and Stata as stored: 1.2999999523 for 1.3. A
+#: frame is still read by them if it has to match labels that were recorded so.
+RULES_AS_STORED = 2
 
 
 class FrameNote(Strict):

@@ -6,6 +6,7 @@ in any order of rows. No single cell has one, since that would give its value aw
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
@@ -70,7 +71,12 @@ def keys(table: Table, record: Record) -> list[str]:
     ):
         return record.keys  # nothing has changed, so no cell need be read by its value
     digest = _of_rows_in_version_1 if record.sample_version == 1 else of_rows
-    return digest(table, record.frame.columns)
+    if pl.Float32 not in table.frame.dtypes:
+        return digest(table, record.frame.columns)
+    # A record from before version 4 may have digested such cells widened, and not as typed.
+    widened = replace(table, frame=table.frame.cast({pl.Float32: pl.Float64}))
+    candidates = (digest(each, record.frame.columns) for each in (table, widened))
+    return max(candidates, key=lambda each: len(set(each).intersection(record.keys)))
 
 
 def shuffled(table: Table, drawn: Table, names: Sequence[str]) -> bool:

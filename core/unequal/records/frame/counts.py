@@ -10,6 +10,7 @@ from unequal.model.inputs.columns import crossed
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats
 from unequal.options.reading import Reading
+from unequal.records.format.design_record import RULES_AS_STORED
 from unequal.tables.reading import load
 from unequal.tables.table import Table
 
@@ -35,7 +36,7 @@ def read_counts(
     if table.find(given):
         return _by_stratum(table, given, strata)
     _require_file(argument, given, table, folder, "whole number")
-    return _by_stratum(*_open_counts(argument, folder / given, strata))
+    return _by_stratum(*_open_counts(argument, folder / given, strata, table))
 
 
 def read_population_sizes(
@@ -43,7 +44,7 @@ def read_population_sizes(
 ) -> dict[str, float]:
     """Read each stratum's N from a file. It may be an estimate, and so need not be whole."""
     _require_file("population_size", name, table, folder, "number")
-    file, column, keys = _open_counts("population_size", folder / name, strata)
+    file, column, keys = _open_counts("population_size", folder / name, strata, table)
     values = file.numbers(column)
     file.refuse(column, values < 0, "is not a count.")
     sizes = _one_for_each_stratum(file, column, values, keys)
@@ -61,11 +62,14 @@ def _require_file(argument: str, name: str, table: Table, folder: Path, number: 
         )
 
 
-def _open_counts(argument: str, path: Path, strata: list[str]) -> tuple[Table, str, list[str]]:
+def _open_counts(
+    argument: str, path: Path, strata: list[str], table: Table
+) -> tuple[Table, str, list[str]]:
     """Give a file of counts, the name of its column of counts, and those of its strata."""
     if not strata:
         raise InputError(f"`{argument}` is a file of strata, but `strata` is not set.", argument)
-    file = load(path, strata, Reading())
+    # Its labels must be spelt as the table's are.
+    file = load(path, strata, Reading(), version=max(table.version, RULES_AS_STORED))
     columns = file.frame.columns
     keys = list(filter(None, map(file.find, strata)))
     if len(keys) < len(strata):

@@ -7,6 +7,7 @@ import polars as pl
 
 from unequal.designs.multistage.level import Parents
 from unequal.model.errors import InputError, listing
+from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Ints
 from unequal.options.declaring import names_in
@@ -64,6 +65,12 @@ def literal_columns(table: Table, within: Within, drawn: Table) -> list[str]:
     counterpart |= zip(within.columns, within.earlier_columns, strict=True)
     literal = set(map(folded, drawn.literal))
     return [name for name, there in counterpart.items() if folded(there) in literal]
+
+
+def has_only_drawn_units(table: Table, within: Within) -> bool:
+    """Say whether every row of a listing names one of the earlier units."""
+    cells = zip(*map(table.texts, within.columns), strict=True)
+    return set(map(CROSSING.join, cells)) <= set(within.labels)
 
 
 def parents_of(table: Table, within: Within, earlier: Record) -> Parents:

@@ -1,12 +1,14 @@
-"""Noticing that a new frame spells its identifiers otherwise than the frame before."""
+"""Noticing that a new frame spells its identifiers or clusters otherwise than the frame before."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from unequal.model.errors import warn
+from unequal.model.errors import listing, warn
+from unequal.model.inputs.look_alikes import outline
 from unequal.records.format.cell_values import value_of
 from unequal.tables.table import Table
 
@@ -48,6 +50,15 @@ def check(table: Table, name: str, old: pl.Series, old_source: str) -> None:
         table.refuse(name, is_born, f"{problem} Hardly any are in both: are they spelt alike?")
 
 
+def warn_of_clusters(new: Sequence[str], old: Sequence[str], source: str) -> None:
+    """Warn of new clusters whose labels look like those of clusters that have gone."""
+    gone = {_loosely(label): label for label in sorted(set(old).difference(new))}
+    born = sorted(set(new).difference(old))
+    alike = [f"{each!r} (was {gone[_loosely(each)]!r})" for each in born if _loosely(each) in gone]
+    if alike:
+        warn(f"{source}: these clusters count as new, but may be respelt: {listing(alike)}.")
+
+
 def _loosely(identifier: str) -> str:
-    """Spell an identifier without what an export may change: case, spaces and leading zeros."""
-    return value_of("".join(identifier.split())).casefold()
+    """Spell an identifier without what an export or a slip may change."""
+    return outline(value_of("".join(identifier.split())))
