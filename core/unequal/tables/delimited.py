@@ -19,7 +19,7 @@ from unequal.options.reading import Reading
 from unequal.tables import headers
 from unequal.tables.decoding import BLOCK, declared, text_blocks
 from unequal.tables.numbers import EVIDENCE_ROWS
-from unequal.tables.table import Table
+from unequal.tables.table import VERSION, Table
 
 _HEAD = 1 << 18
 _TITLE_ROWS = 100
@@ -28,6 +28,8 @@ _LARGE_BLOCK = 1 << 24
 _LONGEST_ROW = 16 * BLOCK
 #: Ctrl-Z, with which DOS programs end a file.
 _DOS_END = 0x1A
+#: Polars takes bytes that begin so for gzip, zlib or zstd, though x^ can well begin a row.
+_AS_IF_COMPRESSED = (b"\x1f\x8b", b"x\x01", b"x^", b"x\x9c", b"x\xda", b"(\xb5/\xfd")
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ def _by_polars(
     data: Path | bytes, layout: _Layout, skip: int = 0, numbers: Collection[str] = ()
 ) -> pl.DataFrame | None:
     """Parse with polars; None if it objects. All is text, but the columns of `numbers`."""
+    if isinstance(data, bytes) and data.startswith(_AS_IF_COMPRESSED):
+        data, skip = b"\n" + data, skip + 1
     try:
         return pl.read_csv(
             data,
@@ -224,6 +228,8 @@ def whole(path: Path, wanted: Sequence[str], options: Reading, version: int) -> 
         if not (start := _plain_start(file, str(path), wanted, options, version)):
             return None
         layout, before = start
+        if before.encode().startswith(_AS_IF_COMPRESSED):
+            return None
         frame = _by_polars(path, layout, before.count("\n"))
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             if (
@@ -247,7 +253,7 @@ def large_chunks(
     `numeric` is shown the first rows, and names columns that can be parsed straight to numbers.
     """
     with path.open("rb") as file:
-        if not (start := _plain_start(file, str(path), wanted, options, 2)):
+        if not (start := _plain_start(file, str(path), wanted, options, VERSION)):
             raise IrregularError
         layout, before = start
         file.seek(len(before.encode()))
@@ -262,7 +268,7 @@ def large_chunks(
             if b'"' in data and data.count(b'"') % 2:
                 raise IrregularError
             if first is None:
-                first = _table(frame, layout, options, 2)
+                first = _table(frame, layout, options, VERSION)
                 if first.style.settle(".") == ".":
                     numbers = frozenset(numeric(first.without_blank_rows()))
             yield replace(first, frame=frame, rows=row).without_blank_rows()

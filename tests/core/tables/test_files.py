@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 
 import unequal as uq
 from oracles import DATA
-from unequal.tables import decoding
+from unequal.options.reading import Reading
+from unequal.tables import decoding, delimited, reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 CLEAN = "id,name,size\n00123,Zürich,1234.5\n123456789012345678,=1+1,2\n7,Genève,30.25\n"
@@ -205,3 +206,27 @@ def test_a_row_of_totals_is_refused_without_a_size_too(cli):
     assert "row of totals" in cli("draw t.csv --sampler srs -n 2 -o s.csv", 2).err
     Path("t.csv").write_text("name,y\na,1\nb,2\nc,4\nTotal Oil,8\n")
     cli("draw t.csv --sampler srs -n 2 -o s.csv")
+
+
+@pytest.mark.parametrize("start", ["x^a", "x\x01", "x\u0686", "x\x9c", "(\xb5/\xfd", "\x1f\x8b"])
+@pytest.mark.parametrize("header", ["k", "x^k"])
+def test_a_row_that_begins_as_compressed_data_does(tmp_path, monkeypatch, start, header):
+    """Every row begins so, and so does every block, whichever way the file is read."""
+    monkeypatch.setattr(decoding, "BLOCK", 64)
+    monkeypatch.setattr(delimited, "_LARGE_BLOCK", 64)
+    monkeypatch.setattr(delimited, "EVIDENCE_ROWS", 2)
+    rows = [(f"{start}{k}", str(k)) for k in range(30)]
+    path = tmp_path / "t.csv"
+    path.write_text("".join(f"{k},{y}\n" for k, y in [(header, "y"), *rows]), "utf-8")
+    for way in ({"whole": True}, {}, {"numeric": lambda _: []}):
+        table = reading.joined(list(reading.chunks(path, [], Reading(), **way)))
+        assert (table.frame.columns, table.frame.rows()) == ([header, "y"], rows)
+
+
+@pytest.mark.parametrize("magic", [b"\x1f\x8b", b"x\x9c", b"x\xda", b"(\xb5/\xfd"])
+def test_such_a_row_in_another_encoding_is_left_to_the_careful_reader(tmp_path, monkeypatch, magic):
+    monkeypatch.setattr(delimited, "_HEAD", 12)
+    monkeypatch.setattr(delimited, "EVIDENCE_ROWS", 3)
+    (tmp_path / "t.csv").write_bytes(b"k,y\na,1\nb,2\nc,3\n" + magic + b",4\n")
+    with pytest.raises(delimited.IrregularError):
+        list(reading.chunks(tmp_path / "t.csv", [], Reading(), numeric=lambda _: []))
