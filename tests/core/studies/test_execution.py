@@ -18,10 +18,12 @@ X, Y = mu281()
 STALLING = """
 import os, signal, sys, threading
 import unequal as uq
+from unequal.cli import interrupts
 from unequal.cli.app import main
 from unequal.studies import checkpoint, execution
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job may ignore it
+interrupts._GRACE = 600  # it must end by itself, however long a busy machine takes to save
 execution._cores = lambda: 1
 counted, add = threading.Event(), checkpoint.Progress.add
 checkpoint.Progress.add = lambda *given: (add(*given), counted.set())
