@@ -52,6 +52,8 @@ POLICIES_OF = {
 MANY_DOMAINS = 30
 #: The standard deviation of y and of the calibration variable, whatever their offsets.
 SPREAD = 10.0
+#: How nearly two ways to a figure agree, where the data lose no digits.
+RELATIVE = 1e-8
 
 
 class PairDifferences(uq.Estimator):
@@ -291,6 +293,15 @@ class Case:
     @property
     def unweighted_survey(self):
         return replace(self.survey, steps=[])
+
+    @property
+    def tolerance(self):
+        """How nearly the package and the definitions agree, as a share of a figure.
+
+        A variable near 1e9 with a spread of 10 has lost eight digits before it is calibrated on.
+        """
+        lost = self.x_offset / SPREAD if "calibration" in self.features else 0
+        return RELATIVE + 100 * np.finfo(float).eps * lost
 
     @cached_property
     def features(self):

@@ -60,14 +60,14 @@ def test_contrasts_and_covariances_follow_the_definitions(seed):
 
         return source.variance_of(contrast, domains[rows].any(axis=0))
 
-    rng = np.random.default_rng(seed)
+    rng, allowed = np.random.default_rng(seed), case.tolerance * scale
     for kept in (usable, usable & (np.arange(len(table)) % 3 == usable.argmax() % 3)):
         coefficients = rng.normal(size=len(table)) * kept
         got, values = table.contrast(coefficients), [row["value"] or 0 for row in table]
         assert got.value == pytest.approx(coefficients @ values, rel=1e-12), case
-        assert got.variance == pytest.approx(slowly(coefficients, kept), abs=1e-7 * scale), case
+        assert got.variance == pytest.approx(slowly(coefficients, kept), abs=allowed), case
         on_all = slowly(coefficients, usable)
-        assert coefficients @ matrix @ coefficients == pytest.approx(on_all, abs=1e-7 * scale), case
+        assert coefficients @ matrix @ coefficients == pytest.approx(on_all, abs=allowed), case
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ import pytest
 import definitions
 import random_surveys
 import unequal as uq
-from random_surveys import Case, GeometricMean
+from random_surveys import RELATIVE, Case, GeometricMean
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
@@ -27,7 +27,6 @@ LEVEL = 0.9
 SHARES = (0.37, 0.61)
 #: The rows of each table that are also asked for singly, and that are computed slowly.
 SINGLE_ROWS, SLOW_ROWS = 5, 30
-RELATIVE = 1e-8
 #: What rounding may leave in a figure, as a share of the sums from which it was made.
 ROUNDING = 1e-12
 EVERY_FIGURE = ("value", "se", "lower", "upper", "df", "problem")
@@ -276,12 +275,6 @@ def assert_same_tables(case, found, expected, only=EVERY_FIGURE):
         assert_same(case, key, figures, expected[key], only=only)
 
 
-def slow_tolerance(case):
-    """A variable near 1e9 with a spread of 10 has lost eight digits before it is calibrated on."""
-    lost = case.x_offset / random_surveys.SPREAD if "calibration" in case.features else 0
-    return RELATIVE + 100 * np.finfo(float).eps * lost
-
-
 def seeds_where(condition):
     return [case.seed for case in CASES if condition(case)]
 
@@ -322,7 +315,7 @@ def test_a_step_that_changes_no_weight_changes_no_figure(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_figures_are_those_of_the_definitions(seed):
     case = case_of(seed)
-    relative = slow_tolerance(case)
+    relative = case.tolerance
     scale = np.abs(case.survey.weights).max()
     assert case.sample.weights == pytest.approx(case.survey.weights, abs=relative * scale), case
     figures, source = table(case, case.sample, "t"), slow_source(case)
@@ -365,7 +358,7 @@ def response_adds_no_variance(case):
 def test_each_replicate_goes_through_the_steps(seed):
     case = case_of(seed)
     replicates, last = case.sample.replicate_weights, case.steps[-1]
-    tolerance = slow_tolerance(case) * np.abs(case.survey.weights).sum()
+    tolerance = case.tolerance * np.abs(case.survey.weights).sum()
     assert not replicates[:, case.survey.weights == 0].any(), case
     if isinstance(last, definitions.Calibration):
         assert np.abs(replicates @ last.x - last.totals).max() <= tolerance, case
