@@ -95,9 +95,9 @@ class InEachSample(WeightingStep):
         return Back(under_design)
 
     def again(self, moved: Moved) -> Floats:
-        made, times = np.empty(len(self.before)), moved.times
+        made = np.empty(len(self.before))
         for rows, step in self._parts:
-            made[rows] = step.again(Moved(moved.weights[rows], times[rows]))
+            made[rows] = step.again(moved.take(rows))
         return made
 
     def summary(self) -> None:

@@ -155,14 +155,19 @@ class Calibrated(WeightingStep):
         return step
 
     def again(self, moved: Moved) -> Floats:
+        targets, before = self._problem_in(moved)
+        solution = Solution(self.method, targets, before, self._limits(moved), self._solution)
+        return self._of_all(before * solution.factors, 0)
+
+    def _problem_in(self, moved: Moved) -> tuple[Targets, Floats]:
+        """Give one replicate's targets, and its weights at the rows that take part."""
         before = self._taking_part(moved.weights)
         if np.count_nonzero(moved.weights) > np.count_nonzero(before):
             raise InputError("A row has a weight there, but none in the full sample.")
         targets = self._averaged(before)
         if targets.own_sums:
             targets = replace(targets, totals=targets.own_sums.totals_for(before))
-        solution = Solution(self.method, targets, before, self._limits(moved), self._solution)
-        return self._of_all(before * solution.factors, 0)
+        return targets, before
 
     def at_once(self, moved: Moved) -> Floats:
         weights, before = moved.weights, self._taking_part(moved.weights)

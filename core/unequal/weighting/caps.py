@@ -1,13 +1,13 @@
 """Caps on the weights: calibrating or trimming within them, and the tightest that can be met."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from unequal.model.errors import Advice, InputError, warn
+from unequal.model.errors import Advice, InputError, UnequalError, warn
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.progress import doing
@@ -77,6 +77,14 @@ class Caps(NamedTuple):
         """Count the weights at the lower cap, and those at the upper."""
         low, high = (np.isclose(weights, end, _AT_A_CAP, 0) for end in (self.low, self.high))
         return int(low.sum()), int(high.sum())
+
+    def as_option(self) -> str:
+        """Write the caps as an option takes them, with each multiple rounded outwards."""
+        ends = []
+        for cap, is_multiple, way in zip(self[:2], self.multiples, (-1, 1), strict=True):
+            text = f"{_outwards(cap / self.mean, way):g}x" if is_multiple else f"{cap:.12g}"
+            ends.append(text if math.isfinite(cap) else "")
+        return ",".join(ends)
 
     def worded(self) -> str:
         """Word the caps as what weights may be."""
@@ -191,12 +199,34 @@ class Capped(Calibrated):
         return TermMap(np.zeros(len(self.before)), sums, fits)
 
     def _limits(self, moved: Moved) -> Limits:
-        """A row that counts twice in a replicate is two rows, each of which has the caps."""
-        weights, times = self._taking_part(moved.weights), self._taking_part(moved.times)
+        return self.caps.limits(*self._copies(moved))
+
+    def _copies(self, moved: Moved) -> tuple[Floats, Floats]:
+        """Give the weight of each copy of a row in some replicates, and their mean weights.
+
+        A row that counts twice in a replicate is two rows, each of which has the caps.
+        """
+        weights, times = self._taking_part(moved.weights), self._taking_part(moved.times())
         total = weights.sum(axis=-1) if self._sum_is_random else self._sum
         with np.errstate(all="ignore"):
             mean = total / (times @ self._has_weight)
-            return self.caps.limits(np.where(times == 0, 0, weights / times), mean[..., None])
+            return np.where(times == 0, 0, weights / times), mean[..., None]
+
+    def remedy(self, error: UnequalError, replicates: Iterable[Moved]) -> str | None:
+        if not isinstance(error, CapsError):
+            return None
+        caps = self.caps
+        for block in replicates:
+            for index in np.flatnonzero(np.isnan(self.at_once(block)).any(axis=1)).tolist():
+                moved = block.take(index)
+                try:
+                    search = _Search(self.method, *self._problem_in(moved), *self._copies(moved))
+                except UnequalError as reason:
+                    return (
+                        f"Wider caps would not do, since some replicate fails without any: {reason}"
+                    )
+                caps = caps if search.within(caps) else search.tightest(caps)
+        return f"Set `weight_bounds` to {caps.as_option()}, which every replicate can meet."
 
     def _remarks(self) -> Iterator[str]:
         yield from super()._remarks()
@@ -245,24 +275,13 @@ def _solution_within(
     caps: Caps, method: Calibration, targets: Targets, weights: Floats
 ) -> Solution:
     """Meet the targets within some caps, or name the tightest caps that would allow it."""
-    # Where the targets cannot be met even without caps, this raises the reason.
-    uncapped = Solution(method, targets, weights)
-
-    def within(caps: Caps) -> Solution | None:
-        try:
-            return Solution(method, targets, weights, caps.limits(weights), uncapped)
-        except CapsError:
-            return None
-
-    if solution := within(caps):
+    search = _Search(method, targets, weights, weights)
+    if solution := search.within(caps):
         return solution
-    tightest = _tightest(caps, within, (weights * uncapped.factors)[weights != 0])
-    multiples = ""
+    tightest, multiples = search.tightest(caps), ""
     if any(caps.multiples):
-        ends = zip(tightest[:2], (-1, 1), strict=True)
-        rounded = (_outwards(end / caps.mean, way) for end, way in ends)
-        multiples = ",".join(f"{each:g}x" if math.isfinite(each) else "" for each in rounded)
-        multiples = f", or as multiples of the mean, {multiples}"
+        as_multiples = tightest._replace(multiples=(True, True)).as_option()
+        multiples = f", or as multiples of the mean, {as_multiples}"
     aim = "keep their sum" if targets.only_keeps_the_sum else "meet the targets"
     raise InputError(
         f"No weights that are {caps.worded()} {aim}. The tightest `weight_bounds` "
@@ -271,23 +290,51 @@ def _solution_within(
     )
 
 
-@doing("Finding the tightest caps")
-def _tightest(caps: Caps, within: Callable[[Caps], Solution | None], uncapped: Floats) -> Caps:
-    """Widen one cap if that will do, the upper first; and else both."""
-    lowest, highest = min(uncapped.min(), caps.low), max(uncapped.max(), caps.high)
+class _Search:
+    """One calibration, in the sample or in a replicate, under any caps."""
 
-    def can(low: float, high: float) -> bool:
-        return within(Caps(low, high)) is not None
+    def __init__(
+        self,
+        method: Calibration,
+        targets: Targets,
+        weights: Floats,
+        of_copies: Floats,
+        mean: Floats | None = None,
+    ) -> None:
+        """Where the targets cannot be met even without caps, this raises the reason."""
+        self._problem, self._of_copies, self._mean = (method, targets, weights), of_copies, mean
+        self._uncapped = Solution(method, targets, weights)
 
-    low, high = caps.low, caps.high
-    if not can(low, math.inf):
-        other = high if can(-math.inf, high) else math.inf
-        low = _edge(lambda each: can(each, other), low, lowest)
-        if other == high:
-            return Caps(low, high)
-    while not can(low, highest):  # it ends, since the targets are met without an upper cap
-        highest += abs(highest) + 1
-    return Caps(low, _edge(lambda each: can(low, each), high, highest))
+    def within(self, caps: Caps) -> Solution | None:
+        """Meet the targets within some caps, if that can be done."""
+        try:
+            return Solution(
+                *self._problem, caps.limits(self._of_copies, self._mean), self._uncapped
+            )
+        except CapsError:
+            return None
+
+    @doing("Finding the tightest caps")
+    def tightest(self, caps: Caps) -> Caps:
+        """Widen one cap if that will do, the upper first; and else both."""
+        uncapped = (self._of_copies * self._uncapped.factors)[self._of_copies != 0]
+        lowest, highest = min(uncapped.min(), caps.low), max(uncapped.max(), caps.high)
+
+        def can(low: float, high: float) -> bool:
+            return self.within(caps._replace(low=low, high=high)) is not None
+
+        # Each loop ends, since the targets are met without the cap that it moves.
+        low, high = caps.low, caps.high
+        if not can(low, math.inf):
+            other = high if can(-math.inf, high) else math.inf
+            while not can(lowest, other):
+                lowest -= abs(lowest) + 1
+            low = _edge(lambda each: can(each, other), low, lowest)
+            if other == high:
+                return caps._replace(low=low)
+        while not can(low, highest):
+            highest += abs(highest) + 1
+        return caps._replace(low=low, high=_edge(lambda each: can(low, each), high, highest))
 
 
 def _edge(can: Callable[[float], bool], too_tight: float, wide_enough: float) -> float:

@@ -199,10 +199,7 @@ def _within_limits(problem: _Problem, limits: Limits, u: Floats) -> tuple[Floats
         if length is None:
             break
         u = u + length * step
-    raise CapsError(
-        f"{method.name} found no weights within the `weight_bounds` that meet the targets. Widen "
-        "them."
-    )
+    raise CapsError(f"{method.name} found no weights within the caps that meet the targets.")
 
 
 def _step_length(fall: Callable[[float], float]) -> float | None:

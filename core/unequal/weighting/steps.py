@@ -1,12 +1,13 @@
 """What a step of weighting gives. The rest of the code knows a step by this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.model.errors import UnequalError
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.weighting.leverage import Units
 from unequal.weighting.maps import TermMap
@@ -17,21 +18,16 @@ class Moved(NamedTuple):
     """What a step is given of one replicate; or of several, with a row for each."""
 
     weights: Floats
-    #: With `count_scale`, this gives `times`, which is worked out only for a step that reads it.
-    counts: Floats
+    #: Gives how many times each row counts there, by its selection and any response so far. Only
+    #: caps need that, so it is not worked out until they ask.
+    times: Callable[[], Floats]
     #: For a step of response: what multiplies each row's response, if anything does.
     response: Floats | None = None
-    count_scale: Floats | float = 1.0
 
-    def take(self, index: int | Mask) -> "Moved":
-        """Keep one of several replicates, or some."""
+    def take(self, index: int | Mask | Ints) -> "Moved":
+        """Keep one or some of several replicates; or of one replicate, some rows."""
         response = None if self.response is None else self.response[index]
-        return Moved(self.weights[index], self.counts[index], response, self.count_scale)
-
-    @property
-    def times(self) -> Floats:
-        """How many times each row counts there, by its selection and any response so far."""
-        return self.counts * self.count_scale
+        return Moved(self.weights[index], lambda: self.times()[index], response)
 
     @property
     def responding(self) -> Floats:
@@ -105,6 +101,10 @@ class WeightingStep(ABC):
     def at_once(self, moved: Moved) -> Floats:
         """Apply the step to several replicates. One that gets a NaN is left to `again`."""
         return np.full(moved.weights.shape, np.nan)
+
+    def remedy(self, error: UnequalError, replicates: Iterable[Moved]) -> str | None:
+        """After `again` gave an error, say what would serve all the blocks of `replicates`."""
+        return None
 
     def with_leverage(self, units: Units) -> tuple["WeightingStep", Floats]:
         """Give the step whose terms allow for leverage, and the df that it takes in each sample."""

@@ -1,8 +1,8 @@
 """A sample's weights, as a value of their own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -179,11 +179,14 @@ class Weights(Memo):
         if replicates and not replicates.supplied:
             raise UnsupportedError("Make the replicates last, so that they allow for every step.")
         if replicates and replicates.supplied:
-            made = np.empty(replicates.weights.shape)
-            for block in replicate_blocks(len(made), len(self.design), "Weighting replicates"):
-                as_supplied = replicates.supplied.weights[block]
-                moved = Moved(replicates.weights[block], as_supplied, None, self._per_design_weight)
-                made[block] = in_replicates(step, int(block.start), moved)
+            so_far, as_supplied = replicates.weights, replicates.supplied.weights
+
+            def arriving(block: slice) -> Moved:
+                return Moved(
+                    so_far[block], cache(lambda: as_supplied[block] * self._per_design_weight)
+                )
+
+            made = in_replicates(step, arriving, so_far.shape)
             replicates = replicates._replace(weights=frozen(made))
         return replace(self, steps=(*self.steps, step), replicates=replicates)
 
@@ -256,19 +259,33 @@ def replicate_blocks(count: int, width: int, what: str) -> Iterable[slice]:
     return tracked(row_slices(count, width), what)
 
 
-def in_replicates(step: WeightingStep, first: int, moved: Moved) -> Floats:
-    """Take a step in some replicates, which are numbered from `first`."""
-    made = step.at_once(moved)
-    for index in np.flatnonzero(np.isnan(made).any(axis=1)).tolist():
-        made[index] = _in_replicate(step, first + index, moved.take(index))
+def in_replicates(
+    step: WeightingStep,
+    arriving: Callable[[slice], Moved],
+    shape: tuple[int, ...],
+    *,
+    out: Floats | None = None,
+    with_remedy: bool = True,
+) -> Floats:
+    """Take a step in every replicate. `arriving` gives a block of them as they reach it.
+
+    An error names its replicate. The search for a remedy can be long, so it may be left out.
+    """
+    made = np.empty(shape) if out is None else out
+    for block in replicate_blocks(shape[0], shape[1], "Weighting replicates"):
+        moved = arriving(block)
+        weights = step.at_once(moved)
+        for index in np.flatnonzero(np.isnan(weights).any(axis=1)).tolist():
+            try:
+                weights[index] = step.again(moved.take(index))
+            except UnequalError as error:
+                message = f"In replicate {block.start + index + 1}: {error}"
+                # The earlier blocks have passed, and `out` may have overwritten them.
+                rest = (each for each in row_slices(*shape) if each.start >= block.start)
+                if with_remedy and (remedy := step.remedy(error, map(arriving, rest))):
+                    message += f" {remedy}"
+                if isinstance(error, InputError):
+                    raise InputError(message, error.argument) from None
+                raise type(error)(message) from None
+        made[block] = weights
     return made
-
-
-def _in_replicate(step: WeightingStep, index: int, moved: Moved) -> Floats:
-    """Take a step in one replicate, which any error names."""
-    try:
-        return step.again(moved)
-    except InputError as error:
-        raise InputError(f"In replicate {index + 1}: {error}", error.argument) from None
-    except UnequalError as error:
-        raise type(error)(f"In replicate {index + 1}: {error}") from None

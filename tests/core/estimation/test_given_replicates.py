@@ -1,6 +1,7 @@
 """Replicates as agencies publish them. R's figures are made by data/replicates/figures.R."""
 
 import json
+import warnings
 from fractions import Fraction
 from pathlib import Path
 
@@ -208,3 +209,15 @@ def test_refusals(replicates, options, message):
 def test_replicates_that_are_not_what_they_were_said_to_be(made, named, message):
     with pytest.warns(uq.UnequalWarning, match=message):
         uq.external_sample(weights=W, replicate_weights=factors(made) * W, **named)
+
+
+@pytest.mark.parametrize(("scale", "times"), [(1, 4), (100, 400), (0.5, None), (0.001, None)])
+def test_a_stated_scale_is_doubted_if_it_is_far_too_large(scale, times):
+    """Half samples, whose scale is 1/4. A large sampling fraction would explain a smaller one."""
+    halves = [[20, 0, 30, 0], [0, 20, 0, 30], [20, 0, 0, 30], [0, 20, 30, 0]]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        uq.external_sample(
+            weights=[10, 10, 15, 15], replicate_weights=halves, replicate_scale=scale
+        )
+    doubted = [f"vary {times} times as much" in str(each.message) for each in caught]
+    assert doubted == ([True] if times else [])

@@ -115,7 +115,7 @@ def test_replicates_on_the_scale_of_the_weights_get_none():
     replicated(W / W.mean(), FACTORS * W / W.mean())
     uneven = np.array([1, 1, 1, 1000])
     replicated(uneven, (1 - np.eye(4)) * uneven * 4 / 3)
-    replicated(np.full(40, 5), np.eye(40) * 200)  # random groups
+    replicated(np.full(40, 5), np.eye(40) * 200, 1 / (40 * 39))  # random groups
 
 
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, dict])

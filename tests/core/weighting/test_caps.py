@@ -188,3 +188,45 @@ def test_only_the_lower_cap_moves_if_that_is_enough():
     x = np.array([[1, 0], [1, 1], [1, 2]])
     with pytest.raises(uq.InputError, match=r"can are from 5 to 15\.$"):
         uq.external_sample(weights=[10] * 3).calibrate(x, [30, 40], weight_bounds=(8, 15))
+
+
+def test_the_lower_cap_may_have_to_fall_below_every_uncapped_weight():
+    """Those are 5, 10 and 15, but an upper cap of 14 holds the first to 4."""
+    x = np.array([[1, 0], [1, 1], [1, 2]])
+    with pytest.raises(uq.InputError, match=r"can are from 4 to 14\.$"):
+        uq.external_sample(weights=[10] * 3).calibrate(x, [30, 40], weight_bounds=(8, 14))
+
+
+@pytest.mark.parametrize("supplied", [False, True])
+@pytest.mark.parametrize(("method", "caps"), [("raking", ",1.2x"), ("linear", "12,24.14")])
+def test_caps_that_a_replicate_cannot_meet_get_the_tightest_that_all_can(
+    method, caps, supplied, monkeypatch
+):
+    monkeypatch.setattr("unequal.model.interfaces.pairs._BLOCK_CELLS", 360)  # three replicates
+    sample = uq.external_sample(weights=D, cluster=np.arange(120) % 10)
+    if supplied:
+        made = sample.replicate(method="jackknife").replicate_weights
+        sample = uq.external_sample(weights=D, replicate_weights=made, replicate_method="jk1")
+
+    def replicates(caps):
+        capped = sample.calibrate(ROWS, TOTALS, method, weight_bounds=caps)
+        return (capped if supplied else capped.replicate(method="jackknife")).replicate_weights
+
+    with pytest.raises(
+        uq.ConvergenceError, match=r"In replicate \d+: .* every replicate"
+    ) as caught:
+        replicates(caps)
+    low, high, mark = re.search(r"to ([\d.]*),([\d.]+)(x?), which", str(caught.value)).groups()
+    assert replicates(f"{low},{high}{mark}") @ X == pytest.approx(np.tile(SUMS, (10, 1)))
+    with pytest.raises(uq.ConvergenceError, match="In replicate"):
+        replicates(f"{low},{0.997 * float(high)}{mark}")
+
+
+def test_wider_caps_are_not_advised_where_none_would_do():
+    """Without the last row, no positive weights give x a mean of 3.5."""
+    x = np.c_[np.ones(4), [1, 2, 3, 8]]
+    capped = uq.external_sample(weights=[10] * 4).calibrate(
+        x, [40, 140], "raking", weight_bounds=",2x"
+    )
+    with pytest.raises(uq.ConvergenceError, match=r"Wider caps would not do.*negative weights"):
+        capped.replicate(method="jackknife")

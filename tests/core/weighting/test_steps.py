@@ -215,5 +215,5 @@ def test_a_studys_step_is_taken_again_in_each_of_its_samples():
     method, halves = uq.method("calibration", "linear"), np.arange(N).reshape(2, -1)
     targets = Targets.of([Numeric("one", np.ones(60), AIM)])
     parts = [(r, calibration_step(D[r], halves[0], targets, method, None, None)) for r in halves]
-    made = InEachSample(D, parts).again(Moved(D * Y, Y))
+    made = InEachSample(D, parts).again(Moved(D * Y, lambda: Y))
     assert made[halves] == pytest.approx(AIM * (D * Y)[halves] / (D * Y)[halves].sum(1)[:, None])

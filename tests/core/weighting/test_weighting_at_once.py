@@ -47,7 +47,7 @@ def test_replicates_are_raked_as_by_proportional_fitting(count):
     replicates[3, data["b"] == 4] *= 9  # too far for the full sample's Hessian
     sample = given(w, replicates).calibrate(data, totals, "raking")
     step = sample.weighting.steps[0]
-    assert np.isnan(step.at_once(Moved(replicates, replicates / w))[:, 0]).tolist() == [
+    assert np.isnan(step.at_once(Moved(replicates, None))[:, 0]).tolist() == [
         k == 3 for k in range(6)
     ]
     assert (step.targets.distinct.of_row is None) == (count == 300)
@@ -66,7 +66,7 @@ def test_every_step_at_once_is_the_step_in_each_replicate(method):
     responded = eligible & (rng.random(len(w)) < 0.8)
     sample = uq.external_sample(weights=w).adjust(responded, data["a"], eligible=eligible)
     for step in sample.calibrate(data, totals, method).weighting.steps:
-        moved = Moved(replicates, replicates / w, rng.uniform(0.8, 1.2, replicates.shape))
+        moved = Moved(replicates, None, rng.uniform(0.8, 1.2, replicates.shape))
         plain = np.array([step.again(moved.take(k)) for k in range(len(replicates))])
         np.testing.assert_allclose(step.at_once(moved), plain, rtol=1e-9)
         replicates = plain
@@ -77,7 +77,7 @@ def test_a_replicate_with_unequal_weights_in_a_household_has_its_own_means():
     household = np.arange(len(w)) // 2
     w, replicates[:4] = w[household], replicates[:4, household]
     sample = given(w, replicates).calibrate(data, totals, equal_within=household)
-    plain = [sample.weighting.steps[0].again(Moved(each, each / w)) for each in replicates]
+    plain = [sample.weighting.steps[0].again(Moved(each, None)) for each in replicates]
     np.testing.assert_allclose(sample.replicate_weights, plain, rtol=1e-9)
 
 

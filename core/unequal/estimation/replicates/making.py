@@ -1,7 +1,8 @@
 """Making replicate weights (Fay 1989), or the delete-one-cluster jackknife."""
 
+import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from unequal.weighting.weights import (
     ReplicateWeights,
     Weights,
     in_replicates,
-    replicate_blocks,
 )
 
 #: No weight moves by more than this share of itself, so that no class or category is emptied.
@@ -58,7 +58,7 @@ def from_estimator(
         # Nearer the full sample, a replicate can meet any bounds and keep any signs that it does.
         last = halvings == _HALVINGS
         try:
-            made = _weighted(weights, moves, responses, epsilon)
+            made = _weighted(weights, moves, responses, epsilon, with_remedy=last)
             if last or made.min(initial=0) >= 0 or weights.final.min() < 0:
                 break
         except (InputError, ConvergenceError):
@@ -198,18 +198,31 @@ def _by_row(of_row: Ints, delta: Floats, m: Floats) -> Floats:
 
 
 def _weighted(
-    weights: Weights, moves: Floats, responses: dict[int, Floats], epsilon: float
+    weights: Weights,
+    moves: Floats,
+    responses: dict[int, Floats],
+    epsilon: float,
+    *,
+    with_remedy: bool = True,
 ) -> Floats:
     """Move the design weights by `epsilon` times their moves, and take every step again."""
-    made = np.empty(moves.shape)
-    for block in replicate_blocks(len(made), len(weights.design), "Weighting replicates"):
-        times = 1 + epsilon * np.ascontiguousarray(moves[block])
-        moved = weights.design * times
-        for number, step in enumerate(weights.steps):
-            response = 1 + epsilon * responses[number][block] if number in responses else None
-            moved = in_replicates(step, int(block.start), Moved(moved, times, response))
-            times = times if response is None else times * response
-        made[block] = moved
+    made = np.multiply(moves, epsilon, order="C")
+    made += 1
+    made *= weights.design
+
+    def arriving(number: int, block: slice) -> Moved:
+        @cache
+        def times() -> Floats:
+            earlier = [each for step, each in responses.items() if step < number]
+            return np.asarray(math.prod(1 + epsilon * each[block] for each in (moves, *earlier)))
+
+        response = 1 + epsilon * responses[number][block] if number in responses else None
+        return Moved(made[block], times, response)
+
+    for number, step in enumerate(weights.steps):
+        in_replicates(
+            step, partial(arriving, number), made.shape, out=made, with_remedy=with_remedy
+        )
     return made
 
 

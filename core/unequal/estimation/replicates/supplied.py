@@ -23,6 +23,9 @@ _FAR_ALONE = 10
 _CLOSE_TO_THE_WEIGHTS = 0.01
 #: The usual mistakes, such as BRR for Fay's method, put a variance out by a factor of 2 or more.
 _FAR_FROM_THE_METHOD = 1.8
+#: A stated scale is taken for a slip from this variation on. Weighting the replicates again can
+#: raise it somewhat, and a finite population correction can lower it by any amount.
+_FAR_ABOVE_ANY_METHOD = 3
 #: A variation under this shows a finite population correction that matters.
 _WITH_A_CORRECTION = 0.8
 #: So many rows, spread over a large sample, show all of these signs.
@@ -45,7 +48,7 @@ def given_replicates(
         matrix *= weights
     scale = scale_of(options, weights, matrix)
     doubt = _doubt_of_units(weights, matrix, are_factors=options.replicate_factors)
-    if doubt := doubt or _doubt_of_method(weights, matrix, scale, options.replicate_method):
+    if doubt := doubt or _doubt_of_scale(weights, matrix, scale, options.replicate_method):
         warn(doubt)
     return ReplicateWeights(
         frozen(matrix),
@@ -271,13 +274,19 @@ def variation(weights: Floats, matrix: Floats, scale: float | Floats) -> float:
     return float(np.median(spread[spread > 0])) if spread.any() else 0.0
 
 
-def _doubt_of_method(
+def _doubt_of_scale(
     weights: Floats, matrix: Floats, scale: float | Floats, method: str | None
 ) -> str | None:
-    """Say why replicates seem not to be those of the method that was named, if so."""
-    if method is None:
-        return None
+    """Say why replicates seem not to have the scale that was stated, or its method's, if so."""
     usual = variation(weights, matrix, scale)
+    if method is None:
+        if usual < _FAR_ABOVE_ANY_METHOD:
+            return None
+        return (
+            f"With a scale of {worded_scale(scale)}, the replicates vary {usual:.3g} times as much "
+            "as those of the usual methods, and so will every variance. Check `replicate_scale` "
+            "against the file's documentation."
+        )
     if 1 / _FAR_FROM_THE_METHOD < usual < _FAR_FROM_THE_METHOD:
         return None
     return (
