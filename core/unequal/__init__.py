@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from unequal.estimation.samples.change import change as change
     from unequal.estimation.samples.independence import independence as independence
     from unequal.estimation.samples.sample import Sample as Sample
-    from unequal.estimation.tabulation import tabulate as tabulate
+    from unequal.estimation.samples.tables import tabulate as tabulate
     from unequal.model.errors import ConvergenceError as ConvergenceError
     from unequal.model.errors import InputError as InputError
     from unequal.model.errors import LimitError as LimitError
@@ -58,7 +58,7 @@ if TYPE_CHECKING:
     from unequal.pipelines import run as run
     from unequal.records.describing import describe_file as describe_file
     from unequal.records.draw.draw_file import draw_file as draw_file
-    from unequal.records.open.any_sample import open_sample as open_sample
+    from unequal.records.open.opened import open_sample as open_sample
     from unequal.records.replaying import replay as replay
     from unequal.records.weight.weight_file import weight_file as weight_file
     from unequal.registry.hooks import hookimpl as hookimpl
@@ -80,7 +80,7 @@ _PUBLIC = {
     "studies.report": "report",
     "records.describing": "describe_file",
     "records.draw.draw_file": "draw_file",
-    "records.open.any_sample": "open_sample",
+    "records.open.opened": "open_sample",
     "records.weight.weight_file": "weight_file",
     "records.replaying": "replay",
     "designs.design": "Design",
@@ -115,7 +115,7 @@ _PUBLIC = {
     "estimation.comparisons.hypotheses": "TestResult",
     "estimation.samples.independence": "independence",
     "estimation.comparisons.table": "EstimateTable",
-    "estimation.tabulation": "tabulate",
+    "estimation.samples.tables": "tabulate",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 

@@ -5,11 +5,12 @@ import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
+from unequal.estimation.results.figure_table import FigureTable
 from unequal.model.errors import InputError, UnsupportedError, warn
-from unequal.model.rows import Rows
 from unequal.options.declaring import names_in, part
 from unequal.options.describing import Describing
 from unequal.options.design import Drawing
+from unequal.options.outside import OutsideOptions
 from unequal.options.pipeline import Pipeline
 from unequal.options.stored import check_version, validated
 from unequal.options.weighting import Weighting
@@ -18,6 +19,7 @@ from unequal.records.draw import draw_file, new_frame, rotating, stored_wave
 from unequal.records.format.design_record import ADDED_COLUMNS
 from unequal.records.frame import design_columns
 from unequal.records.frame.counts import counts_file
+from unequal.records.steps import definitions
 from unequal.records.weight import weight_file
 from unequal.reports import pages, publishing
 from unequal.studies.files import run_study, under_key
@@ -49,7 +51,7 @@ def run(
     force: bool = False,
     scheduler: str | None = None,
     progress: Callable[[float], object] | None = None,
-) -> Study | list[Rows]:
+) -> Study | list[FigureTable]:
     """Run a pipeline file.
 
     Parameters
@@ -173,7 +175,7 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
                 check_outputs(outputs, force=True)
         for key in ("y", "by", "x", "x_category"):
             with under_key(f"{path}: estimate[{number}].{key}"):
-                for name in names_in(getattr(each, key)):
+                for name in definitions.undefined(names_in(getattr(each, key)), each.define):
                     if head is not None and not each.sample and name not in ADDED_COLUMNS:
                         head.column(name)
     return samples
@@ -181,7 +183,8 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
 
 def _outside_files(pipeline: Pipeline, folder: Path) -> list[Path]:
     """List the files of another tool's sample, which no step may replace."""
-    names = [each.replicate_file for each in (*pipeline.weight, *pipeline.estimate)]
+    steps: list[OutsideOptions] = [*pipeline.weight, *pipeline.estimate]
+    names = [each.replicate_file for each in steps]
     if described := pipeline.describe:
         names += [described.sample, described.replicate_file, described.frame]
     return [folder / name for name in names if name]

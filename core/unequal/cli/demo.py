@@ -25,6 +25,7 @@ def demo(
 ) -> None:
     """Draw and estimate on 284 Swedish municipalities."""
     from unequal.cli import display, draw_display
+    from unequal.estimation.samples.tabulation import ALL
     from unequal.records import estimating
     from unequal.records.draw import draw_file
     from unequal.tables.atomic import write_files
@@ -43,5 +44,5 @@ def demo(
         record = draw_file.draw(MU284, output, Drawing(size="P85", n=40, id="LABEL"), 1, False)
         draw_display.drawn(record)
         print(f"Labels: {' '.join(record.keys)}\n")
-        request = Estimating(y=["RMT85"], methods=[Choice(name=estimating.ALL)], exact=True)
+        request = Estimating(y=["RMT85"], methods=[Choice(name=ALL)], exact=True)
         display.estimated(estimating.estimate(estimating.open_source(output, request), request))

@@ -33,7 +33,7 @@ def describe(
     **flags: Any,
 ) -> None:
     """Check a sample's design, and save it for later commands."""
-    from unequal.cli import design_display
+    from unequal.cli import design_display, display
     from unequal.records import describing
 
     described = describing.describe(sample, f.request(Describing, flags), save, force)
@@ -42,3 +42,4 @@ def describe(
         print(dumps(described.figures | {"concerns": concerns}, indent=2))
     else:
         design_display.described(described)
+    display.notes(described.notes)

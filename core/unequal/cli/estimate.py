@@ -71,7 +71,6 @@ def estimate(
         sys.stdout.write(writing.as_json(estimated.table))
     else:
         display.estimated(estimated)
-    for note in estimated.notes:
-        print(f"note: {f.as_flags(note)}", file=sys.stderr)
+    display.notes(estimated.notes)
     if estimated.refusal:  # the values stand, so they are printed first
         raise UnsupportedError(estimated.refusal)

@@ -36,12 +36,15 @@ def joint(
     import numpy as np
     import polars as pl
 
+    from unequal.records.format.reader import read_records
     from unequal.records.open.recorded_sample import RecordedSample
     from unequal.tables import writing
     from unequal.tables.atomic import check_outputs, write_files
 
     writing.check_format(output)
-    source = RecordedSample(sample, (), f.request(Reading, flags), record, frame)
+    source = RecordedSample(
+        sample, (), f.request(Reading, flags), read_records(sample, record), frame
+    )
     check_outputs([output], source.inputs)
     if not approximation:
         source.require_joint_probabilities()

@@ -31,14 +31,11 @@ def replay(
     The flags for reading apply to the sample, and to a frame that is no longer saved as it was.
     """
     from unequal.records import replaying
-    from unequal.records.format.weighting_record import read_weighting
-    from unequal.tables.atomic import record_path
 
-    options = f.request(Reading, flags).model_dump()
+    records = replaying.records_of(sample, record)
     with doing("Replaying"):
-        outcome = replaying.replay(sample, record=record, frame=frame, **options)
-    weighted = sample.suffix != ".json" and read_weighting(record or record_path(sample))
-    what = "units and weights" if weighted else "units"
+        outcome = replaying.replayed(sample, records, frame, f.request(Reading, flags))
+    what = "units and weights" if records.weighting and sample != records.at else "units"
     confirmed = f"Confirmed: the record gives the same {outcome.n:,} {what}."
     print("\n".join(outcome.differences) or confirmed)
     return int(not outcome)

@@ -3,13 +3,14 @@
 import sys
 
 from unequal.cli.display import estimates, table
+from unequal.estimation.results.figure_table import FigureTable
 from unequal.model.rows import Rows, show
 from unequal.studies.results import Study
 from unequal.studies.wording import COLUMNS, describe, design_table, interval_table, notes, percent
 from unequal.tables.writing import as_json
 
 
-def result(outcome: Study | list[Rows], in_json: bool) -> None:
+def result(outcome: Study | list[FigureTable], in_json: bool) -> None:
     """Print a study, or a pipeline's tables of estimates."""
     if in_json:
         tables = [outcome.table] if isinstance(outcome, Study) else outcome

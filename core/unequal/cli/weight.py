@@ -24,7 +24,7 @@ def weight(
     from unequal.cli import display, weighting_display
     from unequal.records.weight import weight_file
 
-    weighting_display.weighted(
-        weight_file.weight(sample, output, f.request(Weighting, flags), force)
-    )
+    weighted = weight_file.weight(sample, output, f.request(Weighting, flags), force)
+    weighting_display.weighted(weighted)
+    display.notes(weighted.notes)
     display.written(output)

@@ -141,7 +141,7 @@ def joint_bias(design: Design, y: Values, approximation: str | JointApproximatio
     >>> round(uq.joint_bias(uq.design(size=[1, 2, 3, 4], n=2), [2, 3, 9, 7], "overton").syg, 2)
     -1.56
     """
-    values = as_finite("y", y)
+    values = as_finite("y", design._column("y", y))
     check_length("y", values, design.N, "the population")
     ht = syg = 0.0
     listed = design.stages.single

@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from unequal.data.frames import Frame, columns_named, names_among
+from unequal.data.row_order import RowOrder
 from unequal.designs.design import Design
 from unequal.designs.multistage.nesting import first_level
 from unequal.designs.multistage.stages import Stages
@@ -17,6 +21,7 @@ from unequal.registry.lookup import registry
 def design(
     sampler: str | Sampler | None = None,
     *,
+    data: Any = None,
     size: Values = None,
     n: int | Mapping[Any, int] | None = None,
     pi: Values = None,
@@ -39,12 +44,15 @@ def design(
 ) -> Design:
     """Build a design from `size` and `n`, from `pi`, or from `odds` and `n`.
 
-    Each array has one value for each unit of the sampling frame, and is taken by position.
+    Each array has one value for each unit of the sampling frame, and is taken by position. With
+    `data`, give the name of a column in its place, or a list of names where it takes several.
 
     Parameters
     ----------
     sampler : str or Sampler, default None
         How samples are drawn; by default, by maximum entropy. `methods("sampler")` lists them.
+    data : data frame or mapping of columns, default None
+        The sampling frame, of pandas or polars. Each sample then holds its own rows of it.
     size : array of float, default None
         π is proportional to this, and capped at 1. A unit of size 0 is never drawn. Left out, the
         probabilities are equal and any other array gives N. That is refused for a sampler that
@@ -101,7 +109,7 @@ def design(
 
     Examples
     --------
-    >>> uq.design(size=[1, 1, 2, 6, 20], n=3).pi
+    >>> uq.design(data={"staff": [1, 1, 2, 6, 20]}, size="staff", n=3).pi
     array([0.25, 0.25, 0.5 , 1.  , 1.  ])
     >>> dict(uq.design(size=[1] * 6 + [2] * 6, n=6, strata=list("aaaaaabbbbbb")).strata)
     {'a': 2, 'b': 4}
@@ -109,15 +117,23 @@ def design(
     array([0.5, 0.5, 0.5, 0.5])
     """
     # A sampler that has an option named like one of these, or like a setting, keeps it.
-    newer = {"cluster": cluster, "aux": aux, "aux_category": aux_category}
+    newer = {"data": data, "cluster": cluster, "aux": aux, "aux_category": aux_category}
     settings: dict[str, Any] = {"cluster_size": cluster_size, "distance": distance}
     settings |= {"skip_negative": skip_negative or None, "serpentine": serpentine or None}
     method = registry().find_beside(Sampler, sampler, options, newer, settings)
+    frame = Frame.copy_of(data) if newer.pop("data", None) is not None else None
     columns = {"size": size, "pi": pi, "odds": odds, "strata": strata} | newer
     columns |= {"proxy": proxy, "order": order, "prn": prn}
     settings = {name: value for name, value in settings.items() if value is not None}
     settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
+    row_order = (
+        RowOrder.of_frame(frame) if frame else RowOrder.of((size, pi, odds, strata, cluster))
+    )
+    of_design = names_among(columns) if frame else []
+    columns = columns_named(frame, columns)
+    if frame:  # it gives the number of units, if no other column does
+        columns["rows"] = np.broadcast_to(0, frame.rows)
     level = first_level(method, columns, n, from_keywords(DesignOptions, settings))
     if sampler is None and level.listed.aux:
         warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
-    return Design(Stages((level,)))
+    return Design(Stages((level,)), frame, row_order, tuple(of_design))

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.data.dataset import Dataset
+from unequal.data.frames import Frame, columns_named, names_among
+from unequal.data.row_order import RowOrder
 from unequal.designs.changing.following import followed
 from unequal.designs.changing.resizing import resized
 from unequal.designs.changing.rotation import rotated
@@ -40,6 +43,8 @@ from unequal.options.declaring import from_keywords
 from unequal.options.design import Allocation, ClusterSize, Distance, Then
 from unequal.registry.lookup import registry
 
+_Sample = TypeVar("_Sample", bound=Sample)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
@@ -53,6 +58,15 @@ class Design:
     """
 
     stages: Stages
+    frame: Frame | None = None  #: the caller's `data`
+    row_order: RowOrder | None = None
+    of_design: tuple[str, ...] = ()  #: the columns of `frame` that it was built from
+
+    def __post_init__(self) -> None:
+        if self.frame and self.frame.rows != self.N:
+            raise InputError(
+                f"`data` has {self.frame.rows:,} rows, but the design {self.N:,} units.", "data"
+            )
 
     @property
     def sampler(self) -> Sampler:
@@ -122,7 +136,8 @@ class Design:
         """Add a stage, which samples within each cluster that the last one draws.
 
         Give one of `n`, `fraction`, `overall_weight` and `pi`. A cluster that has fewer units than
-        are asked of it is taken whole. Each array has one value for each row of the frame.
+        are asked of it is taken whole. Each array has one value for each row of the frame, and
+        with `data` may be the name of a column.
 
         Parameters
         ----------
@@ -199,9 +214,10 @@ class Design:
         if sampler is None and not (aux is None and aux_category is None):
             warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
         chosen = from_keywords(Then, settings)
-        return Design(
-            self.stages.then(later_level(self.stages.parents, method, columns, n, chosen))
-        )
+        of_design = (*self.of_design, *names_among(columns)) if self.frame else ()
+        columns = columns_named(self.frame, columns | {"n": n})
+        level = later_level(self.stages.parents, method, columns, columns.pop("n"), chosen)
+        return replace(self, stages=self.stages.then(level), of_design=of_design)
 
     def draw(self, rng: Seed = None) -> Sample:
         """Draw one sample.
@@ -220,7 +236,7 @@ class Design:
         >>> uq.design(size=[1, 2, 3, 4], n=2).draw(rng=1).n
         2
         """
-        return self.stages.draw(as_generator(rng))
+        return self._holding(self.stages.draw(as_generator(rng)))
 
     def draw_many(self, count: int, rng: Seed = None) -> Any:
         """Draw many samples at once.
@@ -269,7 +285,7 @@ class Design:
         chosen = as_units("units", units, self.N)
         if not (chosen[1:] > chosen[:-1]).all():
             warn("`units` were not ascending and are now sorted: give y in the order of .units.")
-        return self.stages.sample(chosen)
+        return self._holding(self.stages.sample(chosen))
 
     def trace(self, rng: Seed = None) -> TracedSample:
         """Draw as `draw` does, keeping the order of selection and each step's probabilities.
@@ -307,7 +323,8 @@ class Design:
                 chances[stratum.units] = step.probabilities
                 steps.append(Step(int(stratum.units[step.unit]), frozen(chances), step.removed))
         sample = self.stages.draw_after(self.stages.single.strata.slots_of(drawn), generator)
-        return TracedSample(sample.units, sample.selection, sample.weighting, tuple(steps))
+        traced = TracedSample(sample.units, sample.selection, sample.weighting, tuple(steps))
+        return self._holding(traced)
 
     def rotate(
         self,
@@ -341,7 +358,8 @@ class Design:
         >>> len(design.rotate([0, 1, 2, 3], steps=1, rng=1).left)
         1
         """
-        return rotated(self.stages.single, self._earlier(units), steps, share, as_generator(rng))
+        wave = rotated(self.stages.single, self._earlier(units), steps, share, rng)
+        return self._holding(wave)
 
     def resize(self, units: Values, n: int | Mapping[Any, int], rng: Seed = None) -> ChangedSample:
         """Grow or shrink a sample.
@@ -365,12 +383,12 @@ class Design:
         >>> uq.design("procedure_2", size=[1] * 4, n=2).resize([0, 1], 3, rng=1).pi
         array([0.75, 0.75, 0.75])
         """
-        return resized(self.stages.single, self._earlier(units), n, as_generator(rng))
+        return self._holding(resized(self.stages.single, self._earlier(units), n, rng))
 
     def follow(
         self,
         earlier: Sample,
-        ids: tuple[Values, Values] | None = None,
+        ids: tuple[Values, Values] | str | None = None,
         share: float = 0.0,
         rng: Seed = None,
     ) -> Wave:
@@ -384,9 +402,10 @@ class Design:
         earlier : Sample
             The wave before. Give the sample itself, which remembers the panel's random numbers. A
             unit that has rotated out then rests as long as it can.
-        ids : pair of arrays, default None
-            An identifier for each row of the old frame, and for each row of this one. Clusters
-            need none: they are known by their labels, and any later stage is drawn afresh.
+        ids : pair of arrays, or str, default None
+            An identifier for each row of the old frame, and for each row of this one; or if both
+            designs have `data`, their column. Clusters need none: they are known by their labels,
+            and any later stage is drawn afresh.
         share : float, default 0.0
             The share of the earlier sample to replace, on average, from 0 to 1. Units with a π
             near 1 stay, or come back.
@@ -406,7 +425,33 @@ class Design:
         >>> wave.units.tolist() == before.units.tolist()
         True
         """
-        return followed(self.stages, earlier, ids, share, rng)
+        identifier = None
+        if isinstance(ids, str):
+            ids = (ids, ids)
+        if isinstance(ids, tuple | list) and len(ids) == 2:
+            old, new = ids
+            identifier = new if isinstance(new, str) else None
+            before = getattr(earlier, "sampling_frame", None)
+            ids = (columns_named(before, {"ids": old})["ids"], self._column("ids", new))
+        return self._holding(followed(self.stages, earlier, ids, share, rng), identifier)
+
+    def _holding(self, sample: _Sample, identifier: str | None = None) -> _Sample:
+        """Give a sample its rows of the frame."""
+        if not (self.frame or self.row_order):
+            return sample
+        rows = None
+        if self.frame:
+            rows = Dataset.of_frame(self.frame.take(sample.units), self.of_design, identifier)
+        return replace(
+            sample,
+            dataset=rows,
+            row_order=self.row_order and self.row_order.take(sample.units),
+            sampling_frame=self.frame,
+        )
+
+    def _column(self, argument: str, values: Values) -> Values:
+        """Give the column of the frame that an argument names. An array is kept."""
+        return columns_named(self.frame, {argument: values})[argument]
 
     def _earlier(self, units: Values) -> Sample | Ints:
         """Check the units of a sample. Given whole, it brings the waves before it along."""
@@ -459,7 +504,7 @@ class Design:
 
         Parameters
         ----------
-        y : array of float
+        y : array of float, or name
             The variable, for the whole population.
 
         Returns
@@ -478,7 +523,7 @@ class Design:
 
         Parameters
         ----------
-        y : array of float
+        y : array of float, or name
             The variable, for the whole population.
 
         Returns
@@ -492,7 +537,7 @@ class Design:
         >>> design.variance_by_stage([1, 3, 2, 8])
         (36.0, 80.0)
         """
-        values = as_finite("y", y)
+        values = as_finite("y", self._column("y", y))
         check_length("y", values, self.N, "the population")
         for level in self.stages.levels:
             level.listed.require_joint()

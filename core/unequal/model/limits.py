@@ -16,6 +16,7 @@ TABLE_ROWS = 3_000_000
 COVARIANCE_ROWS = 5_000
 COMPARED_ENTRIES = 50_000_000  # linear terms that are held at once
 COMPARISON_WORK = 2_000_000_000  # and those that are gone through, a block at a time
+EXPRESSION_LENGTH = 4_000  # characters; polars takes time as the square of their terms
 ENUMERATED_SAMPLES = 2_000_000
 RETURNED_CELLS = 500_000_000  # 4 GB of unit numbers or step probabilities
 

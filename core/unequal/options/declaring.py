@@ -7,7 +7,7 @@ field come its flag, its key in a pipeline, its entry in a docstring and its val
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
@@ -29,6 +29,7 @@ class Group(Enum):
     ROTATION = "How much to replace"
     NEW_FRAME = "A frame that has changed"
     STATISTIC = "What to estimate"
+    COLUMNS = "New columns"
     COMPARING = "Comparing domains and waves"
     DESIGN = "Sample size and probabilities"
     STRATA = "Strata"
@@ -102,7 +103,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 #: A file's name. No system accepts a NUL in one.
 FileName = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00]*$")]
 #: A list of texts, for which one text may stand.
-Texts = Annotated[list[str], BeforeValidator(listed)]
+Texts = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])]
 #: One column, or several.
 Columns = Annotated[str | list[str], AfterValidator(_one_or_several)]
 #: The name of a column or of a file that has a count for each stratum.
@@ -126,7 +127,7 @@ Named = Annotated[
 ]
 
 
-def names_in(columns: str | list[str] | None) -> list[str]:
+def names_in(columns: str | Sequence[str] | None) -> list[str]:
     """List the names that a field of one column, of several, or of none holds."""
     return [columns] if isinstance(columns, str) else list(columns or ())
 

@@ -7,10 +7,10 @@ from pydantic import Field
 from unequal.options.declaring import FileName, Flag, Group
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
-from unequal.options.reading import Coding, Reading
+from unequal.options.reading import Defining, Reading
 
 
-class Describing(Coding, OutsideOptions):
+class Describing(Defining, OutsideOptions):
     """The design of a sample file, and what else holds for every estimate from it."""
 
     lonely: Annotated[Lonely, Flag("POLICY", group=Group.VARIANCE)] = Field(

@@ -3,17 +3,29 @@
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
-from pydantic import Field, WrapValidator
+from pydantic import BeforeValidator, Field, WrapValidator
 
-from unequal.model.inputs.conditions import Condition
-from unequal.options.declaring import Columns, FileName, Flag, Group, Named, Share, Texts, names_in
+from unequal.options.declaring import (
+    Columns,
+    FileName,
+    Flag,
+    Group,
+    Named,
+    Share,
+    Texts,
+    listed,
+    names_in,
+)
 from unequal.options.outside import OutsideOptions
 from unequal.options.pairs import Ranges
-from unequal.options.reading import Coding, Reading
+from unequal.options.reading import Defining, Reading
 from unequal.options.stored import Strict
 
 Lonely: TypeAlias = Literal["error", "certainty", "average", "adjust"]
 AUTO = "auto"
+_Shares = Annotated[
+    list[Share], BeforeValidator(listed, json_schema_input_type=Share | list[Share])
+]
 _Labels: TypeAlias = Literal["shown", "stored", "none"]
 
 
@@ -122,33 +134,32 @@ class TableOptions(Presenting, SecondColumns, StatisticOptions, EstimateOptions)
 
     flag_group: ClassVar[Group] = Group.STATISTIC
 
-    y: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
+    y: Annotated[Texts, Flag("COL", repeatable=True)] = Field(
         min_length=1, description="A variable to estimate."
     )
-    by: Annotated[list[str], Flag("COL", repeatable=True)] = Field(
+    by: Annotated[Texts, Flag("COL", repeatable=True)] = Field(
         default=[], description="A column of domains. Several are crossed."
     )
-    p: Annotated[list[Share] | None, Flag("SHARE", repeatable=True)] = Field(
+    p: Annotated[_Shares | None, Flag("SHARE", repeatable=True)] = Field(
         default=None, description="The share below a quantile; 0.5 if not given."
     )
     where: Annotated[Texts, Flag("CONDITION", repeatable=True)] = Field(
         default=[],
-        description="Estimate for the units that meet a condition, such as age>=18, sex=f or "
-        "'region in 1,2'. The other rows stay in the design. With several, all must hold.",
+        description="Estimate for the units that meet a condition: age>=18, sex=f, 'region in "
+        "1,2', or any expression in SQL. The other rows stay in the design. With several, all "
+        "must hold.",
+    )
+    labels: Annotated[_Labels, Flag("WHERE", group=Group.OUTPUT)] = Field(
+        default="shown",
+        description="Where value labels, as of an SPSS or Stata file, replace codes: shown is on "
+        "the screen and in a report, stored is in files and JSON too, and none is nowhere.",
+    )
+    by_columns: Annotated[bool, Flag(group=Group.OUTPUT)] = Field(
+        default=False, description="Give each column of `by` its own, beside the crossed domain."
     )
 
-    @property
-    def conditions(self) -> list[Condition]:
-        """The conditions of `where`."""
-        return [Condition.parse(text) for text in self.where]
 
-    @property
-    def in_domains(self) -> bool:
-        """Whether the estimates are for parts of the population."""
-        return bool(self.by or self.where)
-
-
-class Estimating(Coding, OutsideOptions, TableOptions):
+class Estimating(Defining, OutsideOptions, TableOptions):
     """A table of estimates from a sample file."""
 
     flag_group: ClassVar[Group] = Group.VARIANCE
@@ -170,11 +181,6 @@ class Estimating(Coding, OutsideOptions, TableOptions):
         default="difference",
         description="With `since`: difference is the later estimate less the earlier one, and "
         "ratio the later over the earlier.",
-    )
-    labels: Annotated[_Labels, Flag("WHERE", group=Group.OUTPUT)] = Field(
-        default="shown",
-        description="Where an SPSS or Stata file's value labels replace its codes: shown is on the "
-        "screen and in a report, stored is in files and JSON too, and none is nowhere.",
     )
     methods: list[Named] = []
     exact: Annotated[bool, Flag()] = Field(

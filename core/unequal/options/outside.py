@@ -40,6 +40,11 @@ class OutsideOptions(ReplicateOptions, AuxOptions):
         description="The overall weights, if another tool drew the sample. Without `pi` or `fpc`, "
         "the variance is that of drawing with replacement.",
     )
+    equal_weights: Annotated[bool, Flag()] = Field(
+        default=False,
+        description="In place of `weight`: give every row a weight of 1, as for a poll that has "
+        "none.",
+    )
     blank_weights: Annotated[bool, Flag()] = Field(
         default=False,
         description="With `weight`: take a blank weight as 0, as for a row outside a subsample.",
@@ -94,7 +99,8 @@ class OutsideOptions(ReplicateOptions, AuxOptions):
     @property
     def described_by(self) -> str | None:
         """The option that shows the sample to have no record, if one does."""
-        return next((name for name in ("pi", "weight", "fpc") if getattr(self, name)), None)
+        names = ("pi", "weight", "fpc", "equal_weights")
+        return next((name for name in names if getattr(self, name)), None)
 
     @property
     def later_strata_by_stage(self) -> dict[int, list[str]]:

@@ -1,8 +1,9 @@
 """The options for reading a table."""
 
+import re
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
 
 from unequal.options.declaring import Columns, Flag, Group, listed
 from unequal.options.stored import Strict
@@ -50,7 +51,8 @@ def _as_texts(codes: Any) -> Any:
     return [str(each) if type(each) in (int, float) else each for each in codes]
 
 
-_Codes = Annotated[
+#: Values of a column, each of which a pipeline may give as a number.
+Values = Annotated[
     list[str],
     BeforeValidator(_as_texts, json_schema_input_type=str | float | list[str | float]),
 ]
@@ -59,8 +61,42 @@ _Codes = Annotated[
 class Coding(Labelling):
     """How to read the answers in a sample file."""
 
-    missing_code: Annotated[_Codes, Flag("CODE", repeatable=True)] = Field(
+    missing_code: Annotated[Values, Flag("CODE", repeatable=True)] = Field(
         default=[],
         description="A value that stands for no answer: -9 in every column but those of the "
         "design, or age=99 in one. Give several as 7,9 and a range as -9..-1.",
+    )
+
+
+def _as_definitions(given: Any) -> Any:
+    """Let a pipeline give a table of names and expressions."""
+    if isinstance(given, dict) and all(isinstance(each, str) for each in given.values()):
+        return [f"{name}={text}" for name, text in given.items()]
+    return listed(given)
+
+
+def split_definition(text: str) -> tuple[str, str]:
+    """Give the name and the expression of NAME=EXPRESSION."""
+    match = re.fullmatch(r"([^<>=!'\"()]*[^<>=!'\"()\s])\s*=(?!=)\s*(\S.*)", text.strip(), re.S)
+    if not match:
+        raise ValueError("give NAME=EXPRESSION, as in 'obese=bmi >= 30'")
+    return match[1], match[2]
+
+
+#: Each is NAME=EXPRESSION.
+Definitions = Annotated[
+    list[Annotated[str, AfterValidator(lambda text: "=".join(split_definition(text)))]],
+    BeforeValidator(_as_definitions, json_schema_input_type=str | list[str] | dict[str, str]),
+]
+
+
+class Defining(Coding):
+    """The answers in a sample file, and the columns that are made from them."""
+
+    flag_group: ClassVar[Group] = Group.COLUMNS
+
+    define: Annotated[Definitions, Flag("NAME=EXPR", repeatable=True)] = Field(
+        default=[],
+        description="Make a column from an expression in SQL, such as 'obese=bmi >= 30' or "
+        "'error=book - audited'. Each may use those before it.",
     )

@@ -44,10 +44,24 @@ def from_json(
     migrations: Sequence[Callable[[dict[str, Any]], dict[str, Any]]] = (),
 ) -> _Model:
     """Read a JSON document. `migrations` take version 1 to 2, 2 to 3, and so on to the latest."""
+    return migrated(model, parsed(text, source), source, migrations)
+
+
+def parsed(text: str | bytes, source: str) -> Any:
+    """Read JSON."""
     try:
-        content = json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON: {error}.") from None
+
+
+def migrated(
+    model: type[_Model],
+    content: Any,
+    source: str,
+    migrations: Sequence[Callable[[dict[str, Any]], dict[str, Any]]],
+) -> _Model:
+    """Bring a document to the latest version, and check it."""
     check_version(content, "format_version", len(migrations) + 1, source)
     for version, migrate in enumerate(migrations, 1):
         if isinstance(content, dict) and content.get("format_version") == version:

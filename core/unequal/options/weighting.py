@@ -4,15 +4,15 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from unequal.options.declaring import FileName, Flag, Group, Named
+from unequal.options.declaring import FileName, Flag, Group, Named, Texts
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
 from unequal.options.pairs import WeightBounds
-from unequal.options.reading import Coding, Reading
+from unequal.options.reading import Defining, Reading, Values
 from unequal.options.stored import Strict
 
-_Columns = Annotated[list[str], Flag("COL", repeatable=True)]
-_Values = Annotated[list[str], Flag("VALUE", repeatable=True)]
+_Columns = Annotated[Texts, Flag("COL", repeatable=True)]
+_Values = Annotated[Values, Flag("VALUE", repeatable=True)]
 
 
 def _split(value: Any) -> Any:
@@ -108,7 +108,7 @@ class Calibrating(Capping):
         return bool(self.margin or self.cells or self.total)
 
 
-class Weighting(Coding, OutsideOptions, Calibrating, Adjusting):
+class Weighting(Defining, OutsideOptions, Calibrating, Adjusting):
     """The weighting of a sample file."""
 
     flag_group: ClassVar[Group] = Group.CALIBRATION

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 from unequal.estimation.comparisons.compared import KEYS, Row, name_of
 from unequal.estimation.comparisons.hypotheses import TestResult
 from unequal.estimation.comparisons.table import EstimateTable, each_series
-from unequal.estimation.tabulation import Tabulation
+from unequal.estimation.results.figure_table import FigureTable, layout_of
+from unequal.estimation.results.printing import TEST_COLUMNS
+from unequal.estimation.samples.tabulation import Tabulation, refuse_for_differences
 from unequal.model.errors import InputError, UnequalError, warn
-from unequal.model.rows import Rows
-from unequal.options.declaring import changed
-from unequal.options.estimate import AUTO, Estimating, Presenting
+from unequal.options.estimate import AUTO, Estimating
 from unequal.registry import catalogue
 
-#: The columns that `test` adds. Every row has the test in which it took part.
-TEST_COLUMNS = ("test", "test_statistic", "test_df1", "test_df2", "test_p")
 #: The rows of one test differ only in their domain and category.
 _OF_A_TEST = tuple(key for key in KEYS if key not in ("domain", "category"))
 
@@ -39,22 +37,23 @@ def check_comparisons(request: Estimating) -> None:
         if asked and not request.by:
             raise InputError(f"`{name}` compares domains, so it needs `by`.", name)
     if request.versus is not None or request.since:
-        for name in [*changed(request, Presenting), *["range"] * bool(request.range)]:
-            raise InputError(f"`{name}` is for estimates, and not for their differences.", name)
+        refuse_for_differences(request)
     if request.versus is not None and request.interval not in (AUTO, catalogue.default("interval")):
         raise InputError("With `versus` the intervals are t, so leave `interval` out.", "interval")
 
 
-def with_comparisons(tabulation: Tabulation, table: EstimateTable, request: Estimating) -> Rows:
+def with_comparisons(
+    tabulation: Tabulation, table: EstimateTable, request: Estimating
+) -> FigureTable:
     """Give the differences in place of the table, and add the tests, as far as that was asked."""
     rows = table if request.versus is None else table.versus(request.versus)
     if not request.test:
         return rows
     tests = dict(_tests(tabulation, table))
-    return Rows({**row, **tests[key]} for key, row in _with_keys(rows))
+    return FigureTable(({**row, **tests[key]} for key, row in _with_keys(rows)), layout_of(rows))
 
 
-def tests_in(rows: Rows) -> dict[str, Row]:
+def tests_in(rows: Iterable[Row]) -> dict[str, Row]:
     """Give a row of each test that a table has, by the name of what was tested."""
     keyed = list(_with_keys(rows))
     several = len({(key.method, key.repeat) for key, _ in keyed}) > 1

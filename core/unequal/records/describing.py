@@ -2,23 +2,25 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from unequal.estimation.samples.sample import Sample
+from unequal.estimation.samples import description as sample_description
 from unequal.model.errors import InputError, overheard
 from unequal.model.progress import doing
-from unequal.options.declaring import names_in, part, takes
+from unequal.options.declaring import names_in, takes
 from unequal.options.describing import Describing
 from unequal.options.outside import OutsideOptions
 from unequal.options.stored import validated
-from unequal.records.format.codebook import Codebook
-from unequal.records.format.description import Description, read_description
+from unequal.records.format import fingerprints
+from unequal.records.format.description import Description
 from unequal.records.format.design_record import versions
-from unequal.records.open.any_sample import check_design, open_outside, open_weighted
-from unequal.records.open.outside_sample import OutsideSample, stated_counts
-from unequal.records.open.saved_design import counts_of
+from unequal.records.format.reader import DESCRIPTION, Records, read_records
+from unequal.records.open import saved_design
+from unequal.records.open.any_sample import SampleFile, check_design, open_file
+from unequal.records.open.outside_table import Wanted
+from unequal.records.open.restoring import used_columns
 from unequal.tables.atomic import check_outputs, record_path, write_files
 from unequal.tables.reading import STDIN
 
@@ -26,12 +28,16 @@ from unequal.tables.reading import STDIN
 _CLUSTERS_IN_A_STRATUM = 3
 
 
-class Described(NamedTuple):
-    """A sample, what `Sample.describe` says of it, and where that was saved."""
+#: The design is tied to the most varied of so many first columns, where identifiers stand.
+_LEADING_COLUMNS = 8
 
-    sample: Sample
-    figures: dict[str, Any]
+
+class Described(NamedTuple):
+    """What `Sample.describe` says of a sample file, and where that was saved."""
+
+    figures: sample_description.Description
     saved: Path | None
+    notes: Sequence[str]
 
 
 @doing("Describing")
@@ -40,34 +46,36 @@ def describe(
 ) -> Described:
     """Describe a sample file. Other files are relative to `folder`."""
     check_design(request)
-    at = record_path(path)
-    if not (request.described_by or request.record or save or at.exists()):
+    records = read_records(path, folder / request.record if request.record else None)
+    at, beside = records.at, record_path(path)
+    if not (request.described_by or request.record or save or at.exists() or beside.exists()):
         raise InputError(
             f"Say which columns of {path} give its design: `weight`, or `pi` or `fpc`; with any "
             f"`strata` and `cluster`, or `replicate_columns`. It has no design record {at}."
         )
     if save:
-        _check_place(path, at, request, force)
+        _check_place(path, records, request, force)
     with overheard(passed_on=False) as heard:
         # A description that is to be saved anew owes nothing to an earlier one.
-        outside = open_outside(path, [], request, folder, None, whole=False) if save else None
-        source = outside or open_weighted(path, [], request, folder)
+        known, wanted = (
+            (Records(at), Wanted(leading=_LEADING_COLUMNS)) if save else (records, Wanted())
+        )
+        source = open_file(path, wanted, request, folder, records=known)
     figures = source.sample.describe(source.codebook.completed(request).lonely)
-    if isinstance(source, OutsideSample):
-        heard += _swapped(source)
-    figures["concerns"] = list(dict.fromkeys([*heard, *figures["concerns"]]))
-    if outside:
-        record = _description(outside, request, at)
-        if at.exists() and not force and _differs(record, at):
+    figures["concerns"] = list(dict.fromkeys([*heard, *_swapped(source), *figures["concerns"]]))
+    if save:
+        record = _description(source, request, folder)
+        if at.exists() and not force and _differs(record, records.description):
             raise InputError(f"{at} has another description already. To replace it, set `force`.")
         text = json.dumps(record.model_dump(mode="json"), indent=2, ensure_ascii=False)
         write_files({at: f"{text}\n".encode()})
-    return Described(source.sample, figures, at if save else None)
+    return Described(figures, at if save else None, source.notes)
 
 
-def _swapped(source: OutsideSample) -> Iterator[str]:
+def _swapped(source: SampleFile) -> Iterator[str]:
     """Notice clusters that are numbered 1 and 2 in each stratum, but were given as the strata."""
-    strata, cluster = names_in(source.options.strata), names_in(source.options.cluster)[:1]
+    options = source.outside or OutsideOptions()
+    strata, cluster = names_in(options.strata), names_in(options.cluster)[:1]
     if len(strata) != 1 or not cluster:
         return
     few, many = (len(source.table.labels(name).names) for name in (*strata, *cluster))
@@ -79,52 +87,61 @@ def _swapped(source: OutsideSample) -> Iterator[str]:
         )
 
 
-def _check_place(path: Path, at: Path, request: Describing, force: bool) -> None:
+def _check_place(path: Path, records: Records, request: Describing, force: bool) -> None:
     if not request.described_by:
         raise InputError("`save` needs the design to save: give `weight`, `pi` or `fpc`.", "save")
     if path == STDIN:
         raise InputError("`save` writes beside the sample, so it needs a file.", "save")
+    at = records.at
     check_outputs([at], [path], force=True)
-    try:
-        is_other_record = at.exists() and read_description(at) is None
-    except InputError:
-        if not force:
-            raise
-        return
-    if is_other_record:
+    if records.damaged == DESCRIPTION:
+        if records.error and not force:
+            raise records.error
+    elif at.exists() and not records.description:
         raise InputError(
             f"{at} is no description. It may record a draw or a weighting, so it is never replaced "
             "by one. Describe a copy of the file under another name."
         )
 
 
-def _differs(record: Description, at: Path) -> bool:
-    earlier = read_description(at)
-    ignored = {"versions"}
-    return not earlier or earlier.model_dump(exclude=ignored) != record.model_dump(exclude=ignored)
+def _differs(record: Description, earlier: Description | None) -> bool:
+    said = {"outside", "reading", "codebook", "counts"}
+    return not earlier or earlier.model_dump(include=said) != record.model_dump(include=said)
 
 
-def _description(source: OutsideSample, request: Describing, at: Path) -> Description:
-    changes = {"population_size": stated_counts(source.table, request, source.folder)}
+def _description(source: SampleFile, request: Describing, folder: Path) -> Description:
+    outside, table, at = source.outside, source.table, source.records.at
+    assert outside
+    used = used_columns(table, outside, [])
     if request.replicate_file:
-        place = (source.folder / request.replicate_file).resolve()
-        try:
-            changes["replicate_file"] = Path(os.path.relpath(place, at.parent.resolve())).as_posix()
-        except ValueError:  # it is on another drive
-            changes["replicate_file"] = str(place)
+        place = _relative(folder / request.replicate_file, at)
+        outside = outside.model_copy(update={"replicate_file": place})
+        # A weight that comes from the second file goes by the identifier, so it cannot move.
+        table = saved_design.columns_of(source.path, used, request.reading, _LEADING_COLUMNS)
+        used = {name: as_numbers for name, as_numbers in used.items() if table.find(name)}
+    anchors = fingerprints.Anchors.choose(table, None, [*used, *source.replicate_columns])
     return Description(
         format="unequal.description",
-        format_version=1,
+        format_version=2,
         versions=versions(),
-        outside=part(OutsideOptions, request).model_copy(update=changes),
+        outside=outside,
         reading=request.reading,
-        codebook=Codebook(
-            missing_code=request.missing_code,
-            literal=names_in(request.literal),
-            lonely=request.lonely,
+        codebook=source.codebook.model_copy(update={"lonely": request.lonely}),
+        counts=saved_design.counts_of(source.sample),
+        file=source.path.name,
+        frame=_relative(folder / request.frame, at) if request.frame else None,
+        ties=fingerprints.ties_of(table, used, anchors),
+        in_order=saved_design.in_order(
+            table, [*used, *(str(each.column) for each in anchors.notes)]
         ),
-        counts=counts_of(source.sample),
     )
+
+
+def _relative(path: Path, record: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), record.parent.resolve())).as_posix()
+    except ValueError:  # it is on another drive
+        return str(path.resolve())
 
 
 @takes(Describing)
@@ -153,7 +170,7 @@ def describe_file(
     >>> _ = open("homes.csv", "w").write("psu,w,y\\n1,2,1\\n1,2,3\\n2,2,1\\n")
     >>> uq.describe_file("homes.csv", weight="w", cluster="psu", save=True)["df"]
     1
-    >>> uq.open_sample("homes.csv").sample.total([1, 3, 1]).variance
+    >>> uq.open_sample("homes.csv").total("y").variance
     36.0
     """
     request = validated(Describing, design, "describe_file")

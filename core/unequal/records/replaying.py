@@ -23,16 +23,14 @@ from unequal.records.format.design_record import (
     LinkNote,
     Record,
     StageNote,
-    read_record,
     versions,
 )
-from unequal.records.format.weighting_record import read_weighting
+from unequal.records.format.reader import Records, read_records
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.counts import labels_of
 from unequal.records.frame.stages import aux_note_of, link_notes_of
 from unequal.records.open import sample_file
 from unequal.records.weight.weighting_again import weighting_differences
-from unequal.tables.atomic import record_path
 from unequal.tables.table import Table
 
 #: Derived numbers may differ by this share between machines, and still be the recorded ones.
@@ -104,17 +102,27 @@ def replay(
     >>> uq.replay("sample.csv").differences[0]
     'The frame changed: it has 5 rows, and had 4.'
     """
-    sample, given = Path(path), validated(Reading, options, "replay")
-    at = Path(record or (sample if sample.suffix == ".json" else record_path(sample)))
-    weighting, differences = read_weighting(at), []
+    given = validated(Reading, options, "replay")
+    return replayed(Path(path), records_of(Path(path), record), frame, given)
+
+
+def records_of(path: Path, record: str | os.PathLike[str] | None) -> Records:
+    """Read the record of a sample; or the record itself, if that is what the path names."""
+    named = record or (path if path.suffix == ".json" else None)
+    return read_records(path, Path(named) if named else None)
+
+
+def replayed(
+    sample: Path, records: Records, frame: str | os.PathLike[str] | None, given: Reading
+) -> Replay:
+    """Do the work of `replay`."""
+    at, weighting, differences = records.at, records.weighting, []
     if weighting and sample != at:
-        request = Estimating.model_construct(
-            reading=given, record=str(at), frame=os.fspath(frame) if frame else None
-        )
-        differences = weighting_differences(sample, request)
+        request = Estimating.model_construct(reading=given, frame=frame and os.fspath(frame))
+        differences = weighting_differences(sample, request, records)
         if weighting.outside:
             return Replay(weighting.n, tuple(differences))
-    note = read_record(at)
+    note = records.drawn
     place = Path(frame) if frame else None
     source = recorded_frame.require_frame(note, at, place, "A replay")
     candidates = recorded_frame.readings(note, source, given, shared=sample != at)

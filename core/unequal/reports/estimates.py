@@ -10,18 +10,18 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from unequal.estimation.intervals.calling import interval_of_table
+from unequal.charts import estimates as charts
+from unequal.estimation.results.figure_table import layout_of
+from unequal.estimation.results.layout import Layout
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import title_of
 from unequal.model.rows import show
 from unequal.options.estimate import Estimating
 from unequal.records.comparing import tests_in, worded_test
-from unequal.records.estimating import Estimated, statistic_of
-from unequal.records.format.weighting_record import WeightingRecord
-from unequal.records.open.any_sample import Source
-from unequal.records.open.recorded_sample import RecordedSample
-from unequal.reports import charts, methods, pages
+from unequal.records.estimating import Estimated
+from unequal.records.open.any_sample import SampleFile
+from unequal.reports import methods, pages
 from unequal.reports.marks import LEGEND, Row, marked
 from unequal.reports.sentences import joined
 from unequal.reports.weighting_methods import of_weighting
@@ -46,31 +46,27 @@ class _Column(NamedTuple):
 
 
 def render(
-    name: str,
-    source: Source,
-    weighting: WeightingRecord | None,
-    request: Estimating,
-    estimated: Estimated,
-    remarks: Sequence[str],
+    source: SampleFile, request: Estimating, estimated: Estimated, remarks: Sequence[str]
 ) -> str:
-    """Give the page for the estimates from the sample file of this name."""
-    sample, rows = source.sample, marked(estimated, source, request)
-    statistic = statistic_of(request)
-    one_sided = interval_of_table(request, statistic).one_sided
-    one_sided &= request.versus is None and request.since is None
-    record = source.record if isinstance(source, RecordedSample) else None
-    if isinstance(source, RecordedSample):
-        design = methods.of_design(source.record)
+    """Give the page for the estimates from a sample file."""
+    sample, rows = source.sample, marked(estimated)
+    statistic, layout = estimated.tabulation.statistic, layout_of(estimated.rows)
+    record, weighting, one_sided = source.records.design, source.records.weighting, layout.one_sided
+    if source.outside:
+        design = methods.of_outside(source.outside, sample)
     else:
-        design = methods.of_outside(source.options, sample)
+        design = methods.of_design(source.records.drawn)
+    of_steps = [text for step in weighting.steps for text in step.define] if weighting else []
     paragraphs = {
         "Design": design,
+        "Definitions": methods.of_definitions([*of_steps, *source.definitions]),
         "Weighting": of_weighting(weighting, sample),
         "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
     }
+    texts = {heading: " ".join(sentences) for heading, sentences in paragraphs.items()}
     title = title_of(statistic, joined(request.y), methods.second(request))
     title += f", by {joined(request.by)}" if request.by else ""
-    title += f", where {' and '.join(request.where)}" if request.where else ""
+    title += f", where {layout.where}" if layout.where else ""
     title += f": differences from {rows[0]['versus']}" if "versus" in rows[0] else ""
     title += f": change since {Path(request.since).name}" if request.since else ""
     shown, cut = _shown(rows)
@@ -79,14 +75,14 @@ def render(
     return pages.fill(
         Path(__file__).with_name("estimates.html"),
         title=title,
-        tests={name: worded_test(row) for name, row in tests_in(estimated.shown).items()},
-        name=name,
+        tests={name: worded_test(row) for name, row in tests_in(rows).items()},
+        name=source.path.name,
         sample=sample,
         level=f"{100 * request.level:g}%",
         one_sided=one_sided,
         is_curve=statistic.variable == "points",
         remarks=_remarks(remarks),
-        columns=_columns(shown, request, one_sided),
+        columns=_columns(shown, request, layout),
         rows=shown,
         cut=cut,
         legend={
@@ -103,7 +99,7 @@ def render(
         most_rows=_MOST_CLASSES,
         histogram_before=_histogram(sample.weighting.design) if sample.weighting.steps else None,
         histogram=_histogram(sample.weights),
-        paragraphs={heading: " ".join(each) for heading, each in paragraphs.items()},
+        paragraphs={heading: text for heading, text in texts.items() if text},
         glossary=methods.named(rows, record, weighting),
         version=metadata.version("unequal"),
         show=show,
@@ -170,7 +166,7 @@ def _figure(key: str, decimals: dict[str, int], row: Row) -> str:
     return f"{value:z,.{places}f}"
 
 
-def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[_Column]:
+def _columns(rows: Sequence[Row], request: Estimating, layout: Layout) -> list[_Column]:
     def formatted(key: str, heading: str, format_spec: str = "", is_text: bool = False) -> _Column:
         def cell(row: Row) -> str:
             return _NONE if row[key] is None else format(row[key], format_spec)
@@ -180,7 +176,10 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     def varies(key: str) -> bool:
         return len({row[key] for row in rows}) > 1
 
-    texts = {"domain": CROSSING.join(request.by), "category": "Category", "term": "Term"}
+    texts = {"domain": CROSSING.join(layout.by)}
+    if layout.by_columns:
+        texts = dict(zip(layout.own_columns, layout.by, strict=True))
+    texts |= {"category": "Category", "term": "Term"}
     columns = [formatted(key, text, is_text=True) for key, text in texts.items() if key in rows[0]]
     if len(request.y) > 1 or not columns:
         columns.insert(0, formatted("variable", "Variable", is_text=True))
@@ -190,7 +189,7 @@ def _columns(rows: Sequence[Row], request: Estimating, one_sided: bool) -> list[
     columns += [formatted(key, text, ",.10g") for key, text in places.items() if key in rows[0]]
     level = f"{100 * request.level:g}%"
     ends = {"ci_lower": f"Lower {level} limit", "ci_upper": f"Upper {level} limit"}
-    if one_sided:
+    if layout.one_sided:
         ends = {"ci_upper": f"One-sided {level} upper bound"}
     decimals = {y: _decimals([row for row in rows if row["variable"] == y]) for y in request.y}
     if request.since:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
+from unequal.data.conditions import worded
 from unequal.estimation.intervals.leverage import SUFFIX
 from unequal.estimation.replicates.supplied import worded_scale
 from unequal.estimation.samples.sample import Sample
+from unequal.estimation.statistics.choosing import statistic_for
 from unequal.model.interfaces.statistic import explanation_of, is_linear
 from unequal.model.rows import show
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.outside import OutsideOptions
-from unequal.records.estimating import statistic_of
+from unequal.options.reading import split_definition
 from unequal.records.format.design_record import Record
 from unequal.records.format.weighting_record import WeightingRecord
 from unequal.records.frame import design_columns
@@ -168,6 +170,8 @@ def of_outside(options: OutsideOptions, sample: Sample) -> Iterator[str]:
         f"The sample of {counted(sample.n, 'unit')} has no design record, so its design is taken "
         "from its columns and has not been checked against the draw."
     )
+    if options.equal_weights:
+        yield "Every unit has a weight of 1, so totals and counts are the sample's own."
     if options.weight:
         yield f"The weights are in {options.weight}."
     if options.pi:
@@ -198,6 +202,12 @@ def of_outside(options: OutsideOptions, sample: Sample) -> Iterator[str]:
         yield f"The sample size is taken to have been {size}."
 
 
+def of_definitions(definitions: Sequence[str]) -> Iterator[str]:
+    """Say how each column that the file does not have was made."""
+    for name, expression in map(split_definition, dict.fromkeys(definitions)):
+        yield f"{name} is defined as {expression}."
+
+
 def second(request: Estimating) -> str | None:
     """Name the columns that the statistic takes beside y, if any."""
     return joined(request.x_columns) if request.x_columns else None
@@ -211,13 +221,13 @@ def of_estimates(
     one_sided: bool,
 ) -> Iterator[str]:
     """Say how the estimates, their variances and their intervals were made."""
-    statistic = statistic_of(request)
+    statistic = statistic_for(request.stat, request.stat_options)
     yield explanation_of(statistic, second(request))
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
     if request.where:
         yield (
-            f"Only the units with {' and '.join(request.where)} are estimated for. The others stay "
+            f"Only the units with {worded(request.where)} are estimated for. The others stay "
             "in the design, and count in the variance."
         )
     if request.since:
@@ -282,7 +292,11 @@ def _variance(
             name.replace("+", " then ") + " (stage by stage)" if "+" in name else name
             for name in names
         ]
-        linearised = "" if is_linear(statistic_of(request)) else ", after Taylor linearisation"
+        linearised = (
+            ""
+            if is_linear(statistic_for(request.stat, request.stat_options))
+            else ", after Taylor linearisation"
+        )
         noun = "methods" if len(names) > 1 else "method"
         yield f"Variances were estimated by the {noun} {joined(worded)}{linearised}."
         if sample.weighting.steps:

@@ -5,16 +5,15 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from unequal.estimation.results.figure_table import FigureTable
 from unequal.model.errors import UnsupportedError, overheard
-from unequal.model.rows import Rows
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.stored import validated
 from unequal.records import estimating
-from unequal.records.format.weighting_record import read_weighting
 from unequal.reports import pages
 from unequal.tables import writing
-from unequal.tables.atomic import check_outputs, record_path, write_files
+from unequal.tables.atomic import check_outputs, write_files
 
 
 def prepare(
@@ -31,8 +30,8 @@ def prepare(
     check_outputs([output, report], [sample])
     with overheard(passed_on=True) if report else nullcontext(list[str]()) as heard:
         source = estimating.open_source(sample, request, folder)
+        earlier = estimating.open_earlier(request, source, folder)
         request = source.codebook.completed(request)
-        earlier = estimating.open_earlier(request, folder)
         inputs = [*source.inputs, *(earlier.inputs if earlier else ())]
         check_outputs([output, report], inputs)
         estimated = estimating.estimate(source, request, earlier)
@@ -42,15 +41,11 @@ def prepare(
     if report:
         from unequal.reports.estimates import render
 
-        at = folder / request.record if request.record else record_path(sample)
-        weighting = None if request.described_by else read_weighting(at)
         # A page is passed on, and must not give away the user's folders.
         remarks = [*heard, *estimated.notes]
         for path in filter(None, inputs):
             remarks = [each.replace(str(path), path.name) for each in remarks]
-        contents[report] = render(
-            sample.name, source, weighting, request, estimated, remarks
-        ).encode()
+        contents[report] = render(source, request, estimated, remarks).encode()
     return estimated, contents
 
 
@@ -61,7 +56,7 @@ def estimate_file(
     output: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     **options: Any,
-) -> Rows:
+) -> FigureTable:
     """Estimate from a sample file, and write the table or a report, as `unequal estimate` does.
 
     Parameters
@@ -93,8 +88,6 @@ def estimate_file(
     >>> "2 of the 4 units" in open("mean.html", encoding="utf-8").read()
     True
     """
-    if isinstance(options.get("by"), str):
-        options["by"] = [options["by"]]
     request = validated(Estimating, {"y": names_in(y), **options}, "estimate_file")
     table, page = (Path(name) if name else None for name in (output, report))
     estimated, contents = prepare(Path(sample), request, table, page)

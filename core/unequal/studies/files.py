@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.data.dataset import Dataset
+from unequal.data.variables import Variable
 from unequal.designs.design import Design
 from unequal.designs.multistage.nesting import first_level, later_level
 from unequal.designs.multistage.stages import Stages
 from unequal.estimation.statistics.choosing import check_columns
 from unequal.estimation.statistics.second import second_from
-from unequal.estimation.statistics.variables import ReadCategories, spelt
 from unequal.model.errors import InputError, UnequalError
 from unequal.model.extras import require
 from unequal.model.inputs.columns import CROSSING
@@ -25,7 +26,6 @@ from unequal.options.declaring import Choice, names_in, part
 from unequal.options.design import SampleSize, Then
 from unequal.options.pipeline import PopulationStep, StudyStep
 from unequal.options.study import StudyOptions
-from unequal.records.estimating import second_columns
 from unequal.records.frame import design_columns, identifiers
 from unequal.records.frame.counts import Counts, counts_file, labels_of, read_counts
 from unequal.registry.lookup import registry
@@ -93,13 +93,8 @@ def _read(
     if step.id:
         identifiers.check_distinct(table, step.id)
     columns, y = design_columns.values(table, step), table.numbers(str(step.y))
-    seconds = {
-        name: ReadCategories(*spelt(name, table.texts(name)))
-        if as_categories
-        else table.numbers(name)
-        for name, as_categories in second_columns(step, statistic, table).items()
-    }
-    x = second_from(step, statistic, seconds.__getitem__)
+    x = second_from(step, statistic, Dataset.of_table(table).__getitem__)
+    x = x.numbers_at(np.arange(len(table))) if isinstance(x, Variable) else x
     by = labels_of(table, names_in(step.by), "by") if step.by else None
     later = [(each, _later_columns(table, each)) for each in step.then]
     calibration = _calibration(table, step)

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from unequal.data.frames import columns_named
 from unequal.designs.design import Design
 from unequal.estimation.intervals.calling import applies, interval_for
+from unequal.estimation.statistics.choosing import statistic_for
 from unequal.model.errors import InputError, LimitError, PluginError, UnequalError, UnsupportedError
 from unequal.model.inputs.columns import as_crossed_labels, columns_of
 from unequal.model.inputs.labels import as_labels
@@ -65,6 +67,8 @@ def compare(
 ) -> Study:
     """Score variance methods and intervals on the same samples from a known population.
 
+    If a design has `data`, each array may be the name of a column.
+
     Parameters
     ----------
     design : Design, list of Design, or mapping
@@ -114,17 +118,26 @@ def compare(
         raise InputError("`y` goes with each population's designs, not beside them.", "y")
     populations = design if isinstance(design, Mapping) else {"population": (design, y)}
     shared = from_keywords(StudyOptions, {"replicates": replicates, **options})
-    domains = None if by is None else as_crossed_labels("by", by)
     cases: list[Case] = []
     for name, (designs, values) in populations.items():
         for each in designs if isinstance(designs, Sequence) else [designs]:
             if not isinstance(each, Design):
                 raise InputError(f"`design` must come from unequal.design; got {each!r}.", "design")
-            variable = as_finite("y", values)
+            given = {"y": values, "x": x, "by": by, "margin": margin, "total": total}
+            if (
+                isinstance(x, str)
+                and "predictors" in statistic_for(shared.stat, shared.stat_options).inputs
+            ):
+                given["x"] = [x]  # a predictor keeps its name
+            named = columns_named(each.frame, given)
+            variable = as_finite("y", named["y"])
+            domains = None if by is None else as_crossed_labels("by", named["by"])
             check_length("y", variable, each.N, "the population")
-            targets = Target.all_of(shared, variable, x, domains)
-            calibrating = _calibration(margin, total, calibration, weight_bounds, each.N)
-            cases += cases_of(str(name), each, targets, calibrating)
+            targets = Target.all_of(shared, variable, named["x"], domains)
+            calibrating = _calibration(
+                named["margin"], named["total"], calibration, weight_bounds, each.N
+            )
+            cases += cases_of(str(name), Design(each.stages), targets, calibrating)
     chosen = settings(methods, approximations, shared)
     return run_cases(
         cases, chosen, rng, executor, Path(checkpoint) if checkpoint else None, progress

@@ -1,7 +1,7 @@
 """Codes that a user has declared to stand for no answer, such as -9."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +9,9 @@ from typing import NamedTuple
 import polars as pl
 
 from unequal.model.errors import InputError
+from unequal.model.inputs.value_labels import NO_LABELS, ValueLabels
 from unequal.tables import columns
+from unequal.tables.numbers import Style
 from unequal.tables.table import Table
 
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -47,33 +49,22 @@ def columns_in(declared: Sequence[str]) -> list[str]:
     return [each.column for each in map(Codes.parse, declared) if each.column]
 
 
-def as_texts(table: Table) -> list[str]:
-    """Word the codes that a table's own file declares, as a user would declare them."""
+def in_styles(styles: Mapping[str, Style]) -> list[str]:
+    """Word the codes that a file has declared for its columns, as a user would declare them."""
     return [
         f"{name}={low!r}..{high!r}"
-        for name in table.frame.columns
-        for low, high in table.style_of(name).missing_codes.get(name, ())
+        for name, style in styles.items()
+        for low, high in style.missing_codes.get(name, ())
     ]
 
 
-def by_column(
-    table: Table, declared: Sequence[str], names: Collection[str], spared: Collection[str]
-) -> list[str]:
-    """Give the codes of some columns as COLUMN=CODE. Those `spared` have only their own."""
-    every, without_shared = list(map(Codes.parse, declared)), set(map(table.find, spared))
-    return [
-        f"{name}={each.listed}"
-        for name in dict.fromkeys(filter(None, map(table.find, names)))
-        for each in every
-        if (table.find(each.column) == name if each.column else name not in without_shared)
-    ]
-
-
-def without_codes(table: Table, declared: Sequence[str]) -> Table:
-    """Empty the cells that hold a code. Each is declared with its column, as by `by_column`."""
+def without_codes(table: Table, declared: Sequence[str], labels: ValueLabels = NO_LABELS) -> Table:
+    """Empty the cells that hold a code, which may be given by its label. Each is COLUMN=CODE."""
     of_column: dict[str, list[Codes]] = {}
     for each in map(Codes.parse, declared):
-        of_column.setdefault(table.column(str(each.column)).name, []).append(each)
+        labelled = [code for code in map(labels.code_of, each.words) if code in labels]
+        codes = of_column.setdefault(table.column(str(each.column)).name, [])
+        codes += [each, *map(Codes.parse, labelled)]
     for name, codes in of_column.items():
         if words := [word for each in codes for word in each.words]:
             table = _emptied(table, name, _texts(table.frame[name]).is_in(words))

@@ -94,6 +94,8 @@ class Table:
     keeps_single: bool = True
     #: SAS's short numbers. Their cells have the typed decimals, and this says what was stored.
     truncated: Mapping[str, Truncation] = field(default_factory=dict)
+    #: The file's other columns, which were not kept.
+    unread: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.frame.height
@@ -122,7 +124,9 @@ class Table:
         """Keep some columns, which are spelt as the file has them."""
         frame = pl.DataFrame([self.frame.get_column(name) for name in dict.fromkeys(names)])
         kinds = {name: each for name, each in self.kinds.items() if name in frame.columns}
-        return replace(self, frame=frame, kinds=kinds)
+        left_out = self._names.difference(frame.columns)
+        unread = (*self.unread, *(name for name in self.frame.columns if name in left_out))
+        return replace(self, frame=frame, kinds=kinds, unread=unread)
 
     def with_style(self, delimiter: str | None, stated: Mark | None) -> "Table":
         """Note what the first rows of a file show of the way that it writes numbers."""

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from unequal.reports import charts
+from unequal.charts import estimates as charts
 
 REVENUE = np.array([1.0, 2, 3, 4, 5, 900])
 LINE = "estimate s.csv --weight w --stat mean --interval t"

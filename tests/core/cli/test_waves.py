@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from unequal.records.format.design_record import read_record
+from stored import read_record
 from unequal.reports.methods import of_design
 
 DATA = Path(__file__).parents[2] / "data"

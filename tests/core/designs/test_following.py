@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from unequal.estimation.samples.change import link_between, table_of_changes
+from unequal.estimation.comparisons.changes import table_of_changes
+from unequal.estimation.samples.linking import link_between
 from unequal.estimation.selection.links import chance_of_both
 
 quiet = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
@@ -241,9 +242,10 @@ def test_a_table_of_changes_has_each_single_change(stat, ratio):
     tables = [
         uq.tabulate(*each, "y", stat=stat, by="g", **x) for each in zip(made, data, strict=True)
     ]
-    rows = table_of_changes(tables[0], tables[1][::-1], link_between(*made), ratio=ratio)
-    assert len(rows) == len(tables[0])
-    for row in rows:
+    statistic, kind = uq.method("statistic", stat), "ratio" if ratio else "difference"
+    rows = table_of_changes(tables[0], tables[1][::-1], statistic, link_between(*made), kind)
+    assert len(rows) == len(tables[stat == "total"])  # only a total is known in an empty domain
+    for row in [row for row in rows if row["value"] is not None]:
         y = [d["y"] == int(row["category"]) if "category" in row else d["y"] for d in data]
         options = {"domain": [d["g"] == row["domain"] for d in data], "ratio": ratio}
         options |= {"x": [{"x": d["x"]} for d in data]} if x else {}

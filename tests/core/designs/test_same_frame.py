@@ -59,11 +59,12 @@ class TestEitherChange:
             wave = change(design(), given)
             assert_array_equal(wave.units, wanted.units)
             assert_allclose(wave.weights, 1 / wanted.pi)
-        assert uq.change(weighted, P85[sample.units], wave, S82[wave.units]).se > 0
+        with pytest.warns(uq.UnequalWarning, match="Only the earlier wave is weighted"):
+            assert uq.change(weighted, P85[sample.units], wave, S82[wave.units]).se > 0
 
     def test_a_resized_sample_goes_on_from_its_own_size(self, change):
         first = design().draw(1)
-        larger = design("procedure_2").resize(first, 20, rng=1)
+        larger = design("procedure_2").resize(first, 20, rng=2)
         wave = change(design(), larger)
         at_its_size = uq.design(odds=design().odds, n=wave.n)
         assert wave.n == (12 if change is CHANGES["resize"] else 20)

@@ -181,7 +181,7 @@ DATA = {"y": [1, 3, 5, 7], "g": list("aabb"), "gap": [1, None, 2, 2], "none": [N
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"y": "z"}, r"no column 'z'; it has \['y', 'g', 'gap', 'none'\]"),
+        ({"y": "z"}, r"no column 'z'. Its columns are y, g, gap, none"),
         ({"y": "y", "x": "y"}, "when, and only when"),
         ({"y": "y", "stat": "ratio"}, "when, and only when"),
         ({"y": "y", "p": 0.5}, "used only when"),

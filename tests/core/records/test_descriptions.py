@@ -321,7 +321,7 @@ def test_a_description_of_version_1_opens():
 
 def test_a_description_of_a_later_version_is_refused():
     path, at = described(), Path("survey.design.json")
-    at.write_text(json.dumps(json.loads(at.read_text()) | {"format_version": 2}))
+    at.write_text(json.dumps(json.loads(at.read_text()) | {"format_version": 3}))
     with pytest.raises(uq.InputError, match="version"):
         uq.estimate_file(path, "y")
 

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 import unequal as uq
+from stored import read_record, read_weighting
 from unequal.records.format.codebook import Codebook
-from unequal.records.format.design_record import Record, read_record
-from unequal.records.format.weighting_record import read_weighting
+from unequal.records.format.design_record import Record
 
 DATA = Path(__file__).parents[2] / "data"
 SECOND = DATA / "releases" / "second"

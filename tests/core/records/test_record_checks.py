@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
+from stored import read_record
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.options.declaring import Choice
 from unequal.options.estimate import Estimating
@@ -17,7 +18,6 @@ from unequal.options.waves import Changing
 from unequal.records import estimating
 from unequal.records.draw import rotating
 from unequal.records.draw.stored_wave import open_wave
-from unequal.records.format import design_record
 from unequal.records.frame import recorded_frame
 from unequal.tables.table import Table
 
@@ -47,7 +47,7 @@ def test_inconsistent_records():
     stage = kept["stage"] = kept["stage"] | {"pi": [0.5, 0.5, 0.5, 1]}
     kept["pi"] = stage["pi"]
     AT.write_text(json.dumps(kept | {"uncertain": {"": 3}}))
-    assert design_record.read_record(AT).sample_version == 2
+    assert read_record(AT).sample_version == 2
     short = [({key: kept[key][:3]}, "n entries") for key in ("units", "keys")]
     short += [
         ({"stage": stage | {key: stage[key][:3]}}, "one length")
@@ -71,9 +71,9 @@ def test_inconsistent_records():
     ]:
         AT.write_text(json.dumps(kept | change))
         with pytest.raises(InputError, match=message):
-            design_record.read_record(AT)
+            read_record(AT)
     with pytest.raises(InputError, match="Cannot read the design record"):
-        design_record.read_record(Path("gone.json"))
+        read_record(Path("gone.json"))
 
 
 def test_replay_names_what_differs():
@@ -153,9 +153,7 @@ def test_the_first_error_or_change_is_reported():
                 raise InputError(outcome)
             return outcome
 
-        return recorded_frame.first_unchanged(
-            design_record.read_record(AT), [Reading()] * len(outcomes), read
-        )
+        return recorded_frame.first_unchanged(read_record(AT), [Reading()] * len(outcomes), read)
 
     assert first("bad", (1, ["a"]), (2, ["b"])) == (1, ["a"])
     assert first((1, ["a"]), (2, [])) == (2, [])
@@ -249,7 +247,7 @@ def test_a_sample_of_another_tool():
     ]:
         need = Stub(depth=0, what=what, message="", estimator=Stub(name="e", needs=needs))
         with pytest.raises(UnsupportedError, match=message):
-            source()._meet(need)
+            source().sample.selection.with_frame(need)
     pl.DataFrame({"p": [0.0, 0.5], "y": [1, 2]}).write_csv("o.csv")
     with pytest.raises(InputError, match=r"row 2.*cannot be an inclusion"):
         source()
@@ -317,10 +315,10 @@ def test_the_order_of_the_list_needs_known_rows(known):
     source = estimating.open_source(Path("s.csv"), Estimating(y=["y"]))
     need = Stub(depth=0, what="order", estimator=Stub(name="e", needs=[]))
     if known:
-        assert source._meet(need).rank is not None
+        assert source.sample.selection.with_frame(need).rank is not None
     else:
         with pytest.raises(UnsupportedError, match="e depends on each row's place"):
-            source._meet(need)
+            source.sample.selection.with_frame(need)
 
 
 def test_options_for_the_sample_need_not_fit_the_frame():

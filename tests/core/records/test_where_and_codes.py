@@ -77,12 +77,12 @@ def test_a_date_stands_for_the_whole_of_its_day(kind, sign, days):
 @pytest.mark.parametrize(
     ("where", "message"),
     [
-        ("age", "cannot read"),
+        ("age", "neither true nor false"),
         ("age=>18", "cannot read"),
-        ("age>18 & sex=1", "one comparison at a time"),
+        ("age>18 & sex=1", "Write AND or OR"),
         ("age in " + "1 , " * 40, "cannot read"),
         ("age>1,5", "needs a number"),
-        ("age>2*9", "needs a number"),
+        ("age>old", "needs a number"),
         ("sex=3", "no row has '3' in sex, which has 1"),
         ("sex=1,2", "sex in 1,2"),
         ("sex!=1,2", "sex not in 1,2"),

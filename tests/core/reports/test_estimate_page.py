@@ -12,8 +12,8 @@ import polars as pl
 import pytest
 
 import unequal as uq
+from unequal.charts import estimates as charts
 from unequal.model.rows import Rows
-from unequal.reports import charts
 
 DRAW = "draw frame.csv --size P85 --id LABEL --strata REG -n 80 --seed 1 -o s.csv"
 MARKUP = "<b>$\\x$&"

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import plain_weights as plain
-from unequal.reports import charts
+from unequal.charts import estimates as charts
 from weighted_survey import MODEL, OUTSIDE, PEOPLE, STATUS, outside, statuses, write_targets
 
 D = PEOPLE["w"].to_numpy()

@@ -7,8 +7,8 @@ import numpy as np
 from unequal.checks.trials import Trial, trying
 from unequal.checks.variances.cases import Case, estimate, rounding, uneven, unlike_cases
 from unequal.designs.building import design
+from unequal.estimation.samples.tables import tabulate
 from unequal.estimation.shortcuts.dispatch import plain_path
-from unequal.estimation.tabulation import tabulate
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.estimator import Estimator, SampleData, SampledStratum
 from unequal.model.interfaces.method import checked_numbers

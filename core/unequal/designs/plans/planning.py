@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from unequal.data.frames import Frame, columns_named
 from unequal.designs.building import design
 from unequal.designs.design import Design
 from unequal.designs.one_stage.equal_sizes import refuse_forgotten_size
@@ -26,8 +27,12 @@ from unequal.model.inputs.validation import (
 )
 from unequal.model.interfaces.estimator import Approximation
 from unequal.model.interfaces.sampler import Sampler
+from unequal.options.declaring import Column, marked
+from unequal.options.design import DesignOptions
 from unequal.registry.lookup import registry
 
+#: The arguments of `design` that have a value for each unit.
+_ARRAYS = (*marked(DesignOptions, Column), "odds")
 _GIVE_SIZE = "Give `size`, or `cluster`."
 
 
@@ -65,6 +70,7 @@ class Plan:
 def plan(
     sampler: str | Sampler | None = None,
     *,
+    data: Any = None,
     size: Values = None,
     y: Values,
     cv: float,
@@ -80,6 +86,8 @@ def plan(
     ----------
     sampler : str or Sampler, default None
         As for `design`.
+    data : data frame or mapping of columns, default None
+        As for `design`. Each array may then be the name of a column.
     size : array of float, default None
         As for `design`, and it can be left out in the same cases.
     y : array of float
@@ -104,8 +112,7 @@ def plan(
 
     Examples
     --------
-    >>> frame = uq.mu284()
-    >>> uq.plan(size=frame["P85"], y=frame["RMT85"], cv=0.01, strata=frame["REG"]).n
+    >>> uq.plan(data=uq.mu284(), size="P85", y="RMT85", cv=0.01, strata="REG").n
     53
     """
     target = as_between("cv", cv, 0, math.inf)
@@ -113,6 +120,10 @@ def plan(
         raise InputError(f"`cv` is {target:g}, or {target:.0%}.{percentage_hint(target)}", "cv")
     if "n" in arguments:
         raise InputError("`n` is what a plan finds. Leave it out.", "n")
+    frame = None if data is None else Frame.copy_of(data)
+    arrays = {name: arguments[name] for name in _ARRAYS if name in arguments}
+    arguments |= columns_named(frame, arrays) if frame else {}
+    size, y = columns_named(frame, {"size": size, "y": y}).values()
     without_size = size is None and arguments.get("cluster") is None
     if without_size and not (arguments.get("pi") is None and arguments.get("odds") is None):
         raise InputError(_GIVE_SIZE, "size")
@@ -136,7 +147,7 @@ def plan(
             arguments[name] = as_crossed_labels(name, arguments[name])
 
     def build(n: int) -> Design:
-        return design(sampler, size=sizes, n=n, **arguments)
+        return design(sampler, data=frame, size=sizes, n=n, **arguments)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnequalWarning)  # the chosen design repeats them, once

@@ -10,12 +10,10 @@ from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.evaluation import Component, OfQuantiles, evaluate
 from unequal.estimation.statistics.indicators import Indicators
-from unequal.estimation.variance.contrasts import Figures, Part, refuse_many
+from unequal.estimation.variance.contrasts import Part, refuse_many
 from unequal.estimation.variance.source import VarianceSource
 from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Ints
-
-__all__ = ["Figures", "Origin", "Part", "of_component", "of_indicators"]
 
 #: Gives the `Part` for some of a block's estimates, from their indices.
 Origin = Callable[[Ints], Part]

@@ -1,38 +1,40 @@
 """A table of estimates whose rows can be compared."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, overload
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from unequal.estimation.comparisons.compared import KEYS, Compared, Row, Traces, name_of
 from unequal.estimation.comparisons.hypotheses import TestResult
 from unequal.estimation.results.estimates import Estimate
+from unequal.estimation.results.figure_table import FigureTable
+from unequal.estimation.results.layout import Layout
 from unequal.estimation.results.table_rows import Block, tidy
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.inputs.labels import spell
 from unequal.model.inputs.validation import Floats, Ints, Values, as_finite, check_length
-from unequal.model.rows import Rows
 
 
-class EstimateTable(Rows):
-    """A table of estimates, as `tabulate` gives it. An index gives a row, and a slice a table.
+class EstimateTable(FigureTable):
+    """A table of estimates, as `tabulate` gives it. An index gives a row, and a name a column.
 
     Rows that share clusters or a calibration are correlated, so their variances cannot be added.
     The table keeps its sample, and works out what a comparison needs when you ask for one.
 
     Examples
     --------
-    >>> sample = uq.external_sample(weights=[2] * 24)
-    >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
-    >>> table = uq.tabulate(sample, rows, "y", stat="mean", by="group")
+    >>> rows = {"w": [2] * 24, "y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
+    >>> sample = uq.external_sample(data=rows, weights="w")
+    >>> table = sample.tabulate("y", stat="mean", by="group")
     >>> [row["value"] for row in table], table.contrast([-1, 1]).value
     ([3.0, 5.0], 2.0)
     """
 
-    def __init__(self, rows: Iterable[Mapping[str, Any]], traces: Traces | None = None) -> None:
-        super().__init__(rows)
+    def __init__(
+        self, rows: Iterable[Row], traces: Traces | None = None, layout: Layout | None = None
+    ) -> None:
+        super().__init__(rows, layout or Layout())
         self._traces = traces
 
     def covariance(self) -> Floats:
@@ -85,13 +87,13 @@ class EstimateTable(Rows):
             warn(message)
         return estimates._replace(statistic="contrast").one()
 
-    def versus(self, level: object) -> Rows:
+    def versus(self, level: object) -> FigureTable:
         """Give each domain's difference from one of them.
 
         Parameters
         ----------
         level : label
-            That domain, as the column "domain" has it.
+            That domain, by its codes or its labels. A crossed one is "f / north", or a tuple.
 
         Returns
         -------
@@ -101,22 +103,26 @@ class EstimateTable(Rows):
 
         Examples
         --------
-        >>> sample = uq.external_sample(weights=[2] * 24)
-        >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
-        >>> (row,) = uq.tabulate(sample, rows, "y", stat="mean", by="group").versus("a")
+        >>> rows = {"w": [2] * 24, "y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
+        >>> sample = uq.external_sample(data=rows, weights="w")
+        >>> (row,) = sample.tabulate("y", stat="mean", by="group").versus("a")
         >>> row["domain"], row["value"], round(row["p_value"], 3)
         ('b', 2.0, 0.037)
         """
-        label, differences = spell(level), dict[int, dict[str, Any]]()
-        for series in self._across_domains("versus"):
-            domains = [self._rows[k]["domain"] for k in series.tolist()]
-            if label not in domains:
-                message = f"`versus` is {label!r}, but the domains are {listing(domains)}."
-                raise InputError(message, "versus")
-            differences |= self._differences(series, domains.index(label))
+        label, differences = self._layout.domain_named(level), dict[int, dict[str, Any]]()
+        every = list(self._across_domains("versus"))
+        if label not in (known := dict.fromkeys(self["domain"])):
+            domains = listing(map(self._layout.shown_domain, known))
+            raise InputError(f"`versus` is {label!r}, but the domains are {domains}.", "versus")
+        for series in every:
+            own = [self._rows[k]["domain"] for k in series.tolist()]
+            if label in own:
+                differences |= self._differences(series, own.index(label))
+        self._warn_of_uneven(every)
         if not differences:
             raise InputError(f"There is no domain to compare with {label!r}.", "versus")
-        return Rows(tidy([differences[k] for k in sorted(differences)]))
+        rows = self._layout.arranged(tidy([differences[k] for k in sorted(differences)]))
+        return FigureTable(rows, self._layout._replace(one_sided=False))
 
     def test_equal(self) -> TestResult:
         """Test that the statistic is the same in all domains, by Wald's F.
@@ -130,19 +136,33 @@ class EstimateTable(Rows):
 
         Examples
         --------
-        >>> sample = uq.external_sample(weights=[2] * 24)
-        >>> rows = {"y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
-        >>> test = uq.tabulate(sample, rows, "y", stat="mean", by="group").test_equal()
+        >>> rows = {"w": [2] * 24, "y": [1, 2, 6, 3, 4, 8] * 4, "group": list("aaabbb") * 4}
+        >>> sample = uq.external_sample(data=rows, weights="w")
+        >>> test = sample.tabulate("y", stat="mean", by="group").test_equal()
         >>> test.df, round(test.p, 3)
         ((1, 23), 0.037)
         """
         everything = np.arange(len(self))
         has_domains = len({row.get("domain") for row in self._rows}) > 1
-        groups = self._across_domains("test") if has_domains else [everything]
+        groups = list(self._across_domains("test")) if has_domains else [everything]
+        if has_domains:
+            self._warn_of_uneven(groups)
         pairs = [(other, each[0]) for each in groups for other in each[1:]]
         if not pairs:
             raise InputError("A test of equality needs two or more rows to compare.", "test")
         return self._compared(everything).test_equal(np.array(pairs))
+
+    def _warn_of_uneven(self, every: list[Ints]) -> None:
+        """Warn of a model's terms that only some domains have, as they lack a category."""
+        count = len(set(self["domain"]))
+        if uneven := [self._rows[each[0]].get("term") for each in every if len(each) < count]:
+            terms = listing(
+                dict.fromkeys(map(self._layout.shown_term, filter(None, uneven))), 4, "; "
+            )
+            if terms:
+                warn(
+                    f"Only some domains have the terms {terms}, so only those are compared in them."
+                )
 
     def _differences(self, series: Ints, reference: int) -> dict[int, dict[str, Any]]:
         """Give the rows of `versus` for one series, by the number of the row that each replaces."""
@@ -186,20 +206,19 @@ class EstimateTable(Rows):
         return self._traces
 
     def _take(self, rows: Ints) -> "EstimateTable":
-        return EstimateTable([self._rows[k] for k in rows.tolist()], self._traced().take(rows))
+        chosen = [self._rows[k] for k in rows.tolist()]
+        return EstimateTable(chosen, self._traced().take(rows), self._layout)
 
-    @overload
-    def __getitem__(self, index: int) -> Row: ...
-    @overload
-    def __getitem__(self, index: slice) -> "EstimateTable": ...
-    def __getitem__(self, index: int | slice) -> "Row | EstimateTable":
-        if isinstance(index, slice):
-            return EstimateTable(self._rows[index], self._traces and self._traces.take(index))
-        return super().__getitem__(index)
+    def _sliced(self, index: slice) -> "EstimateTable":
+        traces = self._traces and self._traces.take(index)
+        return EstimateTable(self._rows[index], traces, self._layout)
+
+    def _relabelled(self, rows: Iterable[Row], layout: Layout) -> "EstimateTable":
+        return EstimateTable(rows, self._traces, layout)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the figures alone: the sample's rows are large, and may be confidential."""
-        return EstimateTable, (self._rows,)
+        return EstimateTable, (self._rows, None, self._layout)
 
 
 def each_series(table: EstimateTable) -> Iterator[EstimateTable]:

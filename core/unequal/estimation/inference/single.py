@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.data.variables import Variable
 from unequal.estimation.inference.inferring import infer, infer_indicators
 from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.inference.reservations import of_points, reservations
@@ -15,7 +16,7 @@ from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
-from unequal.estimation.statistics.second import with_second
+from unequal.estimation.statistics.second import levels_in, with_second
 from unequal.estimation.statistics.variables import number_in
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
@@ -48,6 +49,14 @@ class Inferred(NamedTuple):
 def inferred(call: Call, y: Values, x: Values, p: float | None) -> list[Inferred]:
     """Give each component with all that went into it."""
     return _inferred(call, *_read(call, "y", y, x, p))
+
+
+def levels(call: Call, y: Values, x: Values, p: float | None) -> dict[str, list[str]]:
+    """List the categories that each predictor has in the domain."""
+    if "predictors" not in call.statistic.inputs:
+        return {}
+    domain, _, predictors, _ = _read(call, "y", y, x, p)
+    return {name: present for name, (present,) in levels_in(predictors, domain).items() if present}
 
 
 def one_estimate(
@@ -88,7 +97,7 @@ def _read(
     if "p" in call.statistic.inputs:
         p = USUAL_SHARE if p is None else as_between("p", p)
     if call.statistic.variable == "categories":
-        y = as_floats(name, y)
+        y = y.numbers if isinstance(y, Variable) else as_floats(name, y)
         other = (y != 0) & (y != 1) & ~np.isnan(y)
         reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
     size, missing = len(call.weights.design), call.options.missing

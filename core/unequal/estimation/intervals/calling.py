@@ -83,7 +83,11 @@ def interval_for(
 
 
 def interval_of_table(
-    options: TableOptions, statistic: Statistic, calibrated: bool = False
+    options: TableOptions,
+    statistic: Statistic,
+    calibrated: bool = False,
+    *,
+    in_domains: bool = False,
 ) -> Interval:
     """Load the interval that a table is to have."""
     chosen: Any = options.interval
@@ -94,7 +98,8 @@ def interval_of_table(
                 "reliability",
             )
         chosen = catalogue.default("interval_with_rules")
-    return interval_for(chosen, statistic, options.in_domains, calibrated)
+    in_domains = in_domains or bool(options.by or options.where)
+    return interval_for(chosen, statistic, in_domains, calibrated)
 
 
 def ends(interval: Interval, data: IntervalData) -> tuple[Floats, Floats]:

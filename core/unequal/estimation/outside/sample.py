@@ -2,10 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from unequal.data import numbered_columns
+from unequal.data.dataset import Dataset
+from unequal.data.frames import Frame, columns_named, names_among
+from unequal.data.row_order import RowOrder
+from unequal.data.variables import InMemory
 from unequal.estimation.outside.frames import KnownPopulation, aux_in
 from unequal.estimation.outside.units import (
     RowCounts,
@@ -20,7 +26,14 @@ from unequal.estimation.selection.stages import Selection, Stage
 from unequal.model.errors import InputError
 from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Floats, Values, as_probabilities, as_sizes, check_length
+from unequal.model.inputs.validation import (
+    Floats,
+    Values,
+    as_floats,
+    as_probabilities,
+    as_sizes,
+    check_length,
+)
 from unequal.options.declaring import changed, from_keywords, takes
 from unequal.options.design import Distance
 from unequal.options.replicates import ReplicateOptions
@@ -38,6 +51,7 @@ class ExternalSample(Sample):
     """
 
     clusters: Clusters | None
+    frame: Frame | None = None  #: the caller's `data`, whose columns a further stage may name
 
     def then(
         self,
@@ -87,6 +101,9 @@ class ExternalSample(Sample):
             )
         if pi is None and population_size is None:
             raise InputError("Give this stage's `pi`, or its `population_size`.", "pi")
+        given = {"pi": pi, "cluster": cluster, "strata": strata, "order": order}
+        given["population_size"] = population_size
+        pi, cluster, strata, order, population_size = columns_named(self.frame, given).values()
         units = StageUnits.read(self.n, self.clusters.labels, strata, cluster)
         by_label = isinstance(population_size, Mapping)
         if not (population_size is None or by_label or has_one_for_each_row(population_size)):
@@ -96,17 +113,24 @@ class ExternalSample(Sample):
         parent = self.clusters.of_row
         parent = parent[units.clusters.first_row] if units.clusters else parent
         stages = (*self.selection.stages, replace(stage, parent=parent))
-        return _sample(stages, units.clusters, self.selection.given_weights)
-
-    def __repr__(self) -> str:
-        return repr(Sample(self.units, self.selection, self.weighting))
+        sample = _sample(stages, units.clusters, self.selection.given_weights)
+        data = self.dataset and self.dataset.with_design(names_among(given))
+        return replace(
+            self,
+            selection=sample.selection,
+            weighting=sample.weighting,
+            clusters=sample.clusters,
+            dataset=data,
+        )
 
 
 @takes(ReplicateOptions)
 def external_sample(
     pi: Values = None,
     *,
+    data: Any = None,
     weights: Values = None,
+    equal_weights: bool = False,
     strata: Values = None,
     cluster: Values = None,
     population_size: float | Mapping[Any, float] | Values = None,
@@ -132,10 +156,15 @@ def external_sample(
     ----------
     pi : array of float, default None
         For each row, the probability of its unit at the first stage.
+    data : data frame or mapping of columns, default None
+        The sample's rows, of pandas or polars. The sample keeps a copy. Any argument with a value
+        for each row may then be a column's name, or a list of names where it takes several.
     weights : array of float, default None
         The rows' overall weights. Alone, they are analysed as if the units had been drawn with
         replacement. Beside `pi` or `population_size`, those give only the variance's corrections.
         A row of weight 0 keeps its cluster in the design. Negative weights get a warning.
+    equal_weights : bool, default False
+        With `data`, in place of `weights`: give every row a weight of 1, as for a poll.
     strata : array of labels, or a data frame of several, default None
         The rows' strata. Several columns are crossed.
     cluster : array of labels, or a data frame of several, default None
@@ -170,7 +199,8 @@ def external_sample(
         As for `design`. Standard deviations are those of `population_aux`, or else the sample's.
     replicate_weights : array of shape (R, n), data frame or mapping of columns, default None
         With `weights` alone, in place of the design. An array has a row for each replicate. A data
-        frame with n rows has a column for each. A blank is taken as 0.
+        frame with n rows has a column for each. With `data`, give the columns' names, or the
+        prefix of numbered ones: "rep" for rep1, rep2 and so on. A blank is taken as 0.
     {options}
 
     Returns
@@ -184,11 +214,79 @@ def external_sample(
     8.0
     >>> uq.external_sample([0.5, 0.5], random_size=True).total([1, 3]).variance
     20.0
-    >>> uq.external_sample(weights=[2, 2, 2], cluster=list("aab")).total([1, 3, 1]).variance
+    >>> rows = {"w": [2, 2, 2], "psu": list("aab"), "y": [1, 3, 1]}
+    >>> uq.external_sample(data=rows, weights="w", cluster="psu").total("y").variance
     36.0
     """
+    frame = None if data is None else Frame.copy_of(data)
+    given = {"pi": pi, "weights": weights, "strata": strata, "cluster": cluster, "order": order}
+    given |= {"population_size": population_size, "population_units": population_units}
+    given |= {"size": size, "aux": aux, "replicate_weights": replicate_weights}
+    if frame and isinstance(replicate_weights, str):
+        given["replicate_weights"] = _replicate_columns(frame, replicate_weights, weights)
+    columns = columns_named(frame, given)
+    if equal_weights:
+        if frame is None or weights is not None or pi is not None:
+            raise InputError("`equal_weights` goes with `data`, and not with `weights` or `pi`.")
+        columns["weights"] = np.ones(frame.rows)
+    elif frame and replicate_weights is None:
+        # Replicates stay as they were stored, and must then equal their weights as they did.
+        for key in ("pi", "weights"):
+            if isinstance(given[key], str):
+                columns[key] = InMemory(key, columns[key]).numbers
+    sample = _described(
+        **columns,
+        population_pi=population_pi,
+        population_strata=population_strata,
+        population_aux=population_aux,
+        joint=joint,
+        random_size=random_size,
+        distance=distance,
+        replicating=from_keywords(ReplicateOptions, options),
+    )
+    if frame is None:
+        row_order = RowOrder.of((weights, pi, strata, cluster))
+        return replace(sample, row_order=row_order) if row_order else sample
+    if frame.rows != sample.n:
+        raise InputError(f"`data` has {frame.rows:,} rows, but the sample {sample.n:,}.", "data")
+    dataset = Dataset.of_frame(frame, names_among(given))
+    return replace(sample, dataset=dataset, frame=frame, row_order=RowOrder.of_frame(frame))
+
+
+def _replicate_columns(frame: Frame, prefix: str, weights: Values) -> list[str]:
+    """Name the columns of replicates: those with a prefix and a number, but for the weights."""
+
+    def numbers(name: str) -> Floats:
+        return as_floats("replicate_weights", frame[name])
+
+    weight = weights if isinstance(weights, str) else None
+    names = numbered_columns.candidates_in(frame.names, prefix, weight, "`data`")
+    full = partial(as_floats, "weights", frame.named(weights))
+    return numbered_columns.replicates_among(names, numbers, prefix, weight, full, "`data`")
+
+
+def _described(
+    pi: Values = None,
+    *,
+    weights: Values,
+    strata: Values = None,
+    cluster: Values = None,
+    population_size: Any = None,
+    population_pi: Values = None,
+    population_strata: Values = None,
+    population_units: Values = None,
+    joint: Values = None,
+    random_size: bool = False,
+    order: Values = None,
+    size: Values = None,
+    aux: Values = None,
+    population_aux: Values = None,
+    distance: Distance | None = None,
+    replicate_weights: Values = None,
+    replicating: ReplicateOptions,
+) -> ExternalSample:
+    """Do the work of `external_sample`, on arrays."""
     row_pi = None if pi is None else as_probabilities("pi", pi, sampled=True)
-    replicating = from_keywords(ReplicateOptions, options)
     if replicate_weights is not None or changed(replicating):
         if weights is None or replicate_weights is None:
             name = next(iter(changed(replicating)), "replicate_scale")
@@ -242,7 +340,7 @@ def _number_of_rows(
     elif weights is not None:
         name, rows = "weights", len(weights)
     elif counts is None:
-        raise InputError("Give `pi`, `weights` or `population_size`.", "pi")
+        raise InputError("Give `pi`, `weights` or `population_size`; or set `equal_weights`.", "pi")
     elif has_one_for_each_row(counts):
         name, rows = "population_size", len(RowCounts.read(counts).values)
     elif strata is not None:

@@ -1,28 +1,32 @@
 """The change between two waves, as users ask for it: of one estimate, or of a table's rows."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unequal.estimation.comparisons import figures
-from unequal.estimation.comparisons.between_waves import InWave, changes, correlations_of
-from unequal.estimation.comparisons.compared import KEYS, Compared, name_of
-from unequal.estimation.comparisons.table import EstimateTable, by_estimator
+from unequal.estimation.comparisons.changes import (
+    Levels,
+    changes_between,
+    refuse_points,
+    shared_references,
+)
+from unequal.estimation.comparisons.compared import Trace, Traces
+from unequal.estimation.comparisons.table import EstimateTable
 from unequal.estimation.inference import single
-from unequal.estimation.results.table_rows import Block, tidy
+from unequal.estimation.results.table_rows import Block
+from unequal.estimation.samples.estimating import labelled_terms
+from unequal.estimation.samples.linking import link_between
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.selection.links import Link, chance_of_both, fingerprint
-from unequal.model.domains import Domains, LinearTerms
-from unequal.model.errors import InputError, UnsupportedError, listing, warn
-from unequal.model.inputs.validation import Floats, Values
+from unequal.estimation.samples.tables import IN_WAVES, check_same_domain
+from unequal.estimation.shortcuts.call import Call
+from unequal.estimation.statistics.second import with_first
+from unequal.model.errors import InputError, warn
+from unequal.model.inputs.validation import Values
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.statistic import Statistic
-from unequal.model.rows import Rows
-
-_NO_POINTS = (
-    "Each wave's distribution function has its own points, so there is no change at each. Ask for "
-    "a quantile, or the proportion at or below one value."
-)
 
 
 def change(
@@ -33,8 +37,8 @@ def change(
     stat: str | Statistic = "total",
     *,
     ratio: bool = False,
-    domain: tuple[Values, Values] | None = None,
-    x: tuple[Values, Values] | None = None,
+    domain: tuple[Values, Values] | str | None = None,
+    x: tuple[Values, Values] | str | None = None,
     p: float | None = None,
     method: str | Estimator | None = None,
     level: float = 0.95,
@@ -50,16 +54,16 @@ def change(
     earlier, later : Sample
         The waves. `later` comes of `earlier` by `follow`, `rotate` or `resize`, at one remove or
         several; or both were drawn with the same `prn`. Each may since have been weighted.
-    y_earlier, y_later : array of float
+    y_earlier, y_later : array of float, or name
         The variable, for the units of each.
     stat : str or Statistic, default 'total'
         The statistic.
     ratio : bool, default False
         Give the later estimate over the earlier one, in place of their difference.
-    domain : pair of arrays of bool, default None
-        The units of each wave to estimate for; by default, all.
-    x : pair of arrays, default None
-        Each wave's second variable, for a statistic that takes one.
+    domain : pair of arrays of bool, or str, default None
+        The units of each wave to estimate for, or one condition for both.
+    x : pair of arrays or of names, or str, default None
+        Each wave's second variable, for a statistic that takes one; or one name for both.
     p : float, default None
         The share, for a statistic that takes one; by default, 0.5.
     method : str or Estimator, default None
@@ -86,152 +90,63 @@ def change(
     (1.1, 0.0)
     """
     link, options = link_between(earlier, later), {"missing": missing, "lonely": lonely}
+    check_same_domain(earlier, later)
     waves = []
-    for k, (name, sample, y) in enumerate(
-        (("earlier", earlier, y_earlier), ("later", later, y_later))
-    ):
+    for k, (sample, y) in enumerate(((earlier, y_earlier), (later, y_later))):
         rows, second = _one_of("domain", domain, k), _one_of("x", x, k)
-        try:
+        with _in_wave(k):
             call = sample._call(stat, method, rows, level, options)
-            if call.statistic.variable == "points":
-                raise UnsupportedError(_NO_POINTS, "stat")
-            waves.append(_components(single.inferred(call, y, second, p)))
-        except InputError as error:
-            raise InputError(
-                f"In the {name} wave: {error}", error.argument, error.position
-            ) from None
-    if waves[0].keys() != waves[1].keys():
-        raise InputError(
-            f"The waves have different terms: {listing(waves[0].keys() ^ waves[1].keys())}."
-        )
-    label, results = f"{'ratio' if ratio else 'change'} of {call.statistic.name}", {}
-    for term, before in waves[0].items():
-        after = waves[1][term]
-        rho = correlations_of(before, after, link)
-        estimates = changes(before, after, rho, label, level, ratio=ratio)
-        if np.isnan(estimates.value[0]):
-            raise InputError(estimates.problems[0], "ratio")
-        for message in estimates.problems.values():
-            warn(message)
-        results[term] = estimates.one()
-    return results.get(None, results)
+            refuse_points(call.statistic)
+            y, second = sample._variables(call, y, second)
+            levels = single.levels(call, y, second, p)
+        waves.append(_Asked(call, y, second, {name: {("y", ""): levels[name]} for name in levels}))
+    references = shared_references(waves[0].levels, waves[1].levels)
+    tables = []
+    for k, wave in enumerate(waves):
+        with _in_wave(k):
+            inferred = single.inferred(wave.call, wave.y, with_first(wave.x, references), p)
+        tables.append(_as_table(inferred))
+    (changes,) = changes_between(tables[0], tables[1], call.statistic, link)
+    label = f"{'ratio' if ratio else 'change'} of {call.statistic.name}"
+    estimates = (changes.ratios if ratio else changes.differences)._replace(statistic=label)
+    for index, message in estimates.problems.items():
+        if np.isnan(estimates.value[index]):
+            raise InputError(message, "ratio")
+        warn(message)
+    results = {name.get("term"): estimates.one(k) for k, name in enumerate(changes.names)}
+    return labelled_terms(results.get(None, results), waves[1].x)
 
 
-def link_between(earlier: Sample, later: Sample) -> Link:
-    """Find how two samples are tied together, and refuse those whose change has no variance."""
-    for name, sample in (("earlier", earlier), ("later", later)):
-        if not isinstance(sample, Sample):
-            raise InputError(f"`{name}` must be a sample; got {type(sample).__name__}.", name)
-        if len(sample.selection.stages) > 1:
-            raise UnsupportedError(
-                "The variance of a change is known only for waves of one stage. With later stages "
-                "it depends on how far those overlap too. Estimate each wave alone."
-            )
-    if link := _recorded_link(earlier, later) or _link_by_numbers(earlier, later):
-        return link
-    if _recorded_link(later, earlier):
-        raise InputError("The waves are the wrong way round: give the earlier one first.")
-    raise InputError(
-        "These samples are not waves of one panel. The later must come of the earlier by `follow`, "
-        "`rotate` or `resize`, or both be drawn with the same `prn`."
-    )
+class _Asked(NamedTuple):
+    """What is asked of one wave."""
+
+    call: Call
+    y: Values
+    x: Values
+    levels: Levels
 
 
-def _recorded_link(earlier: Sample, later: Sample) -> Link | None:
-    wanted = fingerprint(earlier.units, earlier.selection.pi)
-    return next((each for each in later.selection.links[::-1] if each.earlier == wanted), None)
+@contextmanager
+def _in_wave(number: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{IN_WAVES[number]}{error}", error.argument, error.position) from None
 
 
-def _link_by_numbers(earlier: Sample, later: Sample) -> Link | None:
-    """Know the units of two draws by their permanent random numbers, if the frames share those."""
-    one, two = (
-        each.selection.origin and each.selection.origin.prn(each.units) for each in (earlier, later)
-    )
-    if not (one and two) or not np.isin(one[0], two[0]).mean() > 0.1:
-        return None
-    for of_frame, of_sample in (one, two):
-        if np.isin(of_frame, of_sample).sum() > len(of_sample):
-            raise InputError(
-                "Some units have the same `prn`, so the waves' units cannot be matched by it. Give "
-                "the numbers more digits, or draw the later wave with `follow`."
-            )
-    _, before, after = np.intersect1d(one[1], two[1], return_indices=True)
-    pi: list[Floats] = [each.selection.stages[0].pi for each in (earlier, later)]
-    return Link("", before, after, chance_of_both(pi[0][before], pi[1][after]))
-
-
-def _one_of(name: str, pair: tuple[Values, Values] | None, index: int) -> Values:
+def _one_of(name: str, pair: Any, index: int) -> Values:
+    if isinstance(pair, str):
+        return pair
     if pair is not None and not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise InputError(f"`{name}` must be a pair, with one for each wave.", name)
     return None if pair is None else pair[index]
 
 
-def _components(inferred: list[single.Inferred]) -> dict[str | None, InWave]:
-    waves = {}
-    for component, source, each in inferred:
-        part = figures.of_component(component, each, source)(np.arange(1))
-        problems, none = dict(each.problems), np.empty(0, dtype=np.int64)
-        terms = LinearTerms(Domains.single(none), np.empty(0))
-        if np.isfinite(part.scale * each.variance).all():
-            terms = figures.Figures([part]).terms
-        else:
-            problems.setdefault(0, "The estimate has no variance.")
-        waves[component.name] = InWave(
-            source, terms, each.value, each.variance, each.df, each.n, problems
-        )
-    return waves
-
-
-def table_of_changes(
-    earlier: EstimateTable, later: EstimateTable, link: Link, *, ratio: bool = False
-) -> Rows:
-    """Give a row for each estimate that both waves' tables have, with the two values beside it."""
-    if "at" in later.columns:
-        raise UnsupportedError(_NO_POINTS, "stat")
-    estimators = by_estimator(earlier), by_estimator(later)
-    if len(estimators[0]) != len(estimators[1]):
-        raise UnsupportedError("The same variance estimators must apply to both waves.", "method")
-    rows = []
-    for one, two in zip(*estimators, strict=True):
-        places = [{name_of(row): k for k, row in enumerate(table)} for table in (one, two)]
-        shared = dict.fromkeys(name for name in places[1] if name in places[0])
-        if alone := [name for each in places for name in each if name not in shared]:
-            warn(f"{listing(alone, 8, '; ')}: only one wave has this, so there is no change.")
-        if not shared:
-            raise InputError("The two waves have no domain or category in common.")
-        chosen = [np.array([each[name] for name in shared]) for each in places]
-        rows += _rows_of_changes(one._compared(chosen[0]), two._compared(chosen[1]), link, ratio)
-    return Rows(tidy(rows))
-
-
-def _rows_of_changes(one: Compared, two: Compared, link: Link, ratio: bool) -> list[dict[str, Any]]:
-    first, waves = two.rows[0], [_in_wave(each) for each in (one, two)]
-    rho = correlations_of(waves[0], waves[1], link)
-
-    def rows(as_ratio: bool) -> list[dict[str, Any]]:
-        estimates = changes(
-            waves[0], waves[1], rho, first["statistic"], first["level"], ratio=as_ratio
-        )
-        return Block(estimates, np.arange(len(two.rows)), {}, {}, {}, tested=True).rows("", ())
-
-    differences = rows(False)
-    made = rows(True) if ratio else differences
-    return [
-        {key: after[key] for key in KEYS if key in after}
-        | {"change": "ratio" if ratio else "difference"}
-        | {"earlier": before["value"], "later": after["value"]}
-        | {key: cell for key, cell in row.items() if key != "variable"}
-        | {"p_value": difference["p_value"]}  # a ratio is 1 just when the difference is 0
-        for before, after, row, difference in zip(
-            one.rows, two.rows, made, differences, strict=True
-        )
-    ]
-
-
-def _in_wave(compared: Compared) -> InWave:
-    def column(key: str, kind: type = float) -> Any:
-        return np.array([row[key] for row in compared.rows], dtype=kind)
-
-    terms, problems = compared.terms_and_problems()
-    figures = (column("value"), column("variance"), column("df", int), column("n", int))
-    return InWave(compared.source, terms, *figures, problems)
+def _as_table(inferred: list[single.Inferred]) -> EstimateTable:
+    """Give one call's estimates as a table, with a row for each component."""
+    rows, traces, first = [], [], np.zeros(1, dtype=np.int64)
+    for component, source, estimates in inferred:
+        keys = {} if component.name is None else {"term": [component.name]}
+        rows += Block(estimates, first, keys, {}, {}).rows("y", ())
+        traces.append(Trace(inferred[0].source, figures.of_component(component, estimates, source)))
+    return EstimateTable(rows, Traces(traces, np.arange(len(rows)), np.zeros(len(rows), np.int64)))

@@ -1,6 +1,6 @@
 """A sample's design in a few counts, and what looks wrong with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from unequal.estimation.variance.lonely import LonelyPolicy
 from unequal.estimation.variance.primary import design_df
 from unequal.model.errors import listing
 from unequal.model.inputs.validation import Floats
+from unequal.model.rows import html_table, printable, text_table
 from unequal.weighting import spread
 from unequal.weighting.weights import Weights
 
@@ -26,7 +27,73 @@ _NEAR = 0.01
 _LEAST_VARIATION, _MOST_VARIATION = 0.3, 1.8
 
 
-def describe(selection: Selection, weights: Weights, lonely: str) -> dict[str, Any]:
+class Description(dict[str, Any]):
+    """What `Sample.describe` gives: figures by name, which print for a person to read.
+
+    Examples
+    --------
+    >>> uq.external_sample(weights=[5] * 20).describe()["df"]
+    19
+    """
+
+    def __init__(self, figures: dict[str, Any], weights: dict[str, str]) -> None:
+        super().__init__(figures)
+        self._weights = weights
+
+    def _tables(self) -> dict[str, dict[str, str]]:
+        """Word the counts of the design, and the spread of the weights."""
+        at_caps = zip(("lower", "upper"), self["at_caps"] or (), strict=False)
+        capped = {f"At the {cap} cap": f"{count:,}" for cap, count in at_caps if count}
+        return {"Design": dict(_counts(self)), "Weights": self._weights | capped}
+
+    def _verdict(self) -> list[str]:
+        """Give a line for each thing that looks wrong, under a heading."""
+        heading = "What looks wrong:" if self["concerns"] else "Nothing looks wrong."
+        return [heading, *(f"- {printable(concern)}" for concern in self["concerns"])]
+
+    def _repr_html_(self) -> str:
+        (design, counts), (weights, spread_) = self._tables().items()
+        return _as_html(design, counts, ()) + _as_html(weights, spread_, self._verdict())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        """IPython would otherwise print it as any dict."""
+        printer.text(repr(self))
+
+    def __repr__(self) -> str:
+        blocks = [
+            text_table([title, ""], [list(rows), list(rows.values())], 2)
+            for title, rows in self._tables().items()
+        ]
+        return "\n\n".join(
+            "\n".join(map(str.rstrip, lines)) for lines in [*blocks, self._verdict()]
+        )
+
+
+def _as_html(title: str, rows: dict[str, str], notes: Sequence[str]) -> str:
+    return html_table("", [{title: key, "": text} for key, text in rows.items()], notes=notes)
+
+
+def _counts(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Rows", f"{figures['rows']:,}"
+    for number, stage in enumerate(figures["stages"], 1):
+        where = f" at stage {number}" if len(figures["stages"]) > 1 else ""
+        fewest, most = stage["fewest_in_a_stratum"], stage["most_in_a_stratum"]
+        each = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+        per_stratum = f" ({each} in a stratum)" if stage["strata"] > 1 else ""
+        yield f"Strata{where}", f"{stage['strata']:,}"
+        kind = "Clusters" if stage["are_clusters"] else "Units"
+        yield f"{kind}{where}", f"{stage['units']:,}{per_stratum}"
+        if stage["certain"]:
+            yield f"Certainty units{where}", f"{stage['certain']:,}"
+        names = f" (in {listing(stage['lonely'])})" if any(stage["lonely"]) else ""
+        yield f"Lonely units{where}", f"{len(stage['lonely']):,}{names}"
+    if figures["replicates"]:
+        yield "Replicates", f"{figures['replicates']:,}"
+        yield "Their scale", worded_scale(figures["replicate_scale"])
+    yield "Degrees of freedom", f"{figures['df']:,}"
+
+
+def describe(selection: Selection, weights: Weights, lonely: str) -> Description:
     """Give what `Sample.describe` does."""
     whole, replicates = selection.whole_samples, weights.replicates
     if replicates:
@@ -44,7 +111,7 @@ def describe(selection: Selection, weights: Weights, lonely: str) -> dict[str, A
             f"With so few degrees of freedom ({df[0]}), every standard error is itself very "
             "uncertain."
         )
-    return {
+    figures = {
         "rows": len(weights.final),
         "stages": stages,
         "replicates": len(replicates.weights) if replicates else 0,
@@ -55,6 +122,7 @@ def describe(selection: Selection, weights: Weights, lonely: str) -> dict[str, A
         **weights.figures(),
         "concerns": concerns,
     }
+    return Description(figures, spread.worded(weights.final))
 
 
 def _of_stage(stage: Stage) -> dict[str, Any]:

@@ -1,17 +1,13 @@
 """The test of independence, as users call it."""
 
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from unequal.estimation.comparisons.hypotheses import TestResult, rao_scott
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.statistics.second import together
 from unequal.estimation.statistics.variables import categories_in
 from unequal.estimation.variance.choosing import source_for
-from unequal.model.domains import Domains
-from unequal.model.inputs.validation import Values, as_mask, check_length
+from unequal.model.inputs.validation import Values
 from unequal.model.interfaces.estimator import Estimator
 from unequal.options.declaring import from_keywords
 from unequal.options.estimate import EstimateOptions
@@ -35,12 +31,12 @@ def independence(
     ----------
     sample : Sample
         The sample.
-    a, b : array of labels
+    a, b : array of labels, or name
         The category of each of `sample.units`.
     method : str or Estimator, default None
         The variance estimator; by default, the sample's replicates or the sampler's own.
-    domain : array of bool, default None
-        Test within these units alone.
+    domain : array of bool or str, default None
+        Test within these units alone: a mask, or a condition.
     missing : {'error', 'zero', 'drop'}, default 'error'
         For a missing category: error, zero (it counts as the category 0) or drop (its unit leaves
         the domain).
@@ -59,12 +55,8 @@ def independence(
     0.0076
     """
     options = from_keywords(EstimateOptions, {"missing": missing, "lonely": lonely})
-    rows = Domains.single(np.flatnonzero(sample.weighting.counted))
-    if domain is not None:
-        inside = as_mask("domain", domain)
-        check_length("domain", inside, sample.n, "the sample")
-        rows = rows.where(inside)
-    named: dict[str, Any] = {"a": a, "b": b}
+    rows = sample._domain(domain, options.missing)
+    named = {"a": sample._column("a", a), "b": sample._column("b", b)}
     readers = [partial(categories_in, *each, sample.n, options.missing) for each in named.items()]
     rows, labels = together(rows, readers)
     source = source_for(sample.selection, sample.weighting, method, options.lonely)

@@ -1,74 +1,55 @@
 """A sample, and the estimates that can be made from it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from unequal.estimation.inference import single
-from unequal.estimation.intervals.calling import interval_for
+from unequal.data.conditions import worded
+from unequal.data.dataset import is_expression
 from unequal.estimation.replicates.making import from_estimator, jackknife
 from unequal.estimation.replicates.supplied import warn_of_hidden_correction
-from unequal.estimation.results.estimates import Distribution, Estimate
-from unequal.estimation.samples.description import describe
+from unequal.estimation.samples import named
+from unequal.estimation.samples.description import Description, describe
+from unequal.estimation.samples.estimating import Estimable
 from unequal.estimation.selection.imbalance import imbalance_of
 from unequal.estimation.selection.response_clusters import (
     response_clusters,
     warn_of_silent_clusters,
 )
 from unequal.estimation.selection.stages import Selection
-from unequal.estimation.shortcuts.call import Call
-from unequal.estimation.statistics.choosing import statistic_for
 from unequal.estimation.variance.choosing import design_variance
-from unequal.model.domains import Domains
-from unequal.model.errors import InputError, UnsupportedError
+from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.inputs.validation import (
     Floats,
     Ints,
     Seed,
     Values,
-    as_between,
     as_generator,
-    as_mask,
     as_whole,
-    check_length,
     frozen,
 )
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.sampler import Step
-from unequal.model.interfaces.statistic import Statistic
 from unequal.model.rows import Rows
-from unequal.options.declaring import fill_in, from_keywords, takes
-from unequal.options.estimate import EstimateOptions, Inference
+from unequal.options.declaring import from_keywords
+from unequal.options.estimate import Inference
 from unequal.options.weighting import Capping
 from unequal.weighting.adjusting import ResponseModel, Statuses, adjusted
 from unequal.weighting.applying import Aims, calibrated
 from unequal.weighting.calibrating import calibration_for
+from unequal.weighting.scaling import with_ineligible
 from unequal.weighting.weights import JACKKNIFE, Weights
-
-_Method = TypeVar("_Method", bound=Callable[..., Any])
-_SHARED = """\
-method : str or Estimator, default None
-    The variance estimator; by default, the sampler's own. A named one serves at every stage.
-domain : array of bool, default None
-    The units to estimate for; by default, all. The others still count in the variance.
-{options}"""
-
-
-def _estimating(method: _Method) -> _Method:
-    """Complete the signature and docstring of a method with what every statistic takes."""
-    method.__doc__ = fill_in(method.__doc__, "shared", _SHARED)
-    return takes(EstimateOptions)(method)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample:
-    """Sampled units, with how they were selected and weighted.
+class Sample(Estimable):
+    """Sampled units, with their data, and how they were selected and weighted.
 
-    Give each variable as one value for each of `units`, in their order.
+    If it was made with `data`, name each variable by its column. An array serves too, with a value
+    for each of `units`, in their order. Every method leaves the sample as it is.
 
     Attributes
     ----------
@@ -77,23 +58,10 @@ class Sample:
 
     Examples
     --------
-    >>> frame = uq.mu284()
-    >>> sample = uq.design(size=frame["P85"], n=40).draw(rng=1)
-    >>> sample.total(frame["RMT85"][sample.units])
+    >>> sample = uq.design(data=uq.mu284(), size="P85", n=40).draw(rng=1)
+    >>> sample.total("RMT85")
     Estimate(total=70601..., se=1051.1, ...)
     """
-
-    units: Ints
-    selection: Selection
-    weighting: Weights
-
-    def __post_init__(self) -> None:
-        frozen(self.units)
-
-    @property
-    def n(self) -> int:
-        """The number of sampled units."""
-        return len(self.units)
 
     @property
     def pi(self) -> Floats:
@@ -137,7 +105,7 @@ class Sample:
         """
         return imbalance_of(self.selection)
 
-    def describe(self, lonely: str = "error") -> dict[str, Any]:
+    def describe(self, lonely: str = "error") -> Description:
         """Count the sample's strata, clusters and degrees of freedom, and say what looks wrong.
 
         Parameters
@@ -148,7 +116,8 @@ class Sample:
         Returns
         -------
         dict
-            With the number of "rows", "replicates" and "df"; the "replicate_scale"; for each of
+            It prints for a person to read.
+            It has the number of "rows", "replicates" and "df"; the "replicate_scale"; for each of
             the "stages", its "strata", "units", "certain" units and "lonely" strata; the spread of
             the "weights"; how many are "at_caps", the lower and the upper, if there are any; and
             a sentence for each of the "concerns". Replicates that came with the sample hide its
@@ -183,8 +152,9 @@ class Sample:
 
         Parameters
         ----------
-        responded : array of bool
-            Whether each unit responded.
+        responded : array of bool, or str
+            Whether each unit responded. With `data`, this and the next masks may be conditions,
+            such as "status=complete" or "income IS NOT NULL", and the rest columns' names.
         classes : array of labels, or a data frame of several, default None
             The weighting classes; by default, there is one. Several columns are crossed.
         eligible : array of bool, default None
@@ -215,11 +185,25 @@ class Sample:
         >>> uq.external_sample([0.1] * 4).adjust([1, 0, 1, 1], list("aabb")).weights
         array([20.,  0., 10., 10.])
         """
-        statuses = Statuses.read(responded, eligible, unknown, self.n)
+        self._refuse_a_domain()
+        statuses = Statuses.read(
+            self._mask("responded", responded),
+            self._mask("eligible", eligible),
+            self._mask("unknown", unknown),
+            self.n,
+        )
+        cluster = self._labels("cluster", cluster, np.arange(self.n))
         clusters = response_clusters(self.selection, self.weighting, cluster)
         taking_part = statuses.taking_part(self.weighting.counted)
+        rows = np.flatnonzero(taking_part)
         model = ResponseModel.read(
-            taking_part, classes, margins, x, method, clusters, count_clusters
+            taking_part,
+            self._labels("classes", classes, rows),
+            self._labels("margins", margins, rows),
+            named.numbers_at(self._columns("x", x), rows),
+            method,
+            clusters,
+            count_clusters,
         )
         weights = adjusted(self.weighting, statuses, model)
         warn_of_silent_clusters(self.selection, weights.responses[-1])
@@ -247,7 +231,8 @@ class Sample:
         Parameters
         ----------
         x : matrix, data frame or mapping of columns, default None
-            The variables, with a row for each unit. No column of ones is added.
+            The variables, with a row for each unit. No column of ones is added. With `data`, give
+            their names; or leave this out, and `totals` names them.
         totals : array of float, or mapping, default None
             A total for each column; or by the names of columns. A name maps to the total of a
             numeric column, or to a mapping with the count of each category. A tuple of names maps
@@ -280,13 +265,20 @@ class Sample:
 
         Examples
         --------
-        >>> sample = uq.external_sample([0.1] * 4)
-        >>> sample.calibrate({"sex": list("ffmm")}, {"sex": {"f": 24, "m": 18}}).weights
+        >>> sample = uq.external_sample([0.1] * 4, data={"sex": list("ffmm")})
+        >>> sample.calibrate(totals={"sex": {"f": 24, "m": 18}}).weights
         array([12., 12.,  9.,  9.])
         """
         caps = from_keywords(Capping, {"weight_bounds": weight_bounds}).weight_bounds
         if all(each is None for each in (x, totals, unit_count, caps)):
             raise InputError("Give `x` and `totals`, or `weight_bounds` to trim the weights.")
+        self._refuse_a_domain()
+        before = with_ineligible(self.weighting)[0] if count_ineligible else self.weighting
+        rows, x = np.flatnonzero(before.counted), self._columns("x", x)
+        by_name = named.are_variables(x) or (x is None and totals is not None)
+        if self.dataset and by_name:
+            x, totals = named.targets_in(self.dataset, x, totals, rows)
+        equal_within = self._labels("equal_within", equal_within, rows)
         aims, chosen = (
             Aims(x, totals, shares, unit_count, scale_margins),
             calibration_for(method, bounds),
@@ -343,272 +335,50 @@ class Sample:
         return self._with(replace(weights, replicates=made))
 
     def _with(self, weights: Weights) -> "Sample":
-        return Sample(self.units, self.selection, weights)
-
-    @_estimating
-    def estimate(
-        self,
-        statistic: str | Statistic,
-        y: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        *,
-        x: Values = None,
-        p: float | None = None,
-        **options: Any,
-    ) -> Any:
-        """Estimate any statistic, whether it is built in or a plugin's.
-
-        Parameters
-        ----------
-        statistic : str or Statistic
-            Its name, as `methods("statistic")` lists them; or the statistic, with its options.
-        y : array of float
-            The variable. For a statistic of categories, such as a proportion, true or false.
-        x : array of float, or a data frame, mapping or matrix of several, default None
-            The second variable, for a statistic that takes one; or a model's predictors, among
-            which text stands for categories.
-        p : float, default None
-            The share, for a statistic that takes one; by default, 0.5.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-            For a statistic with components, a dict with one for each. For one that is taken at
-            every value of `y`, a `Distribution`.
-
-        Examples
-        --------
-        >>> uq.external_sample([0.5, 0.25, 0.5]).estimate("ratio", [3, 1, 5], x=[1, 1, 2]).value
-        2.0
-        """
-        call = self._call(statistic, method, domain, level, options)
-        if call.statistic.variable == "points":
-            return single.distribution(call, y, x, p)
-        return single.estimate(call, y, x, p)
-
-    @_estimating
-    def total(
-        self,
-        y: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        **options: Any,
-    ) -> Estimate:
-        """Estimate a total, by Horvitz and Thompson's Σ y/π.
-
-        Parameters
-        ----------
-        y : array of float
-            The variable.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-
-        Examples
-        --------
-        >>> estimate = uq.external_sample([1, 0.5, 0.5]).total([100, 1, 3])
-        >>> estimate.value, estimate.variance
-        (108.0, 8.0)
-        """
-        call = self._call("total", method, domain, level, options)
-        return single.one_estimate(call, y)
-
-    @_estimating
-    def mean(
-        self,
-        y: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        **options: Any,
-    ) -> Estimate:
-        """Estimate a mean, by Hájek's ratio of the total to the sum of the weights.
-
-        Parameters
-        ----------
-        y : array of float
-            The variable.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-
-        Examples
-        --------
-        >>> uq.external_sample([0.5, 0.25, 0.5]).mean([3, 1, 5]).value
-        2.5
-        """
-        call = self._call("mean", method, domain, level, options)
-        return single.one_estimate(call, y)
-
-    @_estimating
-    def proportion(
-        self,
-        flag: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        **options: Any,
-    ) -> Estimate:
-        """Estimate the share of units for which something is true.
-
-        Parameters
-        ----------
-        flag : array of bool
-            True or false, or 1 or 0, for each unit.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-
-        Examples
-        --------
-        >>> none_seen = uq.external_sample([0.01] * 150).proportion([False] * 150)
-        >>> none_seen.value, none_seen.ci, none_seen.interval
-        (0.0, (0.0, 0.0242...), 'korn_graubard')
-        """
-        call = self._call("proportion", method, domain, level, options)
-        return single.one_estimate(call, flag, name="flag")
-
-    @_estimating
-    def ratio(
-        self,
-        y: Values,
-        x: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        **options: Any,
-    ) -> Estimate:
-        """Estimate the ratio of two totals.
-
-        Parameters
-        ----------
-        y : array of float
-            The numerator's variable.
-        x : array of float
-            The denominator's.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-
-        Examples
-        --------
-        >>> uq.external_sample([0.5, 0.25, 0.5]).ratio([3, 1, 5], [1, 1, 2]).value
-        2.0
-        """
-        call = self._call("ratio", method, domain, level, options)
-        return single.one_estimate(call, y, x)
-
-    @_estimating
-    def quantile(
-        self,
-        y: Values,
-        p: float,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        **options: Any,
-    ) -> Estimate:
-        """Estimate a quantile, with Woodruff's interval.
-
-        Parameters
-        ----------
-        y : array of float
-            The variable.
-        p : float
-            The share of the population at or below the quantile; 0.5 gives the median.
-        {shared}
-
-        Returns
-        -------
-        Estimate
-
-        Examples
-        --------
-        >>> median = uq.external_sample([0.1] * 100).quantile(np.arange(100), 0.5)
-        >>> median.value, median.ci
-        (49.0, (40.0, 59.0))
-        """
-        call = self._call("quantile", method, domain, level, options)
-        return single.one_estimate(call, y, p=as_between("p", p))
-
-    @_estimating
-    def cdf(
-        self,
-        y: Values,
-        method: str | Estimator | None = None,
-        domain: Values = None,
-        level: float = 0.95,
-        *,
-        at: Values = None,
-        counts: bool = False,
-        **options: Any,
-    ) -> Distribution:
-        """Estimate the distribution function: the share of units at or below each point.
-
-        Parameters
-        ----------
-        y : array of float
-            The variable.
-        at : float or array of float, default None
-            The points; by default, each observed value.
-        counts : bool, default False
-            Estimate the number of units, not their share.
-        {shared}
-
-        Returns
-        -------
-        Distribution
-
-        Examples
-        --------
-        >>> uq.external_sample([0.5, 0.25, 0.5]).cdf([3, 1, 2], at=2, counts=True).value
-        array([6.])
-        """
-        call = self._call("total" if counts else "cdf", method, domain, level, options)
-        return single.distribution(call, y, at=at)
-
-    @cached_property
-    def _everyone(self) -> Domains:
-        return Domains.single(self.weighting.counted.nonzero()[0])
-
-    def _call(
-        self,
-        statistic: str | Statistic,
-        method: str | Estimator | None,
-        domain: Values,
-        level: float,
-        options: dict[str, Any],
-    ) -> Call:
-        chosen, rows = from_keywords(EstimateOptions, {"level": level, **options}), self._everyone
-        if domain is not None:
-            inside = as_mask("domain", domain)
-            check_length("domain", inside, self.n, "the sample")
-            rows = rows.where(inside)
-        loaded = statistic_for(statistic)
-        interval = interval_for(
-            chosen.interval, loaded, domain is not None, self.weighting.is_calibrated
+        return Sample(
+            self.units,
+            self.selection,
+            weights,
+            dataset=self.dataset,
+            conditions=self.conditions,
+            row_order=self.row_order,
+            sampling_frame=self.sampling_frame,
         )
-        return Call(loaded, self.selection, self.weighting, rows, interval, method, chosen)
 
-    def __len__(self) -> int:
-        return self.n
+    def _refuse_a_domain(self) -> None:
+        if self.conditions:
+            raise InputError(
+                "A weighting is of the whole sample, and this one is kept to a domain. Weight it "
+                "first, and then call where."
+            )
+
+    def _mask(self, argument: str, values: Values) -> Values:
+        """Work out a condition, which must be settled in every row with a weight."""
+        if not is_expression(values):
+            return self._column(argument, values)
+        condition = self._condition(argument, values)
+        if count := np.count_nonzero(condition.unknown & self.weighting.counted):
+            raise InputError(
+                f"`{argument}` {condition.text} is neither true nor false in {count:,} of the "
+                "rows, since a value is missing. To count those as false, write it in SQL as "
+                "COALESCE(…, false).",
+                argument,
+            )
+        return condition.holds
+
+    def _labels(self, argument: str, values: Values, rows: Ints) -> Values:
+        return named.labels_at(self._columns(argument, values), rows, self.n)
 
     def __repr__(self) -> str:
         units = np.array2string(self.units, threshold=12, separator=", ")
         certain = int((self.selection.pi == 1).sum())
-        return f"{type(self).__name__}(n={self.n}, certain={certain}, units={units})"
+        facts = [f"n={self.n}", f"certain={certain}", f"units={units}"]
+        if self.dataset:
+            facts.append(f"columns=[{listing(self.dataset.variables)}]")
+        if self.conditions:
+            facts.append(f"where={worded([each.text for each in self.conditions])!r}")
+        name = type(self).__name__ if type(self).__module__ == __name__ else "Sample"
+        return f"{name}({', '.join(facts)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -190,6 +190,13 @@ class Origin(Protocol):
         """Give the permanent random numbers of all units, and of those that some rows are in."""
 
 
+class StoredDraw(Protocol):
+    """What estimation may ask of the record of a sample in a file."""
+
+    def link_from(self, earlier: Any, recorded: Link | None) -> Link | None:
+        """Check a link from another file by the units' identifiers; or without one, find one."""
+
+
 @dataclass(frozen=True, eq=False)
 class Selection(Memo):
     """The stages by which a sample's rows were selected."""
@@ -206,6 +213,7 @@ class Selection(Memo):
     origin: Origin | None = None
     #: In a panel: the tie to each earlier wave, from the first.
     links: tuple[Link, ...] = ()
+    stored: StoredDraw | None = None
 
     @cached_property
     def above(self) -> list[Floats]:

@@ -1,17 +1,18 @@
 """Reading what the user gives as `x`, together with y: a second variable, or predictors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from unequal.estimation.statistics.variables import ReadCategories, categories_in, number_in
+from unequal.data.variables import Variable, as_variable
+from unequal.estimation.statistics.variables import categories_in, number_in
 from unequal.model.domains import Domains
 from unequal.model.errors import InputError
-from unequal.model.inputs.auxiliary import holds_categories, named_columns
+from unequal.model.inputs.auxiliary import named_columns
 from unequal.model.inputs.predictors import Predictor, Predictors, Second
-from unequal.model.inputs.validation import Values
+from unequal.model.inputs.validation import Mask, Values
 from unequal.model.interfaces.statistic import Statistic
 from unequal.options.declaring import names_in
 from unequal.options.estimate import SecondColumns
@@ -24,6 +25,7 @@ class AsCategories(NamedTuple):
     """A column that holds categories, even if they are numbers."""
 
     column: Values
+    first: Sequence[str] = ()  #: categories that are to come before the others
 
 
 def second_from(
@@ -67,13 +69,62 @@ def together(domains: Domains, readers: Sequence[Reader]) -> tuple[Domains, list
 def _predictor_in(
     name: str, column: Values, size: int, missing: str, domains: Domains
 ) -> tuple[Domains, Predictor]:
+    variable = as_variable("x", column.column if isinstance(column, AsCategories) else column)
     try:
-        if isinstance(column, AsCategories):
-            column = column.column
-        elif not (isinstance(column, ReadCategories) or holds_categories("x", column)):
-            domains, numbers = number_in("x", column, size, missing, domains)
+        if not (isinstance(column, AsCategories) or variable.holds_categories):
+            domains, numbers = number_in("x", variable, size, missing, domains)
             return domains, Predictor(name, numbers)
-        domains, labels = categories_in("x", column, size, missing, domains)
+        domains, labels = categories_in("x", variable, size, missing, domains)
     except InputError as error:
         raise InputError(f"Column {name}: {error}", error.argument, error.position) from None
-    return domains, Predictor(name, labels.codes.astype(np.int64), labels.names)
+    if isinstance(column, AsCategories):
+        labels = labels.led_by(column.first)
+    shown = tuple(map(variable.value_labels.shown, labels.names)) if variable.value_labels else None
+    return domains, Predictor(name, labels.codes.astype(np.int64), labels.names, shown)
+
+
+def levels_in(x: Second, domains: Domains) -> dict[str, list[list[str]]]:
+    """List, for each predictor of categories, those that it has in each domain."""
+    levels = {}
+    for name, values, categories in x.columns if isinstance(x, Predictors) else ():
+        if categories is not None:
+            present = (np.unique(values[entries]).tolist() for entries in domains.members)
+            levels[name] = [[categories[code] for code in codes] for codes in present]
+    return levels
+
+
+def with_first(x: Values, references: Mapping[str, str]) -> Values:
+    """Give predictors of which some have another category first."""
+    if not references:
+        return x
+    columns = dict(named_columns("x", x))
+    for name, level in references.items():
+        column = columns[name]
+        columns[name] = AsCategories(
+            column.column if isinstance(column, AsCategories) else column, [level]
+        )
+    return columns
+
+
+def check_variables(
+    ys: Sequence[Values], x: Values, statistic: Statistic, inside: Mask, missing: str
+) -> None:
+    """Check the columns that a statistic takes by name, in the rows `inside` its domains."""
+    columns = [(y, statistic.variable == "categories") for y in ys]
+    if "predictors" in statistic.inputs and isinstance(x, dict):
+        for each in x.values():
+            if isinstance(each, AsCategories):
+                columns.append((each.column, True))
+            elif isinstance(each, Variable):
+                columns.append((each, each.holds_categories))
+                if not each.holds_categories:
+                    each.warn_of_slope_on_codes(inside)
+    else:
+        columns.append((x, False))
+    for column, as_categories in columns:
+        if not isinstance(column, Variable):
+            continue
+        if not as_categories:
+            column.warn_of_undeclared_codes(inside)
+        if missing == "error":
+            column.refuse_missing(inside, "zero or drop", as_categories=as_categories)

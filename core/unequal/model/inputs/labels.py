@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,6 +83,14 @@ class Labels:
         index = {number: code for code, number in enumerate(numbers)}
         merged = np.array([index[each] for each in distinct], np.min_scalar_type(len(numbers)))
         return cls(merged.take(codes), tuple(map(str, numbers)))
+
+    def led_by(self, first: Iterable[str]) -> "Labels":
+        """Put some labels first, in their order. Any that no unit has are passed over."""
+        own = set(self.names)
+        names = tuple(dict.fromkeys([*(name for name in first if name in own), *self.names]))
+        index = {name: code for code, name in enumerate(names)}
+        new_code = np.array([index[name] for name in self.names], dtype=self.codes.dtype)
+        return Labels(new_code.take(self.codes), names)
 
     def counts(self) -> dict[str, float]:
         """Count the units of each label."""

@@ -23,13 +23,13 @@ def sort_key(argument: str, values: Values) -> Floats:
     Numbers sort by value, dates and times by time, ordered categories in their own order, and
     other text as labels do.
     """
-    categories = _ordered_categories(values)
+    categories = ordered_categories(values)
     if categories is None and np.asarray(values).dtype.kind in "biuf":
         return as_finite(argument, values)
     return label_ranks(f"`{argument}`", as_labels(argument, values), categories)
 
 
-def _ordered_categories(values: Values) -> list[object] | None:
+def ordered_categories(values: Values) -> list[object] | None:
     """Recognise pandas' ordered Categorical and polars' Enum, without importing either."""
     dtype: Any = getattr(values, "dtype", None)
     if getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum":

@@ -23,10 +23,9 @@ class Predictor(_Column):
     values : ndarray of shape (n,)
         Each row's number; or for categories, its index into `categories`. It is read-only.
     categories : tuple of str, or None
-        Those that occur in any domain, in the column's own order. They are value labels, where
-        a file has any. None for a column of numbers.
-    codes : tuple of str, or None
-        The file's own code for each category, if the categories are labels. It is no part of the
+        Those that occur in any domain, in the column's own order. None for a column of numbers.
+    labels : tuple of str, or None
+        The value label of each category, if the column has any. It is no part of the
         tuple, which unpacks as `name, values, categories`.
 
     Examples
@@ -36,17 +35,17 @@ class Predictor(_Column):
     ['m', 'f', 'm']
     """
 
-    codes: tuple[str, ...] | None = None
+    labels: tuple[str, ...] | None = None
 
     def __new__(
         cls,
         name: str,
         values: NDArray[Any],
         categories: tuple[str, ...] | None = None,
-        codes: tuple[str, ...] | None = None,
+        labels: tuple[str, ...] | None = None,
     ) -> "Predictor":
         predictor = super().__new__(cls, name, values, categories)
-        predictor.codes = codes
+        predictor.labels = labels
         return predictor
 
 
@@ -61,7 +60,7 @@ class Predictors:
 
 
 def _with_values(predictor: Predictor, values: NDArray[Any]) -> Predictor:
-    return Predictor(predictor.name, values, predictor.categories, predictor.codes)
+    return Predictor(predictor.name, values, predictor.categories, predictor.labels)
 
 
 #: What a statistic gets beside y.

@@ -21,7 +21,7 @@ from unequal.records.format.design_record import (
     Within,
     moved,
 )
-from unequal.records.format.weighting_record import read_weighting
+from unequal.records.format.reader import read_records
 from unequal.records.frame import design_columns, identifiers, listing
 from unequal.records.frame.counts import counts_within
 from unequal.records.open.recorded_sample import RecordedSample
@@ -39,9 +39,10 @@ class Earlier(NamedTuple):
 
 def open_earlier(path: Path, output: Path) -> Earlier:
     """Open the sample of the stage before, for the record of `output`."""
-    if read_weighting(record_path(path)):
+    records = read_records(path)
+    if records.weighting:
         raise UnsupportedError(f"{path} is weighted. Draw within the sample as it was drawn.")
-    source = RecordedSample(path, [], Reading())
+    source = RecordedSample(path, [], Reading(), records)
     if not source.record.n:
         raise InputError(f"{path} has no units, so there is nothing to draw within.", "within")
     if source.placed_by_guess:

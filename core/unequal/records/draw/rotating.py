@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from unequal.designs.changing.resizing import can_resize
+from unequal.designs.changing.same_frame import same_design
 from unequal.estimation.samples.sample import ChangedSample, Sample
 from unequal.model.errors import InputError, UnsupportedError, warn
 from unequal.model.interfaces.sampler import Sampler
@@ -132,7 +133,7 @@ def _rotating_sampler(before: Record, choice: Choice | None) -> Sampler:
         sampler = design_columns.sampler_of(
             Choice(name=name, options=choice.options if choice else {})
         )
-    if sampler.rotates and not _same_design(first, sampler):
+    if sampler.rotates and not same_design(first, sampler):
         hint = " Set `new_frame`, which may be the same file." if first.follows else ""
         raise InputError(
             f"{sampler.name} cannot rotate a sample by {first.name}: their designs differ.{hint}"
@@ -146,14 +147,10 @@ def _resizing_sampler(before: Record) -> Sampler:
     if can_resize(first):
         return first
     sampler = design_columns.sampler_of(Choice(name=str(catalogue.default("resizing"))))
-    if not _same_design(first, sampler):
+    if not same_design(first, sampler):
         hint = " Rotate it with `new_frame` and `n` instead." if first.follows else ""
         raise UnsupportedError(
             f"A sample by {first.name} cannot be resized: its design differs from that of "
             f"{sampler.name}.{hint}"
         )
     return sampler
-
-
-def _same_design(first: Sampler, second: Sampler) -> bool:
-    return first.name == second.name or bool(first.law and first.law == second.law)

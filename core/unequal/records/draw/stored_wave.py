@@ -11,8 +11,8 @@ from unequal.records.format.design_record import (
     Record,
     find_frame,
     found_at,
-    read_record,
 )
+from unequal.records.format.reader import read_records
 from unequal.records.frame import recorded_frame
 from unequal.tables.atomic import record_path
 
@@ -66,5 +66,5 @@ class StoredWave(NamedTuple):
 
 def open_wave(path: Path, record: Path | None = None, frame: Path | None = None) -> StoredWave:
     """Read the record of a sample, or of a weighted one."""
-    at = record or record_path(path)
-    return StoredWave(path, at, read_record(at), frame)
+    records = read_records(path, record)
+    return StoredWave(path, records.at, records.drawn, frame)

@@ -1,6 +1,5 @@
 """The design record, which is written beside each sample."""
 
-import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sized
@@ -11,18 +10,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from unequal.model.errors import InputError
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.options.declaring import FileName, names_in
 from unequal.options.design import Drawing
-from unequal.options.stored import Strict, check_version, from_json
+from unequal.options.stored import Strict
 from unequal.records.format import migrations
 from unequal.records.format.codebook import Codebook
 from unequal.tables.numbers import Style
 from unequal.tables.table import VERSION
 
-#: The other formats of a record. That of a weighted sample holds the design's inside it.
-WEIGHTING, DESCRIPTION = "unequal.weighting", "unequal.description"
 ADDED_COLUMNS = ("inclusion_probability", "design_weight", "certainty")
 #: The column that says how each row came into a wave that was followed or resized.
 STATUS_COLUMN = "panel_status"
@@ -398,35 +394,6 @@ def _relative(frame: Path, record: Path) -> str:
         return Path(os.path.relpath(frame.resolve(), record.resolve().parent)).as_posix()
     except ValueError:  # on another drive, only its name can be kept
         return frame.name
-
-
-def read_record(path: Path) -> Record:
-    """Read a record."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the design record {path}: {error.strerror}. Set `record` to its place; "
-            "or, for a sample that another tool drew, set `pi` to its column of probabilities, "
-            "or `weight` to that of its weights. For an unweighted poll, add a column of 1s."
-        ) from None
-    if has_format(raw, DESCRIPTION):
-        raise InputError(f"{path} is of a sample that another tool drew, so records no draw.")
-    if has_format(raw, WEIGHTING):
-        content = json.loads(raw)
-        check_version(content, "format_version", 2, str(path))
-        if not content.get("design"):
-            raise InputError(f"{path} is of a sample that another tool drew, so records no draw.")
-        raw = json.dumps(content["design"]).encode()
-    return from_json(Record, raw, str(path), migrations.STEPS)
-
-
-def has_format(raw: bytes, name: str) -> bool:
-    """Say whether a record is of one of the other formats that can stand beside a sample."""
-    try:
-        return name.encode() in raw and json.loads(raw)["format"] == name
-    except (ValueError, RecursionError, KeyError, TypeError):
-        return False
 
 
 def find_frame(record: Record, at: Path, given: Path | None) -> Path | None:

@@ -17,13 +17,12 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import reduce
 from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, listing
 from unequal.model.inputs.validation import Floats
 from unequal.records.format import cell_values
 from unequal.records.format.weighting_record import (
@@ -256,24 +255,22 @@ def ties_of(table: Table, used: Mapping[str, bool], anchors: Anchors) -> TiesNot
     return TiesNote(anchors=anchors.notes, columns=notes, together=together)
 
 
-class Changes(NamedTuple):
-    """How the columns that a weighting used differ from what they were."""
-
-    edited: list[str]  #: those that hold other values
-    moved: dict[str, list[str]]  #: those that hold the same in other rows, and against what
-    in_step: bool  #: whether the columns still agree with each other, row by row
-
-
-def changes(table: Table, ties: TiesNote, anchors: Anchors) -> Changes:
-    """Compare the columns used with their fingerprints."""
+def findings(table: Table, ties: TiesNote, anchors: Anchors) -> str:
+    """Word how some columns differ from their fingerprints; empty if they do not."""
+    used = [note.column for note in ties.columns]
     points = [of_column(table, note.column, as_numbers=note.as_numbers) for note in ties.columns]
-    edited, moved = [], {}
+    edited, moved = [], []
     for note, column in zip(ties.columns, points, strict=True):
         if not column.gives(note.alone):
-            edited.append(note.column)
+            edited.append(f"column {note.column} has been edited")
         elif against := anchors.moved_against(column, note.with_anchors):
-            moved[note.column] = against
-    return Changes(edited, moved, _product(points, len(table)).gives(ties.together))
+            moved.append(
+                f"the cells of column {note.column} have moved between rows, against "
+                f"{listing(against)}"
+            )
+    if edited or moved or _product(points, len(table)).gives(ties.together):
+        return "; ".join(edited + moved)
+    return f"the cells of one of the columns {listing(used, 20)} have moved between rows"
 
 
 def _product(points: Iterable[Circle], rows: int) -> Circle:

@@ -1,6 +1,5 @@
 """The record of a weighted sample: its design, and the steps that were taken since."""
 
-from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -15,10 +14,11 @@ from pydantic import (
 from unequal.options.declaring import Choice, names_in
 from unequal.options.estimate import Lonely
 from unequal.options.outside import OutsideOptions
-from unequal.options.stored import Strict, from_json
+from unequal.options.reading import Definitions
+from unequal.options.stored import Strict
 from unequal.options.weighting import Adjusting, Capping
 from unequal.records.format.codebook import Codebook
-from unequal.records.format.design_record import WEIGHTING, Record, has_format
+from unequal.records.format.design_record import Record
 
 FINAL_WEIGHT, REPLICATE_PREFIX = "final_weight", "replicate_weight_"
 #: The real and imaginary parts of a sum over the rows; see `records.format.fingerprints`.
@@ -50,7 +50,10 @@ class TargetNote(_WithOptionalKeys):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if not self.columns if isinstance(self.total, dict) else len(self.columns) > 1:
+        are_counts = isinstance(self.total, dict)
+        counts_of_nothing = are_counts and not self.columns
+        total_of_several = not are_counts and len(self.columns) > 1
+        if counts_of_nothing or total_of_several:
             raise ValueError("a total is of one column or none, and counts are of at least one")
         return self
 
@@ -70,6 +73,7 @@ class StepNote(Adjusting, Capping, _WithOptionalKeys):
         "count_clusters",
         "weight_bounds",
         "scale_margins",
+        "define",
     )
 
     calibration: Choice | None
@@ -79,6 +83,8 @@ class StepNote(Adjusting, Capping, _WithOptionalKeys):
     scale_margins: bool = False
     #: The codes that were missing in its columns when it was taken, each as COLUMN=CODE.
     missing_code: list[str] = []
+    #: The definitions of those of its columns that the file does not have.
+    define: Definitions = []
 
     @property
     def groupings(self) -> list[str]:
@@ -140,7 +146,7 @@ class WeightingRecord(Strict):
     """All that is needed to weight a sample again. It has a design record, or columns of design."""
 
     format: Literal["unequal.weighting"]
-    format_version: Literal[2]
+    format_version: Literal[3]
     versions: dict[str, str]
     steps: list[StepNote]
     replicates: ReplicatesNote | None
@@ -151,6 +157,9 @@ class WeightingRecord(Strict):
     ties: TiesNote | None  #: None in version 1, which had only the ascending weights
     design: Record | None
     codebook: Codebook = Codebook()
+    #: Whether its steps read single precision as the decimals that were typed. Up to version 2,
+    #: they did not.
+    as_typed: bool
 
     @model_validator(mode="after")
     def _one_design(self) -> Self:
@@ -176,14 +185,6 @@ class WeightingRecord(Strict):
         return len(self.weights)
 
 
-def read_weighting(path: Path) -> WeightingRecord | None:
-    """Read a record, if there is one and it is that of a weighted sample."""
-    raw = path.read_bytes() if path.is_file() else b""
-    if not has_format(raw, WEIGHTING):
-        return None
-    return from_json(WeightingRecord, raw, str(path), [_from_version_1])
-
-
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """Say what version 1 implied, and mark as unknown what it did not keep."""
     content = content | {"format_version": 2, "given_replicates": None, "ties": None}
@@ -191,6 +192,14 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
         marks = "places" if content.get("design") else "weights"
         content["replicates"] = replicates | {"marks": marks, "with_anchors": None}
     return content
+
+
+def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"format_version": 3, "as_typed": False}
+
+
+#: The first takes version 1 to 2, and so on.
+STEPS = (_from_version_1, _from_version_2)
 
 
 def replicate_columns(count: int) -> list[str]:

@@ -1,39 +1,37 @@
 """A weighted file that is described by flags, so that its record of weighting goes unread."""
 
-from pathlib import Path
-
 import numpy as np
 
 from unequal.estimation.replicates.supplied import scale_of, worded_scale
-from unequal.model.errors import InputError, warn
+from unequal.model.errors import warn
 from unequal.model.inputs.validation import Floats
 from unequal.options.outside import OutsideOptions
-from unequal.records.format.weighting_record import FINAL_WEIGHT, read_weighting, replicate_columns
+from unequal.records.format.reader import WEIGHTING, Records
+from unequal.records.format.weighting_record import FINAL_WEIGHT, WeightingRecord, replicate_columns
 from unequal.records.open.outside_sample import OutsideSample
-from unequal.tables.atomic import record_path
 from unequal.tables.headers import folded
 
 #: A scale that was copied to four digits is the same scale.
 _SCALE_PRECISION = 5e-4
 
 
-def warn_if_bypassed(path: Path, source: OutsideSample, options: OutsideOptions) -> None:
+def warn_if_bypassed(records: Records, source: OutsideSample) -> None:
     """Warn of what is lost by setting aside the record of a weighting, if the file has one."""
-    at = record_path(path)
-    try:
-        loss = _loss(at, source, options)
-    except InputError:
-        loss = "it cannot be read, so any weighting in it is lost"
+    loss = (
+        "it cannot be read, so any weighting in it is lost"
+        if records.damaged == WEIGHTING
+        else None
+    )
+    if records.weighting:
+        loss = _loss(records.weighting, source, source.options)
     if loss:
         warn(
-            f"`{options.described_by}` sets aside {at}, the record of this file's weighting: "
-            f"{loss}. To use the record, leave out the options that describe the design."
+            f"`{source.options.described_by}` sets aside {records.at}, the record of this file's "
+            f"weighting: {loss}. To use the record, leave out the options that describe the design."
         )
 
 
-def _loss(at: Path, source: OutsideSample, options: OutsideOptions) -> str | None:
-    if (record := read_weighting(at)) is None:
-        return None
+def _loss(record: WeightingRecord, source: OutsideSample, options: OutsideOptions) -> str | None:
     table = source.table
     final = table.find(FINAL_WEIGHT)
     if not (final and options.weight and table.find(options.weight) == final):

@@ -19,7 +19,6 @@ from unequal.options.declaring import names_in, part
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.replicates import ReplicateOptions
-from unequal.records.format.codebook import Codebook
 from unequal.records.frame import design_columns
 from unequal.records.frame.counts import counts_file, labels_of, read_population_sizes
 from unequal.records.open.stage_columns import (
@@ -49,7 +48,7 @@ class OutsideSample:
         self, path: Path, read: Wide, options: OutsideOptions, folder: Path, frame: Frame | None
     ) -> None:
         self.table, self.options, self.folder, self._frame = read.table, options, folder, frame
-        self.replicate_columns, self.codebook = list(read.names), Codebook()
+        self.replicate_columns = list(read.names)
         self._pi, self._strata = names_in(options.pi), names_in(options.strata)
         self._aux = [*names_in(options.aux), *names_in(options.aux_category)]
         self._stages = [_read_stage(self.table, columns) for columns in columns_by_stage(options)]
@@ -64,6 +63,12 @@ class OutsideSample:
             warn_of_missing_stage(sample.selection)
         self.sample = replace(sample, selection=replace(sample.selection, with_frame=self._meet))
 
+    @property
+    def stated(self) -> OutsideOptions:
+        """The options of the design, with the counts of a file in place of that file's name."""
+        counts = stated_counts(self.table, self.options, self.folder)
+        return part(OutsideOptions, self.options).model_copy(update={"population_size": counts})
+
     def _first_stage(self, replicates: Floats) -> dict[str, Any]:
         """Read the arguments of `external_sample` that no later stage has."""
         table, request, order = self.table, self.options, names_in(self.options.order)
@@ -76,6 +81,8 @@ class OutsideSample:
             "distance": request.distance,
             "order": design_columns.sort_key(table, order) if order else None,
         }
+        if request.equal_weights:
+            arguments["weights"] = np.ones(len(table))
         if self.replicate_columns:
             arguments |= dict(part(ReplicateOptions, request))
             arguments["replicate_weights"] = ReadReplicates(replicates)

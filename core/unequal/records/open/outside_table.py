@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from unequal.data import numbered_columns
 from unequal.estimation.replicates.supplied import check_options
 from unequal.model.errors import InputError, listing
 from unequal.model.inputs.validation import Floats, Ints
@@ -14,14 +17,29 @@ from unequal.options.declaring import changed
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.replicates import ReplicateOptions
-from unequal.records.open import numbered_columns
 from unequal.records.open.stage_columns import columns_by_stage, columns_of_design
 from unequal.tables import reading, wide
+from unequal.tables.identifiers import rows_of
 from unequal.tables.table import Table
 from unequal.tables.wide import Kept, Wide
 
-#: Ends each part of an identifier, so that 1 and 23 differ from 12 and 3.
-_END_OF_PART = "\x1f"
+
+class Wanted(NamedTuple):
+    """The columns to read, beside the design's."""
+
+    required: Sequence[str] = ()
+    #: Names that may be columns, such as the words of an expression.
+    possible: Sequence[str] = ()
+    #: So many of the first columns. The very first is where a row of totals has its label.
+    leading: int = 1
+    whole: bool = False
+    #: Whether the rows are to be written again, which keeps only the decimals that were typed.
+    to_write: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """All the names, by which the header is found."""
+        return [*self.required, *self.possible]
 
 
 def check_outside(options: OutsideOptions) -> None:
@@ -38,52 +56,69 @@ def check_outside(options: OutsideOptions) -> None:
         check_options(options)
     if bool(options.replicate_file) != bool(options.replicate_id):
         raise InputError("`replicate_file` and `replicate_id` go together.", "replicate_id")
+    if options.equal_weights and (options.weight or options.pi):
+        raise InputError("`equal_weights` is for a file without `weight` or `pi`.", "equal_weights")
     if options.blank_weights and not options.weight:
         raise InputError("`blank_weights` goes with `weight`.", "blank_weights")
 
 
 def read_outside(
-    path: Path,
-    wanted: Sequence[str],
-    options: OutsideOptions,
-    how: Reading,
-    folder: Path,
-    *,
-    whole: bool,
+    path: Path, wanted: Wanted, options: OutsideOptions, how: Reading, folder: Path
 ) -> Wide:
-    """Read the file: `whole`, or only the `wanted` columns and those of the design."""
+    """Read the `wanted` columns of the file, and those of the design."""
     check_outside(options)
     identifiers = [_sides(text) for text in options.replicate_id]
-    needed = [*wanted, *columns_of_design(options), *(ours for ours, _ in identifiers)]
+    needed = [*wanted.required, *columns_of_design(options), *(ours for ours, _ in identifiers)]
+    counts = [options.population_size] if isinstance(options.population_size, str) else []
     prefix = None if options.replicate_file else options.replicate_columns
+    # Replicates are too many to convert, so they and their weights stay as they were stored.
+    as_typed = wanted.to_write or not options.replicate_columns
 
     def choose(head: Table) -> Kept:
         may_lack = [options.weight] if options.replicate_file else []
-        kept = [
-            head.column(name).name for name in needed if head.find(name) or name not in may_lack
+        kept = head.frame.columns[: wanted.leading]
+        kept += [
+            head.column(each).name for each in needed if head.find(each) or each not in may_lack
         ]
-        counts = options.population_size
-        kept += filter(None, [head.find(counts)] if isinstance(counts, str) else [])
-        # The first column is where a row of totals has its label.
-        return Kept([head.frame.columns[0], *kept], _candidates(head, prefix, options))
+        kept += filter(None, map(head.find, [*wanted.possible, *counts]))
+        return Kept(kept, _candidates(head, prefix, options))
 
-    if whole:
-        table = reading.load(path, needed, how)
+    if wanted.whole:
+        table = replace(reading.load(path, [*needed, *wanted.possible], how), as_typed=as_typed)
         read = wide.matrix_of(table, choose(table).in_matrix)
     else:
-        read = wide.load(path, needed, how, choose)
+        read = wide.load(path, [*needed, *wanted.possible], how, choose)
+        read = read._replace(table=replace(read.table, as_typed=as_typed))
     if options.replicate_file:
-        return _joined(read.table, folder / options.replicate_file, options, how, whole=whole)
+        return _joined(
+            read.table, folder / options.replicate_file, options, how, whole=wanted.whole
+        )
     return _replicates_among(read, options, read.table.source) if prefix else read
 
 
 def _candidates(table: Table, prefix: str | None, options: OutsideOptions) -> list[str]:
-    return numbered_columns.candidates_in(table, prefix, str(options.weight)) if prefix else []
+    if not prefix:
+        return []
+    weight = table.find(str(options.weight))
+    return numbered_columns.candidates_in(table.frame.columns, prefix, weight, table.source)
 
 
 def _replicates_among(read: Wide, options: OutsideOptions, source: str) -> Wide:
-    prefix, weight = str(options.replicate_columns), str(options.weight)
-    return numbered_columns.replicates_among(read, prefix, weight, source)
+    """Keep the rows of the matrix that are replicates; in place, since it is large."""
+    table, matrix, row_of = read.table, read.matrix, {name: k for k, name in enumerate(read.names)}
+    weight = table.column(str(options.weight)).name
+    names = numbered_columns.replicates_among(
+        read.names,
+        lambda name: matrix[row_of[name]],
+        str(options.replicate_columns),
+        weight,
+        partial(table.numbers, weight, missing=True),
+        source,
+    )
+    for new, name in enumerate(names):
+        if new != row_of[name]:
+            matrix[new] = matrix[row_of[name]]
+    return Wide(table, names, matrix[: len(names)])
 
 
 def _sides(text: str) -> tuple[str, str]:
@@ -106,7 +141,8 @@ def _joined(
     # One source writes text and numbers alike in both files, but may lay them out differently.
     spelling = Reading(encoding=how.encoding, decimal=how.decimal)
     other, names, matrix = wide.load(path, theirs, spelling, choose)
-    index = _rows_of(table, ours, other, theirs)
+    keys = [(table, name) for name in ours], [(other, name) for name in theirs]
+    index = rows_of(*keys, "Add to `replicate_id` what differs.")
     if weight:
         values = np.append(other.numbers(weight[0], missing=True), np.nan)[index]
         table = _with_columns(table, [other.column(weight[0]).name], values[None])
@@ -135,33 +171,3 @@ def _rearranged(matrix: Floats, index: Ints) -> Floats:
     for source, target in zip(matrix, result, strict=True):
         target[:] = np.append(source, np.nan)[index]
     return result
-
-
-def _rows_of(table: Table, ours: Sequence[str], other: Table, theirs: Sequence[str]) -> Ints:
-    """Find each row's identifier in the other table; -1 if it is not there."""
-    pairs = [_alike(table, one, other, two) for one, two in zip(ours, theirs, strict=True)]
-    wanted, keys = (_keys(side) for side in zip(*pairs, strict=True))
-    repeated = ~keys.is_first_distinct().to_numpy()
-    problem = "begins an identifier that an earlier row has. Add to `replicate_id` what differs."
-    other.refuse(theirs[0], repeated, problem)
-    index = wanted.replace_strict(keys, np.arange(len(keys)), default=-1, return_dtype=pl.Int64)
-    return index.to_numpy()
-
-
-def _alike(table: Table, ours: str, other: Table, theirs: str) -> list[pl.Series]:
-    """Spell two columns of identifiers alike. If one file has them as numbers, 007 is 7."""
-    sides = [(table, ours), (other, theirs)]
-    texts = [pl.Series(each.texts(name), dtype=pl.String) for each, name in sides]
-    for (each, name), text in zip(sides, texts, strict=True):
-        each.refuse(name, (text == "").to_numpy(), "is missing. Give every row its identifier.")
-    padded = [text.str.contains("^0[0-9]").any() for text in texts]
-    if padded[0] == padded[1]:
-        return texts
-    return [text.str.replace("^0+([0-9]+)$", "${1}") for text in texts]
-
-
-def _keys(parts: Sequence[pl.Series]) -> pl.Series:
-    keys = parts[0] + _END_OF_PART
-    for part in parts[1:]:
-        keys = keys + part + _END_OF_PART
-    return keys

@@ -17,12 +17,12 @@ from unequal.model.errors import UnsupportedError, warn
 from unequal.model.inputs.validation import Floats
 from unequal.options.reading import Reading
 from unequal.records.format import digests
-from unequal.records.format.codebook import Codebook
-from unequal.records.format.design_record import Record, find_frame, read_record
+from unequal.records.format.design_record import Record, find_frame
+from unequal.records.format.reader import Records
 from unequal.records.frame import design_columns, recorded_frame
 from unequal.records.frame.stages import recorded_selection, stage_in_frame
 from unequal.records.open.sample_file import Returned, doubt_about, read_sample
-from unequal.tables.atomic import record_path
+from unequal.records.open.stored_links import StoredLinks
 
 
 class RecordedSample:
@@ -33,12 +33,11 @@ class RecordedSample:
         path: Path,
         wanted: Sequence[str],
         options: Reading,
-        record: Path | None = None,
+        records: Records,
         frame: Path | None = None,
     ) -> None:
-        self._at, self._given = record or record_path(path), frame
-        self.record = recorded = read_record(self._at)
-        self._options, self.codebook = options, Codebook()
+        self._at, self._given, self._options = records.at, frame, options
+        self.record = recorded = records.drawn
         returned = read_sample(path, list(wanted), recorded, options, shared=frame is not None)
         _warn_of_changes(returned, recorded)
         self.rows, match = returned.match.rows, returned.match
@@ -57,6 +56,14 @@ class RecordedSample:
         self.inputs, self.has_frame = [path, self._at, *frames], None not in frames
         self._from_frames: dict[int, Stage] = {}
         self.sample = sample_of(np.array(recorded.units, np.int64), self._recorded_selection())
+
+    @property
+    def keys(self) -> list[str] | None:
+        """Each row's key in the design record, unless some rows were placed by a guess."""
+        design = self.record.design
+        # Without identifiers, rows whose cells were corrected are placed only by cluster.
+        certain = design.id or not (self.placed_by_guess or design.cluster)
+        return self.record.keys if certain else None
 
     @cached_property
     def reopened(self) -> recorded_frame.Reopened:
@@ -135,7 +142,8 @@ class RecordedSample:
         if not self._rows_known:
             pairs = last.pairs if self._sampler.order_free else None
             last = replace(last, rank=None, aux=None, pairs=pairs)
-        return replace(selection, stages=(*earlier, last), with_frame=self._meet)
+        stored = StoredLinks(self.record, self._at, self.table)
+        return replace(selection, stages=(*earlier, last), with_frame=self._meet, stored=stored)
 
 
 def _warn_of_changes(returned: Returned, record: Record) -> None:

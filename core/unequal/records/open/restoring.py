@@ -24,7 +24,6 @@ from unequal.records.format.weighting_record import (
     replicate_columns,
 )
 from unequal.records.open.outside_sample import column_of_counts
-from unequal.records.open.recorded_sample import RecordedSample
 from unequal.records.open.sample_file import MismatchError
 from unequal.records.open.stage_columns import columns_of_design
 from unequal.records.steps import recorded_steps
@@ -60,6 +59,7 @@ class WeightedFile:
                 f"weighted. {_REMEDY}"
             )
         table = table.with_literal(_columns_of_labels(record), required=False)
+        table = replace(table, as_typed=record.as_typed)
         anchors = fingerprints.Anchors(table, units, record.ties.anchors if record.ties else [])
         if record.ties:
             _refuse_changes(table, record.ties, anchors)
@@ -134,7 +134,7 @@ class WeightedFile:
                 f"errors. {_REMEDY}"
             )
         replicates = ReplicateWeights(matrix, note.scale, note.name, lonely=note.lonely)
-        return replace(sample, weighting=replace(sample.weighting, replicates=replicates))
+        return sample._with(replace(sample.weighting, replicates=replicates))
 
     def _change_to_replicates(
         self, matrix: Floats, sample: Sample, note: ReplicatesNote
@@ -209,17 +209,9 @@ def _refuse_changes(table: Table, ties: TiesNote, anchors: fingerprints.Anchors)
         raise MismatchError(
             f"{table.source} has no column {listing(absent)}, which its weighting used. {_REMEDY}"
         )
-    changes = fingerprints.changes(table, ties, anchors)
-    findings = [f"column {name} has been edited" for name in changes.edited]
-    findings += [
-        f"the cells of column {name} have moved between rows, against {listing(against)}"
-        for name, against in changes.moved.items()
-    ]
-    if not (findings or changes.in_step):
-        findings = [f"the cells of one of the columns {listing(used, 20)} have moved between rows"]
-    if findings:
+    if findings := fingerprints.findings(table, ties, anchors):
         raise MismatchError(
-            f"{table.source}: since it was weighted, {'; '.join(findings)}. The weights and their "
+            f"{table.source}: since it was weighted, {findings}. The weights and their "
             f"standard errors depend on that. {_REMEDY}"
         )
 
@@ -232,16 +224,8 @@ def used_columns(
     if outside and (counts := column_of_counts(table, outside)):
         used[counts] = True
     for step in steps:
-        used |= step.columns
+        used |= recorded_steps.columns_read(table, step)
     return used
-
-
-def units_of(source: RecordedSample) -> list[str] | None:
-    """Give each row its unit's key in the design record, unless some were placed by a guess."""
-    design = source.record.design
-    # Without identifiers, rows whose cells were corrected are placed only within their clusters.
-    certain = design.id or not (source.placed_by_guess or design.cluster)
-    return source.record.keys if certain else None
 
 
 def written_columns(table: Table) -> list[str]:

@@ -1,131 +1,109 @@
 """Taking a record's steps of weighting, on the columns of a sample file."""
 
-from typing import Any
-
 import numpy as np
 
+from unequal.data.dataset import Dataset
+from unequal.data.variables import Variable
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import InputError, warn
 from unequal.model.inputs.columns import CROSSING
-from unequal.model.inputs.labels import Labels
-from unequal.model.inputs.validation import Floats, Ints, Mask
+from unequal.model.inputs.validation import Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
 from unequal.options.declaring import Choice
 from unequal.records.format.weighting_record import StepNote
-from unequal.records.frame.counts import labels_of
-from unequal.records.steps import statuses
+from unequal.records.steps import definitions, statuses
 from unequal.registry.lookup import registry
-from unequal.tables.missing_codes import without_codes
 from unequal.tables.table import Table
-from unequal.weighting.adjusting import Statuses
-from unequal.weighting.scaling import with_ineligible
 from unequal.weighting.targets import UNIT_COUNT
 from unequal.weighting.weights import JACKKNIFE
 
 
+def columns_read(table: Table, step: StepNote) -> dict[str, bool]:
+    """Name the file's columns that a step rests on, and say for each whether it reads numbers."""
+    own = definitions.undefined(step.columns, step.define)
+    behind = definitions.behind(definitions.names_of(step.define), step.define).names
+    return dict.fromkeys(filter(table.find, behind), True) | {
+        name: step.columns[name] for name in own
+    }
+
+
+def data_of(table: Table, step: StepNote) -> Dataset:
+    """Give a file's columns the meaning that they had when a step was taken."""
+    data = Dataset.of_table(table).with_codes(step.missing_code)
+    return definitions.defined(data, step.define, np.zeros(len(table), dtype=bool))
+
+
 def stepped(sample: Sample, table: Table, step: StepNote) -> Sample:
     """Adjust for nonresponse and calibrate, as a step says."""
-    table = without_codes(table, step.missing_code)
+    held, data = sample.dataset, data_of(table, step)
+    sample = sample._replace(dataset=data)
     if step.response:
         try:
-            sample = _adjusted(sample, table, step)
+            sample = _adjusted(sample, data, step)
         except InputError as error:
-            if error.position is None:
+            if error.position is None or str(error).startswith(table.source):
                 raise
             where = f"{table.source}, row {table.row(error.position)}"
             raise InputError(f"{where}: {error}", error.argument) from None
     if step.calibration:
-        sample = _calibrated(sample, table, step, step.calibration)
-    return sample
+        sample = _calibrated(sample, step, step.calibration)
+    return sample._replace(dataset=held)
 
 
-def _adjusted(sample: Sample, table: Table, step: StepNote) -> Sample:
-    counted = sample.weighting.counted
-    unplaced = _without_class_or_status(sample, table, step)
+def _adjusted(sample: Sample, data: Dataset, step: StepNote) -> Sample:
+    unplaced = _without_class_or_status(sample, data, step)
+    counted = sample.weighting.counted & ~unplaced
     responded, eligible, unknown = (
-        each & ~unplaced for each in statuses.read(table, step, counted & ~unplaced)
+        each & ~unplaced for each in statuses.read(data[str(step.response)], step, counted)
     )
-    rows = np.flatnonzero(Statuses(responded, eligible, unknown).taking_part(counted & ~unplaced))
-    method, clusters = step.response_calibration, step.response_cluster
+    method = step.response_calibration
     return sample.adjust(
         responded,
-        _named(step.classes, _labels(table, step.classes, rows, "classes")),
+        _columns(data, step.classes),
         eligible=eligible,
         unknown=unknown,
-        margins={name: _labels(table, [name], rows, name) for name in step.response_margin} or None,
-        x={name: _numbers(table, name, rows) for name in step.response_total} or None,
+        margins=_columns(data, step.response_margin),
+        x=_columns(data, step.response_total),
         method=registry().find(Calibration, method.name, **method.options) if method else None,
-        cluster=_named(
-            clusters, labels_of(table, clusters, "response_cluster") if clusters else None
-        ),
+        cluster=_columns(data, step.response_cluster),
         count_clusters=step.count_clusters,
     )
 
 
-def _without_class_or_status(sample: Sample, table: Table, step: StepNote) -> Mask:
+def _columns(data: Dataset, names: list[str]) -> dict[str, Variable] | None:
+    return {name: data[name] for name in names} or None
+
+
+def _without_class_or_status(sample: Sample, data: Dataset, step: StepNote) -> Mask:
     """Find the rows that have a weight only in replicates, and lack what an adjustment needs."""
     unplaced: Mask = sample.weighting.counted & (sample.weights == 0)
     if unplaced.any():
         needed = [*step.classes, *step.response_margin, *step.response_total]
         needed += [] if step.responded else [str(step.response)]
-        unplaced &= np.any([(table.answers(name) == "").to_numpy() for name in needed], axis=0)
+        unplaced &= np.any([data[name].coded.absent for name in needed], axis=0)
     if unplaced.any():
         warn(
-            f"{table.source}: {unplaced.sum():,} of the rows have a weight only in replicates, and "
+            f"{data.source}: {unplaced.sum():,} of the rows have a weight only in replicates, and "
             "no class or no response. They are left out of the replicates too."
         )
     return unplaced
 
 
-def _calibrated(sample: Sample, table: Table, step: StepNote, method: Choice) -> Sample:
-    weights = with_ineligible(sample.weighting)[0] if step.count_ineligible else sample.weighting
-    rows = np.flatnonzero(weights.counted)
-    variables: dict[str, Any] = {}
-    totals: dict[str, Any] = {}
-    for target in step.targets:
-        name = CROSSING.join(target.columns) or UNIT_COUNT
-        if name in totals:
-            raise InputError(f"{name} has two targets. Give it one.")
-        totals[name] = target.total
-        if isinstance(target.total, dict):
-            variables[name] = _labels(table, target.columns, rows, "cells")
-        else:
-            variables[name] = _numbers(table, name, rows) if target.columns else np.ones(len(table))
+def _calibrated(sample: Sample, step: StepNote, method: Choice) -> Sample:
+    totals = {tuple(target.columns): target.total for target in step.targets}
+    if len(totals) < len(step.targets):
+        names = [CROSSING.join(target.columns) or UNIT_COUNT for target in step.targets]
+        raise InputError(f"{max(names, key=names.count)} has two targets. Give it one.")
     return sample.calibrate(
-        variables or None,
-        totals or None,
-        registry().find(Calibration, method.name, **method.options),
-        equal_within=_named(
-            step.equal_within, _labels(table, step.equal_within, rows, "equal_within")
-        ),
+        totals=totals or None,
+        method=registry().find(Calibration, method.name, **method.options),
+        equal_within=step.equal_within or None,
         count_ineligible=step.count_ineligible,
         weight_bounds=step.weight_bounds,
         shares={CROSSING.join(e.columns): e.within for e in step.targets if e.as_shares},
         scale_margins=step.scale_margins,
     )
-
-
-def _named(names: list[str], labels: Labels | None) -> dict[str, Labels] | None:
-    """Keep the names of crossed columns with their labels, so that a report can give them."""
-    return {CROSSING.join(names): labels} if labels else None
-
-
-def _numbers(table: Table, name: str, rows: Ints) -> Floats:
-    """Read a column of numbers at some rows. The others may be blank, and get any number."""
-    values = np.ones(len(table))
-    values[rows] = table.take(rows).numbers(name)
-    return values
-
-
-def _labels(table: Table, names: list[str], rows: Ints, argument: str) -> Labels | None:
-    """Cross any columns of labels at some rows. The others may be blank, and get any label."""
-    if not names:
-        return None
-    labels = labels_of(table.take(rows), names, argument)
-    codes = np.zeros(len(table), dtype=np.int64)
-    codes[rows] = labels.codes
-    return Labels(codes, labels.names)
 
 
 def replicated(

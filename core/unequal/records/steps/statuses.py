@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unequal.data.variables import Variable
 from unequal.model.errors import InputError, listing, warn
-from unequal.model.inputs.labels import spell
 from unequal.model.inputs.validation import Mask
 from unequal.options.weighting import Adjusting
 from unequal.records.format.cell_values import value_of
-from unequal.tables.table import Table
 from unequal.weighting.adjusting import Statuses
 
 #: Shorter words that differ by one letter, such as "sent" and "went", are seldom slips.
@@ -32,15 +31,15 @@ class Status(NamedTuple):
         return self.value or "(blank)"
 
 
-def read(table: Table, step: Adjusting, counted: Mask) -> Statuses:
+def read(response: Variable, step: Adjusting, counted: Mask) -> Statuses:
     """Read each row's status. Only the `counted` rows need one."""
-    name = str(step.response)
+    table, name = response.table, str(step.response)
     if not step.responded:
         values = table.numbers(name, missing=True)
         problem = "is neither true nor false. Set `responded` to the value that marks a respondent."
         table.refuse(name, counted & (values != 0) & (values != 1), problem)
         return Statuses.read(values == 1, None, None, len(table))
-    cells, named = table.texts(name), _named(step)
+    cells, named = _cells(response), _named(response, step)
     for (one, first), (other, second) in combinations(named.items(), 2):
         if both := set(first) & set(second):
             raise InputError(f"{min(both)!r} is given for both `{one}` and `{other}`.")
@@ -54,11 +53,9 @@ def read(table: Table, step: Adjusting, counted: Mask) -> Statuses:
     return Statuses(responded, ~ineligible, unknown)
 
 
-def tally(table: Table, step: Adjusting, counted: Mask) -> list[Status]:
+def tally(response: Variable, step: Adjusting, counted: Mask) -> list[Status]:
     """Count the rows of each status, those of respondents first."""
-    if not (step.response and step.responded):
-        return []
-    named, counts = _named(step), Counter(compress(table.texts(step.response), counted))
+    named, counts = _named(response, step), Counter(compress(_cells(response), counted))
     groups = {
         "respondent": named["responded"],
         "nonrespondent": _others(counts, named),
@@ -72,10 +69,19 @@ def tally(table: Table, step: Adjusting, counted: Mask) -> list[Status]:
     ]
 
 
-def _named(step: Adjusting) -> dict[str, list[str]]:
-    """Spell the statuses that each option names, as cells are spelt."""
-    options = ("responded", "unknown", "ineligible")
-    return {option: list(map(spell, getattr(step, option))) for option in options}
+def _cells(response: Variable) -> list[str]:
+    """Give each row's status, by its label if it has one."""
+    cells, labels = response.table.texts(response.name), response.value_labels
+    return list(map(labels.shown, cells)) if labels else cells
+
+
+def _named(response: Variable, step: Adjusting) -> dict[str, list[str]]:
+    """Spell the statuses that each option names, by code or by label, as those are spelt."""
+    labels = response.value_labels
+    return {
+        option: [labels.shown(labels.code_of(value)) for value in getattr(step, option)]
+        for option in ("responded", "unknown", "ineligible")
+    }
 
 
 def _others(counts: Counter[str], named: dict[str, list[str]]) -> list[str]:

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from unequal.data.dataset import Dataset
 from unequal.model.errors import InputError, listing
-from unequal.model.inputs.columns import CROSSING
+from unequal.model.inputs.columns import CROSSING, crossed
 from unequal.model.inputs.counts import label_of
 from unequal.options.reading import Reading
 from unequal.options.weighting import Calibrating, Weighting
 from unequal.records.format.weighting_record import TargetNote
-from unequal.records.frame.counts import labels_of
 from unequal.tables.headers import folded
 from unequal.tables.reading import load
 from unequal.tables.table import Table, literal_hint
@@ -133,16 +133,22 @@ def _problem(variable: str, label: str, total: float, so_far: dict[str, float]) 
     return None
 
 
-def summed(population: Table, request: Calibrating) -> list[TargetNote]:
+def summed(population: Dataset, request: Calibrating) -> list[TargetNote]:
     """Count the categories and sum the totals that a request names."""
+    everyone = np.arange(population.rows)
     counts = [
-        TargetNote(columns=columns, total=labels_of(population, columns, "cells").counts())
-        for columns in request.crossings
+        TargetNote(
+            columns=names,
+            total=crossed(
+                "cells", [population[name].labels_at(everyone) for name in names]
+            ).counts(),
+        )
+        for names in request.crossings
     ]
     if not counts:  # a margin already fixes the number of units
-        counts.append(TargetNote(columns=[], total=len(population)))
+        counts.append(TargetNote(columns=[], total=population.rows))
     totals = [
-        TargetNote(columns=[name], total=float(population.numbers(name).sum()))
+        TargetNote(columns=[name], total=float(population[name].numbers_at(everyone).sum()))
         for name in request.total
     ]
     return counts + totals

@@ -2,13 +2,16 @@
 
 import os
 import secrets
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from unequal.data.dataset import Dataset
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import InputError, listing
 from unequal.model.interfaces.calibration import Calibration
@@ -32,10 +35,9 @@ from unequal.records.format.weighting_record import (
     replicate_columns,
 )
 from unequal.records.open import restoring
-from unequal.records.open.any_sample import Source, check_design, codes_in, open_file
-from unequal.records.open.outside_sample import OutsideSample, stated_counts
-from unequal.records.open.recorded_sample import RecordedSample
-from unequal.records.steps import recorded_steps, statuses, targets
+from unequal.records.open.any_sample import SampleFile, check_design, open_file
+from unequal.records.open.outside_table import Wanted
+from unequal.records.steps import definitions, recorded_steps, statuses, targets
 from unequal.registry.lookup import registry
 from unequal.tables import missing_codes, reading, writing
 from unequal.tables.atomic import record_path, write_files
@@ -68,6 +70,7 @@ class Weighted(NamedTuple):
     after: Sample
     record: WeightingRecord
     statuses: list[statuses.Status]  #: none unless the response was a column of statuses
+    notes: Sequence[str] = ()
 
 
 def check_request(request: Weighting) -> None:
@@ -99,9 +102,10 @@ def weight(
     check_request(request)
     named = [folder / name for name in (request.targets, request.population) if name]
     check_sample_output(output, [path, record_path(path), *named], force)
-    source, reopened = open_file(path, names_in(request.response), request, folder)
+    wanted = Wanted(names_in(request.response), whole=True, to_write=True)
+    source = open_file(path, wanted, request, folder, with_replicates=False)
     check_sample_output(output, list(source.inputs), force)
-    earlier = reopened.record if reopened else None
+    earlier = source.records.weighting
     step = _step(source, request, folder)
     sample = recorded_steps.stepped(source.sample, source.table, step)
     request = source.codebook.completed(request)
@@ -112,37 +116,44 @@ def weight(
     elif earlier and earlier.replicates:
         raise InputError(f"{path} has replicates, which a new step outdates. Set `replicates` too.")
     steps = [*(earlier.steps if earlier else ()), step]
-    outside = earlier.outside if earlier else _outside(source)
-    at = folder / request.record if request.record else record_path(path)
-    encoded = _encoded(source, sample, output, at, replacing=earlier is not None)
+    # The new file has any columns that were joined to it, so its design needs no other.
+    joined: dict[str, Any] = {"replicate_file": None, "replicate_id": []}
+    outside = source.outside and source.outside.model_copy(update=joined)
+    encoded = _encoded(source, sample, output, replacing=earlier is not None)
     ties, anchors = _ties(source, encoded.table, outside, steps)
     record = WeightingRecord(
         format="unequal.weighting",
-        format_version=2,
+        format_version=3,
         versions=versions(),
         steps=[each for each in steps if each.response or each.calibration],
         replicates=_replicates_note(sample, request, seed, encoded.design, anchors),
         outside=outside,
-        given_replicates=source.replicate_columns if isinstance(source, OutsideSample) else [],
+        given_replicates=list(source.replicate_columns),
         weights=np.sort(sample.weights).tolist(),
         ties=ties,
         design=encoded.design,
-        codebook=_codebook(source, request),
+        codebook=_codebook(source),
+        as_typed=source.table.as_typed,
     )
     text = as_lines(record.model_dump(mode="json"))
     write_files({output: encoded.content, record_path(output): text.encode()})
-    counted = statuses.tally(source.table, step, source.sample.weighting.counted)
-    return Weighted(source.sample, sample, record, counted)
+    return Weighted(source.sample, sample, record, _tally(source, step), source.notes)
+
+
+def _tally(source: SampleFile, step: StepNote) -> list[statuses.Status]:
+    if not (step.response and step.responded):
+        return []
+    response = recorded_steps.data_of(source.table, step)[step.response]
+    return statuses.tally(response, step, source.sample.weighting.counted)
 
 
 def _ties(
-    source: Source, written: Table, outside: OutsideOptions | None, steps: list[StepNote]
+    source: SampleFile, written: Table, outside: OutsideOptions | None, steps: list[StepNote]
 ) -> tuple[TiesNote, fingerprints.Anchors]:
     """Tie the columns that were used to their rows, as a reader of the new file will find them."""
     used = restoring.used_columns(written, outside, steps)
-    units = restoring.units_of(source) if isinstance(source, RecordedSample) else None
-    given = source.replicate_columns if isinstance(source, OutsideSample) else []
-    ignored = [*used, *given, *restoring.written_columns(written)]
+    units = source.draw.keys if source.draw else None
+    ignored = [*used, *source.replicate_columns, *restoring.written_columns(written)]
     anchors = fingerprints.Anchors.choose(written, units, ignored)
     return fingerprints.ties_of(written, used, anchors), anchors
 
@@ -185,16 +196,14 @@ def _calibration(request: Weighting) -> Choice | None:
     return Choice(name=method.name, options=method.options.model_dump(mode="json"))
 
 
-def _step(source: Source, request: Weighting, folder: Path) -> StepNote:
+def _step(source: SampleFile, request: Weighting, folder: Path) -> StepNote:
     wanted = (
         targets.from_table(folder / request.targets, source.table, request)
         if request.targets
         else []
     )
     if request.sums_the_population:
-        population = _population(source, request, folder)
-        population = population.with_literal(source.table.literal, required=False)
-        wanted = targets.summed(population, request)
+        wanted = targets.summed(_population(source, request, folder), request)
     step = StepNote(
         **dict(part(Adjusting, request)),
         calibration=_calibration(request),
@@ -207,44 +216,35 @@ def _step(source: Source, request: Weighting, folder: Path) -> StepNote:
     )
     # A column of statuses is read by its codes, and one of them may mark the ineligible.
     answers = [name for name in step.columns if not (step.responded and name == step.response)]
-    return step.model_copy(update={"missing_code": codes_in(source, request, answers)})
+    define = definitions.behind(step.columns, source.codebook.define).definitions
+    answers += definitions.behind(definitions.names_of(define), define).names
+    data = Dataset.of_table(source.table, source.of_design)
+    codes = data.codes_by_column(source.codebook.missing_code, answers).values()
+    return step.model_copy(update={"missing_code": list(chain(*codes)), "define": define})
 
 
-def _population(source: Source, request: Weighting, folder: Path) -> Table:
+def _population(source: SampleFile, request: Weighting, folder: Path) -> Dataset:
+    names = [*request.margin, *request.cells, *request.total]
     if request.population:
-        names = [*request.margin, *request.cells, *request.total]
-        return reading.load(folder / request.population, names, Reading())
-    if not isinstance(source, RecordedSample) or source.record.earlier:
+        wanted = definitions.behind(names, source.codebook.define).names
+        table = reading.load(folder / request.population, wanted, Reading())
+    elif source.draw and not source.draw.record.earlier:
+        table = source.draw.reopened.table
+    else:
         raise InputError(
             "This sample has no frame of the whole population to sum targets from. Set "
             "`population` to a list of all units, or `targets` to a table of them."
         )
-    return source.reopened.table
+    return source.read_alike(table, names)
 
 
-def _outside(source: Source) -> OutsideOptions | None:
-    """Give the columns of an outside sample's design, so that they need no other file."""
-    if not isinstance(source, OutsideSample):
-        return None
-    counts = stated_counts(source.table, source.options, source.folder)
-    # The new file has the columns that were joined to it.
-    joined: dict[str, Any] = {"replicate_file": None, "replicate_id": []}
-    return part(OutsideOptions, source.options).model_copy(
-        update={"population_size": counts, **joined}
-    )
-
-
-def _codebook(source: Source, request: Weighting) -> Codebook:
+def _codebook(source: SampleFile) -> Codebook:
     """Give all that the new file's cells do not say of how to read them."""
-    table, earlier = source.table, source.codebook
+    table = source.table
     # A design record keeps the codes that a file has declared, and nothing else does.
-    declared = missing_codes.as_texts(table) if isinstance(source, OutsideSample) else []
-    return Codebook(
-        missing_code=list(dict.fromkeys([*request.missing_code, *declared])),
-        literal=list(dict.fromkeys([*earlier.literal, *names_in(request.literal)])),
-        lonely=earlier.lonely,
-        value_labels={name: dict(labels) for name, labels in table.value_labels.items()},
-    )
+    styles = {} if source.draw else {name: table.style_of(name) for name in table.frame.columns}
+    declared = Codebook(missing_code=missing_codes.in_styles(styles))
+    return source.codebook.then(Codebook.of_labels(table)).then(declared)
 
 
 class _Encoded(NamedTuple):
@@ -253,9 +253,7 @@ class _Encoded(NamedTuple):
     design: Record | None  #: the design record that fits it
 
 
-def _encoded(
-    source: Source, sample: Sample, output: Path, at: Path, *, replacing: bool
-) -> _Encoded:
+def _encoded(source: SampleFile, sample: Sample, output: Path, *, replacing: bool) -> _Encoded:
     """Encode the sample's rows with their new weights, which may be `replacing` earlier ones."""
     matrix = () if sample.replicate_weights is None else sample.replicate_weights
     names, table = [FINAL_WEIGHT, *replicate_columns(len(matrix))], source.table
@@ -268,8 +266,7 @@ def _encoded(
             f"{table.source} already has a column {listing(clash)}, which would be overwritten. "
             "Rename it."
         )
-    design = source.record if isinstance(source, RecordedSample) else None
-    file_rows = source.rows if isinstance(source, RecordedSample) else np.arange(len(table))
+    design, file_rows = source.records.design, source.file_rows
     order = np.argsort(file_rows)
     rows = replace(table, frame=table.frame.drop(clash)).take(order)
     added = (
@@ -288,7 +285,7 @@ def _encoded(
     if design is None:  # only a design record keeps the styles that the file cannot show
         return _Encoded(content, replace(stored, inherited={}), None)
     changes = {"styles": dict(stored.inherited), "delimiter": delimiter}
-    design = moved(design, at, record_path(output)).model_copy(update=changes)
+    design = moved(design, source.records.at, record_path(output)).model_copy(update=changes)
     return _Encoded(content, stored.take(file_rows), design)
 
 

@@ -7,18 +7,22 @@ import numpy as np
 from unequal.estimation.samples.sample import Sample
 from unequal.model.errors import InputError
 from unequal.options.estimate import Estimating
+from unequal.records.format.reader import Records
 from unequal.records.format.weighting_record import replicate_columns
 from unequal.records.open import any_sample
+from unequal.records.open.outside_table import Wanted
 from unequal.records.open.restoring import WeightedFile, same
 from unequal.records.steps import recorded_steps
 
 
-def weighting_differences(path: Path, request: Estimating) -> list[str]:
+def weighting_differences(path: Path, request: Estimating, records: Records) -> list[str]:
     """Weight the sample again, and compare the file's columns of weights."""
     try:
-        source, weighted = any_sample.open_file(path, [], request)
+        source = any_sample.open_file(
+            path, Wanted(), request, records=records, with_replicates=False
+        )
+        sample, weighted = source.sample, source.weighted
         assert weighted
-        sample = source.sample
         if note := weighted.record.replicates:
             how = (note.asked, note.method, note.lonely, note.seed)
             sample = recorded_steps.replicated(sample, *how)

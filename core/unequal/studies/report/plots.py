@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from unequal.reports.plot_style import GRID, INK, RULE, address, canvas, label
+from unequal.charts.style import GRID, INK, RULE, address, canvas, label
 from unequal.studies.results import CaseResult, MethodResult, SampleMap
 
 

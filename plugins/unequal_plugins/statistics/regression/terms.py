@@ -117,14 +117,14 @@ def _as_mapping(reference: Reference) -> Mapping[str, Level]:
 
 
 def _place_of(level: Level, predictor: uq.Predictor) -> int:
-    """Find a level among the categories, or else their codes; as it is, or else in any case."""
-    categories, codes = predictor.categories or (), predictor.codes or ()
+    """Find a level among the categories, or else their labels; as it is, or else in any case."""
+    categories, labels = predictor.categories or (), predictor.labels or ()
     spellings = [str(level)]
     if isinstance(level, float) and level.is_integer():
         spellings.append(str(int(level)))
     for fold in (str, str.casefold):
         wanted = {fold(spelling) for spelling in spellings}
-        for names in (categories, codes):
+        for names in (categories, labels):
             places = [place for place, name in enumerate(names) if fold(name) in wanted]
             if len(places) == 1:
                 return places[0]
@@ -134,10 +134,10 @@ def _place_of(level: Level, predictor: uq.Predictor) -> int:
                     f"which could be any of {listed([categories[place] for place in places])}.",
                     "reference",
                 )
-    coded = f", with the codes {listed(codes)}" if codes else ""
+    labelled = f", with the labels {listed(labels)}" if labels else ""
     raise uq.InputError(
         f"The option 'reference' names the level {str(level)!r} of {predictor.name!r}, whose "
-        f"categories are {listed(categories)}{coded}.",
+        f"categories are {listed(categories)}{labelled}.",
         "reference",
     )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,36 +10,40 @@ import numpy as np
 from unequal.model.errors import InputError, listing, warn
 from unequal.model.inputs.validation import Floats
 from unequal.tables.headers import folded
-from unequal.tables.table import Table
-from unequal.tables.wide import Wide
 
 #: A copy of the full weight may have been rounded apart from it, to as few as three digits.
 _ROUNDING = 5e-3
 
 
-def candidates_in(table: Table, prefix: str, weight: str) -> list[str]:
+def candidates_in(
+    columns: Iterable[str], prefix: str, weight: str | None, source: str
+) -> list[str]:
     """Name the columns that may be replicates, in the file's order."""
-    names = [name for name in _numbered(table, prefix) if name != table.find(weight)]
+    names = [name for name in _numbered(columns, prefix, source) if name != weight]
     if not names:
-        raise InputError(f"{table.source} has no column named {prefix} and a number.")
+        raise InputError(f"{source} has no column named {prefix} and a number.")
     return names
 
 
-def replicates_among(read: Wide, prefix: str, weight: str, source: str) -> Wide:
+def replicates_among(
+    candidates: Sequence[str],
+    column: Callable[[str], Floats],
+    prefix: str,
+    weight: str | None,
+    weights: Callable[[], Floats],
+    source: str,
+) -> list[str]:
     """Drop a column 0 that is the weight again, and warn if the others' numbers look wrong.
 
     That takes every row, since a jackknife's replicate differs from the weight in few of them.
     """
-    table, matrix, numbers = read.table, read.matrix, _numbers_of(read.names, prefix)
-    kept = [
-        index
-        for index, name in enumerate(read.names)
-        if numbers[name] or _is_a_replicate(matrix[index], table.numbers(weight, missing=True))
+    numbers = _numbers_of(candidates, prefix)
+    names = [
+        each for each in candidates if numbers[each] or _is_a_replicate(column(each), weights())
     ]
-    names = [read.names[index] for index in kept]
     if not names:
         raise InputError(f"{source} has no column named {prefix} and a number.")
-    numbers |= _numbers_of([table.column(weight).name], prefix)
+    numbers |= _numbers_of([weight] if weight else [], prefix)
     if gaps := _gaps(prefix, list(numbers.values())):
         warn(
             f"{source} has no {listing(gaps)}, so the variance rests on the {len(names):,} "
@@ -47,31 +51,26 @@ def replicates_among(read: Wide, prefix: str, weight: str, source: str) -> Wide:
         )
     if repeated := _repeated({name: numbers[name] for name in names}):
         warn(f"{source}: {listing(repeated)} share numbers. Each is taken as a replicate.")
-    for new, old in enumerate(kept):  # in place, since the matrix is large
-        if new != old:
-            matrix[new] = matrix[old]
-    return Wide(table, names, matrix[: len(names)])
-
-
-def as_in_version_1(table: Table, prefix: str, weight: str) -> list[str]:
-    """Name the columns that a weighting of version 1 took, among them any copy of the weight."""
-    numbered = list(_numbered(table, prefix))
-    as_spelt = [name for name in numbered if name.startswith(prefix)]
-    if not (names := [name for name in as_spelt or numbered if name != weight]):
-        raise InputError(f"{table.source} has no column named {prefix} and a number.")
     return names
 
 
-def _numbered(table: Table, prefix: str) -> dict[str, int]:
+def as_in_version_1(columns: Iterable[str], prefix: str, weight: str, source: str) -> list[str]:
+    """Name the columns that a weighting of version 1 took, among them any copy of the weight."""
+    numbered = list(_numbered(columns, prefix, source))
+    as_spelt = [name for name in numbered if name.startswith(prefix)]
+    if not (names := [name for name in as_spelt or numbered if name != weight]):
+        raise InputError(f"{source} has no column named {prefix} and a number.")
+    return names
+
+
+def _numbered(columns: Iterable[str], prefix: str, source: str) -> dict[str, int]:
     """Give each such column its number. Letter case matters only to tell two sets apart."""
-    numbers = _numbers_of(table.frame.columns, prefix)
+    numbers = _numbers_of(columns, prefix)
     if not (repeated := _repeated(numbers)):
         return numbers
     if as_spelt := {name: number for name, number in numbers.items() if name.startswith(prefix)}:
         return as_spelt
-    raise InputError(
-        f"{table.source}: {prefix!r} could mean {listing(repeated)}. Spell it exactly."
-    )
+    raise InputError(f"{source}: {prefix!r} could mean {listing(repeated)}. Spell it exactly.")
 
 
 def _numbers_of(names: Iterable[str], prefix: str) -> dict[str, int]:

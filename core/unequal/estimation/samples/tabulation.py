@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from unequal.data.conditions import meeting, worded
 from unequal.estimation.comparisons import figures
+from unequal.estimation.comparisons.changes import Levels
 from unequal.estimation.comparisons.compared import Trace, Traces
 from unequal.estimation.comparisons.hypotheses import TestResult, rao_scott
 from unequal.estimation.comparisons.table import EstimateTable
@@ -18,8 +20,9 @@ from unequal.estimation.intervals.calling import applies, interval_of_table
 from unequal.estimation.intervals.leverage import WithLeverage
 from unequal.estimation.intervals.ranges import check_ranges, limits_from, passes_zero
 from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.results.layout import Layout
 from unequal.estimation.results.table_rows import Block, tidy
-from unequal.estimation.samples.sample import Sample
+from unequal.estimation.samples.holding import HeldRows
 from unequal.estimation.statistics.choosing import (
     USUAL_SHARE,
     check_columns,
@@ -28,32 +31,42 @@ from unequal.estimation.statistics.choosing import (
 )
 from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
 from unequal.estimation.statistics.indicators import Categories, Points
-from unequal.estimation.statistics.second import second_from, with_second
+from unequal.estimation.statistics.second import (
+    check_variables,
+    levels_in,
+    second_from,
+    with_first,
+    with_second,
+)
 from unequal.estimation.statistics.variables import (
     categories_in,
-    cells_in,
-    column_in,
     domains_of,
     number_in,
 )
 from unequal.estimation.variance.choosing import source_for
-from unequal.estimation.variance.from_design import DesignVariance
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model import limits
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError, UnequalError, listing, warn
+from unequal.model.errors import (
+    InputError,
+    PluginError,
+    UnequalError,
+    UnsupportedError,
+    listing,
+    warn,
+)
 from unequal.model.grouping import ascending, distinct
-from unequal.model.inputs.conditions import meeting
+from unequal.model.inputs.auxiliary import AUX_NEEDS
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.predictors import Second
-from unequal.model.inputs.validation import Ints, Mask, Values
+from unequal.model.inputs.validation import Ints
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.interval import Interval
 from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import tracked
 from unequal.model.rows import show
-from unequal.options.declaring import from_keywords, names_in, takes
-from unequal.options.estimate import AUTO, EstimateOptions, Presenting, TableOptions
+from unequal.options.declaring import changed, names_in
+from unequal.options.estimate import AUTO, Presenting, TableOptions
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 
@@ -64,78 +77,26 @@ _ALL_MISSING = "Every value is missing, so there is no estimate."
 _MUCH_WIDER = 1.2
 
 
-@takes(EstimateOptions, Presenting)
-def tabulate(
-    sample: Sample,
-    data: Any,
-    y: str | Sequence[str],
-    *,
-    stat: str | Statistic = "total",
-    by: str | Sequence[str] = (),
-    where: str | Sequence[str] = (),
-    x: str | Sequence[str] | None = None,
-    x_category: str | Sequence[str] | None = None,
-    p: float | Sequence[float] | None = None,
-    method: str | Estimator | Sequence[str | Estimator] | None = None,
-    **options: Any,
-) -> EstimateTable:
-    """Estimate a statistic for several variables, in each domain.
+#: In place of an estimator's name: every one that applies.
+ALL = "all"
+Methods: TypeAlias = Sequence[str | Estimator | None]
 
-    Parameters
-    ----------
-    sample : Sample
-        The sample.
-    data : data frame or mapping of columns
-        With a row for each of `sample.units`.
-    y : str or list of str
-        The columns of the variables.
-    stat : str or Statistic, default 'total'
-        The statistic: total, mean, ratio, proportion, cdf, quantile, or any other that is
-        installed. A proportion is given for each category of `y`, and cdf at each value.
-    by : str or list of str, default ()
-        The columns of domains, which are crossed. Unless `missing` is "error", a row with a
-        blank there is in no domain.
-    where : str or list of str, default ()
-        Conditions that a unit must all meet, such as "age>=18", "sex=f" or "region in 1,2". They
-        make a domain: the other rows still count in the variance.
-    x : str or list of str, default None
-        The second variable, such as the one by which a ratio divides; or the predictors of a
-        regression, among which text stands for categories.
-    x_category : str or list of str, default None
-        Predictors that are categories, even if they are numbers.
-    p : float or list of float, default None
-        The shares at which quantiles are taken; by default, 0.5.
-    method : str, Estimator or list of them, default None
-        The variance estimators; by default, the sampler's own.
-    {options}
 
-    Returns
-    -------
-    EstimateTable
-        A row for each estimate. If some lack a value or a variance, the column "problem" says why.
-        Its methods compare the rows.
+def check_table(options: TableOptions) -> Statistic:
+    """Refuse, before any work, options that do not go together. Gives the statistic."""
+    statistic = statistic_for(options.stat, options.stat_options)
+    check_columns(statistic, names_in(options.x), names_in(options.x_category))
+    check_inputs(statistic, options.x, options.p)
+    check_ranges(options.range, statistic, options.y)
+    return statistic
 
-    Examples
-    --------
-    >>> sample = uq.external_sample([0.5, 0.5, 0.25, 0.25])
-    >>> data = {"income": [1, 3, 2, 4], "region": ["north", "south", "north", "south"]}
-    >>> [(row["domain"], row["value"]) for row in uq.tabulate(sample, data, "income", by="region")]
-    [('north', 10.0), ('south', 22.0)]
-    """
-    arguments: dict[str, Any] = {"y": _listed(y), "stat": stat, "by": _listed(by)}
-    arguments["where"] = _listed(where)
-    for key, names in (("x", x), ("x_category", x_category)):
-        arguments[key] = None if names is None else _listed(names)
-    shares = None if p is None else np.atleast_1d(p).tolist()
-    request = from_keywords(TableOptions, {**arguments, "p": shares, **options})
-    methods = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
-    cells = partial(cells_in, data)
-    inside = meeting(request.conditions, cells, sample.weighting.counted, request.missing)
-    table = Tabulation(sample, data, request, inside)
-    table.add([source_for(sample.selection, sample.weighting, m, request.lonely) for m in methods])
-    for message in [*table.warnings(), *table.variance_problems()]:
-        warn(message)
-    return table.rows()
+
+def refuse_for_differences(options: TableOptions) -> None:
+    """Refuse the options that only a table of the estimates themselves can have."""
+    conflicting = changed(options, Presenting) + (["range"] if options.range else [])
+    if conflicting:
+        name = conflicting[0]
+        raise InputError(f"`{name}` is for estimates, and not for their differences.", name)
 
 
 @dataclass
@@ -159,29 +120,28 @@ class _Places:
 class Tabulation:
     """A table in the making, which keeps its warnings for the caller to voice."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        data: Any,
-        options: TableOptions,
-        inside: Mask,
-        *,
-        advising: bool = False,
-    ) -> None:
-        """`inside` marks the rows that have a weight and meet the conditions."""
-        self._sample, self._data, self._options = sample, data, options
-        self._statistic = statistic_for(options.stat, options.stat_options)
-        check_columns(self._statistic, names_in(options.x), names_in(options.x_category))
-        check_inputs(self._statistic, options.x, options.p)
-        self._interval = interval_of_table(options, self._statistic, sample.weighting.is_calibrated)
-        check_ranges(options.range, self._statistic, options.y)
+    def __init__(self, sample: HeldRows, options: TableOptions, *, advising: bool = False) -> None:
+        """The sample has the data, and every condition."""
+        self.sample, self.options, self.statistic = sample, options, check_table(options)
+        self._data = data = sample._data_for("a table")
+        self._interval = interval_of_table(
+            options,
+            self.statistic,
+            sample.weighting.is_calibrated,
+            in_domains=bool(sample.conditions),
+        )
         self._advising = advising
         #: If `advising`: where another interval would differ much, or a range would cut one.
         self.notes: dict[str, str] = {}
-        by = [self._column(name) for name in options.by]
-        self.domains, self.labels = domains_of(by, inside, options.missing)
-        #: Whether some estimator has met a lonely unit.
-        self.has_lonely_units = False
+        inside = meeting(sample.conditions, sample.weighting.counted, options.missing)
+        by = [data[name] for name in options.by]
+        for column in by if options.missing == "error" else ():
+            column.refuse_missing(inside, "drop", as_categories=True)
+        self._x = second_from(options, self.statistic, data.__getitem__)
+        check_variables(
+            [data[y] for y in options.y], self._x, self.statistic, inside, options.missing
+        )
+        self.domains, self.labels, self._parts = domains_of(by, inside, options.missing)
         self._rows: list[dict[str, Any]] = []
         #: Where each block came from; and for each row, its block and its index in that.
         self._traces: list[Trace] = []
@@ -189,22 +149,108 @@ class Tabulation:
         self.sources: list[VarianceSource] = []
         self._warnings, self._variance_problems = _Places(), _Places()
 
-    def add(self, sources: Sequence[VarianceSource]) -> None:
+    def estimate(
+        self, methods: Methods, *, in_turn: bool = False, has_frame: bool = True
+    ) -> EstimateTable:
+        """Give the table under some estimators. Without any, it is under the sample's own.
+
+        Their rows stand together in each domain, unless each is to have all of its own `in_turn`.
+        """
+        if list(methods) == [ALL]:
+            self._add_all(has_frame=has_frame)
+        else:
+            sources = [self._source(method) for method in methods or [None]]
+            for some in [[each] for each in sources] if in_turn else [sources]:
+                self._add(some)
+        places = np.concatenate([np.empty((2, 0), dtype=np.int64), *self._places], axis=1)
+        layout = self._layout()
+        rows = layout.arranged(tidy(self._rows))
+        return EstimateTable(rows, Traces(self._traces, *places), layout)
+
+    def _source(self, method: str | Estimator | None) -> VarianceSource:
+        return source_for(self.sample.selection, self.sample.weighting, method, self.options.lonely)
+
+    def _add_all(self, *, has_frame: bool) -> None:
+        """Use every estimator. Those that do not apply are passed over, with a warning."""
+        first = self.sample.selection.stages[0]
+        skipped: dict[str, list[str]] = {}
+        for info in registry().describe("estimator"):
+            try:
+                estimator = registry().find(Estimator, info.name)
+                # One that is made for another kind of design is no loss, and gets no warning.
+                lacks_aux = first.aux is None and AUX_NEEDS.intersection(estimator.needs)
+                fits_sampler = estimator.sampler in (None, first.sampler and first.sampler.name)
+                if fits_sampler and not lacks_aux:
+                    self._add([self._source(estimator)])
+            except UnequalError as error:
+                bad_input = isinstance(error, InputError) and not isinstance(error, PluginError)
+                if bad_input and has_frame:  # such as a frame that has changed
+                    raise
+                skipped.setdefault(str(error).replace(info.name, "Each", 1), []).append(info.name)
+        for reason, names in skipped.items():
+            why = reason if len(names) > 1 else reason.replace("Each", "It", 1)
+            warn(f"Skipped {listing(names, 40)}. {why}")
+        if not self._rows:
+            raise UnsupportedError(next(iter(skipped), "There is nothing to estimate."))
+
+    def _layout(self) -> Layout:
+        options = self.options
+        names = (*options.by, *options.y, *options.x_columns)
+        labels = {name: self._data[name].value_labels for name in names}
+        labels = {name: each for name, each in labels.items() if each}
+        return Layout(
+            by=tuple(options.by),
+            where=worded([each.text for each in self.sample.conditions]),
+            parts=dict(zip(self.labels, zip(*self._parts, strict=True), strict=True)),
+            value_labels=labels,
+            shows_labels=bool(labels) and options.labels != "none",
+            by_columns=options.by_columns and bool(options.by),
+            one_sided=self._interval.one_sided,
+        )
+
+    def clusters_seen(self) -> dict[tuple[str, str | None], int]:
+        """Count the first stage's clusters behind each variable, by domain as a reader sees it."""
+        cluster = self.sample.selection.units_of_rows[0]
+        if cluster is None:
+            return {}
+        places: list[str | None] = [*map(self._layout().shown_domain, self.labels)] or [None]
+        reader = categories_in if self.statistic.variable == "categories" else number_in
+        counts, width = dict[tuple[str, str | None], int](), int(cluster.max(initial=0)) + 1
+        for name in self.options.y:
+            domains = self._read(reader, name)[0]
+            pairs = np.unique(domains.codes * width + cluster[domains.rows])
+            seen = np.bincount(pairs // width, minlength=len(places)).tolist()
+            counts |= {(name, place): count for place, count in zip(places, seen, strict=True)}
+        return counts
+
+    def levels(self) -> Levels:
+        """List the categories that each predictor has in each domain."""
+        levels: dict[str, dict[tuple[str, str], Sequence[str]]] = {}
+        for name in self.options.y if "predictors" in self.statistic.inputs else ():
+            domains, _, x = self._read(number_in, name)
+            for predictor, by_domain in levels_in(x, domains).items():
+                for label, present in zip(self.labels or [""], by_domain, strict=True):
+                    if present:
+                        levels.setdefault(predictor, {})[name, label] = present
+        return levels
+
+    def put_first(self, references: Mapping[str, str]) -> None:
+        """Make a category of some predictors their first."""
+        self._x = with_first(self._x, references)
+
+    def _add(self, sources: Sequence[VarianceSource]) -> None:
         """Add a row for each variable, domain and source of variance, or none if one fails."""
         by_variable = {}
-        for name in tracked(self._options.y, "Estimating"):
+        for name in tracked(self.options.y, "Estimating"):
             try:
                 by_variable[name] = [
                     traced for each in sources for traced in self._blocks(name, each)
                 ]
             except InputError as error:
                 raise InputError(f"{name}: {error}", error.argument, error.position) from None
-        self.has_lonely_units |= any(
-            isinstance(each, DesignVariance) and each.lonely.applies for each in sources
-        )
-        for name in self._options.y:
+        for name in self.options.y:
             blocks, traces = zip(*by_variable[name], strict=True)
-            sized = self._options.effective_n
+            sized = self.options.effective_n
             rows = [row for b in blocks for row in b.rows(name, self.labels, effective_n=sized)]
             order = ascending(np.concatenate([block.domain for block in blocks]))
             self._rows += [rows[index] for index in order.tolist()]
@@ -232,11 +278,6 @@ class Tabulation:
             if index not in block.undefined:
                 self._variance_problems.add(block.estimates.problems.get(index), place)
 
-    def rows(self) -> EstimateTable:
-        """Give the table."""
-        places = np.concatenate([np.empty((2, 0), dtype=np.int64), *self._places], axis=1)
-        return EstimateTable(tidy(self._rows), Traces(self._traces, *places))
-
     def independence(self, name: str, source: VarianceSource) -> TestResult:
         """Test that a variable of categories is independent of the domains."""
         domains, categories, _ = self._read(categories_in, name)
@@ -246,18 +287,15 @@ class Tabulation:
 
     def warnings(self) -> list[str]:
         """Give the reservations with which the rows stand."""
-        return self._warnings.worded(len(self._options.y) * self.domains.count)
+        return self._warnings.worded(len(self.options.y) * self.domains.count)
 
     def variance_problems(self) -> list[str]:
         """Give the reasons for which rows have a value but no variance."""
-        return self._variance_problems.worded(len(self._options.y) * self.domains.count)
-
-    def _column(self, name: str) -> Values:
-        return column_in(self._data, name)
+        return self._variance_problems.worded(len(self.options.y) * self.domains.count)
 
     def _blocks(self, name: str, source: VarianceSource) -> Iterator[tuple[Block, Trace]]:
         """Estimate one variable, at each share if the statistic takes one."""
-        statistic, options = self._statistic, self._options
+        statistic, options = self.statistic, self.options
         request = Request(statistic, source, self._interval, options.level, options.reliability)
         readers = {"numbers": self._of_numbers, "categories": self._of_categories}
         blocks_of = readers.get(statistic.variable, self._of_points)
@@ -269,9 +307,11 @@ class Tabulation:
 
     def _of_numbers(self, name: str, request: Request, p: float | None) -> _Blocks:
         domains, y, x = self._read(number_in, name)
-        within = limits_from(self._options.range, name, request.statistic, y, x)
+        within = limits_from(self.options.range, name, request.statistic, y, x)
         request = request._replace(limits=within)
-        for component in evaluate(request.statistic, domains, self._sample.weights, y, x, p):
+        for component in evaluate(
+            request.statistic, domains, self.sample.weighting.final, y, x, p, own_names=True
+        ):
             undefined = self._undefined(domains, component.why_undefined())
             estimates = infer(component, request)
             notes = reservations(estimates, request, domains, p=p)
@@ -285,7 +325,7 @@ class Tabulation:
                     f"can, set `range` to {name}=0, (with the comma) to cut it there."
                 )
             component.forget_terms()  # or the table would hold several copies of each
-            keys = {} if component.name is None else {"term": [component.name] * domains.count}
+            keys = {} if component.name is None else {"term": component.name_by_domain}
             tested = request.statistic.coefficients
             block = Block(estimates, np.arange(domains.count), keys, undefined, notes, tested)
             yield block, figures.of_component(component, estimates, request.source)
@@ -325,10 +365,9 @@ class Tabulation:
         self, reader: Callable[..., tuple[Domains, _Read]], name: str
     ) -> tuple[Domains, _Read, Second]:
         """Read y and any x, for the entries of the domains that remain."""
-        size, missing = self._sample.n, self._options.missing
-        of_y = partial(reader, "y", self._column(name), size, missing)
-        x = second_from(self._options, self._statistic, self._column)
-        return with_second(self.domains, of_y, self._statistic, x, size, missing)
+        size, missing = self.sample.n, self.options.missing
+        of_y = partial(reader, "y", self._data[name], size, missing)
+        return with_second(self.domains, of_y, self.statistic, self._x, size, missing)
 
     def _undefined(self, domains: Domains, errors: Mapping[int, UnequalError]) -> dict[int, str]:
         """Say why domains have no value. Without `by` no row would stand, so that is raised."""
@@ -336,7 +375,7 @@ class Tabulation:
         if self.labels:
             reasons = {domain: _as_cell(error) for domain, error in errors.items()}
             return reasons | dict.fromkeys(empty, _ALL_MISSING)
-        if empty and self._sample.n:
+        if empty and self.sample.n:
             raise InputError(_ALL_MISSING, "y")
         for error in errors.values():
             raise error
@@ -354,8 +393,9 @@ class Tabulation:
         self, name: str, component: Component, request: Request, estimates: Estimates
     ) -> None:
         """Note a variable for which an interval that allows for skewness is much wider."""
-        named = self._options.interval != AUTO
-        if named or self._options.in_domains or name in self.notes or component.name is not None:
+        named = self.options.interval != AUTO
+        in_domains = self.labels or self.sample.conditions
+        if named or in_domains or name in self.notes or component.name is not None:
             return
         skew = registry().find(Interval, catalogue.default("interval_for_skew"))
         skew = WithLeverage(skew) if request.leverage else skew
@@ -375,7 +415,3 @@ class Tabulation:
 def _as_cell(error: UnequalError) -> str:
     """Word a reason for a table, whose readers know no arguments or flags."""
     return str(error).replace("`", "")
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)

@@ -21,13 +21,22 @@ _STYLE: Any = {
 }
 
 
+class _Shown(Figure):
+    """A figure that a notebook shows by itself, with no need of pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=120)
+        return buffer.getvalue()
+
+
 @contextmanager
 def canvas(width: float, height: float) -> Iterator[Figure]:
     """Give a figure of so many inches, in our style whatever the user's settings are."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser sets the text, and has fonts for scripts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield _Shown(figsize=(width, height), layout="constrained")
 
 
 def address(figure: Figure) -> str:
