@@ -183,6 +183,8 @@ def _from_shares(
         splits.insert(0, Split.of_all(of_margins / weights.sum(), len(weights)))
         fixed = fixed - of_margins
     own_sums = OwnSums(fixed, splits, weights)
+    if not in_groups:
+        return replace(targets, own_sums=own_sums)
     totals = own_sums.totals_for(weights)
     return replace(targets, totals=totals, own_sums=own_sums if len(own_sums.sums) else None)
 

@@ -3,7 +3,7 @@
 Such targets are random. Each replicate has its own, and a linear term has a part for the sums.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Split(NamedTuple):
     @classmethod
     def of_all(cls, shares: Floats, rows: int) -> "Split":
         """Give shares of one group, which has all the rows."""
-        return cls(shares[None], np.broadcast_to(0, rows))
+        return cls(shares[None], np.zeros(rows, dtype=np.int8))
 
     @property
     def own_groups(self) -> int:
@@ -80,6 +80,8 @@ class OwnSums:
     @cached_property
     def rates(self) -> Floats:
         """By how much each target moves with each of those sums, as (sums, targets)."""
+        if len(self.splits) == 1 and self.keeps_the_whole_sum and self.mixing is None:
+            return self.splits[0].shares
         steps = 1j * _COMPLEX_STEP * np.eye(len(self.sums))
         return np.asarray(self._totals_at(self.sums + steps).imag / _COMPLEX_STEP)
 
@@ -90,7 +92,7 @@ class OwnSums:
     def by_row(self, values: Floats) -> Floats:
         """Add up, for each row, the values (..., sums) of its groups. The result may broadcast."""
         result = np.zeros(1)
-        for split, own in zip(self.splits, self._by_split(values), strict=True):
+        for split, own in self._by_split(values):
             if split.own_groups:
                 result = result + (own if split.own_groups == 1 else own[..., split.group_of_row])
         return result
@@ -104,11 +106,15 @@ class OwnSums:
         sums = [sum_by(split.group_of_row, weights, split.own_groups) for split in needing]
         return np.concatenate([np.empty((*weights.shape[:-1], 0)), *sums], axis=-1)
 
-    def _by_split(self, values: Floats) -> list[Floats]:
-        return np.split(values, np.cumsum([each.own_groups for each in self.splits[:-1]]), axis=-1)
+    def _by_split(self, values: Floats) -> Iterator[tuple[Split, Floats]]:
+        """Give each split with its own part of some values (..., sums)."""
+        start = 0
+        for split in self.splits:
+            yield split, values[..., start : start + split.own_groups]
+            start += split.own_groups
 
     def _totals_at(self, sums: Floats) -> Floats:
         totals = self.fixed
-        for split, own in zip(self.splits, self._by_split(sums), strict=True):
+        for split, own in self._by_split(sums):
             totals = totals + split.group_sums(own, totals) @ split.shares
         return totals if self.mixing is None else totals @ self.mixing

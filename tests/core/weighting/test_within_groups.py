@@ -205,3 +205,19 @@ def test_a_release_that_scaled_the_groups_alike_keeps_its_weights(cli):
         with pytest.warns(uq.UnequalWarning, match="makes those groups about equal"):
             weights = uq.open_sample(name).sample.weights
         assert np.bincount(CELL, weights) == pytest.approx([2.08, 1.92, 2.4, 1.6])
+
+
+def test_with_equal_weights_in_households_and_rows_that_are_ineligible(monkeypatch):
+    rng, home = np.random.default_rng(4), np.arange(120) // 2
+    data = {"region": rng.choice(["N", "S"], 60)[home], "sex": rng.choice(["f", "m"], 120)}
+    sample = uq.external_sample(weights=rng.uniform(1, 3, 60)[home], cluster=home)
+    before, y = sample.adjust(home % 5 > 1, eligible=home % 5 > 0), rng.gamma(2, size=120)
+    after = before.calibrate(data, by_sex(), "raking", shares=True, equal_within=home)
+    north = data["region"] == "N"
+    assert after.weights @ (north & (data["sex"] == "f")) == pytest.approx(
+        0.52 * before.weights @ north
+    )
+    assert after.total(north).se == pytest.approx(before.total(north).se)
+    # The linear term leaves out how the factors' curvature bears on the slopes, as R's does.
+    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-5)
+    assert after.replicate(rng=1).total(y).se == pytest.approx(after.total(y).se, rel=0.01)

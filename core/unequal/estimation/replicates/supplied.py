@@ -30,6 +30,8 @@ _FAR_ABOVE_ANY_METHOD = 3
 _WITH_A_CORRECTION = 0.8
 #: So many rows, spread over a large sample, show all of these signs.
 _ROWS = 4000
+#: Taking so few at a time keeps the working arrays small.
+_REPLICATES_AT_ONCE = 8
 
 
 class ReadReplicates(NamedTuple):
@@ -269,8 +271,10 @@ def variation(weights: Floats, matrix: Floats, scale: float | Floats) -> float:
     """
     weights, matrix = _some_rows(weights, matrix)
     weighted = weights != 0
-    moves = matrix[:, weighted] / weights[weighted] - 1
-    spread = np.broadcast_to(scale, len(matrix)) @ moves**2
+    spread, scales = np.zeros(np.count_nonzero(weighted)), np.broadcast_to(scale, len(matrix))
+    for first in range(0, len(matrix), _REPLICATES_AT_ONCE):
+        block = slice(first, first + _REPLICATES_AT_ONCE)
+        spread += scales[block] @ (matrix[block, weighted] / weights[weighted] - 1) ** 2
     return float(np.median(spread[spread > 0])) if spread.any() else 0.0
 
 
