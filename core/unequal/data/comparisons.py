@@ -29,6 +29,7 @@ _ITEMS = re.compile(rf"{_ITEM}(?:,{_ITEM})*")
 _BRACKETED = re.compile(rf"\s*[(\[]((?:{_QUOTED}|[^()\[\]])*+)[)\]]\s*")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_OF_SQL = re.compile(r"\s(and|or)\s|[&|]|\(\s*(select|from|values)\b", re.I)
 
 
 class Comparison(NamedTuple):
@@ -56,8 +57,8 @@ class Comparison(NamedTuple):
 
     @property
     def has_keywords(self) -> bool:
-        """Whether it seems to join several comparisons, as only SQL can."""
-        return bool(re.search(r"\s(and|or)\s|[&|]", re.sub(_QUOTED, "", self.text), re.I))
+        """Whether it seems to join several comparisons, or to have a subquery, as only SQL can."""
+        return bool(_OF_SQL.search(re.sub(_QUOTED, "", self.text)))
 
     def is_plain_on(self, variable: Variable) -> bool:
         """Say whether each value is a constant or one of the column's own, and so no expression."""

@@ -135,7 +135,8 @@ def _by_sql(
 def _uses_other_rows(how: str | pl.Expr) -> bool:
     if isinstance(how, str):
         return bool(_OF_OTHER_ROWS.search(re.sub(_TEXT, "", how)))
-    return not how.meta.is_row_separable()
+    # Polars cannot say that of a selector, which mostly goes along a row.
+    return not (how.meta.has_multiple_outputs() or how.meta.is_row_separable())
 
 
 def _operand(variable: Variable) -> pl.Series:
