@@ -17,13 +17,13 @@ from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import title_of
 from unequal.model.rows import show
+from unequal.model.sentences import joined
 from unequal.options.estimate import Estimating
 from unequal.records.comparing import tests_in, worded_test
 from unequal.records.estimating import Estimated
 from unequal.records.open.any_sample import SampleFile
 from unequal.reports import methods, pages
 from unequal.reports.marks import LEGEND, Row, marked
-from unequal.reports.sentences import joined
 from unequal.reports.weighting_methods import of_weighting
 from unequal.weighting import spread
 from unequal.weighting.summary import summaries
@@ -60,7 +60,7 @@ def render(
     paragraphs = {
         "Design": design,
         "Definitions": methods.of_definitions([*of_steps, *source.definitions]),
-        "Weighting": of_weighting(weighting, sample),
+        "Weighting": of_weighting(sample),
         "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
     }
     texts = {heading: " ".join(sentences) for heading, sentences in paragraphs.items()}

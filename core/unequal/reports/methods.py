@@ -9,6 +9,7 @@ from unequal.estimation.samples.sample import Sample
 from unequal.estimation.statistics.choosing import statistic_for
 from unequal.model.interfaces.statistic import explanation_of, is_linear
 from unequal.model.rows import show
+from unequal.model.sentences import counted, joined, with_options
 from unequal.options.declaring import names_in
 from unequal.options.estimate import Estimating
 from unequal.options.outside import OutsideOptions
@@ -18,7 +19,6 @@ from unequal.records.format.weighting_record import WeightingRecord
 from unequal.records.frame import design_columns
 from unequal.registry.lookup import MethodInfo, registry
 from unequal.reports.marks import Row
-from unequal.reports.sentences import counted, joined, with_options
 from unequal.reports.weighting_methods import calibration_methods
 
 _ALLOCATIONS = {

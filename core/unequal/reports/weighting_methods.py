@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from unequal.estimation.samples.sample import Sample
-from unequal.records.format.weighting_record import StepNote, WeightingRecord
+from unequal.records.format.weighting_record import StepNote
 from unequal.registry import catalogue
 
 
-def of_weighting(_record: WeightingRecord | None, sample: Sample) -> Iterator[str]:
+def of_weighting(sample: Sample) -> Iterator[str]:
     """Say how the weights came about."""
     given = sample.selection.given_weights is not None
     start = (

@@ -23,7 +23,7 @@ class StudyCalibration:
 
     method: Calibration
     variables: Sequence[Numeric | Margin]
-    weight_bounds: Bounds | None = None
+    caps: Bounds | None = None
 
     @classmethod
     def of(
@@ -32,7 +32,7 @@ class StudyCalibration:
         margins: dict[str, Labels],
         totals: dict[str, Floats],
         size: int,
-        weight_bounds: Bounds | None,
+        caps: Bounds | None,
     ) -> "StudyCalibration":
         """Sum the targets. Without a margin, the number of units is one too."""
         variables: list[Numeric | Margin] = (
@@ -44,7 +44,15 @@ class StudyCalibration:
         for name, values in totals.items():
             check_length("total", values, size, "the population")
             variables.append(Numeric(name, values, float(values.sum())))
-        return cls(method, variables, weight_bounds)
+        return cls(method, variables, caps)
+
+    def fingerprint(self, method_label: str) -> Iterator[bytes]:
+        """Give what a checkpoint knows this calibration by."""
+        for variable in self.variables:
+            column = variable.values if isinstance(variable, Numeric) else variable.labels.codes
+            yield method_label.encode() + column.astype("<f8").tobytes()
+        if self.caps:
+            yield repr(list(self.caps)).encode()
 
     def weights(self, units: Ints, selection: Selection) -> Weights:
         """Calibrate each sample of a batch."""
@@ -62,7 +70,7 @@ class StudyCalibration:
                     targets,
                     self.method,
                     None,
-                    self.weight_bounds,
+                    self.caps,
                 )
             except (InputError, ConvergenceError) as error:
                 raise UnsupportedError(f"Some sample cannot be calibrated. {error}") from None

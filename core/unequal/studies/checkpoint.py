@@ -23,7 +23,6 @@ from unequal.studies.cases import Case, Settings, label
 from unequal.studies.coverage import SUMS
 from unequal.studies.results import CaseResult
 from unequal.tables.atomic import check_outputs, write_files
-from unequal.weighting.targets import Numeric
 
 _ARRAYS = ("mean", "comoment", "histogram", "intervals")
 
@@ -92,12 +91,8 @@ def _fingerprint(cases: Sequence[Case], settings: Settings) -> str:
                 digest.update(repr([(each.name, each.categories) for each in x.columns]).encode())
             for column in (*seconds, target.by.codes if target.by else None):
                 digest.update(b"" if column is None else column.astype("<f8").tobytes())
-        for variable in case.calibration.variables if case.calibration else ():
-            assert case.calibration
-            column = variable.values if isinstance(variable, Numeric) else variable.labels.codes
-            digest.update(label(case.calibration.method).encode() + column.astype("<f8").tobytes())
-        if case.calibration and case.calibration.weight_bounds:
-            digest.update(repr(list(case.calibration.weight_bounds)).encode())
+        if calibration := case.calibration:
+            digest.update(b"".join(calibration.fingerprint(label(calibration.method))))
         for stratum in case.design.stages.strata:
             digest.update(stratum.units.astype("<i8").tobytes() + b"|")
         for aux in (level.listed.aux for level in case.design.stages.levels):

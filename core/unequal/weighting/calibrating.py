@@ -14,6 +14,7 @@ from unequal.model.inputs.clusters import Clusters
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.rows import show
+from unequal.model.sentences import joined, with_options
 from unequal.registry import catalogue
 from unequal.registry.lookup import registry
 from unequal.weighting.leverage import Units, leverages
@@ -24,7 +25,6 @@ from unequal.weighting.solving import Limits, Solution
 from unequal.weighting.steps import Back, BackMaps, Moved, WeightingStep
 from unequal.weighting.summary import Summary, factor_range
 from unequal.weighting.targets import Targets
-from unequal.weighting.wording import joined, with_options
 
 #: Residuals this small, beside their terms, have lost digits; and this small, they have none left.
 _NEARLY_ALL, _ONLY_ROUNDING = 1e-4, 1e-14

@@ -12,6 +12,7 @@ from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.progress import doing
 from unequal.model.rows import show
+from unequal.model.sentences import counted
 from unequal.weighting.calibrating import Calibrated, EqualWithin
 from unequal.weighting.maps import TermMap
 from unequal.weighting.margins import unit_count
@@ -20,7 +21,6 @@ from unequal.weighting.steps import Back, BackMaps, Moved
 from unequal.weighting.summary import factor_range
 from unequal.weighting.targets import Targets
 from unequal.weighting.weights import Weights
-from unequal.weighting.wording import counted
 
 #: The tightest caps are given to so many digits, and sought to a tenth of the last.
 _DIGITS = 4

@@ -10,12 +10,12 @@ import numpy as np
 from unequal.model.errors import Advice, InputError, listing, warn
 from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Floats
+from unequal.model.sentences import counted
 from unequal.weighting.own_sums import OwnSums, Split
 from unequal.weighting.regression import Regression
 from unequal.weighting.shares import SAME, STORED_DIGITS, Shares, rounding_unit, seeming_groups
 from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
 from unequal.weighting.within_groups import splits_of
-from unequal.weighting.wording import counted
 
 _Variable = Numeric | Margin
 #: However coarse the figures look, rounding never explains more than this share of a count.

@@ -10,9 +10,9 @@ from unequal.model.errors import InputError, listing
 from unequal.model.grouping import sum_by
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Mask
+from unequal.model.sentences import counted, joined
 from unequal.weighting.response import ResponseClusters, ResponseStep
 from unequal.weighting.steps import Moved
-from unequal.weighting.wording import counted, joined
 
 
 class Nonresponse(ResponseStep):

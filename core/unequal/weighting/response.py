@@ -11,10 +11,10 @@ from unequal.model.grouping import sum_by
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.rows import show
+from unequal.model.sentences import counted, joined
 from unequal.weighting.maps import TermMap
 from unequal.weighting.steps import Back, BackMaps, WeightingStep
 from unequal.weighting.summary import Summary, factor_range
-from unequal.weighting.wording import counted, joined
 
 _NONE = "-"
 

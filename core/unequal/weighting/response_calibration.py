@@ -9,12 +9,12 @@ from unequal.model.errors import ConvergenceError, InputError, listing
 from unequal.model.inputs.labels import Labels
 from unequal.model.inputs.validation import Floats, Mask
 from unequal.model.interfaces.calibration import Calibration
+from unequal.model.sentences import joined
 from unequal.weighting.regression import Regression, dense
 from unequal.weighting.response import ResponseClusters, ResponseStep
 from unequal.weighting.solving import Solution
 from unequal.weighting.steps import Moved
 from unequal.weighting.targets import UNIT_COUNT, Margin, Numeric, Targets
-from unequal.weighting.wording import joined
 
 
 class CalibratedResponse(ResponseStep):

@@ -25,9 +25,11 @@ ByStage: TypeAlias = Sequence[Floats]
 class Supplied(Memo):
     """Replicates as they came with a sample, before any step of weighting blurred its clusters."""
 
-    def __init__(self, weights: Floats, df: int | None) -> None:
+    def __init__(self, weights: Floats, df: int | None, *, on_another_scale: bool = False) -> None:
         #: `df` is the degrees of freedom, if they were stated.
         self.weights, self.df = weights, df
+        #: Whether they seem not to be in the units of the full weights, which has been warned of.
+        self.on_another_scale = on_another_scale
 
 
 class ReplicateWeights(NamedTuple):
@@ -106,6 +108,15 @@ class Weights(Memo):
     def hides_its_design(self) -> bool:
         """Whether replicates came with the sample, in place of its strata and clusters."""
         return self.replicates is not None and self.replicates.supplied is not None
+
+    @property
+    def replicates_show_clusters(self) -> bool:
+        """Whether such replicates can be trusted to show which rows lie in one cluster.
+
+        On another scale than the full weights, they seem to move every row alike.
+        """
+        supplied = self.replicates.supplied if self.replicates else None
+        return supplied is not None and not supplied.on_another_scale
 
     def is_random(self, pi: Floats) -> Mask:
         """Say which rows' part in an estimate is a matter of chance."""

@@ -221,3 +221,15 @@ def test_a_stated_scale_is_doubted_if_it_is_far_too_large(scale, times):
         )
     doubted = [f"vary {times} times as much" in str(each.message) for each in caught]
     assert doubted == ([True] if times else [])
+
+
+@pytest.mark.parametrize("units", [1, 1e-3])
+def test_replicates_on_another_scale_are_not_also_taken_for_one_cluster(units):
+    factors = np.tile([[2, 0, 2, 0], [0, 2, 0, 2], [2, 0, 0, 2], [0, 2, 2, 0]], 2) * units
+    with pytest.warns(uq.UnequalWarning, match="wrong standard errors"):
+        sample = uq.external_sample(
+            weights=[1000] * 8, replicate_weights=factors, replicate_method="brr"
+        )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        sample.mean([3, 5, 4, 9, 1, 2, 6, 7])
+    assert not [each for each in caught if "one sampled cluster" in str(each.message)]

@@ -200,13 +200,13 @@ def test_its_summary_and_its_sentence(capsys):
     weighting_display.weighted(Weighted(SAMPLE, sample, None, []))
     factor = (AIM / D[CHOSEN].sum()) ** 0.5
     assert capsys.readouterr().out.startswith(f"Aim\n---\n600\nPulled by {factor:.3f}.")
-    assert list(of_weighting(None, sample))[1:] == ["The weights were pulled towards 600."]
+    assert list(of_weighting(sample))[1:] == ["The weights were pulled towards 600."]
     assert sample.describe()["at_caps"] is None
 
 
 def test_the_steps_of_a_sample_that_has_no_record_say_what_they_did():
     sample = SAMPLE.adjust(RESPONDED, {"stratum": STRATUM}).adjust(RESPONDED, CHOSEN)
-    said = " ".join(of_weighting(None, sample))
+    said = " ".join(of_weighting(sample))
     assert "within 3 classes formed by stratum." in said
     assert said.endswith("within 2 classes.")
 

@@ -62,7 +62,7 @@ def _on_domains(request: Request, domains: Domains) -> dict[int, list[str]]:
         for domain in np.flatnonzero(alone & _is_uncertain(source, domains)).tolist():
             message = f"This {name} rests on one sampled unit: its standard error means nothing."
             notes.setdefault(domain, []).append(message)
-    if source.selection.units_of_rows[0] is not None or source.weights.hides_its_design:
+    if source.selection.units_of_rows[0] is not None or source.weights.replicates_show_clusters:
         primary = primary_units(domains, source)
         for domain in np.flatnonzero(primary.only_one & ~alone).tolist():
             message = f"This {name} rests on one sampled cluster: its standard error is too small."

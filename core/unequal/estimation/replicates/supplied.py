@@ -49,15 +49,15 @@ def given_replicates(
     if options.replicate_factors:
         matrix *= weights
     scale = scale_of(options, weights, matrix)
-    doubt = _doubt_of_units(weights, matrix, are_factors=options.replicate_factors)
-    if doubt := doubt or _doubt_of_scale(weights, matrix, scale, options.replicate_method):
+    of_units = _doubt_of_units(weights, matrix, are_factors=options.replicate_factors)
+    if doubt := of_units or _doubt_of_scale(weights, matrix, scale, options.replicate_method):
         warn(doubt)
     return ReplicateWeights(
         frozen(matrix),
         scale,
         f"{len(matrix)} replicates",
         about_mean=options.replicate_centre == "mean",
-        supplied=Supplied(matrix, options.df),
+        supplied=Supplied(matrix, options.df, on_another_scale=of_units is not None),
     )
 
 
