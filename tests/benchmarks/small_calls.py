@@ -25,13 +25,19 @@ def microseconds():
         fresh = design.draw(rng)
         return fresh.total(y[fresh.units]).se
 
+    rows = {"y": sampled, "g": frame["REG"][kept][sample.units] // 3}
+    weights, half = sample.weights, {"g": rows["g"] > 0}
     calls = {
         "a total": lambda: sample.total(sampled).se,
         "a mean": lambda: sample.mean(sampled).se,
         "a draw and its total": draw_and_total,
+        "a mean in a domain": lambda: sample.mean(sampled, domain=half["g"]).se,
+        "a table": lambda: uq.tabulate(sample, rows, "y", stat="mean", by="g"),
+        "an outside sample": lambda: uq.external_sample(weights=weights, strata=rows["g"]),
+        "a calibration": lambda: sample.calibrate(half, {"g": {False: 70, True: 211}}),
         "a fit and a draw": lambda: uq.design(size=size, n=40).draw(rng),
     }
-    return {name: 1e5 * min(timeit.repeat(f, number=10, repeat=300)) for name, f in calls.items()}
+    return {name: 1e5 * min(timeit.repeat(f, number=10, repeat=100)) for name, f in calls.items()}
 
 
 if __name__ == "__main__":

@@ -121,9 +121,8 @@ def test_files(cli, tmp_path, seed, suffix):
     if weighted:
         (tmp_path / "t.txt").write_text("variable,category,total\nsex,Male,700\nsex,Female,800\n")
         output = f"w{['.csv', '.parquet'][seed % 2]}"
-        cli(
-            f"weight {path} --response status --responded Complete --classes band --targets t.txt -o {output}"
-        )
+        response = "--response status --responded Complete --classes band"
+        cli(f"weight {path} {response} --targets t.txt -o {output}")
         path = output
     words = [f"--by={name}" for name in options.pop("by")]
     words += [f"--{key}={value}" for key, value in options.items()]

@@ -25,9 +25,9 @@ def test_a_whole_survey_by_name_is_that_by_arrays(make):
     plain = plain.adjust(rows["LABEL"] % 7 > 0, north).calibrate(rows | {"north": north}, totals)
     assert_allclose(named.weights, plain.weights, rtol=1e-12)
     for one, two in [(named, plain), (named.replicate(30, 2), plain.replicate(30, 2))]:
-        found = one.where("S82>=45").ratio("RMT85", "P85").to_dict()
-        wanted = two.ratio(rows["RMT85"], rows["P85"], domain=rows["S82"] >= 45).to_dict()
-        assert found == pytest.approx(wanted, rel=1e-9)
+        found = one.where("S82>=45").ratio("RMT85", "P85")
+        wanted = two.ratio(rows["RMT85"], rows["P85"], domain=rows["S82"] >= 45)
+        assert_allclose([found.value, *found.ci], [wanted.value, *wanted.ci], rtol=1e-9)
         table = one.tabulate("SS82", stat="mean", by="north")
         assert_allclose(table["se"], [two.mean(rows["SS82"], domain=north == k).se for k in (0, 1)])
 

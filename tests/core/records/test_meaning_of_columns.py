@@ -32,9 +32,8 @@ def values(done):
 
 def test_a_missing_code_in_single_precision_and_one_that_no_cell_has(cli):
     stata("s.dta", y=np.float32([10, 20, 30, 999.9]))
-    done = cli(
-        "estimate s.dta --equal-weights --y y --stat mean --missing drop --missing-code y=999.9,99 --json"
-    )
+    line = "estimate s.dta --equal-weights --y y --stat mean --missing drop --json"
+    done = cli(f"{line} --missing-code y=999.9,99")
     assert values(done) == [20]
     assert "note: No cell of y has the missing code 99." in done.err
 

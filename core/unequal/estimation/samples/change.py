@@ -23,7 +23,7 @@ from unequal.estimation.samples.sample import Sample
 from unequal.estimation.samples.tables import IN_WAVES, check_same_domain
 from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.second import with_first
-from unequal.model.errors import InputError, warn
+from unequal.model.errors import InputError, overheard, warn
 from unequal.model.inputs.validation import Values
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.statistic import Statistic
@@ -128,10 +128,14 @@ class _Asked(NamedTuple):
 
 @contextmanager
 def _in_wave(number: int) -> Iterator[None]:
+    """Say which wave an error or a warning is about."""
     try:
-        yield
+        with overheard(passed_on=False) as heard:
+            yield
     except InputError as error:
         raise InputError(f"{IN_WAVES[number]}{error}", error.argument, error.position) from None
+    for message in heard:
+        warn(IN_WAVES[number] + message)
 
 
 def _one_of(name: str, pair: Any, index: int) -> Values:
