@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import mu281
+from helpers.oracles import mu281
 
 pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"

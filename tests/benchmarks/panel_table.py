@@ -15,7 +15,15 @@ from timing import HERE, heading, row
 import unequal as uq
 
 sys.path.append(str(HERE.parent))
-from panel_simulation import FIGURES, Frame, Plan, accuracy, frames_of, mu284_frames, overlap
+from helpers.panel_simulation import (
+    FIGURES,
+    Frame,
+    Plan,
+    accuracy,
+    frames_of,
+    mu284_frames,
+    overlap,
+)
 
 WEIGHTED = {"stratified": True, "response": "fresh", "calibrated": True}
 #: The frame, what is special about the case, and the plan.

@@ -13,7 +13,7 @@ import polars as pl
 from timing import HERE, heading, row
 
 sys.path.append(str(HERE.parent))
-from rejections import classes, mu284, rejections
+from helpers.rejections import classes, mu284, rejections
 
 NEIGHBOURS = 12
 

@@ -15,7 +15,7 @@ from clustered_coverage import in_runs, outcome
 import unequal as uq
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-import response_simulation
+from helpers import response_simulation
 
 
 def frames(folder):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import VARIANCES
+from helpers.oracles import VARIANCES
 from unequal.compat import Var_approx, approx_var_est
 
 CASE = VARIANCES[1]

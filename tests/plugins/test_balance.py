@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import assert_fits, assert_frequencies
+from helpers.oracles import assert_fits, assert_frequencies
 
 RNG = np.random.default_rng(1)
 SIZE = RNG.gamma(2, size=400) + 0.1

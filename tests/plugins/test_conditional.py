@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import unequal as uq
-from oracles import LAWS, assert_fits, assert_frequencies, inclusion, joint_of
+from helpers.oracles import LAWS, assert_fits, assert_frequencies, inclusion, joint_of
 from unequal_plugins.conditional import drawing
 
 RNG = np.random.default_rng(0)

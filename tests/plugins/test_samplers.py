@@ -10,7 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import DATA, LAWS, SAMPLERS, assert_fits, assert_frequencies, design_of, joint_of
+from helpers.oracles import (
+    DATA,
+    LAWS,
+    SAMPLERS,
+    assert_fits,
+    assert_frequencies,
+    design_of,
+    joint_of,
+)
 
 SAME_LAW = ["rejective", "max_entropy_sequential", "procedure_1", "procedure_2"]
 CASES = [(law["sampler"], law) for law in LAWS]

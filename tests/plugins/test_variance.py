@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import LAWS, VARIANCES, mu281
+from helpers.oracles import LAWS, VARIANCES, mu281
 from unequal_plugins.variance.fixed_point import Iteration, fix
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*negative variance")

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import unequal as uq
-from random_surveys import GeometricMean
+from helpers.random_surveys import GeometricMean
 
 
 def built_in(kind, name):

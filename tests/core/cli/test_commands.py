@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from oracles import DATA, SAMPLERS
+from helpers.oracles import DATA, SAMPLERS
 from unequal.tables import decoding
 
 DRAW = "draw frame.csv --size P85 -n 40 --seed 1 -o s.csv"

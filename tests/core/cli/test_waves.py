@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from stored import read_record
+from helpers.stored import read_record
 from unequal.reports.methods import of_design
 
 DATA = Path(__file__).parents[2] / "data"

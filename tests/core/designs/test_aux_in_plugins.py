@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 
 N = 60
 RNG = np.random.default_rng(5)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from oracles import SAMPLERS, design_of
+from helpers.oracles import SAMPLERS, design_of
 
 
 def test_capping_repeats():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import SAMPLERS, assert_frequencies, design_of, inclusion
+from helpers.oracles import SAMPLERS, assert_frequencies, design_of, inclusion
 from unequal_plugins.conditional import max_entropy, small_strata
 from unequal_plugins.conditional.small_strata import fitted
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import unequal as uq
-from panel_simulation import Plan, accuracy, mu284_frames, overlap
+from helpers.panel_simulation import Plan, accuracy, mu284_frames, overlap
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import SAMPLERS, design_of
+from helpers.oracles import SAMPLERS, design_of
 from unequal.designs.one_stage.allocation import allocate
 
 FRAME = uq.mu284()

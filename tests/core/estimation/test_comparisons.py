@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import definitions
 import unequal as uq
-from random_surveys import Case, PairDifferences
+from helpers import definitions
+from helpers.random_surveys import Case, PairDifferences
 from unequal.estimation.shortcuts.dispatch import plain_path
 from unequal.estimation.variance import contrasts as contrasts_module
 from unequal.model.interfaces import pairs

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 
 R = json.loads((DATA / "survey.json").read_text())
 FRAME = uq.mu284()

@@ -13,10 +13,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-import definitions
-import random_surveys
 import unequal as uq
-from random_surveys import RELATIVE, Case, GeometricMean
+from helpers import definitions, random_surveys
+from helpers.random_surveys import RELATIVE, Case, GeometricMean
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rejections import mu284, rejections, with_true_hypotheses
+from helpers.rejections import mu284, rejections, with_true_hypotheses
 
 SAMPLES = 1000
 FRAME = mu284("SS82", pl.col("P75").log())

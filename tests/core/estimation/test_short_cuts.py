@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from comparing import near
+from helpers.comparing import near
 from unequal.estimation.shortcuts.centred import CentredForm
 from unequal.estimation.shortcuts.dispatch import plain_path
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import special
 
 import unequal as uq
-from comparing import near
-from random_surveys import GeometricMean
+from helpers.comparing import near
+from helpers.random_surveys import GeometricMean
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 FRAME = uq.mu284()

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from public_use import (
+from helpers.public_use import (
     DESIGN,
     FACTORS,
     FAY,

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from stored import read_record, read_weighting
+from helpers.stored import read_record, read_weighting
 from unequal.records.format.codebook import Codebook
 from unequal.records.format.design_record import Record
 

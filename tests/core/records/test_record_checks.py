@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from stored import read_record
+from helpers.stored import read_record
 from unequal.model.errors import InputError, UnsupportedError
 from unequal.options.declaring import Choice
 from unequal.options.estimate import Estimating

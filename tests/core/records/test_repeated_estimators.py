@@ -3,7 +3,7 @@
 import pytest
 
 import unequal as uq
-from public_use import SURVEY, W, write
+from helpers.public_use import SURVEY, W, write
 from unequal.records.comparing import tests_in as named_tests
 
 METHODS = [{"name": "local_mean", "options": {"neighbours": k}} for k in (2, 9)]

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
-from public_use import (
+from helpers.public_use import (
     FACTORS,
     FAY,
     REPLICATES,

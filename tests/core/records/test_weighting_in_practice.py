@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-import plain_weights as plain
 import unequal as uq
-from public_use import write_labelled
-from weighted_survey import (
+from helpers import plain_weights as plain
+from helpers.public_use import write_labelled
+from helpers.weighted_survey import (
     MODEL,
     OUTSIDE,
     PEOPLE,

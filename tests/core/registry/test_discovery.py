@@ -9,7 +9,7 @@ from importlib import metadata
 import pytest
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 from unequal.registry.lookup import Registry
 
 MALFORMED = {

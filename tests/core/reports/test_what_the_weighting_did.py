@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-import plain_weights as plain
+from helpers import plain_weights as plain
+from helpers.weighted_survey import MODEL, OUTSIDE, PEOPLE, STATUS, outside, statuses, write_targets
 from unequal.charts import estimates as charts
-from weighted_survey import MODEL, OUTSIDE, PEOPLE, STATUS, outside, statuses, write_targets
 
 D = PEOPLE["w"].to_numpy()
 CELLS = plain.indicators(PEOPLE["sex"], PEOPLE["age"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 from unequal.studies.balance import voronoi
 from unequal.studies.report import render
 

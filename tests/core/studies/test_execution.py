@@ -9,7 +9,7 @@ import threading
 import pytest
 
 import unequal as uq
-from oracles import mu281
+from helpers.oracles import mu281
 from unequal.studies.threads import DaemonThreads
 
 X, Y = mu281()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")
 SIZE = np.array([6.0, 5, 7, 5, 4, 9, 3, 8])

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import unequal as uq
-from oracles import DATA, LAWS, mu281
+from helpers.oracles import DATA, LAWS, mu281
 
 X, Y = mu281()
 FEW = {"methods": ["deville_1", "syg"], "approximations": ["hajek_1"]}

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import DATA
+from helpers.oracles import DATA
 from unequal.options.reading import Reading
 from unequal.tables import decoding, delimited, reading
 

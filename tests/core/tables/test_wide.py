@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from public_use import write_labelled
+from helpers.public_use import write_labelled
 from unequal.model.errors import InputError
 from unequal.options.reading import Reading
 from unequal.tables import decoding, delimited, numbers, reading, wide

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pytest
 
-import response_simulation
 import unequal as uq
+from helpers import response_simulation
 
 _rng = np.random.default_rng(3)
 SCHOOL = np.repeat(np.arange(8), 3)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unequal as uq
-from random_surveys import Case
+from helpers.random_surveys import Case
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")

@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import brentq
 
 import unequal as uq
+from helpers.oracles import assert_fits, assert_frequencies
 from options import formulas, frames, surfaces
 from options.frames import FRAME, TINY, close
 from options.harness import add, case
-from oracles import assert_fits, assert_frequencies
 
 DESIGN = {"sampler": "max_entropy", "size": "size", "n": 4}
 STRATIFIED = DESIGN | {"strata": "region", "n": {"a": 3, "b": 3}}

@@ -8,13 +8,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import public_use as survey
 import unequal as uq
+from helpers import public_use as survey
+from helpers.public_use import (
+    DESIGN,
+    FACTORS,
+    FAY,
+    REPLICATES,
+    SURVEY,
+    W,
+    Y,
+    assert_figures,
+    numbered,
+)
 from options import frames
 from options.cases import balance, estimates, intervals, plugins, reading, stages, weighting
 from options.frames import close
 from options.harness import add, case
-from public_use import DESIGN, FACTORS, FAY, REPLICATES, SURVEY, W, Y, assert_figures, numbered
 
 # Routes. Each gives the rows of an estimate that is asked of a file with some design.
 

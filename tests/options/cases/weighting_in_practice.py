@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-import plain_weights as plain
 import unequal as uq
+from helpers import plain_weights as plain
 from options import formulas, frames
 from options.cases import studies, weighting
 from options.cases.weighting import PEOPLE, SOLVED

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import unequal as uq
-from comparing import near
+from helpers.comparing import near
 from unequal.estimation.shortcuts.dispatch import plain_path
 
 quietly = pytest.mark.filterwarnings("ignore::unequal.UnequalWarning")

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-import definitions
 import unequal as uq
+from helpers import definitions
 
 STATISTICS = (
     "total",

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unequal as uq
-from oracles import DATA, SAMPLERS
+from helpers.oracles import DATA, SAMPLERS
 from unequal.compat import approx_var_est
 from unequal.registry.lookup import registry
 

@@ -15,7 +15,7 @@ from scipy import stats
 
 import unequal as uq
 
-DATA = Path(__file__).with_name("data")
+DATA = Path(__file__).parents[1] / "data"
 VARIANCES = json.loads((DATA / "variance.json").read_text())
 LAWS = json.loads((DATA / "laws.json").read_text())
 SAMPLERS = [info.name for info in uq.methods("sampler")]

@@ -1,0 +1,1 @@
+"""What several test files share: independent answers, made-up surveys and simulations."""
