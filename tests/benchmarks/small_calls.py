@@ -40,11 +40,17 @@ def microseconds():
     return {name: 1e5 * min(timeit.repeat(f, number=10, repeat=100)) for name, f in calls.items()}
 
 
+def timed_by(python):
+    return json.loads(subprocess.check_output([python, __file__, "--json"]))
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == ["--json"]:
         print(json.dumps(microseconds()))
     else:
-        others = [subprocess.check_output([each, __file__, "--json"]) for each in sys.argv[1:]]
-        for name, ours in microseconds().items():
-            ratios = (f"{ours / json.loads(each)[name]:.2f} times" for each in others)
+        # Each takes three turns, since a machine's speed drifts.
+        turns = [[timed_by(each) for each in (sys.executable, *sys.argv[1:])] for _ in range(3)]
+        for name in turns[0][0]:
+            ours, *others = (min(t[name] for t in own) for own in zip(*turns, strict=True))
+            ratios = (f"{ours / each:.2f} times" for each in others)
             print(f"{name}: {ours:.0f} µs", *ratios, sep="; ")

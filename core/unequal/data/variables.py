@@ -174,7 +174,7 @@ class InMemory(Variable):
     def coded(self) -> Coded:
         codes, values = coded(self.name, self.values)
         names = list(map(spell, values))
-        if self._literal:
+        if self._literal or not any(isinstance(value, str) for value in values):
             return Coded(codes, names)
         absent = _stand_for_no_value(names)
         return Coded(

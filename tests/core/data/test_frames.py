@@ -83,8 +83,8 @@ def test_an_outside_sample_takes_stages_and_replicates_by_name():
 
 
 def sorted_in_place(frame):
-    frame.sort_values("y", inplace=True)
-    frame.loc[0, "y"] = -1000
+    frame.loc[:, "y"] = frame["y"].to_numpy()[::-1].copy()
+    frame.loc[0, "w"] = 1000
 
 
 def test_sorting_a_frame_afterwards_changes_nothing():

@@ -170,7 +170,7 @@ class HeldRows:
         600.0
         """
         added = tuple(self._condition("where", how) for how in conditions)
-        return self._replace(conditions=self.conditions + added)
+        return self._replace(conditions=self.conditions + added) if added else self
 
     def _replace(self, **changes: Any) -> Self:
         return replace(self, **changes)

@@ -1,7 +1,6 @@
 """A table of estimates or of changes, as Python asks for it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from unequal.estimation.samples.tabulation import (
 )
 from unequal.estimation.selection.links import Link
 from unequal.model.errors import InputError, listing, warn
-from unequal.model.inputs.validation import check_choice
+from unequal.model.inputs.validation import check_choice, marks_missing
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.statistic import Statistic
 from unequal.options.declaring import from_keywords, takes
@@ -115,18 +114,21 @@ def tabulate(
 
 def _beside(sample: HeldRows, frame: Frame, by: Sequence[str]) -> Dataset:
     """Hold a frame for one table. It takes the sample's value labels, and NA can be a domain."""
-    data = replace(Dataset.of_frame(frame), rows=sample.n)
+    data = Dataset.of_frame(frame)
     for name in by:
         literal = InMemory(data[name].name, frame[name], literal=True)
-        codes, names = literal.coded
-        if (as_if_missing := data[name].coded.absent & ~literal.coded.absent).any():
-            markers = listing(names[code] for code in np.unique(codes[as_if_missing]).tolist())
-            warn(f"{markers} in {name} counts as a domain. If it is missing, make it null.")
+        if markers := [each for each in literal.coded.names if each and marks_missing(each)]:
+            _warn_of_markers(name, set(markers) - set(data[name].coded.names))
         data = data.with_variables([literal])
     for name, variable in sample.dataset.variables.items() if sample.dataset else ():
         if variable.value_labels and name in data.variables:
             data[name].value_labels = variable.value_labels
     return data
+
+
+def _warn_of_markers(name: str, markers: set[str]) -> None:
+    if markers:
+        warn(f"{listing(sorted(markers))} in {name} counts as a domain. If missing, make it null.")
 
 
 def table_of(

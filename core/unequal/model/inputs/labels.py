@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from unequal.model.inputs.spelling import as_text
 from unequal.model.inputs.validation import Ints, Values
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
-#: From so many labels on, it pays to check whether all are whole numbers, which need no spelling.
-_MANY_LABELS = 64
+#: The spelling of up to so many labels is remembered.
+_FEW_LABELS = 64
 #: Whole numbers are coded by their distance from the least, if that is far from overflowing.
 _WIDEST_SPAN = 1 << 40
 
@@ -37,6 +38,38 @@ def _rank(name: str) -> tuple[int, float, str]:
     return (0, float(name), name) if re.fullmatch(r"-?\d+(\.\d+)?", name) else (1, 0.0, name)
 
 
+class _Spelt(NamedTuple):
+    """Some distinct values as labels: their names in order, and each value's place among those."""
+
+    names: tuple[str, ...]
+    new_codes: Ints
+    twins: Sequence[tuple[str, str]] = ()
+
+
+def _spelt(*distinct: Any) -> _Spelt:
+    if set(map(type, distinct)) == {int}:  # these have one spelling, and no twins
+        numbers = sorted(set(distinct), key=lambda each: (float(each), str(each)))
+        return _Spelt(tuple(map(str, numbers)), _places(distinct, numbers))
+    spelt = [spell(value) for value in distinct]
+    # A seed's units depend on this order, in which a float with an exponent counts as text.
+    ranks = {
+        name: _rank(spell(str(value)) if isinstance(value, float) else name)
+        for name, value in zip(spelt, distinct, strict=True)
+    }
+    names = tuple(sorted(ranks, key=ranks.__getitem__))
+    return _Spelt(names, _places(spelt, names), list(twins(names)))
+
+
+#: Calls in a loop bring the same few labels each time.
+_spelt_lately = lru_cache(maxsize=64, typed=True)(_spelt)
+
+
+def _places(values: Sequence[Any], ordered: Sequence[Any]) -> Ints:
+    index = {value: code for code, value in enumerate(ordered)}
+    narrow = np.min_scalar_type(len(ordered))  # small in memory, and sorted by radix
+    return np.array([index[value] for value in values], dtype=narrow)
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """For each unit, an index into `names`. Numbers sort before text."""
@@ -52,37 +85,23 @@ class Labels:
 
         A warning calls them `subject`, or else by the argument's name.
         """
-        if len(distinct) > _MANY_LABELS and set(map(type, distinct)) == {int}:
-            return cls._of_whole_numbers(codes, distinct)
-        spelt = [spell(value) for value in distinct]
-        # A seed's units depend on this order, in which a float with an exponent counts as text.
-        ranks = {
-            name: _rank(spell(str(value)) if isinstance(value, float) else name)
-            for name, value in zip(spelt, distinct, strict=True)
-        }
-        names = tuple(sorted(ranks, key=ranks.__getitem__))
-        index = {name: code for code, name in enumerate(names)}
-        narrow = np.min_scalar_type(len(names))  # small in memory, and sorted by radix
-        merged = np.array([index[name] for name in spelt], dtype=narrow).take(codes)
-        if "" in index:
-            position = int((merged == index[""]).argmax())
+        kinds = set(map(type, distinct))
+        if len(distinct) <= _FEW_LABELS and kinds in ({str}, {int}, {np.bool_}):
+            spelt = _spelt_lately(*distinct)
+        else:
+            spelt = _spelt(*distinct)
+        merged = spelt.new_codes.take(codes)
+        if "" in spelt.names:
+            position = int((merged == spelt.names.index("")).argmax())
             raise InputError(
                 f"`{argument}` is missing at position {position}. Give every unit a label.",
                 argument,
                 position,
             )
         subject = subject or f"`{argument}`"
-        for twin, name in twins(names):
+        for twin, name in spelt.twins:
             warn(f"{subject} has both {twin!r} and {name!r}; they count as two groups.")
-        return cls(merged, names)
-
-    @classmethod
-    def _of_whole_numbers(cls, codes: Ints, distinct: Sequence[Any]) -> "Labels":
-        """Do as `merge` does, without spelling each number in all the ways that it cannot have."""
-        numbers = sorted(set(distinct), key=lambda each: (float(each), str(each)))
-        index = {number: code for code, number in enumerate(numbers)}
-        merged = np.array([index[each] for each in distinct], np.min_scalar_type(len(numbers)))
-        return cls(merged.take(codes), tuple(map(str, numbers)))
+        return cls(merged, spelt.names)
 
     def led_by(self, first: Iterable[str]) -> "Labels":
         """Put some labels first, in their order. Any that no unit has are passed over."""

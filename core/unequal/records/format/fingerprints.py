@@ -151,20 +151,22 @@ class Anchors:
     @classmethod
     def choose(cls, table: Table, units: Sequence[str] | None, ignored: Iterable[str]) -> "Anchors":
         """Take the units, if they are known, and the most varied of the other columns."""
-        notes = []
+        notes, circles = [], []
         if units is not None:
-            identifies, alone = len(set(units)) == len(units), _of_units(units).fingerprint
+            circles.append(_of_units(units))
+            identifies, alone = len(set(units)) == len(units), circles[-1].fingerprint
             notes.append(
                 AnchorNote(column=None, as_numbers=False, identifies=identifies, alone=alone)
             )
         for name, distinct in _most_varied(table, ignored):
             as_numbers = _has_fractions(table, name)
-            alone = of_column(table, name, as_numbers=as_numbers).fingerprint
+            circles.append(of_column(table, name, as_numbers=as_numbers))
             identifies = distinct == len(table) and not as_numbers  # near numbers have near points
+            alone = circles[-1].fingerprint
             notes.append(
                 AnchorNote(column=name, as_numbers=as_numbers, identifies=identifies, alone=alone)
             )
-        return cls(table, units, notes)
+        return cls(table, units, notes, dict(enumerate(circles)))
 
     def points(self, index: int) -> Circle | None:
         """Give an anchor's points; None if it has been dropped or edited, as users are free to."""
@@ -241,18 +243,19 @@ def _has_fractions(table: Table, name: str) -> bool:
 
 def ties_of(table: Table, used: Mapping[str, bool], anchors: Anchors) -> TiesNote:
     """Take the fingerprints of the columns used, each of which is read as numbers or not."""
-    points = {name: of_column(table, name, as_numbers=used[name]) for name in used}
-    notes = [
-        UsedColumnNote(
-            column=name,
-            as_numbers=used[name],
-            alone=column.fingerprint,
-            with_anchors=anchors.fingerprints(column),
+    notes, product = [], _product([], len(table))
+    for name, as_numbers in used.items():
+        column = of_column(table, name, as_numbers=as_numbers)
+        product *= column
+        notes.append(
+            UsedColumnNote(
+                column=name,
+                as_numbers=as_numbers,
+                alone=column.fingerprint,
+                with_anchors=anchors.fingerprints(column),
+            )
         )
-        for name, column in points.items()
-    ]
-    together = _product(points.values(), len(table)).fingerprint
-    return TiesNote(anchors=anchors.notes, columns=notes, together=together)
+    return TiesNote(anchors=anchors.notes, columns=notes, together=product.fingerprint)
 
 
 def findings(table: Table, ties: TiesNote, anchors: Anchors) -> str:
