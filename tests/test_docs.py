@@ -4,10 +4,12 @@ import re
 import shlex
 import shutil
 import subprocess
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyreadstat
 import pytest
 from scipy.linalg import hadamard
@@ -17,6 +19,15 @@ from unequal.registry import lookup
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: The pages whose Python must run on pandas and on polars, and the calls that give it its data.
+ON_ANY_FRAME = [
+    page
+    for page in PAGES
+    if page.stem in ("README", "getting-started", "survey", "public-file", "audit", "data")
+]
+READERS = r"(uq\.mu284|uq\.read_table|p[dl]\.read_\w+)(?=\()"
+
+pytestmark = pytest.mark.filterwarnings("ignore:3 of the units have a negative size")  # the audit
 
 
 @pytest.fixture
@@ -27,13 +38,44 @@ def fresh_registry():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, fresh_registry):
-    text, space = page.read_text("utf-8"), {}
+def test_examples(page, cli, capsys, fresh_registry):
+    run_page(page.read_text("utf-8"), cli, capsys, {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", [pd, pl], ids=lambda library: library.__name__)
+@pytest.mark.parametrize("page", ON_ANY_FRAME, ids=lambda page: page.name)
+def test_examples_print_the_same_from_either_kind_of_frame(page, library, cli, capsys):
+    frames = []
+
+    def reading(reader):
+        def read(*arguments, **keywords):
+            if reader in (pd.read_csv, pl.read_csv):
+                frames.append(library.read_csv(*arguments, **keywords))
+            else:
+                columns = pl.DataFrame(reader(*arguments, **keywords))
+                frames.append(columns.to_pandas() if library is pd else columns)
+            return frames[-1]
+
+        return read
+
+    text = page.read_text("utf-8")
+    assert "```text" in text
+    assert ".units]" not in text
+    run_page(re.sub(READERS, r"reading(\g<0>)", text), cli, capsys, {"reading": reading})
+    assert {type(frame) for frame in frames} == {library.DataFrame}
+
+
+def run_page(text, cli, capsys, names):
+    """Run each block in turn. A block of text shows what the Python before it has printed."""
     Path("frame.csv").unlink()
     shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
-    for language, block in re.findall(r"```(python|toml|console)\n(.*?)```", text, re.S):
+    for language, block in re.findall(r"```(python|text|toml|console)\n(.*?)```", text, re.S):
         if language == "python":
-            exec(block, space)
+            capsys.readouterr()
+            exec(block, names)
+        elif language == "text":
+            assert_shown(block, capsys.readouterr().out)
         elif block.startswith("version ="):
             Path("shown.toml").write_text(block)
             cli("run shown.toml")
@@ -41,13 +83,57 @@ def test_examples(page, cli, fresh_registry):
             program, *words = shlex.split(command)
             if program == "unequal":
                 done = cli(words)
-                printed = done.err + done.out
+                assert_shown(shown, done.err + done.out)
             elif shutil.which(program) and (program != "Rscript" or has_survey()):
-                printed = subprocess.check_output([program, *words], text=True)
-            else:
-                continue
-            for line in shown.splitlines():
-                assert line == "..." or " ".join(line.split()) in " ".join(printed.split()), printed
+                assert_shown(shown, subprocess.check_output([program, *words], text=True))
+
+
+def assert_shown(shown, printed):
+    for line in shown.splitlines():
+        assert line == "..." or " ".join(line.split()) in " ".join(printed.split()), printed
+
+
+def test_the_recipes_for_expressions():
+    rows = {
+        "book": [9, 5, 5],
+        "audited": [7, 5, None],
+        "income": [300, 1, None],
+        "persons": [2, 0, 1],
+        "bmi": [30, 29.9, None],
+        "diabetes": [1, 2, None],
+        "age": [39, 64, None],
+        "region": ["West", "South", "North"],
+        "visit": [date(2023, 12, 31), date(2024, 1, 1), None],
+    }
+    sample = uq.external_sample(data=rows, equal_weights=True)
+    sample = sample.declare(labels={"diabetes": {1: "Yes", 2: "No"}})
+    table = (ROOT / "docs" / "data.md").read_text("utf-8").split("| for | write |")[1]
+    recipes = re.findall(r"`(.*?)`", table.split("\n\n")[0])
+    assert [sample.define(made=each).data["made"].to_list() for each in recipes] == [
+        [2, 0, None],
+        [150, None, None],
+        [True, False, None],
+        [True, False, None],
+        [False, True, True],
+        ["0-39", "40+", None],
+        [30, 60, None],
+        [200, 1, None],
+        [pytest.approx(np.log(300)), 0, None],
+        [1521, 4096, None],
+        [2023, 2024, None],
+        [True, True, False],
+        [300, 1, 0],
+    ]
+
+
+def test_the_files_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    folders = ("core/unequal", "plugins/unequal_plugins", "tests")
+    files = [path.as_posix() for each in folders for path in (ROOT / each).rglob("*.py")]
+    files.append((ROOT / "core" / "build_hook.py").as_posix())
+    names = re.findall(r"[\w/]+\.py\b", text)
+    assert names
+    assert [name for name in names if not any(each.endswith(f"/{name}") for each in files)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
