@@ -199,3 +199,24 @@ def test_stored_records_open(cli, folder, name, key, version, totals):
     assert (record["format"], record["format_version"]) == (f"unequal.{key}", version)
     done = cli(f"estimate {name}.csv --y old --stat count --json")
     assert values(done) == pytest.approx(totals)
+
+
+def test_a_step_s_definition_keeps_the_missing_codes_of_its_columns(cli):
+    csv("s.csv", "w,y 1,10 2,-9 3,30 4,20")
+    answered = ["--define", "answered=y IS NOT NULL", "--response", "answered"]
+    cli(["weight", "s.csv", "--weight", "w", "--missing-code", "-9", *answered, "-o", "w.csv"])
+    assert_allclose(uq.open_sample("w.csv").weights, [1.25, 0, 3.75, 5])
+
+
+def test_an_earlier_wave_gets_the_later_one_s_definitions(cli):
+    cli("draw frame.csv --size P85 -n 40 --id LABEL --seed 1 -o a.csv")
+    cli("rotate a.csv --share 0.2 --seed 2 -o b.csv")
+    cli("weight b.csv --define twice=2*S82 --replicates exact -o w.csv")
+    once, twice = values(cli("estimate w.csv --y S82 --y twice --since a.csv --json"))
+    assert twice == pytest.approx(2 * once)
+
+
+def test_a_described_sample_is_no_frame(cli):
+    csv("d.csv", ROWS)
+    cli("describe d.csv --weight w --save")
+    assert "second phase" in cli("draw d.csv --sampler srs -n 2 -o s.csv").err

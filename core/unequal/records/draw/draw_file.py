@@ -5,7 +5,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, warn
 from unequal.model.inputs.validation import as_whole
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.progress import doing
@@ -13,10 +13,11 @@ from unequal.options.declaring import takes
 from unequal.options.design import Drawing, Rate
 from unequal.options.stored import validated
 from unequal.records.draw import later_stage
-from unequal.records.draw.in_memory import from_table
+from unequal.records.draw.in_memory import SECOND_PHASE, from_table
 from unequal.records.draw.saving import write
 from unequal.records.draw.streaming import can_stream, streamed
 from unequal.records.format.design_record import Record, Use, find_frame
+from unequal.records.format.reader import read_records
 from unequal.records.frame import design_columns
 from unequal.records.frame.counts import counts_file
 from unequal.tables import writing
@@ -74,7 +75,16 @@ def draw(
     else:
         table = design_columns.load_frame(frame, request)
         drawn = from_table(table, request, sampler, use.seed, folder=folder)
+    if not within:
+        _warn_of_a_sample(frame)
     return write(drawn, output, frame, use)
+
+
+def _warn_of_a_sample(frame: Path) -> None:
+    """Notice a frame that has the record of a sample beside it, whatever its columns are called."""
+    records = read_records(frame)
+    if not records.error:
+        warn(f"{frame} seems to be a sample, since {records.at} stands beside it. {SECOND_PHASE}")
 
 
 @takes(Drawing)
