@@ -73,8 +73,8 @@ class Dataset:
 
     def lacks(self, name: str) -> InputError:
         """Give the error for a name that no column has."""
-        is_a_file = self.source != Dataset.source
-        remedy = " If those are not the names, set `header_row` or `delimiter`." * is_a_file
+        is_text = self.source.lower().endswith((".csv", ".tsv", ".txt", ".gz", ".xlsx", "input"))
+        remedy = " If those are not the names, set `header_row` or `delimiter`." * is_text
         return no_column(name, dict.fromkeys([*self.variables, *self.unread]), self.source, remedy)
 
     def __getitem__(self, name: str) -> Variable:
@@ -205,12 +205,14 @@ def _by_spelling(name: str, labels: Any) -> dict[str, str]:
 def _warn_of_invented_values(
     name: str, how: str, values: "pl.Series", operands: "pl.DataFrame", counted: Mask | None
 ) -> None:
-    """Warn of rows that get a value though all that it rests on is missing, as by ELSE."""
+    """Warn of rows that get a value in spite of a missing one, as by ELSE or GREATEST."""
     import polars as pl
 
     if not operands.width or _MINDS_MISSING.search(how):
         return
-    has_a_fallback = re.search(r"\belse\b|\bif\s*\(|otherwise", how, re.I)
+    has_a_fallback = re.search(
+        r"\belse\b|\b(if|greatest|least|concat\w*)\s*\(|otherwise|horizontal", how, re.I
+    )
     lacking = pl.any_horizontal if has_a_fallback else pl.all_horizontal
     invented = operands.select(lacking(pl.all().is_null())).to_series() & values.is_not_null()
     rows = invented.to_numpy() & _or_all(counted, len(values))

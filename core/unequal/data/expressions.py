@@ -127,6 +127,8 @@ def _by_sql(
 ) -> pl.DataFrame:
     for column in operands.select(pl.col(pl.String)):
         _refuse_text_as_number(text, column, argument)
+    for column in operands.select(pl.col(pl.Datetime)):
+        _warn_of_midnight(text, column, argument)
     sql = _with_literals(_with_codes(text, variables, operands, argument))
     frame = operands if operands.width else pl.DataFrame({"": pl.repeat(0, rows, eager=True)})
     return frame.sql(f"SELECT ({sql}) AS value FROM self")
@@ -160,6 +162,17 @@ def _refuse_text_as_number(text: str, column: pl.Series, argument: str) -> None:
             f"`{argument}` {text}:{_what_it_holds(column)} Put what it is compared with in single "
             "quotes; or if that cell means no answer, set `missing_code`.",
             argument,
+        )
+
+
+def _warn_of_midnight(text: str, column: pl.Series, argument: str) -> None:
+    """Warn where a day is likely to be meant whole, and SQL takes it as its first moment."""
+    name, day = rf'"?{re.escape(column.name)}"?', rf"(?:date\s*)?'?{_DAY}(?![ T][0-9])"
+    up_to = rf"{name}\s*(?:<=|>|=|<>|!=|between\s*{day}'?\s*and)\s*{day}"
+    if re.search(up_to, text, re.I) and (column != column.dt.truncate("1d")).any():
+        warn(
+            f"`{argument}` {text}: {column.name} has times of day, and in SQL a date is the "
+            f"midnight that begins it. For whole days, compare CAST({column.name} AS DATE)."
         )
 
 

@@ -161,6 +161,14 @@ def part(spec: type[_Model], whole: BaseModel) -> _Model:
     return spec.model_construct(whole.model_fields_set & set(values), **values)
 
 
+#: Keywords that belong to a neighbouring function, and so are often tried.
+_MEANT = {
+    "by": "For an estimate in each domain, use the sample's tabulate.",
+    "where": "Call the sample's where first, or give domain.",
+    "weight": "Here it is weights.",
+}
+
+
 def from_keywords(spec: type[_Model], given: Mapping[str, Any]) -> _Model:
     """Check options that a caller gave by name. An error names the first one at fault."""
     try:
@@ -169,7 +177,8 @@ def from_keywords(spec: type[_Model], given: Mapping[str, Any]) -> _Model:
         finding = error.errors()[0]
         name, value = str(next(iter(finding["loc"]), "")), finding["input"]
         if finding["type"] == "extra_forbidden":
-            raise TypeError(f"got an unexpected keyword argument {name!r}") from None
+            hint = f". {_MEANT[name]}" if name in _MEANT else ""
+            raise TypeError(f"got an unexpected keyword argument {name!r}{hint}") from None
         problem = finding["msg"].removeprefix("Value error, ")
         if not name:
             raise InputError(f"{problem[0].upper()}{problem[1:]}.") from None

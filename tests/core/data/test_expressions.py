@@ -172,6 +172,8 @@ def test_else_must_not_give_a_missing_age_a_band_unseen():
     sample = uq.external_sample(data=GAPS, weights="w")
     with pytest.warns(uq.UnequalWarning, match="in 1 of the rows in which age is missing"):
         sample.define(band="CASE WHEN age < 40 THEN 'young' ELSE 'old' END")
+    with pytest.warns(uq.UnequalWarning, match="in 1 of the rows in which age is missing"):
+        sample.define(over="GREATEST(age - y, 0)")
     band = "CASE WHEN age IS NULL THEN NULL WHEN age < 40 THEN 'young' ELSE 'old' END"
     table = sample.define(band=band).tabulate("y", by="band", missing="drop")
     assert (table["band"], table["value"].tolist()) == (["old", "young"], [41, 57])
@@ -190,3 +192,12 @@ def test_a_code_for_every_column_spares_those_of_the_design():
     sample = uq.external_sample(data=GAPS, weights="w", strata="sex").declare(missing_code=1)
     assert sample.data["y"].null_count() == 2
     assert sample.data["w"].null_count() == sample.data["sex"].null_count() == 0
+
+
+def test_a_date_in_sql_is_midnight_which_gets_a_warning_if_there_are_times():
+    seen = [dt.datetime(2024, 1, 30, 9), dt.datetime(2024, 1, 31, 9), dt.datetime(2024, 2, 1)]
+    sample = uq.external_sample(data={"seen": seen, "y": [1, 10, 100]}, equal_weights=True)
+    with pytest.warns(uq.UnequalWarning, match="CAST"):
+        assert sample.where("seen <= 2024-01-31 AND y > 0").total("y").value == 1
+    for text in ("CAST(seen AS DATE) <= 2024-01-31", "seen < '2024-02-01'"):
+        assert sample.where(f"{text} AND y > 0").total("y").value == 11

@@ -108,6 +108,8 @@ class Sample(Estimable):
     def describe(self, lonely: str = "error") -> Description:
         """Count the sample's strata, clusters and degrees of freedom, and say what looks wrong.
 
+        It is of the whole sample, whatever domain `where` has marked out.
+
         Parameters
         ----------
         lonely : {'error', 'certainty', 'average', 'adjust'}, default 'error'

@@ -102,9 +102,10 @@ def as_floats(name: str, values: Values, *, batch: bool = False) -> Floats:
             absent = is_missing(value) or marks_missing(value)
             numbers[position] = math.nan if absent else float(value)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"`{name}` is not a number at position {position}: {value!r}.", name, position
-            ) from None
+            message = f"`{name}` is not a number at position {position}: {value!r}."
+            if isinstance(value, str) and re.search("[0-9][,. '][0-9]|[$€£][0-9]", value):
+                message += " For amounts as people write them, use read_table with its numbers."
+            raise InputError(message, name, position) from None
     return numbers.reshape(array.shape)
 
 

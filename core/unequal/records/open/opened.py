@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from unequal.estimation.samples.sample import Sample
-from unequal.model.errors import warn
+from unequal.model.errors import InputError, warn
 from unequal.options.declaring import names_in, takes
 from unequal.options.describing import Describing
 from unequal.options.outside import OutsideOptions
@@ -112,6 +112,8 @@ def open_sample(
     >>> homes.mean("age", missing="drop").value
     50.0
     """
+    if "weights" in options:
+        raise InputError("For a file, the column of weights is `weight`.", "weights")
     how = {name: options.pop(name) for name in Reading.model_fields if name in options}
     options["reading"] = validated(Reading, how, "open_sample")
     options["record"] = os.fspath(record) if record else None
