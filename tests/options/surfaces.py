@@ -68,7 +68,8 @@ def is_required(owner, name):
     """Say whether a function or a command cannot be called without an option."""
     if owner in functions():
         parameter = inspect.signature(getattr(*functions()[owner])).parameters[name]
-        return parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
+        is_variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        return parameter.default is parameter.empty and not is_variadic
     command = commands().get(owner.removeprefix("unequal "))
     return bool(command) and any(p.required for p in command.params if flag_of(p) == name)
 

@@ -22,6 +22,7 @@ ROWS = {
     "c": RNG.integers(1, 4, 48),
 }
 SAMPLE = uq.external_sample(ROWS["p"])
+HELD = uq.external_sample("p", data=ROWS)
 
 
 def by_every_route(user, **ask):
@@ -105,10 +106,20 @@ def with_spans(function):
 @with_spans
 def predictors_in_a_table(user):
     tables = by_every_route(user, y=["y"], stat="spans", **PREDICTORS)
-    for table in [*tables, uq.tabulate(SAMPLE, ROWS, "y", stat="spans", **PREDICTORS)]:
+    tables.append(uq.tabulate(SAMPLE, ROWS, "y", stat="spans", **PREDICTORS))
+    tables.append(HELD.tabulate("y", stat="spans", **PREDICTORS))
+    for table in tables:
         assert [row["term"] for row in table] == TERMS
         wanted = [SAMPLE.total(ROWS["y"] * each).se for each in CODED]
         assert [row["se"] for row in table] == pytest.approx(wanted)
+
+
+@with_spans
+def predictors_of_one_estimate(user):
+    found = HELD.estimate("spans", "y", **PREDICTORS)
+    assert list(found) == TERMS
+    wanted = [np.sum(ROWS["y"] * each / ROWS["p"]) for each in CODED]
+    assert [each.value for each in found.values()] == pytest.approx(wanted)
 
 
 @with_spans
@@ -157,6 +168,7 @@ def the_change_since_an_earlier_wave(user):
     for (row,) in (
         json.loads(user.command("estimate", "two.csv", json=True, **ask).out),
         uq.run(user.pipeline(estimate=[{"sample": "two.csv", **ask}]))[0],
+        two.define(y=rows[1]["y"]).tabulate("y", since=one.define(y=rows[0]["y"]), change="ratio"),
     ):
         assert (row["value"], row["se"]) == pytest.approx((wanted.value, wanted.se))
 

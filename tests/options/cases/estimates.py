@@ -114,6 +114,12 @@ def by_tabulate(design, ask, user):
         return uq.tabulate(sample, frames.take(FRAME, sample.units), **given(ask))
 
 
+def by_held_data(design, ask, user):
+    sample = uq.design(data=FRAME, **design).draw(SEED)
+    with warning_if(has_no_width(ask)):
+        return sample.tabulate(**given(ask))
+
+
 def by_command(design, ask, user):
     return estimate(user, draw_file(design), ask, json=True).rows
 
@@ -161,6 +167,7 @@ def by_pipeline_with_pi(design, ask, user):
 
 ROUTES = {
     "tabulate": by_tabulate,
+    "held data": by_held_data,
     "command": by_command,
     "pipeline": by_pipeline,
     "external_sample": by_external_sample,
@@ -275,7 +282,7 @@ def on_screen(design, ask, user):
 for title, (design, ask) in ESTIMATES.items():
     add(f"estimate, {title}, methods", by_methods, design, ask)
     for name, route in ROUTES.items():
-        if name in ("tabulate", "command", "pipeline") or title in OUTSIDE[name]:
+        if name not in OUTSIDE or title in OUTSIDE[name]:
             add(f"estimate, {title}, {name}", table, route, design, ask)
 for stat in STATISTICS:
     design, ask = ESTIMATES[f"{stat} with options"]

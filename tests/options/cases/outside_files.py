@@ -37,6 +37,14 @@ def by_pipeline(name, design, ask, user):
     return uq.run(user.pipeline(estimate=[design | ask | {"sample": name}]))[0]
 
 
+def by_open_sample(name, design, ask, user):
+    """The design goes to `open_sample`, but for its policy, which belongs to an estimate."""
+    design, ask = weighting.as_flags(design), dict(ask)
+    if "lonely" in design:
+        ask["lonely"] = design.pop("lonely")
+    return uq.open_sample(name, **design).tabulate(method=ask.pop("methods", None), **ask)
+
+
 def describe_by_command(name, design, user, **more):
     flags = weighting.as_flags(design) | more
     return json.loads(user.command("describe", name, json=True, **flags).out)
@@ -49,6 +57,8 @@ def describe_in_python(name, design, user, **more):
 def describe_by_pipeline(name, design, user, save):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*so few degrees of freedom")
+        if design.get("equal_weights"):
+            warnings.filterwarnings("ignore", ".*totals and counts are not the population's")
         uq.run(user.pipeline(describe=design | {"sample": name}))
 
 
@@ -67,6 +77,7 @@ DESCRIBERS = (describe_by_command, describe_in_python, describe_by_pipeline)
 DESCRIBED = {each.__name__: partial(once_described, each) for each in DESCRIBERS}
 WEIGHTED = {f"weight {each.__name__}": partial(once_weighted, each) for each in weighting.ROUTES}
 DIRECT = {"command": by_command, "pipeline": by_pipeline}
+OPENED = {"open_sample": by_open_sample}
 
 # Designs: the file's columns, their description, and the total of y with its variance and df.
 
@@ -99,6 +110,11 @@ DESIGNS = {
         DESIGN | {"blank_weights": True, "missing_code": "-9"},
         [*survey.total_by_clusters(W * KEPT * np.append(0, Y[1:])), 4],
     ),
+    "equal weights": (
+        {},
+        {"equal_weights": True, "strata": "stratum", "cluster": "psu"},
+        [*survey.total_by_clusters(Y), 4],
+    ),
     "later strata": (
         {"psus": np.full(48, 2), "rows": np.full(48, 10), "half": np.arange(48) // 3 % 2},
         {"strata": "stratum", "cluster": "psu", "fpc": ["psus", "rows"], "later_strata": "half"},
@@ -113,6 +129,13 @@ def a_design(columns, design, expected, route, user):
     (row,) = route(name, design, {"y": ["y"], "missing": "zero"}, user)
     assert_figures([row], expected[:2])
     assert expected[2] in (None, row["df"])
+
+
+def a_defined_column(route, user):
+    design = DESIGN | {"define": ["old=age >= 50", "spent=2 * y * old"]}
+    name = survey.write(SURVEY | {"everyone": np.ones(48)})
+    rows = route(name, design, {"y": ["spent"]}, user)
+    assert_figures(rows, survey.total_by_clusters(2 * W * Y * (SURVEY["age"] >= 50)))
 
 
 @case
@@ -161,7 +184,7 @@ def coordinates(ask, route, user):
 def a_sorted_list(user):
     uq.register(plugins.Neighbours)
     rows = {"p": np.full(4, 0.5), "y": np.array(plugins.Y), "rank": np.array(plugins.RANK)}
-    for number, route in enumerate(DESCRIBED.values()):
+    for number, route in enumerate((DESCRIBED | OPENED).values()):
         name, ask = frames.write(rows, f"{number}.csv"), {"y": ["y"], "methods": ["neighbours"]}
         (row,) = route(name, {"pi": "p", "order": "rank"}, ask, user)
         assert row["variance"] == close(plugins.IN_ORDER)
@@ -230,6 +253,14 @@ def judged_where(route, user):
     assert row["reliability"] == "suppress: fewer than 30 sampled units"
 
 
+def a_column_for_each_of_by(route, user):
+    ask = {"y": ["y"], "by": ["sex", "answered"], "by_columns": True}
+    rows, cells = route(survey.write(SURVEY), DESIGN, ask, user), [(1, 0), (1, 1), (2, 0), (2, 1)]
+    assert [(int(row["sex"]), int(row["answered"])) for row in rows] == cells
+    domains = ((SURVEY["sex"] == sex) & (SURVEY["answered"] == answered) for sex, answered in cells)
+    assert_figures(rows, *(survey.total_by_clusters(W * Y * each) for each in domains))
+
+
 def stored_labels(route, user):
     name = survey.write_labelled(SURVEY, "survey.dta", {"sex": {1: "Men", 2: "Women"}})
     rows = route(name, DESIGN, {"y": ["y"], "by": ["sex"], "labels": "stored"}, user)
@@ -237,10 +268,11 @@ def stored_labels(route, user):
     assert_figures(rows, *(survey.total_by_clusters(W * Y * (SURVEY["sex"] == k)) for k in (1, 2)))
 
 
-for by, route in (DIRECT | DESCRIBED | WEIGHTED).items():
+for by, route in (DIRECT | OPENED | DESCRIBED | WEIGHTED).items():
+    add(f"public use, a defined column, {by}", a_defined_column, route)
     for title, row in DESIGNS.items():
         add(f"public use, {title}, {by}", a_design, *row, route)
-for by, route in DESCRIBED.items():
+for by, route in (DESCRIBED | OPENED).items():
     for function in (a_random_size, counts_and_lonely_units, sizes_of_an_audit, namibia):
         add(f"public use, {function.__name__}, {by}", function, route)
     add(f"public use, stages, {by}", stage_by_stage, stages.DESCRIPTIONS["probabilities"], route)
@@ -255,6 +287,7 @@ for describe in (describe_by_command, describe_in_python):
         add(f"public use, {function.__name__}, {describe.__name__}", function, describe)
 for by, route in DIRECT.items():
     add(f"public use, labels, {by}", stored_labels, route)
-for by, route in (DIRECT | {"tabulate": by_tabulate}).items():
+for by, route in (DIRECT | OPENED | {"tabulate": by_tabulate}).items():
+    add(f"public use, a column for each of by, {by}", a_column_for_each_of_by, route)
     add(f"public use, judged where, {by}", judged_where, route)
 add("public use, a sorted list", a_sorted_list, own_process=True)

@@ -53,6 +53,13 @@ def in_python(design, ask, user):
     assert found.design.pi == close(formulas.probabilities(TINY, design | {"n": found.n}))
 
 
+@case
+def a_plan_by_the_names_of_columns(user):
+    design, ask = PLANS["proxy"]
+    found = uq.plan(data=TINY, y="y", **ask, **design)
+    assert {"n": found.n, "cv": found.cv, "strata": found.design.strata} == expected(design, ask)
+
+
 def by_command(design, ask, user, frame=None, **reading):
     flags = ask | frames.flags(design) | reading
     found = user.command("plan", frame or frames.write(TINY), y="y", json=True, **flags).rows

@@ -83,7 +83,7 @@ def a_range_is_refused_for_shares(user):
         sample.cdf(data["y"], at=[np.median(data["y"])], range=RANGE)
 
 
-for name in ("tabulate", "command", "pipeline"):
+for name in ("tabulate", "held data", "command", "pipeline"):
     add(f"range, one variable of two, {name}", one_variable_of_two, estimates.ROUTES[name])
     for stat in LIMITS:
         add(f"range, {stat}, {name}", table, stat, estimates.ROUTES[name])
