@@ -10,6 +10,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import unequal as uq
+from helpers.flags import unknown_flags
 from unequal.cli.app import app
 from unequal.registry.lookup import Registry, registry
 
@@ -44,13 +45,18 @@ def pytest_addoption(parser):
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Run commands in an empty folder that holds MU284 as frame.csv."""
+    """Run commands in an empty folder that holds MU284 as frame.csv.
+
+    A command fails the test if its messages name a flag that no command has, and that it was not
+    given.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0, stdin=None):
         words = line.split() if isinstance(line, str) else line
         done = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
         assert done.exit_code == status, done.output
+        assert unknown_flags(done.stderr) <= unknown_flags(" ".join(map(str, words))), done.stderr
         rows = json.loads(done.stdout) if "--json" in words and done.stdout else None
         return SimpleNamespace(out=done.stdout, err=done.stderr, rows=rows)
 

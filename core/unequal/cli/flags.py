@@ -5,11 +5,13 @@ import json
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel
 from typer import Argument, Option
+from typer.main import get_command
 
 from unequal.model.errors import InputError
 from unequal.options.declaring import Choice, Flag, Group, from_keywords, group_of, marked, names_in
@@ -17,6 +19,7 @@ from unequal.options.design import Then
 from unequal.options.reading import Reading
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_NAME = r"`([a-z_]+)`"
 _NUMBER = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})\s*"
 _DECIMAL = r"\s*(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]{1,18})(?:\.[0-9]+)?\s*"
 
@@ -92,15 +95,29 @@ def flag_for(name: str) -> str:
 
 
 def as_flags(message: object) -> str:
-    """Show the arguments that a text names in backticks as their flags."""
-    return re.sub(r"`([a-z_]+)`", lambda match: flag_for(match[1]), str(message))
+    """Show the arguments that a message names in backticks as their flags, if they have any."""
+
+    def shown(match: re.Match[str]) -> str:
+        return flag_for(match[1]) if flag_for(match[1]) in _every_flag() else match[1]
+
+    return re.sub(_NAME, shown, str(message))
+
+
+@cache
+def _every_flag() -> frozenset[str]:
+    from unequal.cli.app import app  # which imports this module
+
+    program: Any = get_command(app)
+    parameters = [each for command in program.commands.values() for each in command.params]
+    return frozenset(name for each in parameters for name in each.opts)
 
 
 def parameters_of(spec: type[BaseModel]) -> Iterator[inspect.Parameter]:
     """Give typer a parameter for each flag. Their words stay text, for the fields to check."""
     for name, mark in marked(spec, Flag).items():
         field, several = spec.model_fields[name], mark.repeatable or mark.counts or mark.pairs
-        text = as_flags(field.description)
+        # Not `as_flags`: the commands are still being declared.
+        text = re.sub(_NAME, lambda match: flag_for(match[1]), str(field.description))
         if mark.repeatable or mark.pairs:
             text += " Repeatable."
         if field.default and not field.is_required():
