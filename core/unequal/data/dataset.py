@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: An expression with one of these has said what a missing value is to give.
 _MINDS_MISSING = re.compile(r"null|coalesce|distinct", re.I)
+#: And one with these gives a value where some of its columns have none.
+_FALLS_BACK = re.compile(r"\belse\b|\b(if|greatest|least|concat)\s*\(|otherwise|horizontal", re.I)
 
 
 class _InFrame(InMemory):
@@ -210,10 +212,7 @@ def _warn_of_invented_values(
 
     if not operands.width or _MINDS_MISSING.search(how):
         return
-    has_a_fallback = re.search(
-        r"\belse\b|\b(if|greatest|least|concat\w*)\s*\(|otherwise|horizontal", how, re.I
-    )
-    lacking = pl.any_horizontal if has_a_fallback else pl.all_horizontal
+    lacking = pl.any_horizontal if _FALLS_BACK.search(how) else pl.all_horizontal
     invented = operands.select(lacking(pl.all().is_null())).to_series() & values.is_not_null()
     rows = invented.to_numpy() & _or_all(counted, len(values))
     if rows.any():

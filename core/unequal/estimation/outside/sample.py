@@ -300,7 +300,8 @@ def _described(
     units = StageUnits.read(n, None, strata, cluster)
     known = (population_pi, population_strata, population_units, joint)
     if pi is None and (random_size or any(each is not None for each in known)):
-        raise InputError("`random_size`, `joint` and the population's π go with `pi`.", "pi")
+        given = "`random_size` must" if random_size else "`joint` and the population's π"
+        raise InputError(f"{given} go with `pi`.", "pi")
     sample_aux, frame_aux = aux_in(units.clusters, n, aux, population_aux, distance)
     population = KnownPopulation(*known, frame_aux)
     stage = stage_from_rows(units, row_pi, population_size, random_size, order, population)

@@ -72,14 +72,14 @@ def _checked_frame(given: OutsideFrame, pi: Floats, fixed_size: bool) -> Stratum
         return _counted_frame(given, n, certain)
     if fixed_size and round(given.pi.sum()) != n:
         raise InputError(
-            f"`population_pi` sums to {given.pi.sum():.6g}, but the sample has {n} units. "
+            f"The population's π sums to {given.pi.sum():.6g}, but the sample has {n} units. "
             "Give the whole sample, with y = 0 outside a domain.",
             "population_pi",
         )
     expected = int((given.pi == 1).sum())
     if certain != expected:
         raise InputError(
-            f"`population_pi` has {expected} certainty units, but the sample {certain}.",
+            f"The population has {expected} certainty units, but the sample {certain}.",
             "population_pi",
         )
     assert given.members is not None
@@ -111,7 +111,7 @@ def _matched(pi: Floats, sample_index: Ints, population: Population) -> tuple[In
     ranked = population.pi[order]
     nearest = ranked[np.searchsorted((ranked[1:] + ranked[:-1]) / 2, pi)]
     absent = abs(nearest - pi) > SAVED_PRECISION
-    reject("pi", pi, absent, "is not among `population_pi`", "Both must come from one design.")
+    reject("pi", pi, absent, "is not among the population's π", "Both must come from one design.")
     first, last = ranked.searchsorted(nearest), ranked.searchsorted(nearest, "right") - 1
     # Sampled units of one π take different units of the population, as far as there are enough.
     key = sample_index * population.N + first
