@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from unequal.charts.style import GRID, INK, address, canvas, label
+from unequal.charts.style import GRID, INK, RULE, address, canvas, label
 from unequal.model.errors import InputError
 from unequal.model.inputs.validation import Floats
 from unequal.model.rows import show
@@ -146,6 +146,8 @@ def _labelled(axes: Axes, rows: Sequence[Row], key: str, one_sided: bool) -> str
     axes.plot(np.full(len(rows), np.nan) if one_sided else lower, places, "|", color=INK)
     for chosen, fill in ((~wary, INK), (wary, "white")):
         axes.plot(value[chosen], places[chosen], "o", color=INK, mfc=fill, markersize=5.5)
+    if "p_value" in rows[0]:  # these are differences or coefficients, to be set against none
+        axes.axvline(float(rows[0].get("change") == "ratio"), color=RULE, linewidth=0.8, zorder=0)
     left, right = axes.get_xlim()
     for end, other, edge in ((lower, upper, left), (upper, lower, right)):
         endless = np.isnan(end) & ~np.isnan(other)

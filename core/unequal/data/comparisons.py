@@ -53,7 +53,7 @@ class Comparison(NamedTuple):
     @property
     def names_a_column(self) -> bool:
         """Whether its left side looks like a name, and not like arithmetic."""
-        return not re.search(r"[-+*/()]|^not ", self.column, re.I)
+        return not re.search(r"[-+*/()^%]|^not ", self.column, re.I)
 
     @property
     def has_keywords(self) -> bool:
@@ -83,6 +83,10 @@ class Comparison(NamedTuple):
             return compare(variable.numbers, float(values[0])), np.isnan(variable.numbers)
         codes, names = variable.coded
         if not compare:
+            if all(map(_DATE.fullmatch, values)) and all(
+                _DATE.match(each) for each in names if each
+            ):
+                names = [name[:10] for name in names]  # a date stands for the whole of its day
             met = self._named_among(values, names, variable) == (self.comparison == "in")
         elif values[0] in order:
             places = np.array([order.index(name) if name else -1 for name in names])

@@ -31,6 +31,10 @@ class _InFrame(InMemory):
     def __init__(self, frame: Frame, name: str) -> None:
         self.name, self._frame, self._literal = name, frame, False
 
+    @property
+    def index_names(self) -> Sequence[object]:
+        return getattr(self._frame.index, "names", ())
+
     @cached_property
     def values(self) -> Values:
         return self._frame[self.name]
@@ -50,6 +54,8 @@ class Dataset:
     of_design: Collection[str] = ()
     #: The name and the expression of each column that was made by one.
     definitions: tuple[tuple[str, str], ...] = ()
+    #: The missing codes that hold in every other column, such as one that is joined later.
+    shared_codes: tuple[str, ...] = ()
     #: In a wave of a panel: the column by which its units were found in the frame before.
     identifier: str | None = None
 
@@ -77,6 +83,8 @@ class Dataset:
         """Give the error for a name that no column has."""
         is_text = self.source.lower().endswith((".csv", ".tsv", ".txt", ".gz", ".xlsx", "input"))
         remedy = " If those are not the names, set `header_row` or `delimiter`." * is_text
+        if any(name in each.index_names for each in self.variables.values()):
+            remedy = " It is the frame's index: make it a column, by reset_index()."
         return no_column(name, dict.fromkeys([*self.variables, *self.unread]), self.source, remedy)
 
     def __getitem__(self, name: str) -> Variable:
@@ -105,16 +113,19 @@ class Dataset:
         """Mark further columns as the design's."""
         return replace(self, of_design=[*self.of_design, *names])
 
-    def with_codes(self, missing_code: Sequence[str]) -> "Dataset":
-        """Take some codes as missing. Those of a column that is not here are passed over."""
+    def with_codes(self, missing_code: Sequence[str], names: Sequence[str] = ()) -> "Dataset":
+        """Take codes as missing, in all columns or some. Those of an absent one are passed over."""
         if not missing_code:
             return self
         from unequal.data.in_table import Declared
+        from unequal.tables.missing_codes import Codes
 
-        by_column = self.codes_by_column(missing_code, self.variables)
-        return self.with_variables(
+        by_column = self.codes_by_column(missing_code, names or self.variables)
+        data = self.with_variables(
             Declared(self.variables[name], name, codes) for name, codes in by_column.items()
         )
+        shared = (text for text in missing_code if not Codes.parse(text).column)
+        return replace(data, shared_codes=tuple(dict.fromkeys([*self.shared_codes, *shared])))
 
     def codes_by_column(
         self, missing_code: Sequence[str], names: Iterable[str]
@@ -161,6 +172,17 @@ class Dataset:
             Declared(data[name], data[name].name, labels=_by_spelling(name, given))
             for name, given in labels.items()
         )
+
+    def refuse_the_design(self, names: Iterable[str]) -> None:
+        """Refuse to define a column of the design anew, since the design would not follow."""
+        design = set(map(self.find, set(self.of_design))) - {None}
+        for name in names:
+            if self.find(name) in design:
+                raise InputError(
+                    f"{name} is a column of the design, which a definition cannot change now. Give "
+                    "the new column another name; or define it where the design is described.",
+                    "define",
+                )
 
     def defined(self, name: str, how: Any, counted: Mask | None = None) -> "Dataset":
         """Add a column, from an expression or an array. Only the `counted` rows get a warning."""

@@ -50,6 +50,10 @@ _LITERAL = re.compile(
     r"|[0-9.]+(?:e[-+]?[0-9]+)?",
     re.I,
 )
+_MAY_BE_NAN = re.compile(r"(?P<divide>//?|%)|\b(?:sqrt|ln|log\w*|pow\w*)(?=\s*\()", re.I)
+_OPERAND_START = re.compile(
+    r"\s*[-+]?\s*(?:\w*\s*(?P<bracket>\()|[\w.]+(?:(?<=[0-9]e)[-+][0-9]+)?)"
+)
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
@@ -78,6 +82,8 @@ def check(text: str, argument: str) -> None:
     """Refuse an expression that is too long, that reaches past the columns, or that has a slip."""
     remedy = "Make it of several shorter definitions."
     limits.refuse_above(limits.EXPRESSION_LENGTH, len(text), "Characters in an expression", remedy)
+    if re.search("[\ud800-\udfff]", text):
+        raise _unreadable(text, argument, "Its letters were not passed on. Use a UTF-8 locale.")
     if _FILES.search(text):
         raise _unreadable(text, argument, _ONLY_COLUMNS)
     bare = f"({re.sub(f'{_TEXT}|{_QUOTED_NAME}', '0', text)})"
@@ -100,6 +106,9 @@ def evaluated(how: str | pl.Expr, data: "Dataset", argument: str) -> Evaluated:
         names = how.meta.root_names()
     variables = {name: data[name] for name in names}
     operands = pl.DataFrame([_operand(each).alias(name) for name, each in variables.items()])
+    if isinstance(how, str) and re.search(r"\*|\bpow", how, re.I):  # a product may pass 2⁶³
+        whole = (each for each in operands.select(pl.col(pl.Int64)) if (each.abs() < 2**53).all())
+        operands = operands.with_columns(each.cast(pl.Float64) for each in whole)
     try:
         if isinstance(how, str):
             result = _by_sql(how, variables, operands, data.rows, argument)
@@ -129,7 +138,7 @@ def _by_sql(
         _refuse_text_as_number(text, column, argument)
     for column in operands.select(pl.col(pl.Datetime)):
         _warn_of_midnight(text, column, argument)
-    sql = _with_literals(_with_codes(text, variables, operands, argument))
+    sql = _without_nan(_with_literals(_with_codes(text, variables, operands, argument)))
     frame = operands if operands.width else pl.DataFrame({"": pl.repeat(0, rows, eager=True)})
     return frame.sql(f"SELECT ({sql}) AS value FROM self")
 
@@ -190,6 +199,12 @@ def _with_codes(
                 return code
             has = f"the labels {listing(labels.values())}" if labels else "numbers"
             raise InputError(f"`{argument}` {text}: {name} has {has}, and not {given!r}.", argument)
+        if column.dtype == pl.String and re.fullmatch(_DAY, given) and not is_equality:
+            raise InputError(
+                f"`{argument}` {text}:{_what_it_holds(column)} Write its dates year first, as in "
+                "2024-01-31.",
+                argument,
+            )
         if is_equality and column.dtype in (pl.String, pl.Enum):
             present = column.drop_nulls().cast(pl.String).unique().sort()
             if code not in present:
@@ -219,6 +234,32 @@ def _with_literals(text: str) -> str:
     return _LITERAL.sub(literal, text)
 
 
+def _without_nan(sql: str) -> str:
+    """Make a quotient by 0 missing, and a root or a logarithm that does not exist.
+
+    They would be NaN, which polars takes to be above every number.
+    """
+    masked = re.sub(f"{_TEXT}|{_QUOTED_NAME}", lambda quoted: "x" * len(quoted[0]), sql)
+    insertions: list[tuple[int, int, str]] = []
+    for found in _MAY_BE_NAN.finditer(masked):
+        start = found.end() if found["divide"] else found.start()
+        operand = _OPERAND_START.match(masked, start)
+        if not operand or operand[0].strip().lower() == "case":
+            continue
+        end = operand.end()
+        if operand["bracket"]:
+            depths = accumulate((sign == "(") - (sign == ")") for sign in masked[end - 1 :])
+            end += list(depths).index(0)
+        lacking = "0" if found["divide"] else "CAST('NaN' AS DOUBLE)"
+        insertions += [
+            (start, len(insertions), "NULLIF("),
+            (end, -len(insertions), f", {lacking})"),
+        ]
+    for place, _, text in sorted(insertions, reverse=True):
+        sql = sql[:place] + text + sql[place:]
+    return sql
+
+
 def _failed(
     how: str | pl.Expr, error: BaseException, data: "Dataset", operands: pl.DataFrame, argument: str
 ) -> InputError:
@@ -233,7 +274,12 @@ def _failed(
     elif "GROUP BY" in cause:
         cause = "a figure of the whole sample must be weighted. Estimate it, and give the number."
     else:
+        cause = re.sub(r" \(create native.*", ". Write a date as 2024-01-31", cause)
         cause += "." + "".join(map(_what_it_holds, operands.select(pl.col(pl.String))))
+        if labelled := [name for name in operands.columns if data[name].value_labels]:
+            cause += (
+                f" A label serves only in SQL's {labelled[0]} = 'label' or IN; else give its code."
+            )
     return InputError(f"`{argument}` {how}: {cause}", argument)
 
 

@@ -20,6 +20,8 @@ class Frame:
     def __init__(self, data: Any) -> None:
         if type(data).__name__ == "LazyFrame":
             data = data.collect()
+        if hasattr(data, "column_names"):  # a table of pyarrow, whose `columns` are no names
+            data = {name: np.asarray(data[name]) for name in data.column_names}
         if not (isinstance(data, Mapping) or hasattr(data, "columns")):
             raise InputError(
                 "`data` must be a pandas or polars data frame, or a mapping of columns; got "

@@ -21,9 +21,6 @@ from unequal.tables.table import Table
 class InTable(Variable):
     """A column of a file. Its errors name the row."""
 
-    #: The missing codes that were declared for it, each as COLUMN=CODE.
-    missing_code: Sequence[str] = ()
-
     def __init__(self, table: Table, name: str) -> None:
         self.name, self.source, self._whole = name, table.source, table
         self.value_labels = ValueLabels(table.value_labels.get(name))
@@ -91,7 +88,7 @@ class Declared(InTable):
     ) -> None:
         self.name, self.source, self._base, self._literal = name, base.source, base, literal
         self.value_labels = ValueLabels(labels) if labels else base.value_labels
-        self.missing_code = [*getattr(base, "missing_code", ()), *missing_code]
+        self.missing_code = [*base.missing_code, *missing_code]
         self._new_codes = missing_code
 
     @cached_property

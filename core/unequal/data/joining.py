@@ -45,7 +45,8 @@ def joined(data: Dataset, answers: Any, on: str | Sequence[str] | Mapping[str, s
                 f"{other.source}. Rename one of the two, or leave it out.",
                 "answers",
             )
-    return data.with_variables(added)
+    data = data.with_variables(added)
+    return data.with_codes(data.shared_codes, [each.name for each in added]) if added else data
 
 
 def _key(columns: Sequence[Variable]) -> Key:

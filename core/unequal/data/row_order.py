@@ -31,8 +31,10 @@ class RowOrder(NamedTuple):
         return cls(_labels(next(indices, None)), named)
 
     @classmethod
-    def of_frame(cls, frame: Frame) -> "RowOrder | None":
-        """Note the index of a frame, if it has one."""
+    def beside(cls, frame: Frame, given: Iterable[Values]) -> "RowOrder | None":
+        """Note a frame's index, and warn if columns that came with it have another order."""
+        if order := cls.of(given):
+            order.check_frame(frame)
         return None if frame.index is None else cls(_labels(frame.index), {})
 
     def take(self, rows: Ints) -> "RowOrder":

@@ -55,6 +55,13 @@ class Variable(ABC):
     value_labels: ValueLabels = NO_LABELS
     #: What a message calls the place that it came from.
     source: str = "`data`"
+    #: The missing codes that were declared for it, each as COLUMN=CODE.
+    missing_code: Sequence[str] = ()
+
+    @property
+    def index_names(self) -> Sequence[object]:
+        """What pandas calls the index of the frame that it is in."""
+        return ()
 
     @cached_property
     @abstractmethod
@@ -184,6 +191,18 @@ class InMemory(Variable):
     @cached_property
     def holds_categories(self) -> bool:
         return holds_categories(self.name, self.values)
+
+    def refuse_missing(self, inside: Mask, policies: str, *, as_categories: bool) -> None:
+        """Name any text that was taken as missing, since it may be a category."""
+        if not (as_categories and (absent := self.coded.absent & inside).any()):
+            return
+        cell = np.asarray(self.values, dtype=object)[absent.argmax()]
+        if isinstance(cell, str) and cell.strip():
+            raise InputError(
+                f"{self.name} is missing in {absent.sum():,} of the rows, since {cell!r} stands "
+                f"for no value. Fill them in, or set `missing` to {policies}. If it is a category, "
+                f"declare {self.name} `literal`."
+            )
 
     @cached_property
     def order(self) -> Sequence[object] | None:

@@ -127,13 +127,24 @@ def design(
     settings = {name: value for name, value in settings.items() if value is not None}
     settings |= {"allocation": allocation, "minimum": minimum, "take_all": take_all}
     row_order = (
-        RowOrder.of_frame(frame) if frame else RowOrder.of((size, pi, odds, strata, cluster))
+        RowOrder.beside(frame, columns.values())
+        if frame
+        else RowOrder.of((size, pi, odds, strata, cluster))
     )
     of_design = names_among(columns) if frame else []
     columns = columns_named(frame, columns)
     if frame:  # it gives the number of units, if no other column does
+        _warn_of_a_sample(frame)
         columns["rows"] = np.broadcast_to(0, frame.rows)
     level = first_level(method, columns, n, from_keywords(DesignOptions, settings))
     if sampler is None and level.listed.aux:
         warn(f"The default sampler, {method.name}, makes no use of `aux`. Name a sampler.")
     return Design(Stages((level,)), frame, row_order, tuple(of_design))
+
+
+def _warn_of_a_sample(frame: Frame) -> None:
+    if {"inclusion_probability", "design_weight"} <= set(frame.names):
+        warn(
+            "`data` is itself a sample, by its columns inclusion_probability and design_weight. To "
+            "draw from it is a second phase, and this design's weights leave out the first."
+        )

@@ -63,6 +63,8 @@ def describe(
         source = open_file(path, wanted, request, folder, records=known)
     figures = source.sample.describe(source.codebook.completed(request).lonely)
     figures["concerns"] = list(dict.fromkeys([*heard, *_swapped(source), *figures["concerns"]]))
+    if source.outside and source.outside.equal_weights:  # so their mean of 1 is no sign of anything
+        figures["concerns"] = [each for each in figures["concerns"] if "rescaled" not in each]
     if save:
         record = _description(source, request, folder)
         if at.exists() and not force and _differs(record, records.description):
@@ -88,8 +90,18 @@ def _swapped(source: SampleFile) -> Iterator[str]:
 
 
 def _check_place(path: Path, records: Records, request: Describing, force: bool) -> None:
+    if records.design:
+        raise InputError(
+            f"{records.at} is no description but the record of a draw, which is never replaced. "
+            "There is no design to save.",
+            "save",
+        )
     if not request.described_by:
-        raise InputError("`save` needs the design to save: give `weight`, `pi` or `fpc`.", "save")
+        raise InputError(
+            "`save` needs the design to save, even if it was saved before: give `weight`, `pi` or "
+            "`fpc`.",
+            "save",
+        )
     if path == STDIN:
         raise InputError("`save` writes beside the sample, so it needs a file.", "save")
     at = records.at
@@ -112,7 +124,7 @@ def _differs(record: Description, earlier: Description | None) -> bool:
 def _description(source: SampleFile, request: Describing, folder: Path) -> Description:
     outside, table, at = source.outside, source.table, source.records.at
     assert outside
-    used = used_columns(table, outside, [])
+    used = used_columns(table, outside, [], source.codebook.define)
     if request.replicate_file:
         place = _relative(folder / request.replicate_file, at)
         outside = outside.model_copy(update={"replicate_file": place})

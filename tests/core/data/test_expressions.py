@@ -184,6 +184,7 @@ def test_codes_cannot_be_declared_under_what_is_defined_already():
     sample = uq.external_sample(data=GAPS, weights="w")
     with pytest.raises(uq.InputError, match="before define"):
         sample.define(old="age > 64").declare(missing_code=99)
+    sample.define(old="age > 64").declare(missing_code="y=9")
     with pytest.warns(uq.UnequalWarning, match="No cell of age has the missing code 98"):
         sample.declare(missing_code="age=98,99")
 
@@ -201,3 +202,25 @@ def test_a_date_in_sql_is_midnight_which_gets_a_warning_if_there_are_times():
         assert sample.where("seen <= 2024-01-31 AND y > 0").total("y").value == 1
     for text in ("CAST(seen AS DATE) <= 2024-01-31", "seen < '2024-02-01'"):
         assert sample.where(f"{text} AND y > 0").total("y").value == 11
+
+
+@pytest.mark.parametrize(
+    ("expression", "values"),
+    [
+        ("a / b > 0.3", [None, False, True]),
+        ("a / (b - a / 1e-0) >= 1", [None, False, True]),
+        ('1 / sqrt("a" - 1) > 0', [None, None, True]),
+        ("b % 3 = 1 or ln(a - 1) > 9", [None, True, True]),
+        ("big * big > 0", [True, True, True]),
+    ],
+)
+def test_what_has_no_value_is_missing_inside_a_comparison_too(expression, values):
+    rows = {"a": [0, 1, 5], "b": [0, 10, 10], "big": [4_000_000_000, 1, 2]}
+    sample = uq.external_sample(data=rows, equal_weights=True)
+    assert sample.define(k=expression).data["k"].to_list() == values
+
+
+def test_dates_in_another_order_are_not_compared_as_text():
+    sample = uq.external_sample(data={"day": ["01/15/2024", "12/31/2025"]}, equal_weights=True)
+    with pytest.raises(uq.InputError, match="year first"):
+        sample.define(early="day < '2024-02-01'")

@@ -103,6 +103,8 @@ def test_arrays_get_a_warning_if_the_rows_have_moved():
     with pytest.warns(uq.UnequalWarning, match="rows have moved"):
         sample.replicate(method="jackknife").mean(moved.y)
     assert uq.tabulate(sample, frame, "y", stat="mean")["value"] == [13]
+    with pytest.warns(uq.UnequalWarning, match="rows have moved"):
+        uq.external_sample(data=moved, weights=frame.w)
     # A merge numbers its rows afresh, and they are still in the order of the sample.
     assert uq.external_sample(weights=moved.w).mean(moved.reset_index().y).value == 13
 

@@ -59,6 +59,8 @@ def test_waves_that_are_not_weighted_or_limited_alike_get_a_warning():
     for earlier, later, message in [
         (first, adjusted, "Only the later wave is weighted, so"),
         (calibrated, adjusted, "Only the later wave is weighted for nonresponse"),
+        (first.where("id>9"), second.where("id>8"), "other conditions"),
+        (first.define(y="2 * y"), second, "another definition in each wave"),
         (first.where("id>9"), second, "Only the earlier wave has a condition"),
     ]:
         with pytest.warns(uq.UnequalWarning, match=message):

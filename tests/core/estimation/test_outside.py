@@ -42,7 +42,11 @@ class Echo(uq.Estimator):
         (HALVES, {"population_pi": [0.5] * 6}, "sums to 3, but the sample has 2"),
         (HALVES, {"population_pi": [0.5] * 3 + [0.51]}, "sums to 2.01, but a design of fixed"),
         (HALVES, {"population_pi": [1, 0.5, 0.5]}, "has 1 certainty units, but the sample 0"),
-        ([0.5, 0.500003], {"population_pi": [0.5] * 4}, "not among the population's π at position 1"),
+        (
+            [0.5, 0.500003],
+            {"population_pi": [0.5] * 4},
+            "not among the population's π at position 1",
+        ),
         ([0.5], {"population_pi": [0, 0], "random_size": True}, "no unit that is not certain"),
         (HALVES, {"population_units": [0, 1]}, "Give that too"),
         (HALVES, {"population_pi": [0.5] * 4, "population_units": [0]}, "the shape of `pi`"),

@@ -220,3 +220,25 @@ def test_a_described_sample_is_no_frame(cli):
     csv("d.csv", ROWS)
     cli("describe d.csv --weight w --save")
     assert "second phase" in cli("draw d.csv --sampler srs -n 2 -o s.csv").err
+
+
+@pytest.mark.parametrize("name", ["w", "half"])
+def test_a_column_of_the_design_can_be_defined_with_it_and_not_after(cli, name):
+    csv("d.csv", ROWS)
+    design = f"--define {name}=w/2 --define h=id>2 --weight {name} --strata h"
+    wanted = uq.external_sample(weights=[0.5, 4, 0.5, 1.5, 1], strata=[0, 0, 1, 1, 1])
+    wanted = wanted.total([30, 20, 10, 50, 45])
+    cli(f"describe d.csv {design} --save")
+    cli("weight d.csv --replicates exact -o w.csv")
+    for source in (f"d.csv {design}", "d.csv", "w.csv"):
+        (row,) = cli(f"estimate {source} --y y --json").rows
+        assert (row["value"], row["se"]) == pytest.approx((220, wanted.se))
+    assert "column of the design" in cli("estimate w.csv --y y --define final_weight=1", 2).err
+    with pytest.raises(uq.InputError, match="column of the design"):
+        uq.open_sample("d.csv").define(**{name: "1"})
+
+
+def test_a_code_for_every_column_holds_in_those_that_are_joined():
+    sample = uq.external_sample(data={"id": [1, 2], "y": [4, -9]}, equal_weights=True)
+    joined = sample.declare(missing_code=-9).join({"id": [1, 2], "q": [-9, 5]}, on="id")
+    assert joined.total("q", missing="drop").value == 5

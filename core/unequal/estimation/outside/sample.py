@@ -250,7 +250,9 @@ def external_sample(
     if frame.rows != sample.n:
         raise InputError(f"`data` has {frame.rows:,} rows, but the sample {sample.n:,}.", "data")
     dataset = Dataset.of_frame(frame, names_among(given))
-    return replace(sample, dataset=dataset, frame=frame, row_order=RowOrder.of_frame(frame))
+    return replace(
+        sample, dataset=dataset, frame=frame, row_order=RowOrder.beside(frame, given.values())
+    )
 
 
 def _replicate_columns(frame: Frame, prefix: str, weights: Values) -> list[str]:

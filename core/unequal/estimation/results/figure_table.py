@@ -58,6 +58,14 @@ class FigureTable(Rows):
 
         return figure_of(rows, title, one_sided=layout.one_sided, axes=ax)
 
+    def __getattr__(self, name: str) -> Any:
+        hint = ""
+        if name in ("versus", "test_equal", "contrast", "covariance"):
+            hint = (
+                " Only a table of one sample's own estimates, from tabulate, can compare its rows."
+            )
+        raise AttributeError(f"This table has no {name}.{hint}")
+
     def _column(self, name: str) -> list[Any]:
         layout = self._layout
         for place, names in enumerate(zip(layout.by, layout.own_columns, strict=True)):

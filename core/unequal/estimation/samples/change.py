@@ -20,7 +20,7 @@ from unequal.estimation.results.table_rows import Block
 from unequal.estimation.samples.estimating import labelled_terms
 from unequal.estimation.samples.linking import link_between
 from unequal.estimation.samples.sample import Sample
-from unequal.estimation.samples.tables import IN_WAVES, check_same_domain
+from unequal.estimation.samples.tables import IN_WAVES, warn_of_unlike_waves
 from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.second import with_first
 from unequal.model.errors import InputError, overheard, warn
@@ -90,7 +90,7 @@ def change(
     (1.1, 0.0)
     """
     link, options = link_between(earlier, later), {"missing": missing, "lonely": lonely}
-    check_same_domain(earlier, later)
+    warn_of_unlike_waves(earlier, later, [y_later] if isinstance(y_earlier, str) else [])
     waves = []
     for k, (sample, y) in enumerate(((earlier, y_earlier), (later, y_later))):
         rows, second = _one_of("domain", domain, k), _one_of("x", x, k)

@@ -181,9 +181,6 @@ def _on_the_weights(selection: Selection, weights: Weights) -> Iterator[str]:
         )
     if selection.stages[0].pi_known or weights.steps:
         return
-    if (used == 1).all():
-        yield "Every weight is 1. Means and shares stand, but totals and counts are the sample's."
-        return
     for unit, name in ((1, "1"), (1e6, "a million")):
         if abs(used.mean() / unit - 1) < _NEAR:
             yield (

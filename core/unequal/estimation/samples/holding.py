@@ -1,5 +1,6 @@
 """The rows that a sample holds: adding columns to them, and marking out a domain."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
@@ -99,6 +100,7 @@ class HeldRows:
         0.75
         """
         data = self.dataset or Dataset({}, self.n)
+        data.refuse_the_design(columns)
         for name, how in columns.items():
             self._check_order(name, how)
             data = data.defined(name, how, self.weighting.counted)
@@ -136,12 +138,15 @@ class HeldRows:
         60.0
         """
         data = self._data_for("declare")
-        if data.definitions or self.conditions:
-            raise InputError(
-                "What is already defined would not follow these codes. Call declare before define "
-                "and where."
-            )
         coding = from_keywords(Coding, {"missing_code": missing_code, "literal": literal})
+        texts = [*(text for _, text in data.definitions), *(each.text for each in self.conditions)]
+        changed = [*data.codes_by_column(coding.missing_code, data.variables), *names_in(literal)]
+        for name in changed:
+            if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", "\n".join(texts), re.I):
+                raise InputError(
+                    f"What is already defined from {name} would not follow its codes. Call declare "
+                    "before define and where."
+                )
         data = data.with_labels(names_in(coding.literal), labels or {})
         for note in data.idle_codes(coding.missing_code):
             warn(note)
@@ -195,6 +200,8 @@ class HeldRows:
 
     def _column(self, argument: str, values: Values) -> Values:
         """Give the variable that an argument names. An array is kept."""
+        if type(values) is int and self.dataset:  # pandas lets a number name a column
+            values = str(values)
         if not isinstance(values, str):
             self._check_order(argument, values)
             return values

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unequal.data.conditions import worded
 from unequal.data.dataset import Dataset
 from unequal.data.frames import Frame
 from unequal.data.variables import InMemory
@@ -143,6 +144,8 @@ def table_of(
             raise InputError("`change` goes with `since`.", "change")
         table = _voiced(Tabulation(sample.where(*options.where), options), methods, "")
     else:
+        if not isinstance(since, HeldRows):
+            raise InputError("`since` must be a sample. Open a file with open_sample.", "since")
         link, waves = both_waves(since, sample, options)
         before, after = map(_voiced, waves, [methods] * 2, IN_WAVES)
         table = table_of_changes(before, after, waves[1].statistic, link, change)
@@ -165,21 +168,41 @@ def both_waves(
     """Link two waves, and begin the same table of each, with one reference for their models."""
     check_change(options)
     link = link_between(earlier, later)
-    check_same_domain(earlier, later)
-    before, after = (Tabulation(each.where(*options.where), options) for each in (earlier, later))
+    warn_of_unlike_waves(earlier, later, [*options.y, *options.by, *options.x_columns])
+    try:
+        before = Tabulation(earlier.where(*options.where), options)
+    except InputError as error:
+        raise InputError(f"{IN_WAVES[0]}{error}", error.argument, error.position) from None
+    after = Tabulation(later.where(*options.where), options)
     references = shared_references(before.levels(), after.levels())
     before.put_first(references)
     after.put_first(references)
     return link, (before, after)
 
 
-def check_same_domain(earlier: HeldRows, later: HeldRows) -> None:
-    """Warn if only one of two waves was kept to a domain."""
-    if bool(earlier.conditions) != bool(later.conditions):
+def warn_of_unlike_waves(earlier: HeldRows, later: HeldRows, columns: Sequence[object]) -> None:
+    """Warn if two waves differ in their domain, or in the meaning of some named columns."""
+    before, after = ([each.text for each in wave.conditions] for wave in (earlier, later))
+    if bool(before) != bool(after):
         warn(
-            f"Only the {'earlier' if earlier.conditions else 'later'} wave has a condition, so a "
-            "domain is compared with the whole population. Give both waves the same one."
+            f"Only the {'earlier' if before else 'later'} wave has a condition, so a domain is "
+            "compared with the whole population. Give both waves the same one."
         )
+    elif before != after:
+        warn(f"The waves have other conditions: {worded(before)}, and then {worded(after)}.")
+    for name in columns:
+        one, two = (_meaning(wave.dataset, name) for wave in (earlier, later))
+        if one is not None and two is not None and one != two:
+            warn(
+                f"{name} has other missing codes or another definition in each wave, so a change "
+                "may come of that alone."
+            )
+
+
+def _meaning(data: Dataset | None, name: object) -> tuple[set[str], list[str]] | None:
+    if not (data and isinstance(name, str) and (found := data.find(name))):
+        return None
+    return set(data[found].missing_code), [text for each, text in data.definitions if each == found]
 
 
 def _voiced(tabulation: Tabulation, methods: Methods, opening: str) -> EstimateTable:
@@ -192,7 +215,7 @@ def _voiced(tabulation: Tabulation, methods: Methods, opening: str) -> EstimateT
 def _options(given: Mapping[str, Any]) -> TableOptions:
     """Check a table's options, of which those with several values may be any sequence."""
     lists = {
-        key: list(given[key])
+        key: [str(given[key])] if isinstance(given[key], int) else list(given[key])
         for key in ("y", "by", "where", "x", "x_category")
         if given[key] is not None and not isinstance(given[key], str)
     }

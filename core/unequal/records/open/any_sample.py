@@ -123,6 +123,8 @@ def open_file(
     Flags of design come first. Without them, the record is a description, a weighting or a draw.
     A caller that makes the replicates again opens it without those in the file.
     """
+    if path != reading.STDIN and not path.exists():
+        raise InputError(f"Cannot read {path}: No such file or directory.")
     records = records or read_records(path, folder / request.record if request.record else None)
     if records.damaged == DESCRIPTION and records.error:
         raise records.error
@@ -144,6 +146,11 @@ def open_file(
             warn(f"{edit} The record's weights are used.")
     of_design = [*opened.of_design, *ADDED_COLUMNS, *written_columns(opened.table)]
     data = Dataset.of_table(replace(opened.table, as_typed=True), of_design)
+    if not request.described_by:
+        said_before = records.codebook.define
+        data.refuse_the_design(
+            definitions.names_of([t for t in request.define if t not in said_before])
+        )
     notes = data.idle_codes(request.missing_code)
     data = data.with_codes(opened.codebook.missing_code)
     data = definitions.defined(data, used, sample.weighting.counted)
@@ -174,9 +181,10 @@ def _by_columns(asked: _Asked, records: Records, codebook: Codebook) -> SampleFi
     if saved and not request.described_by:
         design, folder = saved.outside, records.at.parent
         frame = frame or (Frame(folder / saved.frame, how) if saved.frame else None)
-    read = read_outside(path, wanted, design, how, folder)
+    said = codebook if request.described_by else records.codebook
+    read = read_outside(path, wanted, design, how, folder, said.define)
     read = read._replace(table=_labelled(read.table, request, codebook))
-    source = OutsideSample(path, read, design, folder, frame)
+    source = OutsideSample(path, read, design, folder, frame, said)
     if not request.described_by:
         saved_design.check(records, source, path, how)
     elif saved:
@@ -205,7 +213,9 @@ def _weighted_by_columns(
         names = record.given_replicates or numbered_columns.as_in_version_1(
             table.frame.columns, design.replicate_columns, design.weight, table.source
         )
-    source = OutsideSample(path, wide.matrix_of(weighted.table, names), design, folder, asked.frame)
+    source = OutsideSample(
+        path, wide.matrix_of(weighted.table, names), design, folder, asked.frame, record.codebook
+    )
     return replace(_of_outside(path, source, records, codebook, [records.at]), weighted=weighted)
 
 
@@ -215,7 +225,7 @@ def _of_outside(
     return SampleFile(
         path=path,
         sample=source.sample,
-        table=source.table,
+        table=source.cells,
         file_rows=np.arange(len(source.table)),
         records=records,
         codebook=codebook,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unequal.data.dataset import Dataset
 from unequal.estimation.outside.sample import external_sample
 from unequal.estimation.outside.units import RowCounts
 from unequal.estimation.replicates.supplied import ReadReplicates
@@ -19,13 +20,16 @@ from unequal.options.declaring import names_in, part
 from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.replicates import ReplicateOptions
+from unequal.records.format.codebook import Codebook
 from unequal.records.frame import design_columns
 from unequal.records.frame.counts import counts_file, labels_of, read_population_sizes
 from unequal.records.open.stage_columns import (
     StageColumns,
     columns_by_stage,
+    columns_of_design,
     warn_of_split_clusters,
 )
+from unequal.records.steps import definitions
 from unequal.tables import reading
 from unequal.tables.table import Table
 from unequal.tables.wide import Wide
@@ -45,9 +49,17 @@ class OutsideSample:
     """
 
     def __init__(
-        self, path: Path, read: Wide, options: OutsideOptions, folder: Path, frame: Frame | None
+        self,
+        path: Path,
+        read: Wide,
+        options: OutsideOptions,
+        folder: Path,
+        frame: Frame | None,
+        codebook: Codebook,
     ) -> None:
-        self.table, self.options, self.folder, self._frame = read.table, options, folder, frame
+        self.options, self.folder, self._frame = options, folder, frame
+        #: The file's cells; and the same with any columns of the design that are defined.
+        self.cells, self.table = read.table, _with_defined(read.table, options, codebook)
         self.replicate_columns = list(read.names)
         self._pi, self._strata = names_in(options.pi), names_in(options.strata)
         self._aux = [*names_in(options.aux), *names_in(options.aux_category)]
@@ -146,6 +158,17 @@ class OutsideSample:
             "population_strata": labels_of(frame, self._strata) if self._strata else None,
             "population_aux": design_columns.aux_values(frame, self.options),
         }
+
+
+def _with_defined(table: Table, options: OutsideOptions, codebook: Codebook) -> Table:
+    of_design = list(columns_of_design(options))
+    if not (used := definitions.behind(of_design, codebook.define).definitions):
+        return table
+    data = Dataset.of_table(table, of_design).with_codes(codebook.missing_code)
+    data = definitions.defined(data, used, np.zeros(len(table), dtype=bool))
+    made = {name: data[name].series for name, _ in data.definitions}
+    kinds = {name: each for name, each in table.kinds.items() if name not in made}
+    return replace(table, frame=table.frame.with_columns(**made), kinds=kinds)
 
 
 def _weights(table: Table, options: OutsideOptions, replicates: Floats) -> Floats:

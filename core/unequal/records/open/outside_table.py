@@ -18,6 +18,7 @@ from unequal.options.outside import OutsideOptions
 from unequal.options.reading import Reading
 from unequal.options.replicates import ReplicateOptions
 from unequal.records.open.stage_columns import columns_by_stage, columns_of_design
+from unequal.records.steps import definitions
 from unequal.tables import reading, wide
 from unequal.tables.identifiers import rows_of
 from unequal.tables.table import Table
@@ -63,12 +64,26 @@ def check_outside(options: OutsideOptions) -> None:
 
 
 def read_outside(
-    path: Path, wanted: Wanted, options: OutsideOptions, how: Reading, folder: Path
+    path: Path,
+    wanted: Wanted,
+    options: OutsideOptions,
+    how: Reading,
+    folder: Path,
+    define: Sequence[str],
 ) -> Wide:
     """Read the `wanted` columns of the file, and those of the design."""
     check_outside(options)
     identifiers = [_sides(text) for text in options.replicate_id]
-    needed = [*wanted.required, *columns_of_design(options), *(ours for ours, _ in identifiers)]
+    of_design = list(columns_of_design(options))
+    needed = [*wanted.required, *definitions.undefined(of_design, define)]
+    needed += [ours for ours, _ in identifiers]
+    behind = definitions.behind(of_design, define)
+    wanted = wanted._replace(possible=[*wanted.possible, *behind.names])
+    if behind.definitions and options.replicate_columns:
+        raise InputError(
+            "The replicates would not follow a weight from `define`. Change both in the file.",
+            "define",
+        )
     counts = [options.population_size] if isinstance(options.population_size, str) else []
     prefix = None if options.replicate_file else options.replicate_columns
     # Replicates are too many to convert, so they and their weights stay as they were stored.

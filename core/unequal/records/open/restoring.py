@@ -26,7 +26,7 @@ from unequal.records.format.weighting_record import (
 from unequal.records.open.outside_sample import column_of_counts
 from unequal.records.open.sample_file import MismatchError
 from unequal.records.open.stage_columns import columns_of_design
-from unequal.records.steps import recorded_steps
+from unequal.records.steps import definitions, recorded_steps
 from unequal.tables.table import Table
 from unequal.weighting.weights import ReplicateWeights
 
@@ -68,7 +68,10 @@ class WeightedFile:
     @property
     def _used(self) -> str:
         """The columns that the weighting used, for a message."""
-        return listing(used_columns(self.table, self.record.outside, self.record.steps), 20)
+        record = self.record
+        return listing(
+            used_columns(self.table, record.outside, record.steps, record.codebook.define), 20
+        )
 
     @property
     def _inputs_in_place(self) -> bool:
@@ -217,14 +220,14 @@ def _refuse_changes(table: Table, ties: TiesNote, anchors: fingerprints.Anchors)
 
 
 def used_columns(
-    table: Table, outside: OutsideOptions | None, steps: Sequence[StepNote]
+    table: Table, outside: OutsideOptions | None, steps: Sequence[StepNote], define: Sequence[str]
 ) -> dict[str, bool]:
     """Name the columns that a weighting reads, and say for each whether it reads numbers."""
-    used = columns_of_design(outside) if outside else {}
+    used = definitions.in_the_file(table, columns_of_design(outside) if outside else {}, define)
     if outside and (counts := column_of_counts(table, outside)):
         used[counts] = True
     for step in steps:
-        used |= recorded_steps.columns_read(table, step)
+        used |= definitions.in_the_file(table, step.columns, step.define)
     return used
 
 

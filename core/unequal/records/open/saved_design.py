@@ -76,9 +76,9 @@ def check(records: Records, source: OutsideSample, path: Path, how: Reading) -> 
                 "estimate for a part of the sample, keep every row and set `where`. Otherwise "
                 "describe the file again."
             )
-    if not saved.ties or in_order(source.table, saved.in_order).items() <= saved.in_order.items():
+    if not saved.ties or in_order(source.cells, saved.in_order).items() <= saved.in_order.items():
         return
-    table = source.table
+    table = source.cells
     if table.unread and path.is_file():  # the columns that tell its rows apart may be among those
         table = columns_of(path, saved.in_order, how)
     anchors = fingerprints.Anchors(table, None, saved.ties.anchors)

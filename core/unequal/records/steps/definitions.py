@@ -1,6 +1,6 @@
 """The definitions that commands and records give as NAME=EXPRESSION."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from unequal.data import expressions
@@ -8,6 +8,7 @@ from unequal.data.dataset import Dataset
 from unequal.model.inputs.validation import Mask
 from unequal.options.reading import split_definition
 from unequal.tables.headers import folded
+from unequal.tables.table import Table
 
 
 class Behind(NamedTuple):
@@ -28,6 +29,15 @@ def behind(names: Iterable[str], definitions: Sequence[str]) -> Behind:
             words = [expression, *expressions.names_in(expression)]
             open_names |= {folded(word): word for word in words}
     return Behind(used[::-1], list(open_names.values()))
+
+
+def in_the_file(
+    table: Table, columns: Mapping[str, bool], definitions: Sequence[str]
+) -> dict[str, bool]:
+    """Put the file's columns in place of any defined ones. Each says if it is read as numbers."""
+    used = behind(columns, definitions).definitions
+    beneath = filter(table.find, behind(names_of(used), used).names)
+    return dict.fromkeys(beneath, True) | {name: columns[name] for name in undefined(columns, used)}
 
 
 def names_of(definitions: Sequence[str]) -> list[str]:

@@ -19,15 +19,6 @@ from unequal.weighting.targets import UNIT_COUNT
 from unequal.weighting.weights import JACKKNIFE
 
 
-def columns_read(table: Table, step: StepNote) -> dict[str, bool]:
-    """Name the file's columns that a step rests on, and say for each whether it reads numbers."""
-    own = definitions.undefined(step.columns, step.define)
-    behind = definitions.behind(definitions.names_of(step.define), step.define).names
-    return dict.fromkeys(filter(table.find, behind), True) | {
-        name: step.columns[name] for name in own
-    }
-
-
 def data_of(table: Table, step: StepNote) -> Dataset:
     """Give a file's columns the meaning that they had when a step was taken."""
     data = Dataset.of_table(table).with_codes(step.missing_code)

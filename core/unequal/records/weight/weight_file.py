@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -137,7 +137,22 @@ def weight(
     )
     text = as_lines(record.model_dump(mode="json"))
     write_files({output: encoded.content, record_path(output): text.encode()})
-    return Weighted(source.sample, sample, record, _tally(source, step), source.notes)
+    return Weighted(
+        source.sample,
+        sample,
+        record,
+        _tally(source, step),
+        [*source.notes, *(_on_codes(source, output) if request.replicates else ())],
+    )
+
+
+def _on_codes(source: SampleFile, output: Path) -> Iterator[str]:
+    """Say that declared codes stay in a file which has replicates, and so may be handed on."""
+    if codes := source.codebook.missing_code:
+        yield (
+            f"{output} keeps the missing codes as they were ({listing(codes, 4, '; ')}). Whoever "
+            "gets it without its record must declare them."
+        )
 
 
 def _tally(source: SampleFile, step: StepNote) -> list[statuses.Status]:
@@ -151,7 +166,7 @@ def _ties(
     source: SampleFile, written: Table, outside: OutsideOptions | None, steps: list[StepNote]
 ) -> tuple[TiesNote, fingerprints.Anchors]:
     """Tie the columns that were used to their rows, as a reader of the new file will find them."""
-    used = restoring.used_columns(written, outside, steps)
+    used = restoring.used_columns(written, outside, steps, source.codebook.define)
     units = source.draw.keys if source.draw else None
     ignored = [*used, *source.replicate_columns, *restoring.written_columns(written)]
     anchors = fingerprints.Anchors.choose(written, units, ignored)

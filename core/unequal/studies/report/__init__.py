@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from unequal.model.errors import InputError
 from unequal.model.rows import show
 from unequal.reports.pages import check_installed as check_installed
 from unequal.reports.pages import fill
@@ -49,5 +50,9 @@ def report(study: Study, path: str | os.PathLike[str]) -> None:
     >>> "deville_1" in Path("study.html").read_text("utf-8")
     True
     """
+    if not isinstance(study, Study):
+        raise InputError(
+            "The study must come from compare. For a table, use estimate_file.", "study"
+        )
     check_outputs([Path(path)])
     write_files({Path(path): render(study).encode()})
