@@ -52,7 +52,7 @@ def report(study: Study, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(study, Study):
         raise InputError(
-            "The study must come from compare. For a table, use estimate_file.", "study"
+            "This reports a study from compare. For a table, use estimate_file.", "study"
         )
     check_outputs([Path(path)])
     write_files({Path(path): render(study).encode()})
