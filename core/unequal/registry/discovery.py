@@ -117,6 +117,11 @@ def _vet_statistic(statistic: type[Statistic]) -> None:
         raise PluginError(f'{statistic.name} defines quantiles, so its inputs must have "p".')
     if "x" in statistic.inputs and "predictors" in statistic.inputs:
         raise PluginError(f'{statistic.name}: inputs may have "x" or "predictors", but not both.')
+    if statistic.whole_sample and (way != "value" or statistic.variable != "numbers"):
+        raise PluginError(
+            f"{statistic.name} declares whole_sample, so it must define value, and its variable "
+            'must be "numbers".'
+        )
     choices = {"variable": ("numbers", "categories", "points"), "family": FAMILIES}
     for attribute, offered in choices.items():
         if getattr(statistic, attribute) not in offered:

@@ -12,7 +12,7 @@ The units are those of the first stage. Rows within clusters are not matched bet
 their own nonresponse counts as fresh at each wave.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,10 +36,11 @@ _ROUNDING = 1e-14
 
 
 class InWave(NamedTuple):
-    """Some estimates from one wave. `terms` has a domain for each, empty if it has none."""
+    """Some estimates from one wave."""
 
     source: VarianceSource
-    terms: LinearTerms
+    #: Gives the linear terms of some, with a domain for each, which is empty if it has none.
+    terms_of: Callable[[Ints], LinearTerms]
     value: Floats
     variance: Floats
     df: Ints
@@ -120,7 +121,7 @@ class _Units:
     """One wave's first-stage units, of which the other wave has those at the places `shared`."""
 
     def __init__(self, wave: InWave, shared: Ints) -> None:
-        self._terms, self.shared = wave.terms, shared
+        self._terms_of, self.shared = wave.terms_of, shared
         self._selection, self._weights = wave.source.selection, wave.source.weights
         self.pi, self.rows = self._selection.stages[0].pi, len(self._selection.pi)
         self.responses: list[_Response] = []
@@ -141,7 +142,7 @@ class _Units:
 
     def residuals(self, block: Ints) -> _Residuals:
         """Give those of some estimates."""
-        terms = self._terms.of_domains(block)
+        terms = self._terms_of(block)
         dense = np.zeros((len(block), self.rows))
         dense[terms.domains.codes, terms.domains.rows] = terms.values
         under_design, effects = self._weights.traced(dense)

@@ -12,7 +12,6 @@ from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.results.figure_table import FigureTable, layout_of
 from unequal.estimation.results.table_rows import Block, tidy
 from unequal.estimation.selection.links import Link
-from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import InputError, UnsupportedError, listing, warn
 from unequal.model.interfaces.interval import SHARES
 from unequal.model.interfaces.statistic import Statistic, is_linear
@@ -163,18 +162,17 @@ def _in_wave(table: EstimateTable, names: list[_Name]) -> InWave:
     places = np.array([k for k, name in enumerate(names) if name in row_of], dtype=np.int64)
     rows = np.array([row_of[names[k]] for k in places.tolist()], dtype=np.int64)
     compared = table._compared(rows if len(rows) else np.arange(1))
-    terms, problems = compared.terms_and_problems()
-    terms = terms.of_domains(np.arange(len(rows)))
+    problems, number = compared.problems(), np.full(len(names), -1)
+    number[places] = np.arange(len(rows))
 
     def column(key: str, otherwise: float) -> Any:
         values = np.full(len(names), otherwise)
         values[places] = np.array([table[k][key] for k in rows.tolist()], dtype=values.dtype)
         return values
 
-    domains = Domains(terms.domains.rows, places[terms.domains.codes], len(names))
     return InWave(
         source=compared.source,
-        terms=LinearTerms(domains, terms.values),
+        terms_of=lambda chosen: compared.terms_of(number[chosen]),
         value=column("value", 0.0),
         variance=column("variance", 0.0),
         df=column("df", table[0]["df"]),

@@ -100,16 +100,20 @@ class Compared:
             first["statistic"], self.source.name, first["level"], *figures, problems
         )
 
-    def terms_and_problems(self) -> tuple[LinearTerms, dict[int, str]]:
-        """Give linear terms with a domain for each row; and for a row without any, the reason."""
-        lacking, count = np.flatnonzero(self._number < 0).tolist(), len(self.rows)
-        problems = {k: self.rows[k].get("problem") or "It has no variance." for k in lacking}
-        if not self._figures:
-            none = np.empty(0, dtype=np.int64)
-            return LinearTerms(Domains(none, none, count), np.empty(0)), problems
-        terms, row_of = self._figures.terms, np.argsort(self._number)[len(lacking) :]
-        domains = Domains(terms.domains.rows, row_of[terms.domains.codes], count)
-        return LinearTerms(domains, terms.values), problems
+    def problems(self) -> dict[int, str]:
+        """Give the reason for each row that has no linear terms."""
+        lacking = np.flatnonzero(self._number < 0).tolist()
+        return {k: self.rows[k].get("problem") or "It has no variance." for k in lacking}
+
+    def terms_of(self, rows: Ints) -> LinearTerms:
+        """Give terms with a domain for each of some rows. It is empty for -1, or if it has none."""
+        number = np.where(rows < 0, -1, self._number[rows])
+        places = np.argsort(number)[np.count_nonzero(number < 0) :]
+        if not (self._figures and len(places)):
+            return LinearTerms(Domains(places, places, len(rows)), np.empty(0))
+        terms = self._figures.terms_of(number[places])
+        domains = Domains(terms.domains.rows, places[terms.domains.codes], len(rows))
+        return LinearTerms(domains, terms.values)
 
     def test_equal(self, pairs: Ints) -> TestResult:
         """Test that the two rows of each pair have the same true value."""
@@ -201,7 +205,7 @@ def _figures(traces: Traces, rows: Ints) -> tuple[Figures | None, Ints]:
         numbered += of_block[usable].tolist()
     number = np.full(len(traces.block), -1)
     number[numbered] = np.arange(len(numbered))
-    return Figures(parts) if numbered else None, number
+    return Figures.of(parts) if numbered else None, number
 
 
 def _without_rounding(parts: Floats) -> Floats:

@@ -11,6 +11,7 @@ from unequal.estimation.inference.interval_data import (
     TermsData,
     variances_of,
 )
+from unequal.estimation.inference.whole_sample import WholeSampleData
 from unequal.estimation.inference.woodruff import Woodruff
 from unequal.estimation.intervals.calling import NeedsEntries, df_used, ends, verdicts
 from unequal.estimation.results.estimates import Estimates
@@ -19,7 +20,7 @@ from unequal.estimation.statistics.evaluation import Component, Limits, OfQuanti
 from unequal.estimation.statistics.indicators import Indicators
 from unequal.estimation.variance.exactness import made_exact
 from unequal.estimation.variance.source import Variances, VarianceSource
-from unequal.model.domains import Domains
+from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import PluginError
 from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Floats, Ints, Mask
@@ -41,22 +42,29 @@ class WithVariance(NamedTuple):
 
 def infer(component: Component, request: Request, *, design_effects: bool = True) -> Estimates:
     """Estimate one figure of a statistic, in each of its domains."""
-    figures = with_variance(component, request.source, request.level, design_effects=design_effects)
-    return with_interval(figures, component, request)
+
+    def of_block(some: Component) -> Estimates:
+        figures = with_variance(some, request.source, request.level, design_effects=design_effects)
+        return with_interval(figures, some, request)
+
+    if not component.statistic.whole_sample:
+        return of_block(component)
+    blocks = ((chosen, of_block(some)) for chosen, some in component.in_blocks())
+    return Estimates.joined(blocks, component.own.count)
 
 
 def with_variance(
     component: Component, source: VarianceSource, level: float, *, design_effects: bool = True
 ) -> WithVariance:
     """Give a figure its variance in each domain. Only that of a quantile depends on `level`."""
-    evaluation, domains = component.evaluation, component.domains
+    evaluation, domains = component.evaluation, component.own
     if isinstance(evaluation, OfQuantiles):
         woodruff = Woodruff(evaluation, source, level)
         return WithVariance(component.value, woodruff.variances(), domains.sizes, woodruff=woodruff)
     variances, exact = component.once(_variances, source)  # a study's intervals share them
     srs_variance = None
     if design_effects and evaluation.has_linear_term:
-        srs_variance = _srs_variance(source, domains, _spread_of_terms(component))
+        srs_variance = _srs_variance(source, domains, _spread_of_terms(component.terms, source))
     return WithVariance(component.value, variances, domains.sizes, srs_variance, exact)
 
 
@@ -65,7 +73,8 @@ def with_interval(figures: WithVariance, component: Component, request: Request)
     if figures.woodruff:
         bounds, data = figures.woodruff.interval(request)
     else:
-        data = TermsData(request, figures.value, figures.variances.values, component)
+        kind = WholeSampleData if component.statistic.whole_sample else TermsData
+        data = kind(request, figures.value, figures.variances.values, component)
         bounds = ends(request.interval, data)
     return _assembled(figures, request, data, bounds, component.evaluation.limits)
 
@@ -176,9 +185,9 @@ def _assembled(
     )
 
 
-def _spread_of_terms(component: Component) -> Floats:
-    """Give Σ w (t - t̄)² in each domain."""
-    domains, w, terms = component.domains, component.evaluation.w, component.terms.values
+def _spread_of_terms(linear: LinearTerms, source: VarianceSource) -> Floats:
+    """Give Σ w (t - t̄)² over the rows that each estimate rests on."""
+    domains, w, terms = linear.domains, source.weights.final[linear.domains.rows], linear.values
     # Measured from one of its own terms, a domain whose terms are all equal gets exactly 0.
     some_term = np.zeros(domains.count)
     some_term[domains.codes] = terms

@@ -6,6 +6,7 @@ import numpy as np
 
 from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
+from unequal.estimation.statistics.whole_sample import WholeSample
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model.domains import Domains
@@ -21,10 +22,11 @@ def reservations(
     domains: Domains,
     domain: Ints | None = None,
     p: float | None = None,
+    whole: WholeSample | None = None,
 ) -> dict[int, list[str]]:
     """Word the warnings on each estimate. `domain` is for several estimates to a domain."""
     notes: dict[int, list[str]] = defaultdict(list)
-    of_domains = _on_domains(request, domains)
+    of_domains = _on_domains(request, domains, whole)
     for index, messages in (
         of_domains if domain is None else for_each_estimate(of_domains, domain)
     ).items():
@@ -51,10 +53,16 @@ def of_points(estimates: Estimates, request: Request, domain: Domains) -> list[s
     return notes
 
 
-def _on_domains(request: Request, domains: Domains) -> dict[int, list[str]]:
+def _on_domains(
+    request: Request, domains: Domains, whole: WholeSample | None = None
+) -> dict[int, list[str]]:
     """Give what holds for every estimate in a domain."""
     source, name = request.source, request.statistic.name
-    notes = {domain: [message] for domain, message in source.reservations(domains).items()}
+    if whole is None:
+        of_source = source.reservations(domains)
+    else:
+        of_source = for_each_estimate(source.reservations(whole.rows), domains.sample)
+    notes = {domain: [message] for domain, message in of_source.items()}
     if request.statistic.family == TOTAL:
         return notes  # it varies with the number of units drawn, even if there is just one
     alone = domains.sizes == 1

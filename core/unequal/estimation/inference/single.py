@@ -16,14 +16,13 @@ from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
-from unequal.estimation.statistics.second import levels_in, with_second
+from unequal.estimation.statistics.second import levels_in
 from unequal.estimation.statistics.variables import number_in
+from unequal.estimation.statistics.whole_sample import Read, read
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
-from unequal.model.domains import Domains
 from unequal.model.errors import InputError, warn
-from unequal.model.inputs.predictors import Second
-from unequal.model.inputs.validation import Floats, Values, as_between, as_finite, as_floats, reject
+from unequal.model.inputs.validation import Values, as_between, as_finite, as_floats, reject
 from unequal.model.interfaces.statistic import StatisticData, is_linear
 
 
@@ -31,10 +30,12 @@ def estimate(
     call: Call, y: Values, x: Values = None, p: float | None = None, name: str = "y"
 ) -> Any:
     """Give an `Estimate`, or a dict with one for each component. Errors call y by `name`."""
-    domain, y, x, p = _read(call, name, y, x, p)
-    if quick := dispatch.of_call(call, domain, StatisticData(domain, y, x, p)):
+    rows, p = _read(call, name, y, x, p)
+    if quick := dispatch.of_call(
+        call, rows.domains, StatisticData(rows.domains, rows.y, rows.x, p)
+    ):
         return quick
-    results = {c.name: estimates.one() for c, _, estimates in _inferred(call, domain, y, x, p)}
+    results = {c.name: estimates.one() for c, _, estimates in _inferred(call, rows, p)}
     return results.get(None, results)
 
 
@@ -55,7 +56,7 @@ def levels(call: Call, y: Values, x: Values, p: float | None) -> dict[str, list[
     """List the categories that each predictor has in the domain."""
     if "predictors" not in call.statistic.inputs:
         return {}
-    domain, _, predictors, _ = _read(call, "y", y, x, p)
+    (domain, _, predictors, _), _ = _read(call, "y", y, x, p)
     return {name: present for name, (present,) in levels_in(predictors, domain).items() if present}
 
 
@@ -73,7 +74,7 @@ def distribution(
     """Give the statistic of being at or below each point; by default, each observed value."""
     if call.options.range:
         raise InputError("`range` is not for a distribution function.", "range")
-    domain, y, x, p = _read(call, "y", y, x, p)
+    (domain, y, x, _), p = _read(call, "y", y, x, p)
     points = np.unique(y) if at is None else as_finite("at", np.atleast_1d(at)).copy()
     request = _request(call)
     if not len(y):
@@ -90,7 +91,7 @@ def distribution(
 
 def _read(
     call: Call, name: str, y: Values, x: Values, p: float | None
-) -> tuple[Domains, Floats, Second, float | None]:
+) -> tuple[Read, float | None]:
     """Give the rows that remain under the policy for missing values, with y, x and p."""
     check_inputs(call.statistic, x, p)
     check_ranges(call.options.range, call.statistic, ["y"])
@@ -102,7 +103,7 @@ def _read(
         reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
     size, missing = len(call.weights.design), call.options.missing
     of_y = partial(number_in, name, y, size, missing)
-    return *with_second(call.domain, of_y, call.statistic, x, size, missing), p
+    return read(call.statistic, call.domain, call.weights.counted, of_y, x, missing), p
 
 
 def _request(call: Call) -> Request:
@@ -110,14 +111,15 @@ def _request(call: Call) -> Request:
     return Request(call.statistic, source, call.interval, call.options.level)
 
 
-def _inferred(call: Call, domain: Domains, y: Floats, x: Second, p: float | None) -> list[Inferred]:
-    limits = limits_from(call.options.range, "y", call.statistic, y, x)
+def _inferred(call: Call, rows: Read, p: float | None) -> list[Inferred]:
+    domain, y, x, whole = rows
+    limits = limits_from(call.options.range, "y", call.statistic, rows.every_y, x)
     request, results = _request(call)._replace(limits=limits), []
-    for component in evaluate(call.statistic, domain, call.weights.final, y, x, p):
+    for component in evaluate(call.statistic, domain, call.weights.final, y, x, p, whole=whole):
         for error in component.why_undefined().values():
             raise error
         estimates = infer(component, request)
-        notes = reservations(estimates, request, domain, p=p)
+        notes = reservations(estimates, request, domain, p=p, whole=whole)
         for message in [*notes.get(0, []), *estimates.problems.values()]:
             warn(message)
         results.append(Inferred(component, request.source, estimates))

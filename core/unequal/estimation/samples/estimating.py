@@ -15,7 +15,8 @@ from unequal.estimation.results.layout import Layout
 from unequal.estimation.samples.holding import HeldRows
 from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import check_columns, statistic_for
-from unequal.estimation.statistics.second import AsCategories, check_variables
+from unequal.estimation.statistics.second import AsCategories
+from unequal.estimation.statistics.whole_sample import check_rows_taken
 from unequal.model.domains import Domains
 from unequal.model.inputs.auxiliary import named_columns
 from unequal.model.inputs.validation import (
@@ -396,7 +397,7 @@ class Estimable(HeldRows):
             }
         inside = np.zeros(self.n, dtype=bool)
         inside[call.domain.rows] = True
-        check_variables([y], x, statistic, inside, call.options.missing)
+        check_rows_taken(statistic, [y], x, inside, self.weighting.counted, call.options.missing)
         return y, x
 
 

@@ -32,7 +32,6 @@ from unequal.estimation.statistics.choosing import (
 from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
 from unequal.estimation.statistics.indicators import Categories, Points
 from unequal.estimation.statistics.second import (
-    check_variables,
     levels_in,
     second_from,
     with_first,
@@ -43,6 +42,7 @@ from unequal.estimation.statistics.variables import (
     domains_of,
     number_in,
 )
+from unequal.estimation.statistics.whole_sample import check_rows_taken, read
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model import limits
@@ -138,9 +138,8 @@ class Tabulation:
         for column in by if options.missing == "error" else ():
             column.refuse_missing(inside, "drop", as_categories=True)
         self._x = second_from(options, self.statistic, data.__getitem__)
-        check_variables(
-            [data[y] for y in options.y], self._x, self.statistic, inside, options.missing
-        )
+        ys, counted = [data[y] for y in options.y], sample.weighting.counted
+        check_rows_taken(self.statistic, ys, self._x, inside, counted, options.missing)
         self.domains, self.labels, self._parts = domains_of(by, inside, options.missing)
         self._rows: list[dict[str, Any]] = []
         #: Where each block came from; and for each row, its block and its index in that.
@@ -306,15 +305,18 @@ class Tabulation:
                 yield block._replace(keys=keys | dict(block.keys)), Trace(source, origin)
 
     def _of_numbers(self, name: str, request: Request, p: float | None) -> _Blocks:
-        domains, y, x = self._read(number_in, name)
-        within = limits_from(self.options.range, name, request.statistic, y, x)
+        weights, missing = self.sample.weighting, self.options.missing
+        of_y = partial(number_in, "y", self._data[name], self.sample.n, missing)
+        rows = read(self.statistic, self.domains, weights.counted, of_y, self._x, missing)
+        domains, y, x, whole = rows
+        within = limits_from(self.options.range, name, request.statistic, rows.every_y, x)
         request = request._replace(limits=within)
         for component in evaluate(
-            request.statistic, domains, self.sample.weighting.final, y, x, p, own_names=True
+            request.statistic, domains, weights.final, y, x, p, own_names=True, whole=whole
         ):
             undefined = self._undefined(domains, component.why_undefined())
             estimates = infer(component, request)
-            notes = reservations(estimates, request, domains, p=p)
+            notes = reservations(estimates, request, domains, p=p, whole=whole)
             if self._advising:
                 self._compare_with_skew(name, component, request, estimates)
             if self._advising and passes_zero(

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -38,6 +39,7 @@ from unequal.model import limits
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.statistic import Statistic, StatisticData
+from unequal.model.progress import tracked
 
 _ALLOWED = ContextVar("short cuts", default=True)
 
@@ -96,9 +98,17 @@ def covariance(source: VarianceSource, figures: Figures) -> Floats:
     may_be_quick = _ALLOWED.get() and not source.weights.steps
     if may_be_quick and isinstance(source, DesignVariance) and centred.SumOfForms.serves(source):
         refuse_problems(source.lonely.problems(figures.everyone))
-        if (quick := source.once(centred.SumOfForms).covariance(figures.terms)) is not None:
-            return quick
+        return _in_pairs_of_blocks(source.once(centred.SumOfForms), figures)
     return source.covariance(figures, partial(of_total, source))
+
+
+def _in_pairs_of_blocks(form: centred.SumOfForms, figures: Figures) -> Floats:
+    """Give a covariance matrix from the terms of no more than two blocks of figures at a time."""
+    blocks, matrix = figures.in_blocks(), np.empty((figures.count, figures.count))
+    pairs = [np.concatenate(pair) for pair in combinations(blocks, 2)]
+    for some in tracked(pairs or blocks, "Comparing"):
+        matrix[np.ix_(some, some)] = form.covariance(figures.terms_of(some))
+    return matrix
 
 
 def of_indicators(

@@ -1,13 +1,15 @@
 """A statistic on some domains of a sample. There is a class for each way to write one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from unequal.estimation.statistics.of_totals import FunctionOfTotals, linear_terms
+from unequal.estimation.statistics.whole_sample import DomainData, SharedData, WholeSample
 from unequal.model.domains import Domains, LinearTerms
 from unequal.model.errors import (
     ConvergenceError,
@@ -18,8 +20,9 @@ from unequal.model.errors import (
     warn,
 )
 from unequal.model.inputs.predictors import Predictor, Predictors, Second
-from unequal.model.inputs.validation import Floats, Mask, all_finite
+from unequal.model.inputs.validation import Floats, Ints, Mask, all_finite
 from unequal.model.interfaces.method import guarded, speaks_for
+from unequal.model.interfaces.pairs import row_blocks
 from unequal.model.interfaces.population import Memo
 from unequal.model.interfaces.statistic import (
     Statistic,
@@ -51,6 +54,16 @@ class Evaluation(Memo, ABC):
         self.values = values if self.always_defined else _finite_or_nan(values)
 
     @property
+    def own(self) -> Domains:
+        """The rows that each estimate is of."""
+        return self.domains
+
+    @property
+    def reach(self) -> Domains:
+        """The rows in which each estimate's linear term lies. `terms` is by their entries."""
+        return self.domains
+
+    @property
     def has_linear_term(self) -> bool:
         """Whether the variance can be that of a total."""
         return True
@@ -61,10 +74,10 @@ class Evaluation(Memo, ABC):
         statistic = self.statistic
         if statistic.limits is None or not limits_depend_on_values(statistic):
             return statistic.limits
-        least, most = (np.full(self.domains.count, float(end)) for end in statistic.limits)
+        least, most = (np.full(self.own.count, float(end)) for end in statistic.limits)
         reasons = set()
-        for domain, data in enumerate(self._parts):
-            if data.n and (wider := guarded(statistic, statistic.wider_limits, data)):
+        for domain in np.flatnonzero(self.own.sizes).tolist():
+            if wider := guarded(statistic, statistic.wider_limits, self._data_of(domain)):
                 least[domain], most[domain], reason = wider
                 reasons.add(reason)
         for reason in sorted(reasons):
@@ -94,15 +107,19 @@ class Evaluation(Memo, ABC):
         with np.errstate(all="ignore"):
             return self._terms()
 
+    def _data_of(self, domain: int) -> StatisticData:
+        """Give what the statistic is handed for one domain."""
+        return self._parts[domain]
+
     @cached_property
     def _parts(self) -> list[StatisticData]:
-        """The rows of each domain."""
+        """The rows of each of `domains`."""
         data = self.data
         if data.count == 1:
             return [data]
         x = Predictors([*data.predictors]) if data.x is None else data.x
         return [
-            StatisticData(Domains.single(entries), data.y[entries], x[entries], data.p)
+            type(data)(Domains.single(entries), data.y[entries], x[entries], data.p)
             for entries in self.domains.members
         ]
 
@@ -192,16 +209,21 @@ class OfWeights(Evaluation):
         return terms
 
     def _in_each_domain(self, w: Floats, errors: dict[int, UnequalError]) -> Floats:
-        values = np.full((self._width, self.domains.count), np.nan)
-        for domain, entries in enumerate(tracked(self.domains.members, "Estimating domains")):
-            weights, data = w[entries], self._parts[domain]
-            if not weights.any():
+        values = np.full((self._width, self.own.count), np.nan)
+        for domain in tracked(range(self.own.count), "Estimating domains"):
+            if (weights := self._weights_of(domain, w)) is None:
                 continue
+            data = self._data_of(domain)
             try:
                 values[:, domain] = self._called(self.statistic.value, data, weights, ())
             except (InputError, ConvergenceError) as error:
                 errors[domain] = error
         return values
+
+    def _weights_of(self, domain: int, w: Floats) -> Floats | None:
+        """Give the weights that go with `_data_of`; None if the domain has no weight."""
+        weights = w[self.domains.members[domain]]
+        return weights if weights.any() else None
 
     def _called(
         self, step: Callable[..., Any], data: StatisticData, w: Floats, shape: tuple[int, ...]
@@ -209,6 +231,97 @@ class OfWeights(Evaluation):
         """Call a step, which gives numbers of this shape for each component."""
         wanted = (len(self.names), *shape) if self.names else shape
         return _numbers(self.statistic, step, wanted, data, w).reshape(self._width, *shape)
+
+
+class OfWholeSample(OfWeights):
+    """The statistic gets all the rows of its sample, with those of one domain marked.
+
+    `domains`, `data` and `w` are those of the whole sample, or of each in a batch. The terms have
+    as many entries as rows times domains, so ask for them only of the `blocks`.
+    """
+
+    def __init__(
+        self, statistic: Statistic, data: SharedData, whole: Domains, w: Floats, own: Domains
+    ) -> None:
+        self._own = own
+        place = np.zeros(int(whole.rows.max(initial=0)) + 1, dtype=np.int64)
+        for entries in whole.members:
+            place[whole.rows[entries]] = np.arange(len(entries))
+        #: For each domain, the places of its rows among those of its sample.
+        self._places = [place[own.rows[entries]] for entries in own.members]
+        super().__init__(statistic, data, whole, w)
+
+    @property
+    def own(self) -> Domains:
+        return self._own
+
+    @cached_property
+    def copied(self) -> Ints:
+        """For each entry of `reach`, the entry of the whole sample of which it is a copy."""
+        return np.concatenate([self.domains.members[each] for each in self.own.sample.tolist()])
+
+    @cached_property
+    def reach(self) -> Domains:
+        own = self.own
+        codes = np.repeat(np.arange(own.count), self.domains.sizes[own.sample])
+        return Domains(self.domains.rows[self.copied], codes, own.count, own.sample)
+
+    @property
+    def own_names(self) -> dict[int, tuple[str, ...]]:
+        return {}
+
+    def inside(self) -> Mask:
+        """Say which entries of `reach` are their domain's own rows."""
+        return np.concatenate([self._data_of(each).inside for each in range(self.own.count)])
+
+    def blocks(self) -> list[Ints]:
+        """Split the domains into so few at a time that their terms can be written out.
+
+        In a batch, each block has the same domains of every sample.
+        """
+        by_sample = np.arange(self.own.count).reshape(self.domains.count, -1)
+        return [by_sample[:, some].ravel() for some in row_blocks(by_sample.shape[1], self.data.n)]
+
+    def of_domains(self, chosen: Ints) -> "OfWholeSample":
+        """Keep some domains, and number them from 0. Their values are not worked out again."""
+        limits, own, some = self.limits, self.own, copy(self)
+        some.forget_terms()
+        rows = np.concatenate([own.rows[own.members[each]] for each in chosen.tolist()])
+        codes = np.repeat(np.arange(len(chosen)), own.sizes[chosen])
+        some._own = Domains(rows, codes, len(chosen), own.sample[chosen])
+        some._places = [self._places[each] for each in chosen.tolist()]
+        some.values, some.errors = self.values[:, chosen], {}
+        if limits:
+            least, most = (np.broadcast_to(end, own.count)[chosen] for end in limits)
+            some.limits = least, most
+        return some
+
+    def forget_terms(self) -> None:
+        """Free all that has an entry for every row in every domain."""
+        for name in ("terms", "reach", "copied"):
+            vars(self).pop(name, None)
+
+    def _data_of(self, domain: int) -> StatisticData:
+        shared = self._parts[self.own.sample[domain]]
+        assert isinstance(shared, SharedData)
+        inside = np.zeros(shared.n, dtype=bool)
+        inside[self._places[domain]] = True
+        return DomainData(shared, inside)
+
+    def _weights_of(self, domain: int, w: Floats) -> Floats | None:
+        is_batch = self.domains.count > 1
+        weights = w[self.domains.members[self.own.sample[domain]]] if is_batch else w.copy()
+        return weights if weights[self._places[domain]].any() else None
+
+    def _terms(self) -> Floats:
+        sizes = self.domains.sizes[self.own.sample]
+        terms, starts = np.zeros((self._width, sizes.sum())), np.cumsum(sizes) - sizes
+        for domain in np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist():
+            data, weights = self._data_of(domain), self._weights_of(domain, self.w)
+            assert weights is not None
+            entries = slice(starts[domain], starts[domain] + data.n)
+            terms[:, entries] = self._called(self.statistic.linear_term, data, weights, (data.n,))
+        return terms
 
 
 class OfQuantiles(Evaluation):
@@ -248,7 +361,9 @@ class Component(Memo):
 
     def __init__(self, evaluation: Evaluation, index: int, own_names: bool = False) -> None:
         self.evaluation, self.index = evaluation, index
-        self.statistic, self.domains = evaluation.statistic, evaluation.domains
+        self.statistic = evaluation.statistic
+        #: The rows that each estimate is of.
+        self.own = evaluation.own
         self.name = evaluation.names[index] if evaluation.names else None
         self.value: Floats = evaluation.values[index]
         self._always_defined = evaluation.always_defined
@@ -258,10 +373,29 @@ class Component(Memo):
             self.value[renamed] = np.nan
 
     @property
+    def domains(self) -> Domains:
+        """The rows that each estimate rests on: its `own`, or else the whole sample."""
+        return self.evaluation.reach
+
+    def in_blocks(self) -> Iterator[tuple[Ints, "Component"]]:
+        """Give its domains so few at a time that their terms can be written out."""
+        evaluation = self.evaluation
+        if not isinstance(evaluation, OfWholeSample) or len(blocks := evaluation.blocks()) == 1:
+            yield np.arange(self.own.count), self
+            return
+        for chosen in tracked(blocks, "Estimating variances"):
+            yield chosen, self.of_domains(chosen)
+
+    def of_domains(self, chosen: Ints) -> "Component":
+        """Keep some domains of a statistic that takes the whole sample."""
+        assert isinstance(self.evaluation, OfWholeSample)
+        return Component(self.evaluation.of_domains(chosen), self.index)
+
+    @property
     def name_by_domain(self) -> list[str | None]:
         """Its name in each domain, for a caller that has asked `evaluate` for `own_names`."""
         own = self.evaluation.own_names
-        return [own[k][self.index] if k in own else self.name for k in range(self.domains.count)]
+        return [own[k][self.index] if k in own else self.name for k in range(self.own.count)]
 
     @cached_property
     def terms(self) -> LinearTerms:
@@ -274,6 +408,8 @@ class Component(Memo):
     def forget_terms(self) -> None:
         """Free all that was made from the linear terms. It is made again if it is needed."""
         vars(self).pop("terms", None)
+        if isinstance(self.evaluation, OfWholeSample):
+            self.evaluation.forget_terms()
 
     @property
     def not_smooth(self) -> list[int]:
@@ -294,7 +430,7 @@ class Component(Memo):
         """Say why a domain has no value, for each that has none."""
         if self._always_defined:
             return {}
-        name, sizes = self.statistic.name, self.domains.sizes
+        name, sizes = self.statistic.name, self.own.sizes
         empty = InputError(f"`domain` has no sampled unit, so it has no {name}.", "domain")
         usual, given = why_undefined(self.statistic), self.evaluation.errors
         domains = np.flatnonzero(np.isnan(self.value)).tolist()
@@ -317,14 +453,23 @@ def evaluate(
     p: float | None = None,
     *,
     own_names: bool = False,
+    whole: WholeSample | None = None,
 ) -> list[Component]:
     """Give a statistic's components. `weights` is by row of the sample, `y` and `x` by entry.
 
     In some domains a component may be another figure than its `name` says. It has no value there,
     unless the caller sets `own_names` and labels it by `name_by_domain`.
+
+    A statistic that takes the whole sample needs `whole`, unless the domains have all its rows.
     """
-    kind, data = _EVALUATIONS[way_of(type(statistic))], StatisticData(domains, y, x, p)
-    evaluation = kind(statistic, data, domains, weights[domains.rows])
+    evaluation: Evaluation
+    if statistic.whole_sample:
+        rows, y, x = whole or WholeSample.made_of(domains, y, x)
+        shared = SharedData(rows, y, x, p)
+        evaluation = OfWholeSample(statistic, shared, rows, weights[rows.rows], domains)
+    else:
+        kind, data = _EVALUATIONS[way_of(type(statistic))], StatisticData(domains, y, x, p)
+        evaluation = kind(statistic, data, domains, weights[domains.rows])
     return [Component(evaluation, index, own_names) for index in range(len(evaluation.values))]
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 from unequal.model.domains import Domains
 from unequal.model.inputs.predictors import Predictors, Second
-from unequal.model.inputs.validation import Floats, Ints, frozen
+from unequal.model.inputs.validation import Floats, Ints, Mask, frozen
 from unequal.model.interfaces.interval import MEAN, OTHER, QUANTILE, RATIO, TOTAL
 from unequal.model.interfaces.method import Method, speaks_for
 from unequal.model.interfaces.population import Memo
@@ -15,8 +17,8 @@ from unequal.model.interfaces.population import Memo
 class StatisticData(Memo):
     """The sampled rows from which a statistic is estimated. None of their values is missing.
 
-    `Statistic.value` and `linear_term` get the rows of one domain. `columns` and `quantiles` get
-    those of many domains at once.
+    `Statistic.value` and `linear_term` get the rows of one domain; or under `whole_sample`, all
+    the rows of its sample. `columns` and `quantiles` get those of many domains at once.
 
     Attributes
     ----------
@@ -34,6 +36,8 @@ class StatisticData(Memo):
         The number of domains.
     index : ndarray of int, shape (n,)
         Each row's domain, from 0.
+    inside : ndarray of bool, shape (n,)
+        Which rows are in the domain. They all are, unless the statistic declares `whole_sample`.
 
     Examples
     --------
@@ -57,6 +61,11 @@ class StatisticData(Memo):
         self.predictors = x.columns if isinstance(x, Predictors) else ()
         self.n, self.count = len(y), domains.count
         self.index: Ints = domains.codes
+
+    @property
+    def inside(self) -> Mask:
+        """Which rows are in the domain."""
+        return frozen(np.ones(self.n, dtype=bool))
 
 
 class Statistic(Method):
@@ -103,6 +112,10 @@ class Statistic(Method):
         degrees of freedom fewer than its domain has.
     linear : bool, default False
         True only if it is Σ w y itself, for which a design has an exact variance.
+    whole_sample : bool, default False
+        Its value in a domain rests on other rows too, as a poverty rate does on the national
+        median. `value`, `linear_term` and `wider_limits` then get every row of the sample, and
+        `data.inside` marks the domain. All domains share what `data.once` finds.
 
     Examples
     --------
@@ -128,6 +141,7 @@ class Statistic(Method):
     undefined: ClassVar[str | None] = None
     coefficients: ClassVar[bool] = False
     linear: ClassVar[bool] = False
+    whole_sample: ClassVar[bool] = False
 
     def limits_within(self, low: float, high: float) -> tuple[float, float] | None:
         """Give the statistic's least and greatest value, if y lies in a range. Optional.
@@ -261,7 +275,7 @@ class Statistic(Method):
         Parameters
         ----------
         data : StatisticData
-            The domain's rows.
+            The domain's rows; or under `whole_sample`, all the sample's.
         weights : ndarray of shape (n,)
             Their weights, in the sample or in one replicate. Some may be 0, or even negative.
 
@@ -291,7 +305,7 @@ class Statistic(Method):
         Parameters
         ----------
         data : StatisticData
-            The rows of one domain, in which the statistic has a value.
+            As for `value`, in a domain in which the statistic has one.
         weights : ndarray of shape (n,)
             Their weights.
 
