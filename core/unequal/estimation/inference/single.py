@@ -1,6 +1,5 @@
 """The result of one call of a sample's methods, with its warnings."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from unequal.estimation.statistics.choosing import USUAL_SHARE, check_inputs
 from unequal.estimation.statistics.evaluation import Component, evaluate
 from unequal.estimation.statistics.indicators import Points
 from unequal.estimation.statistics.second import levels_in
-from unequal.estimation.statistics.variables import number_in
 from unequal.estimation.statistics.whole_sample import Read, read
 from unequal.estimation.variance.choosing import source_for
 from unequal.estimation.variance.source import VarianceSource
@@ -101,9 +99,8 @@ def _read(
         y = y.numbers if isinstance(y, Variable) else as_floats(name, y)
         other = (y != 0) & (y != 1) & ~np.isnan(y)
         reject(name, y, other, "is neither true nor false", "For other numbers, use mean.")
-    size, missing = len(call.weights.design), call.options.missing
-    of_y = partial(number_in, name, y, size, missing)
-    return read(call.statistic, call.domain, call.weights.counted, of_y, x, missing), p
+    counted, missing = call.weights.counted, call.options.missing
+    return read(call.statistic, call.domain, counted, y, x, missing, name), p
 
 
 def _request(call: Call) -> Request:

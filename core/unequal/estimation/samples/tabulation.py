@@ -306,8 +306,9 @@ class Tabulation:
 
     def _of_numbers(self, name: str, request: Request, p: float | None) -> _Blocks:
         weights, missing = self.sample.weighting, self.options.missing
-        of_y = partial(number_in, "y", self._data[name], self.sample.n, missing)
-        rows = read(self.statistic, self.domains, weights.counted, of_y, self._x, missing)
+        rows = read(
+            self.statistic, self.domains, weights.counted, self._data[name], self._x, missing
+        )
         domains, y, x, whole = rows
         within = limits_from(self.options.range, name, request.statistic, rows.every_y, x)
         request = request._replace(limits=within)

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from unequal.estimation.statistics.second import Reader, check_variables, with_second
+from unequal.estimation.statistics.second import check_variables, with_second
+from unequal.estimation.statistics.variables import number_in
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError, PluginError
+from unequal.model.errors import InputError, PluginError, warn
 from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Floats, Ints, Mask, Values, frozen
 from unequal.model.interfaces.statistic import Statistic, StatisticData
@@ -47,15 +49,27 @@ class Read(NamedTuple):
 
 
 def read(
-    statistic: Statistic, domains: Domains, counted: Mask, of_y: Reader, x: Values, missing: str
+    statistic: Statistic,
+    domains: Domains,
+    counted: Mask,
+    y: Values,
+    x: Values,
+    missing: str,
+    name: str = "y",
 ) -> Read:
-    """Read a statistic's variables. The policy holds in all the rows that it takes."""
+    """Read a statistic's variables, of which errors call y by `name`.
+
+    The policy for missing values holds in all the rows that the statistic takes.
+    """
     size = len(counted)
+    of_y = partial(number_in, name, y, size, missing)
     if not statistic.whole_sample:
         return Read(*with_second(domains, of_y, statistic, x, size, missing))
     everyone = Domains.single(np.flatnonzero(counted))
     with _saying_why(statistic, counted, domains.rows):
         whole = WholeSample(*with_second(everyone, of_y, statistic, x, size, missing))
+    if missing == "zero":
+        _warn_of_zeros_outside(statistic, domains, counted, y)
     entry = np.full(size, -1)
     entry[whole.rows.rows] = np.arange(len(whole.y))
     domains = domains.where(entry >= 0)
@@ -72,6 +86,22 @@ def check_rows_taken(
         return
     with _saying_why(statistic, counted, np.flatnonzero(inside)):
         check_variables(ys, x, statistic, counted, missing)
+
+
+def _warn_of_zeros_outside(
+    statistic: Statistic, domains: Domains, counted: Mask, y: Values
+) -> None:
+    """A domain is often made of those who were asked, and zeros for the rest would be a mistake."""
+    outside = counted.copy()
+    outside[domains.rows] = False
+    rows = np.flatnonzero(outside)
+    _, present = number_in("y", y, len(counted), "drop", Domains.single(rows))
+    if absent := len(rows) - len(present):
+        warn(
+            f"`y` is missing in {absent:,} of the rows outside the domain. The {statistic.name} "
+            "rests on the whole sample, so they count as 0 too. To leave them out, set `missing` "
+            "to drop."
+        )
 
 
 @contextmanager
