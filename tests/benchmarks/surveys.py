@@ -377,33 +377,49 @@ def with_fay_factors(count):
 
 
 def replicates(options):
-    """Neither side's time includes describing the sample, but in the row that says so."""
+    """Time tables from exact factors, and from weights whose rounding gives each row its own."""
     data, factors, cluster = with_fay_factors(200_000)
     matrix = data["w"] * factors.take(cluster, axis=1)
+    for stat in ("mean", "quantile"):
+        tables_from_replicates(data, matrix, stat, "exact factors", options)
+    tables_from_replicates(data, matrix.round(4), "mean", "rounded weights", options)
+
+
+def tables_from_replicates(data, matrix, stat, kind, options):
+    """Neither side's time includes describing the sample, but in the row that says so."""
 
     def new():
         return uq.external_sample(
             weights=data["w"], replicate_weights=matrix, replicate_scale="4/80"
         )
 
-    def first_table(stat, interval):
+    def table(sample, interval="auto"):
+        return uq.tabulate(sample, data, "y", stat=stat, by="domain", interval=interval)
+
+    def first_table(interval):
         sample, start = new(), time.perf_counter()
-        uq.tabulate(sample, data, "y", stat=stat, by="domain", interval=interval)
+        table(sample, interval)
         return time.perf_counter() - start
 
     sample = new()
-    for stat, name in (("mean", "means"), ("quantile", "medians")):
-        run = functools.partial(uq.tabulate, sample, data, "y", stat=stat, by="domain")
-        rows = run()
-        wanted = [each[key] for key in ("value", "se") for each in rows]
-        # svy interpolates a median, and takes its error from the replicates' medians.
-        check = agrees_with(wanted) if stat == "mean" else agrees_with(wanted[:50], 1e-2)
-        others = {"svy": peer("svy", stat, data | {"replicates": matrix}, check, options)}
-        beside(f"{name} in 50 domains; 200,000 rows, 80 replicates", median(run), others)
-        for interval in ("auto", "t"):
-            first = np.median([first_table(stat, interval) for _ in range(7)])
-            beside(f"the same as a sample's first table, `interval` {interval}", first, others)
-    row("describing that sample", seconds(median(new)), "", "", "")
+    rows = table(sample)
+    wanted = [each[key] for key in ("value", "se") for each in rows]
+    # svy interpolates a median, and takes its error from the replicates' medians.
+    check = agrees_with(wanted) if stat == "mean" else agrees_with(wanted[:50], 1e-2)
+    others = {"svy": peer("svy", stat, data | {"replicates": matrix}, check, options)}
+    name = "means" if stat == "mean" else "medians"
+    job = f"{name} in 50 domains; 200,000 rows, 80 replicates, {kind}"
+    beside(job, median(lambda: table(sample)), others)
+    for interval in ("auto", "t"):
+        first = np.median([first_table(interval) for _ in range(7)])
+        beside(f"the same as a sample's first table, `interval` {interval}", first, others)
+    row(
+        "describing the sample and its first table",
+        seconds(median(lambda: table(new()))),
+        "",
+        "",
+        "",
+    )
 
 
 def public_file(_):

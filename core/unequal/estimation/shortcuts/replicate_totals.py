@@ -1,7 +1,7 @@
 """A function of totals in all the replicates of a large sample, in one pass over them."""
 
 from unequal.estimation.statistics.evaluation import Component, OfTotals
-from unequal.estimation.variance import by_domain
+from unequal.estimation.variance.by_domain import final_matrix
 from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.source import Variances
 from unequal.model.inputs.validation import Floats
@@ -23,5 +23,5 @@ def variances(source: ReplicateVariance, component: Component) -> Variances | No
 
 
 def _squares(evaluation: OfTotals, source: ReplicateVariance) -> Floats:
-    totals = by_domain.totals(source.matrix, evaluation.domains, evaluation.columns)
+    totals = source.weights.once(final_matrix).totals(evaluation.domains, evaluation.columns)
     return source.squares([evaluation.at_totals(totals) - evaluation.values[:, None]])

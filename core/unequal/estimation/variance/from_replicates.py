@@ -40,8 +40,8 @@ class ReplicateVariance(VarianceSource):
         self.lonely = LonelyPolicy(every_stage, weights, self._replicates.lonely)
 
     def df(self, domains: Domains) -> Ints:
-        if supplied := self._replicates.supplied:
-            return np.full(domains.count, supplied_df(supplied))
+        if self._replicates.supplied:
+            return np.full(domains.count, supplied_df(self.weights))
         of_design = design_df(self.selection, self.weights)[domains.sample]
         return np.minimum(of_design, len(self.matrix))
 

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unequal.estimation.selection.stages import NEGLIGIBLE
-from unequal.estimation.variance.by_domain import cross_products
+from unequal.estimation.variance.by_domain import WeightMatrix, final_matrix, supplied_matrix
 from unequal.estimation.variance.rank import rank_of, rounding_step, shorter_product
 from unequal.model.domains import Domains
 from unequal.model.grouping import sum_by
 from unequal.model.inputs.validation import Floats, Ints, Mask
 from unequal.model.progress import tracked
 from unequal.model.threads import in_threads, one_blas_thread
-from unequal.weighting.weights import Supplied, Weights
+from unequal.weighting.weights import Weights
 
 #: A domain moves as one if tr G is under this share of ΣD². Weights that were rounded in a file
 #: leave about that much, and two clusters leave far more.
@@ -43,31 +43,34 @@ class Spread(NamedTuple):
     trace_of_square: Floats
 
 
-def supplied_df(supplied: Supplied) -> int:
+def supplied_df(weights: Weights) -> int:
     """Give the degrees of freedom: as they were stated, or else the rank less 1."""
-    return supplied.df or max(supplied.once(_whole_rank) - 1, 1)
+    assert weights.replicates
+    assert weights.replicates.supplied
+    return weights.replicates.supplied.df or max(supplied_matrix(weights).once(_whole_rank) - 1, 1)
 
 
-def _whole_rank(supplied: Supplied) -> int:
-    count, n = supplied.weights.shape
+def _whole_rank(supplied: WeightMatrix) -> int:
+    count, n = supplied.replicates.shape
+    rows = np.arange(n)
     # In a large sample a subset of the rows often has full rank already, and is far quicker.
     with one_blas_thread():
-        if _rank_of_some(supplied, np.arange(n), 10 * _ROWS_FOR_RANK) == count:
+        if _rank_of_some(supplied, rows, 10 * _ROWS_FOR_RANK) == count:
             return int(count)
-    return rank_of(shorter_product(supplied.weights), (count, n), supplied.once(_step))
+    product = supplied.product(rows) if n >= count else shorter_product(supplied.replicates)
+    return rank_of(product, (count, n), supplied.once(_step))
 
 
-def _step(supplied: Supplied) -> float:
-    return rounding_step(supplied.weights)
+def _step(supplied: WeightMatrix) -> float:
+    return rounding_step(supplied.replicates)
 
 
-def _rank_of_some(supplied: Supplied, rows: Ints, for_each_replicate: int) -> int:
+def _rank_of_some(supplied: WeightMatrix, rows: Ints, for_each_replicate: int) -> int:
     """Give a lower bound on the rank of many rows, from a subset; 0 if there are not many."""
-    count = len(supplied.weights)
+    count = len(supplied.replicates)
     if (stride := len(rows) // (for_each_replicate * count)) < 2:
         return 0
-    some = supplied.weights.take(rows[::stride], axis=1)
-    return rank_of(some @ some.T, (count, len(rows)), supplied.once(_step))
+    return rank_of(supplied.product(rows[::stride]), (count, len(rows)), supplied.once(_step))
 
 
 def hidden_units(domains: Domains, weights: Weights) -> "HiddenUnits":
@@ -89,17 +92,15 @@ class HiddenUnits:
 
     def __init__(self, domains: Domains, weights: Weights) -> None:
         assert weights.replicates
-        assert weights.replicates.supplied
         self.domains = domains.bare()  # the original caches this, and would form a reference cycle
-        self._design, self._final = weights.design, weights.final
-        self._supplied, self._scales = weights.replicates.supplied, weights.replicates.scales
-        self._matrix = weights.replicates.weights
+        self._supplied, self._final = supplied_matrix(weights), weights.once(final_matrix)
+        self._scales, self._whole_df = weights.replicates.scales, supplied_df(weights)
         self.pi: Floats = np.broadcast_to(NEGLIGIBLE, len(domains.rows))
 
     @cached_property
     def only_one(self) -> Mask:
         """Which domains lie within one cluster, so that a replicate moves all their rows alike."""
-        domains, matrix, w = self.domains, self._supplied.weights, self._design
+        domains, matrix, w = self.domains, self._supplied.replicates, self._supplied.full
         first_row, last_row = np.zeros((2, domains.count), dtype=np.int64)
         first_row[domains.codes[::-1]] = domains.rows[::-1]
         last_row[domains.codes] = domains.rows
@@ -109,13 +110,13 @@ class HiddenUnits:
         last = (matrix[:, last_row] - w[last_row]) * w[first_row]
         apart = ((last - first) ** 2).sum(0) > _MOVE_APART * (last**2 + first**2).sum(0)
         doubtful = np.flatnonzero(~apart & (domains.sizes > 0))
-        spread = _spread(matrix, w, self._scales, domains, doubtful)
+        spread = _spread(self._supplied, self._scales, domains, doubtful)
         return spread.trace < _MOVES_AS_ONE * spread.moves
 
     @cached_property
     def df(self) -> Ints:
         """The rank of the replicates in each domain, less 1; all there are, at their full rank."""
-        whole, df = self._supplied.once(_whole_rank), supplied_df(self._supplied)
+        whole, df = self._supplied.once(_whole_rank), self._whole_df
         ranks = self._ranks(whole)
         return np.where(self.only_one, 0, np.where(ranks < whole, (ranks - 1).clip(0, df), df))
 
@@ -144,11 +145,11 @@ class HiddenUnits:
 
     def _of(self, size: Floats | None) -> Spread:
         filled = np.flatnonzero(self.domains.sizes)
-        return _spread(self._matrix, self._final, self._scales, self.domains, filled, size)
+        return _spread(self._final, self._scales, self.domains, filled, size)
 
     def _ranks(self, whole: int) -> Ints:
         domains, supplied = self.domains, self._supplied
-        matrix, step = supplied.weights, supplied.once(_step)
+        matrix, step = supplied.replicates, supplied.once(_step)
         ranks = np.where(domains.sizes == matrix.shape[1], whole, 0)
         is_large = domains.sizes >= 2 * _ROWS_FOR_RANK * len(matrix)
         small = np.flatnonzero((ranks == 0) & ~is_large)
@@ -160,14 +161,13 @@ class HiddenUnits:
         at_least = in_threads(lambda each: _rank_of_some(supplied, each, _ROWS_FOR_RANK), rows)
         ranks[large] = np.minimum(at_least, whole)
         large = large[ranks[large] < whole]
-        for domain, product in cross_products(matrix, self._design, domains, large):
+        for domain, product in supplied.cross_products(domains, large):
             ranks[domain] = rank_of(product[:-2, :-2], (len(matrix), domains.sizes[domain]), step)
         return ranks
 
 
 def _spread(
-    matrix: Floats,
-    weights: Floats,
+    weights: WeightMatrix,
     scales: Floats,
     domains: Domains,
     chosen: Ints,
@@ -175,13 +175,14 @@ def _spread(
 ) -> Spread:
     """Give the figures of some domains, and 0 for the others."""
     figures, root = np.zeros((domains.count, 3)), np.sqrt(scales)[:, None]
+    matrix, full = weights.replicates, weights.full
     is_small = domains.sizes[chosen] <= len(matrix)
     with np.errstate(all="ignore"):
         for domain in tracked(chosen[is_small].tolist(), "Finding the replicates' spread"):
             entries = domains.members[domain]
             rows, by = domains.rows[entries], 1 if size is None else size[entries]
-            figures[domain] = _from_weights(matrix[:, rows] * by, weights[rows] * by, root)
-        for domain, product in cross_products(matrix, weights, domains, chosen[~is_small], size):
+            figures[domain] = _from_weights(matrix[:, rows] * by, full[rows] * by, root)
+        for domain, product in weights.cross_products(domains, chosen[~is_small], size):
             figures[domain] = _from_product(product, root)
     return Spread(*figures.T)
 
