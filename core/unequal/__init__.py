@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from unequal.model.inputs.validation import Floats as Floats
     from unequal.model.inputs.validation import Ints as Ints
     from unequal.model.interfaces.calibration import Calibration as Calibration
+    from unequal.model.interfaces.equation import EquationData as EquationData
+    from unequal.model.interfaces.equation import EstimatingEquation as EstimatingEquation
     from unequal.model.interfaces.estimator import Approximation as Approximation
     from unequal.model.interfaces.estimator import Estimator as Estimator
     from unequal.model.interfaces.estimator import JointApproximation as JointApproximation
@@ -90,6 +92,7 @@ _PUBLIC = {
     ),
     "estimation.results.estimates": "Distribution Estimate",
     "model.interfaces.estimator": "Approximation Estimator JointApproximation SampleData",
+    "model.interfaces.equation": "EquationData EstimatingEquation",
     "model.interfaces.calibration": "Calibration",
     "model.interfaces.interval": "Interval IntervalData",
     "model.interfaces.measure": "Measure Replicates",
