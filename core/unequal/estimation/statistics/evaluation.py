@@ -117,7 +117,7 @@ class Evaluation(Memo, ABC):
         data = self.data
         if data.count == 1:
             return [data]
-        x = Predictors([*data.predictors]) if data.x is None else data.x
+        x = Predictors([*data.predictors], data.offset) if data.x is None else data.x
         return [
             type(data)(Domains.single(entries), data.y[entries], x[entries], data.p)
             for entries in self.domains.members

@@ -52,11 +52,13 @@ class Predictor(_Column):
 class Predictors:
     """Stands in the place of a second variable, and like one, takes an index of rows."""
 
-    def __init__(self, columns: list[Predictor]) -> None:
+    def __init__(self, columns: list[Predictor], offset: Floats | None = None) -> None:
+        self.offset = None if offset is None else frozen(offset)
         self.columns = tuple(_with_values(each, frozen(each.values)) for each in columns)
 
     def __getitem__(self, rows: Ints) -> "Predictors":
-        return Predictors([_with_values(each, each.values[rows]) for each in self.columns])
+        columns = [_with_values(each, each.values[rows]) for each in self.columns]
+        return Predictors(columns, None if self.offset is None else self.offset[rows])
 
 
 def _with_values(predictor: Predictor, values: NDArray[Any]) -> Predictor:

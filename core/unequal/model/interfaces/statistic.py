@@ -28,6 +28,8 @@ class StatisticData(Memo):
         The second variable, if the statistic lists "x" in `inputs`.
     predictors : tuple of Predictor
         The columns of `x`, if it lists "predictors" instead.
+    offset : ndarray of shape (n,), or None
+        The offset, if the statistic is an `EstimatingEquation` and the user gave one.
     p : float or None
         The share that was asked for, if it lists "p".
     n : int
@@ -59,6 +61,7 @@ class StatisticData(Memo):
         self.y, self.p = frozen(y), p
         self.x = None if x is None or isinstance(x, Predictors) else frozen(x)
         self.predictors = x.columns if isinstance(x, Predictors) else ()
+        self.offset = x.offset if isinstance(x, Predictors) else None
         self.n, self.count = len(y), domains.count
         self.index: Ints = domains.codes
 
