@@ -12,8 +12,8 @@ from scipy import optimize, special
 import unequal as uq
 from unequal.estimation.statistics.evaluation import evaluate
 from unequal.model.domains import Domains
+from unequal.model.equations import roots
 from unequal.model.inputs.predictors import Predictors
-from unequal_plugins.statistics.regression import models
 
 FRAME = uq.mu284()
 N = 60
@@ -282,8 +282,8 @@ class TestBothRegressions:
 
     def test_a_fit_is_kept_for_its_own_weights_only(self, stat, y, monkeypatch):
         kind, fits = type(uq.method("statistic", stat)), []
-        fit = kind._fit
-        monkeypatch.setattr(kind, "_fit", lambda *given: fits.append(1) or fit(*given))
+        fit = kind.start
+        monkeypatch.setattr(kind, "start", lambda *given: fits.append(1) or fit(*given))
         fitted(stat, y, X)
         assert len(fits) == 1
         weights = np.array([np.roll(W, k) for k in range(8)])
@@ -385,8 +385,8 @@ def test_a_fit_that_does_not_converge_is_never_returned(monkeypatch):
     y, w, x = [0, 1, 0, 1], [1, 1, 3, -1], {"g": list("ppqq")}
     with pytest.raises(uq.ConvergenceError, match=r"'g: q vs p' was still moving.* negative"):
         called("logistic_regression", y, w, x)
-    monkeypatch.setattr(models, "_SUSPICIOUS", 1)
-    monkeypatch.setattr(models, "_MOST_STEPS", 2)
+    monkeypatch.setattr(roots, "SUSPICIOUS", 1)
+    monkeypatch.setattr(roots, "MOST_STEPS", 2)
     with pytest.raises(uq.ConvergenceError, match="'a' was still moving"):
         fitted("logistic_regression", EVENT, {"a": A})
 

@@ -8,8 +8,8 @@ import pytest
 import unequal as uq
 from unequal.estimation.statistics.evaluation import evaluate
 from unequal.model.domains import Domains
+from unequal.model.equations.terms import terms_of
 from unequal.model.inputs.predictors import Predictors
-from unequal_plugins.statistics.regression.terms import terms_of
 
 SEX = uq.Predictor("sex", np.array([0, 1, 1]), ("2", "1"), labels=("Male", "Female"))
 

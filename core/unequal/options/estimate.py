@@ -68,9 +68,15 @@ class SecondColumns(Strict):
     )
 
     @property
+    def offset_column(self) -> str | None:
+        """The column of a model's offset. Only a table can have one."""
+        return None
+
+    @property
     def x_columns(self) -> list[str]:
         """All of those columns, each once."""
-        return list(dict.fromkeys([*names_in(self.x), *names_in(self.x_category)]))
+        names = (self.x, self.x_category, self.offset_column)
+        return list(dict.fromkeys(name for each in names for name in names_in(each)))
 
 
 class Inference(Strict):
@@ -137,6 +143,11 @@ class TableOptions(Presenting, SecondColumns, StatisticOptions, EstimateOptions)
     y: Annotated[Texts, Flag("COL", repeatable=True)] = Field(
         min_length=1, description="A variable to estimate."
     )
+    offset: Annotated[str | None, Flag("COL")] = Field(
+        default=None,
+        description="A column that is added to a regression's linear predictor, such as the "
+        "logarithm of each unit's exposure.",
+    )
     by: Annotated[Texts, Flag("COL", repeatable=True)] = Field(
         default=[], description="A column of domains. Several are crossed."
     )
@@ -157,6 +168,10 @@ class TableOptions(Presenting, SecondColumns, StatisticOptions, EstimateOptions)
     by_columns: Annotated[bool, Flag(group=Group.OUTPUT)] = Field(
         default=False, description="Give each column of `by` its own, beside the crossed domain."
     )
+
+    @property
+    def offset_column(self) -> str | None:
+        return self.offset
 
 
 class Estimating(Defining, OutsideOptions, TableOptions):

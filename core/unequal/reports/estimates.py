@@ -57,14 +57,18 @@ def render(
     else:
         design = methods.of_design(source.records.drawn)
     of_steps = [text for step in weighting.steps for text in step.define] if weighting else []
+    # The sentences on a statistic's `x` are not to list the offset among its predictors.
+    offset, request = request.offset, request.model_copy(update={"offset": None})
+    explained, *estimation = methods.of_estimates(rows, request, weighting, sample, one_sided)
     paragraphs = {
         "Design": design,
         "Definitions": methods.of_definitions([*of_steps, *source.definitions]),
         "Weighting": of_weighting(sample),
-        "Estimation": methods.of_estimates(rows, request, weighting, sample, one_sided),
+        "Estimation": [explained, *_of_offset(offset), *estimation],
     }
     texts = {heading: " ".join(sentences) for heading, sentences in paragraphs.items()}
     title = title_of(statistic, joined(request.y), methods.second(request))
+    title += f", with the offset {offset}" if offset else ""
     title += f", by {joined(request.by)}" if request.by else ""
     title += f", where {layout.where}" if layout.where else ""
     title += f": differences from {rows[0]['versus']}" if "versus" in rows[0] else ""
@@ -104,6 +108,12 @@ def render(
         version=metadata.version("unequal"),
         show=show,
     )
+
+
+def _of_offset(name: str | None) -> list[str]:
+    if name is None:
+        return []
+    return [f"The offset {name} is added to the linear predictor, with a coefficient fixed at 1."]
 
 
 def _plain(message: str) -> str:

@@ -19,3 +19,8 @@ def central_values(values: uq.Floats, index: uq.Ints, count: int) -> uq.Floats:
     centres = np.zeros(count)
     centres[index[nearest]] = values[nearest]
     return centres
+
+
+def central_value(values: uq.Floats) -> float:
+    """Give the same for the values of one domain."""
+    return float(values[np.abs(values - values.mean()).argmin()])

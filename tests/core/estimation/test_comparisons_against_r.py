@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import unequal as uq
+from helpers.equations import Probit, ProbitAsInGlm
 
 DATA = Path(__file__).parents[2] / "data" / "comparisons"
 FIGURES = json.loads((DATA / "figures.json").read_text())
@@ -172,7 +173,8 @@ def test_independence(design, case):
 
 @pytest.mark.parametrize("case", ["whole", "domain", "gaps"])
 @pytest.mark.parametrize(
-    ("stat", "y"), [("linear_regression", "y"), ("logistic_regression", "left")]
+    ("stat", "y"),
+    [("linear_regression", "y"), ("logistic_regression", "left"), ("poisson_regression", "y")],
 )
 def test_regression(design, stat, y, case):
     sample, data = opened(design)
@@ -186,3 +188,38 @@ def test_regression(design, stat, y, case):
     expected = FIGURES[design][stat][case]
     assert_moments(table, expected)
     assert column(table, "p_value") == near(expected["p"])
+
+
+@pytest.mark.parametrize("case", ["whole", "domain", "gaps"])
+def test_a_poisson_regression_with_an_offset(design, case):
+    sample, data = opened(design)
+    y, x, exposure, options = "y", ["x", "growth"], "seats", {}
+    if case == "gaps":
+        y, x, exposure, options = "y_gaps", ["growth_gaps"], "x_gaps", {"missing": "drop"}
+    if case == "domain":
+        options = {"by": "part"}
+    data = data.with_columns(logarithm=pl.col(exposure).log())
+    table = uq.tabulate(
+        sample, data, y, stat="poisson_regression", x=x, offset="logarithm", **options
+    )
+    rows = [row for row in table if row.get("domain") != "out"]
+    expected = FIGURES[design]["rates"][case]
+    assert column(rows, "value") == near(expected["value"])
+    assert column(rows, "se") == near(np.sqrt(np.diag(expected["covariance"])))
+    assert column(rows, "p_value") == near(expected["p"])
+
+
+@pytest.mark.parametrize("case", ["whole", "domain"])
+@pytest.mark.parametrize(
+    ("model", "covariance"), [(Probit, "observed"), (ProbitAsInGlm, "covariance")]
+)
+def test_a_probit_that_is_only_an_equation(design, case, model, covariance):
+    """R's own iterations leave an error of about 1e-7 under this link."""
+    where = "part=in" if case == "domain" else ()
+    table = uq.tabulate(
+        *opened(design), "left", stat=model(), x=["x", "seats", "growth"], where=where
+    )
+    expected = FIGURES[design]["probit"][case]
+    errors = np.sqrt(np.diag(expected[covariance]))
+    assert column(table, "value") == pytest.approx(expected["value"], rel=1e-6, abs=0)
+    assert column(table, "se") == pytest.approx(errors, rel=1e-6, abs=0)

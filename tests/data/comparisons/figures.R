@@ -105,6 +105,22 @@ regression <- function(formula, family, design) {
   c(moments(found), list(p = unname(table[, 4]), df = found$df.residual))
 }
 
+# Under a link that is not canonical, svyglm's covariance has the expected information. This adds the
+# one with the observed information, which is the derivative of the equation. Replicates need neither.
+probit <- function(formula, design) {
+  found <- regression(formula, quasibinomial("probit"), design)
+  found$observed <- found$covariance
+  if (inherits(design, "svyrep.design")) return(found)
+  rows <- model.frame(formula, model.frame(design))
+  x <- model.matrix(formula, rows)
+  sign <- 2 * model.response(rows) - 1
+  eta <- c(x %*% found$value)
+  score <- sign * dnorm(eta) / pnorm(sign * eta)
+  information <- crossprod(x, x * weights(design) * score * (score + eta))
+  found$observed <- unname(vcov(svytotal((x * score) %*% solve(information), design))[, ])
+  found
+}
+
 figures <- lapply(designs, function(design) {
   df <- degf(design)
   inside <- subset(design, part == "in")
@@ -135,7 +151,10 @@ figures <- lapply(designs, function(design) {
       domain = independence(~growth + size, inside),
       gaps = independence(~growth_gaps + size, subset(design, !is.na(growth_gaps)))),
     linear_regression = models(y ~ x + seats + growth, y_gaps ~ x_gaps + seats + growth_gaps, gaussian()),
-    logistic_regression = models(left ~ x + seats + growth, left_gaps ~ x_gaps + seats + growth_gaps, quasibinomial())
+    logistic_regression = models(left ~ x + seats + growth, left_gaps ~ x_gaps + seats + growth_gaps, quasibinomial()),
+    poisson_regression = models(y ~ x + seats + growth, y_gaps ~ x_gaps + seats + growth_gaps, quasipoisson()),
+    rates = models(y ~ x + growth + offset(log(seats)), y_gaps ~ growth_gaps + offset(log(x_gaps)), quasipoisson()),
+    probit = list(whole = probit(left ~ x + seats + growth, design), domain = probit(left ~ x + seats + growth, inside))
   )
 })
 write_json(figures, "figures.json", digits = NA, auto_unbox = TRUE)

@@ -199,11 +199,32 @@ def a_change_from_a_constant_has_the_later_wave_s_variance(user):
 
 @case
 def the_reference_level_of_a_regression(user):
-    """With one category as predictor, a coefficient is a difference of means or of log-odds."""
+    """With one category as predictor, a term is a difference of means on the link's scale."""
     rows = ROWS | {"y": 1.0 * (ROWS["y"] > 5)}
     north, south = (row["value"] for row in uq.tabulate(SAMPLE, rows, "y", stat="mean", by="g"))
-    for name, link in (("linear_regression", float), ("logistic_regression", special.logit)):
-        model = uq.method("statistic", name, reference="g=south")
+    for name, link in {"linear": float, "logistic": special.logit, "poisson": np.log}.items():
+        model = uq.method("statistic", f"{name}_regression", reference="g=south")
         _, row = uq.tabulate(SAMPLE, rows, "y", stat=model, x="g")
         assert row["term"] == "g: north vs south"
         assert row["value"] == pytest.approx(link(north) - link(south))
+
+
+@case
+def the_offset_of_a_regression(user):
+    """With one category as predictor, the coefficients are a log rate and a log ratio of rates."""
+    exposure = np.exp(ROWS["x"])
+    north, south = (SAMPLE.ratio(ROWS["c"], exposure, domain=ROWS["g"] == g) for g in ROWS["g"][:2])
+    wanted = np.log([north.value, south.value / north.value])
+    ask = {"stat": "poisson_regression", "x": ["g"], "offset": "x"}
+    tables = [
+        *by_every_route(user, y=["c"], **ask),
+        uq.tabulate(SAMPLE, ROWS, "c", **ask),
+        HELD.tabulate("c", **ask),
+    ]
+    for table in tables:
+        assert [row["value"] for row in table] == pytest.approx(wanted)
+        assert table[0]["se"] == pytest.approx(north.cv)
+    by_name = HELD.estimate("poisson_regression", "c", x="g", offset="x")
+    as_array = SAMPLE.estimate("poisson_regression", ROWS["c"], x=ROWS["g"], offset=ROWS["x"])
+    for terms in (by_name, as_array):
+        assert [term.value for term in terms.values()] == pytest.approx(wanted)

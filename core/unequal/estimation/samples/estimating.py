@@ -15,7 +15,7 @@ from unequal.estimation.results.layout import Layout
 from unequal.estimation.samples.holding import HeldRows
 from unequal.estimation.shortcuts.call import Call
 from unequal.estimation.statistics.choosing import check_columns, statistic_for
-from unequal.estimation.statistics.second import AsCategories
+from unequal.estimation.statistics.second import AsCategories, with_offset
 from unequal.estimation.statistics.whole_sample import check_rows_taken
 from unequal.model.domains import Domains
 from unequal.model.inputs.auxiliary import named_columns
@@ -57,6 +57,7 @@ class Estimable(HeldRows):
         *,
         x: Values = None,
         x_category: str | Sequence[str] | None = None,
+        offset: Values = None,
         p: float | None = None,
         **options: Any,
     ) -> Any:
@@ -73,6 +74,8 @@ class Estimable(HeldRows):
             which text stands for categories.
         x_category : str or list of str, default None
             The names of predictors that are categories, even if they are numbers.
+        offset : array of float, or name, default None
+            What is added to a regression's linear predictor, such as a log of exposure.
         p : float, default None
             The share, for a statistic that takes one; by default, 0.5.
         {shared}
@@ -89,7 +92,7 @@ class Estimable(HeldRows):
         2.0
         """
         call = self._call(statistic, method, domain, level, options)
-        y, x = self._variables(call, y, x, names_in(x_category))
+        y, x = self._variables(call, y, x, names_in(x_category), offset)
         if call.statistic.variable == "points":
             return single.distribution(call, y, x, p)
         return labelled_terms(single.estimate(call, y, x, p), x)
@@ -294,6 +297,7 @@ class Estimable(HeldRows):
         where: str | Sequence[str] = (),
         x: str | Sequence[str] | None = None,
         x_category: str | Sequence[str] | None = None,
+        offset: str | None = None,
         p: float | Sequence[float] | None = None,
         method: str | Estimator | Sequence[str | Estimator] | None = None,
         by_columns: bool = False,
@@ -321,6 +325,8 @@ class Estimable(HeldRows):
             regression, among which text stands for categories.
         x_category : str or list of str, default None
             Predictors that are categories, even if they are numbers.
+        offset : str, default None
+            A column that is added to a regression's linear predictor, such as a log of exposure.
         p : float or list of float, default None
             The shares at which quantiles are taken; by default, 0.5.
         method : str, Estimator or list of them, default None
@@ -354,7 +360,7 @@ class Estimable(HeldRows):
         from unequal.estimation.samples import tables
 
         given = {"stat": stat, "by": by, "where": where, "x": x, "x_category": x_category, "p": p}
-        given |= {"y": y, "by_columns": by_columns, "labels": labels}
+        given |= {"y": y, "offset": offset, "by_columns": by_columns, "labels": labels}
         return tables.table_of(self, given | options, method, since, change)
 
     @cached_property
@@ -377,11 +383,18 @@ class Estimable(HeldRows):
         return Call(loaded, self.selection, self.weighting, rows, interval, method, chosen)
 
     def _variables(
-        self, call: Call, y: Values, x: Values = None, categories: Sequence[str] = ()
+        self,
+        call: Call,
+        y: Values,
+        x: Values = None,
+        categories: Sequence[str] = (),
+        offset: Values = None,
     ) -> tuple[Values, Values]:
-        """Give y and x with the sample's variables in place of their names."""
+        """Give y and x with the sample's variables in place of their names, and any offset in x."""
+        if offset is not None:
+            offset = self._column("offset", offset)
         if not (self.dataset or self.row_order or categories or isinstance(y, str)):
-            return y, self._column("x", x)
+            return y, with_offset(call.statistic, self._column("x", x), offset)
         statistic = call.statistic
         if statistic.variable == "categories" and is_expression(y):
             flag = self._condition("flag", y)
@@ -395,6 +408,7 @@ class Estimable(HeldRows):
                 name: AsCategories(given[name] if name in given else self._column("x", name))
                 for name in categories
             }
+        x = with_offset(statistic, x, offset)
         inside = np.zeros(self.n, dtype=bool)
         inside[call.domain.rows] = True
         check_rows_taken(statistic, [y], x, inside, self.weighting.counted, call.options.missing)

@@ -48,6 +48,7 @@ def tabulate(
     where: str | Sequence[str] = (),
     x: str | Sequence[str] | None = None,
     x_category: str | Sequence[str] | None = None,
+    offset: str | None = None,
     p: float | Sequence[float] | None = None,
     method: str | Estimator | Sequence[str | Estimator] | None = None,
     by_columns: bool = False,
@@ -79,6 +80,8 @@ def tabulate(
         regression, among which text stands for categories.
     x_category : str or list of str, default None
         Predictors that are categories, even if they are numbers.
+    offset : str, default None
+        A column that is added to a regression's linear predictor, such as a log of exposure.
     p : float or list of float, default None
         The shares at which quantiles are taken; by default, 0.5.
     method : str, Estimator or list of them, default None
@@ -107,7 +110,8 @@ def tabulate(
     if sample.row_order:
         sample.row_order.check_frame(frame)
     given = {"stat": stat, "by": by, "where": where, "x": x, "x_category": x_category, "p": p}
-    request = _options(given | {"y": y, "by_columns": by_columns, "labels": labels} | options)
+    given |= {"y": y, "offset": offset, "by_columns": by_columns, "labels": labels}
+    request = _options(given | options)
     held = sample._replace(dataset=_beside(sample, frame, request.by)).where(*request.where)
     table = _voiced(Tabulation(held, request), _methods(method), "")
     return with_labels(table) if request.labels == "stored" else table
@@ -219,6 +223,8 @@ def _options(given: Mapping[str, Any]) -> TableOptions:
         for key in ("y", "by", "where", "x", "x_category")
         if given[key] is not None and not isinstance(given[key], str)
     }
+    if type(given["offset"]) is int:  # pandas lets a number name a column
+        given = {**given, "offset": str(given["offset"])}
     shares = None if given["p"] is None else np.atleast_1d(given["p"]).tolist()
     return from_keywords(TableOptions, {**given, **lists, "p": shares})
 

@@ -32,6 +32,7 @@ from unequal.estimation.statistics.choosing import (
 from unequal.estimation.statistics.evaluation import Component, evaluate, why_undefined
 from unequal.estimation.statistics.indicators import Categories, Points
 from unequal.estimation.statistics.second import (
+    check_offset,
     levels_in,
     second_from,
     with_first,
@@ -87,6 +88,7 @@ def check_table(options: TableOptions) -> Statistic:
     statistic = statistic_for(options.stat, options.stat_options)
     check_columns(statistic, names_in(options.x), names_in(options.x_category))
     check_inputs(statistic, options.x, options.p)
+    check_offset(statistic, options.offset)
     check_ranges(options.range, statistic, options.y)
     return statistic
 

@@ -1,4 +1,7 @@
-"""Reading what the user gives as `x`, together with y: a second variable, or predictors."""
+"""Reading what the user gives as `x`, together with y: a second variable, or predictors.
+
+A model's offset travels with its predictors, as one more column that is marked `AsOffset`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,16 +12,19 @@ import numpy as np
 from unequal.data.variables import Variable, as_variable
 from unequal.estimation.statistics.variables import categories_in, number_in
 from unequal.model.domains import Domains
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, listing
 from unequal.model.inputs.auxiliary import named_columns
 from unequal.model.inputs.predictors import Predictor, Predictors, Second
-from unequal.model.inputs.validation import Mask, Values
+from unequal.model.inputs.validation import Floats, Mask, Values
+from unequal.model.interfaces.equation import EstimatingEquation
 from unequal.model.interfaces.statistic import Statistic
 from unequal.options.declaring import names_in
 from unequal.options.estimate import SecondColumns
+from unequal.registry.lookup import registry
 
 #: Gives the domains that remain without a variable's missing rows, and its values in those.
 Reader = Callable[[Domains], tuple[Domains, Any]]
+_OFFSET = "(offset)"
 
 
 class AsCategories(NamedTuple):
@@ -28,6 +34,36 @@ class AsCategories(NamedTuple):
     first: Sequence[str] = ()  #: categories that are to come before the others
 
 
+class AsOffset(NamedTuple):
+    """A column that is added to a model's linear predictor, and has no coefficient."""
+
+    column: Values
+
+
+def check_offset(statistic: Statistic, offset: object) -> None:
+    """Refuse an offset for a statistic that has no linear predictor."""
+    if offset is None or _takes_offset(type(statistic)):
+        return
+    installed = (registry().load(Statistic.kind, name) for name in registry().names(Statistic))
+    takers = listing([kind.name for kind in installed if _takes_offset(kind)], separator=" or ")
+    raise InputError(f"`offset` is used only when `stat` is {takers or 'a model'}.", "offset")
+
+
+def _takes_offset(kind: Any) -> bool:
+    return issubclass(kind, EstimatingEquation) and "predictors" in kind.inputs
+
+
+def with_offset(statistic: Statistic, x: Values, offset: Values) -> Values:
+    """Give a model's predictors with any offset among them."""
+    check_offset(statistic, offset)
+    if offset is None:
+        return x
+    columns = dict(named_columns("x", x))
+    if _OFFSET in columns:
+        raise InputError(f"Rename the column {_OFFSET!r} of `x`, since there is an `offset`.", "x")
+    return columns | {_OFFSET: AsOffset(offset)}
+
+
 def second_from(
     options: SecondColumns, statistic: Statistic, column: Callable[[str], Values]
 ) -> Values:
@@ -35,8 +71,10 @@ def second_from(
     categories = names_in(options.x_category)
     columns = {
         name: AsCategories(column(name)) if name in categories else column(name)
-        for name in options.x_columns
+        for name in dict.fromkeys([*names_in(options.x), *categories])
     }
+    if options.offset_column is not None:
+        return with_offset(statistic, columns or None, column(options.offset_column))
     if "predictors" in statistic.inputs:
         return columns or None
     return next(iter(columns.values()), None)
@@ -48,9 +86,18 @@ def with_second(
     """Give the domains that remain, with y and what the statistic takes beside it, by entry."""
     if "predictors" in statistic.inputs:
         columns = named_columns("x", x)
-        of_x = [partial(_predictor_in, name, column, size, missing) for name, column in columns]
-        domains, (y, *predictors) = together(domains, [of_y, *of_x])
-        return domains, y, Predictors(predictors)
+        of_x: list[Reader] = [
+            partial(_predictor_in, name, column, size, missing)
+            for name, column in columns
+            if not isinstance(column, AsOffset)
+        ]
+        of_offset: list[Reader] = [
+            partial(_offset_in, each.column, size, missing)
+            for _, each in columns
+            if isinstance(each, AsOffset)
+        ]
+        domains, (y, *read) = together(domains, [of_y, *of_x, *of_offset])
+        return domains, y, Predictors(read[: len(of_x)], *read[len(of_x) :])
     if x is None:
         return *of_y(domains), None
     domains, (y, second) = together(domains, [of_y, partial(number_in, "x", x, size, missing)])
@@ -81,6 +128,11 @@ def _predictor_in(
         labels = labels.led_by(column.first)
     shown = tuple(map(variable.value_labels.shown, labels.names)) if variable.value_labels else None
     return domains, Predictor(name, labels.codes.astype(np.int64), labels.names, shown)
+
+
+def _offset_in(column: Values, size: int, missing: str, domains: Domains) -> tuple[Domains, Floats]:
+    remedy = "If it is the logarithm of an exposure of 0, leave such units out of the domain."
+    return number_in("offset", column, size, missing, domains, if_infinite=remedy)
 
 
 def levels_in(x: Second, domains: Domains) -> dict[str, list[list[str]]]:
@@ -115,6 +167,8 @@ def check_variables(
         for each in x.values():
             if isinstance(each, AsCategories):
                 columns.append((each.column, True))
+            elif isinstance(each, AsOffset):
+                columns.append((each.column, False))
             elif isinstance(each, Variable):
                 columns.append((each, each.holds_categories))
                 if not each.holds_categories:

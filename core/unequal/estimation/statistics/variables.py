@@ -23,21 +23,28 @@ from unequal.model.inputs.validation import (
 
 
 def number_in(
-    name: str, values: Values, size: int, missing: str, domains: Domains
+    name: str,
+    values: Values,
+    size: int,
+    missing: str,
+    domains: Domains,
+    if_infinite: str = "Give a finite number.",
 ) -> tuple[Domains, Floats]:
     """Give the domains that remain, and a variable's finite value for each of their entries."""
     array = values.numbers if isinstance(values, Variable) else as_floats(name, values)
     check_length(name, array, size, "the sample")
     if not all_finite(array):
-        domains, array = _with_gaps(domains, name, array, missing)
+        domains, array = _with_gaps(domains, name, array, missing, if_infinite)
     return domains, array[domains.rows]
 
 
-def _with_gaps(domains: Domains, name: str, array: Floats, missing: str) -> tuple[Domains, Floats]:
+def _with_gaps(
+    domains: Domains, name: str, array: Floats, missing: str, if_infinite: str
+) -> tuple[Domains, Floats]:
     """Apply the policy to a variable that is not finite in every row."""
     inside = np.zeros(len(array), dtype=bool)
     inside[domains.rows] = True
-    reject(name, array, np.isinf(array) & inside, "is infinite", "Give a finite number.")
+    reject(name, array, np.isinf(array) & inside, "is infinite", if_infinite)
     absent = np.isnan(array) & inside
     if missing == "error":
         refuse_missing(name, absent, int(inside.sum()))

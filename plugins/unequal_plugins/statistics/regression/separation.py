@@ -1,53 +1,105 @@
-"""Finding the columns that separate the 0s of a logistic regression from its 1s.
+"""Finding the columns that leave a logistic or Poisson regression without a finite fit.
 
-They do if some combination of their terms is at least 0 wherever y is 1, at most 0 wherever y is 0,
-and not always 0 (Albert and Anderson 1984). The likelihood then rises for ever along it. Whether
-there is one is a linear programme, so the answer does not rest on the size of any coefficient.
+Columns separate the 0s of a logistic regression from its 1s if some combination of their terms is
+at least 0 wherever y is 1, at most 0 wherever y is 0, and not always 0 (Albert and Anderson 1984).
+For a Poisson regression, it must be exactly 0 wherever y is positive. The likelihood then rises for
+ever along it. Whether there is one is a linear programme, so the answer does not rest on the size
+of any coefficient.
 """
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 import unequal as uq
-from unequal_plugins.statistics.regression.terms import ModelMatrix, listed
+from unequal_plugins.statistics.centring import central_value
 
 #: The rows that join the programme in each round.
 _BATCH = 200
 #: A row may lie this far on the wrong side, where the mean row lies 1 on the right side.
 _SLACK = 1e-9
+#: How many names an error lists.
+_LISTED = 8
 
 
-def refuse_separation(model: ModelMatrix, present: uq.Ints, y: uq.Floats, rows: uq.Ints) -> None:
-    """Raise an error if the `rows` are separated, and name columns of which none can be spared."""
-    signed = model.matrix[np.ix_(present, rows)] * (2 * y[rows] - 1)
-    # Scale each term by its usual size and then each unit by its own, which changes no sign.
-    # Otherwise one wild value would put all the others within the programme's tolerance of 0.
-    for term in signed:
-        term /= np.median(np.abs(term[term != 0]))
-    signed /= np.abs(signed).max(axis=0)
-    if (direction := _separating_direction(signed)) is None:
+def refuse_separation(data: uq.EquationData, rows: uq.Ints) -> None:
+    """Raise an error if the 0s and 1s of some rows are separated."""
+    columns = _separating_columns(data, rows, 2 * data.y[rows] - 1)
+    if not columns:
         return
-    column = np.array([-1, *(model.terms[k].column for k in present[1:])])
-    needed = np.isin(column, [-1, *column[direction != 0]])
-    for candidate in np.unique(column[needed])[1:]:
-        without = needed & (column != candidate)
-        if _separating_direction(signed[without]) is not None:
-            needed = without
-    names = model.columns_of(present[needed])
-    if len(names) > 1:
-        fault = f"Together, the columns {listed(names)} separate the 0s of `y` from its 1s"
-        remedy = "Leave one of them out of `x`."
-    else:
-        name, codes, categories = model.predictors[column[needed][-1]]
-        fault = f"The column {name!r} separates the 0s of `y` from its 1s"
-        remedy = "Leave it out of `x`."
-        if categories is not None:
-            units, ones = np.bincount(codes[rows]), np.bincount(codes[rows], y[rows])
-            pure = np.flatnonzero((units > 0) & ((ones == 0) | (ones == units)))
-            alike = listed([categories[k] for k in pure])
-            remedy = f"`y` does not vary within {alike}: merge categories, or leave the column out."
+    fault, remedy = _fault(columns, "the 0s of `y` from its 1s")
+    if alike := _categories(columns, data.y, rows, lambda y: y.min() == y.max()):
+        remedy = f"`y` does not vary within {alike}: merge categories, or leave the column out."
     raise uq.InputError(
         f"{fault}, in some units or all, so a coefficient is infinite. {remedy}", "x"
     )
+
+
+def refuse_zero_means(data: uq.EquationData, rows: uq.Ints) -> None:
+    """Raise an error if rows whose y is 0 can get a mean of 0 while the rest keep theirs."""
+    positive = rows[data.y[rows] > 0]
+    # No row's mean may rise, and that of a positive one may not fall either.
+    signs = np.repeat([-1.0, 1.0], [len(rows), len(positive)])
+    columns = _separating_columns(data, np.append(rows, positive), signs)
+    if not columns:
+        return
+    fault, remedy = _fault(columns, "some 0s of `y` from all its positive values")
+    if empty := _categories(columns, data.y, rows, lambda y: y.max() == 0):
+        remedy = f"`y` is always 0 within {empty}: merge categories, or leave the column out."
+    raise uq.InputError(f"{fault}, so a coefficient is infinite. {remedy}", "x")
+
+
+def _fault(columns: Sequence[uq.Predictor], what: str) -> tuple[str, str]:
+    """Say what some columns separate, and what to do about it."""
+    if len(columns) == 1:
+        return f"The column {columns[0].name!r} separates {what}", "Leave it out of `x`."
+    names = _listed([column.name for column in columns])
+    return f"Together, the columns {names} separate {what}", "Leave one of them out of `x`."
+
+
+def _categories(
+    columns: Sequence[uq.Predictor],
+    y: uq.Floats,
+    rows: uq.Ints,
+    is_at_fault: Callable[[uq.Floats], bool],
+) -> str | None:
+    """List the categories whose values of y are at fault, if there is one column and it has any."""
+    _, codes, categories = columns[0]
+    if len(columns) > 1 or categories is None:
+        return None
+    codes, y = codes[rows], y[rows]
+    return _listed([categories[k] for k in np.unique(codes) if is_at_fault(y[codes == k])])
+
+
+def _listed(names: Sequence[str]) -> str:
+    quoted = [repr(name) for name in names[:_LISTED]]
+    if len(names) > _LISTED:
+        quoted.append(f"{len(names) - _LISTED:,} more")
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def _separating_columns(
+    data: uq.EquationData, rows: uq.Ints, signs: uq.Floats
+) -> list[uq.Predictor]:
+    """Give columns with a combination that has the rows' signs. None of them can be spared."""
+    signed = data.matrix.T[:, rows]
+    for term, in_all_rows, places in zip(signed, data.matrix.T, data.sources, strict=True):
+        if any(data.predictors[place].categories is None for place in places):
+            term -= central_value(in_all_rows)
+        # Scale each term by its usual size and then each unit by its own, which changes no sign.
+        # Otherwise one wild value would put all the others within the programme's tolerance of 0.
+        if term.any():
+            term /= np.median(np.abs(term[term != 0]))
+    signed *= signs / np.abs(signed).max(axis=0)
+    if (direction := _separating_direction(signed)) is None:
+        return []
+    needed = {place for k in np.flatnonzero(direction) for place in data.sources[k]}
+    for candidate in sorted(needed):
+        without = needed - {candidate}
+        terms = [without.issuperset(places) for places in data.sources]
+        if _separating_direction(signed[terms]) is not None:
+            needed = without
+    return [data.predictors[place] for place in sorted(needed)]
 
 
 def _separating_direction(signed: uq.Floats) -> uq.Floats | None:
