@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
+from unequal.checks.settings import with_options
 from unequal.checks.trials import Trial, trying
 from unequal.estimation.outside.sample import external_sample
 from unequal.model.errors import InputError
@@ -27,7 +28,7 @@ def _variants(method: Calibration) -> Iterator[Calibration]:
     yield method
     for bounds in _OTHER_BOUNDS if _takes_bounds(method) else ():
         try:
-            yield type(method)(**{**dict(method.options), "bounds": bounds})
+            yield with_options(method, bounds=bounds)
         except InputError:
             continue
 

@@ -3,10 +3,12 @@
 import difflib
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from unequal.checks import calibrations, intervals, samplers, statistics, variances
+from unequal.checks.expectations import CheckFailed
+from unequal.checks.settings import Setting, Settings, briefly
 from unequal.checks.trials import trying
 from unequal.model.errors import InputError, UnequalWarning, listing
 from unequal.model.extras import require
@@ -32,7 +34,7 @@ class Check:
     Attributes
     ----------
     method : object
-        The method that is checked.
+        The method that is checked. So are its other settings, as `checks` explains.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class Check:
 
     method: Method
     _run: Callable[[Any], None]
+    _settings: tuple[Setting, ...] = field(default=(), compare=False)
 
     @property
     def name(self) -> str:
@@ -61,9 +64,15 @@ class Check:
         >>> check = uq.testing.checks("rosen")[0]
         >>> check()
         """
-        quietly = warnings.catch_warnings(action="ignore", category=UnequalWarning)
-        with quietly, trying(check=self.purpose):
-            self._run(self.method)
+        for number, setting in enumerate(self._settings or [Setting(self.method, {})]):
+            quietly = warnings.catch_warnings(action="ignore", category=UnequalWarning)
+            try:
+                with quietly, briefly(number > 0), trying(check=self.purpose):
+                    self._run(setting.method)
+            except CheckFailed as failure:
+                if setting.changes:
+                    failure.args = (f"with {setting}, {failure}",)
+                raise
 
     def __repr__(self) -> str:
         return f"{self.method.kind}-{self.method.name}-{self.name}"
@@ -71,6 +80,9 @@ class Check:
 
 def checks(method: str | Method | type[Method], kind: str | None = None) -> list[Check]:
     """List the conformance checks that apply to a method, going by what it declares.
+
+    Each check also tries the other values of any option that has a few, as a bool, a Literal or an
+    Enum has, and a failure names the setting. An option that is set on an instance stays as it is.
 
     Parameters
     ----------
@@ -91,11 +103,16 @@ def checks(method: str | Method | type[Method], kind: str | None = None) -> list
     >>> check.method
     <estimator rosen>
     """
-    return [
-        Check(each, run)
-        for each in _methods(method, kind)
-        for run in _SUITES[each.kind].applicable(each)
-    ]
+    return [check for settings in settings_of(method, kind) for check in _checks_under(settings)]
+
+
+def _checks_under(settings: Settings) -> list[Check]:
+    """Give each check the settings to which it applies, since a declaration may follow them."""
+    under: dict[Callable[[Any], None], list[Setting]] = {}
+    for setting in settings.tried:
+        for run in _SUITES[setting.method.kind].applicable(setting.method):
+            under.setdefault(run, []).append(setting)
+    return [Check(settings.tried[0].method, run, tuple(each)) for run, each in under.items()]
 
 
 def unverified(method: str | Method | type[Method], kind: str | None = None) -> list[str]:
@@ -119,18 +136,25 @@ def unverified(method: str | Method | type[Method], kind: str | None = None) -> 
     'That it is the statistic which you mean. Compare one value with a published figure.'
     """
     gaps = []
-    for each in _methods(method, kind):
-        gaps += _SUITES[each.kind].unverified(each)
-        if options := list(each.Options.model_fields):
+    for settings in settings_of(method, kind):
+        first, *others = settings.tried
+        suite = _SUITES[first.method.kind]
+        gaps += (usual := suite.unverified(first.method))
+        for other in others:
+            more = [gap for gap in suite.unverified(other.method) if gap not in usual]
+            gaps += [f"{gap} That is with {other}." for gap in more]
+            usual = usual + more
+        if others and suite is samplers:
             gaps.append(
-                f"Other values of its options ({listing(options)}). To check those, hand "
-                "`unequal.testing.checks` the method with its options set."
+                "Its other settings as closely as the first: they get fewer draws, from short "
+                "lists. Hand `unequal.testing.checks` the method with its options set."
             )
+        gaps += settings.unverified()
     return list(dict.fromkeys(gaps))
 
 
-def _methods(method: str | Method | type[Method], kind: str | None) -> list[Any]:
-    """Load a method; or for a name that several kinds share, each of them."""
+def settings_of(method: str | Method | type[Method], kind: str | None) -> list[Settings]:
+    """Load a method in all its settings; or for a name that several kinds share, each of them."""
     if kind is not None:
         check_choice("kind", kind, INTERFACES)
     kinds = [kind or str(getattr(method, "kind", "estimator"))]
@@ -141,7 +165,7 @@ def _methods(method: str | Method | type[Method], kind: str | None) -> list[Any]
             close = difflib.get_close_matches(method, {info.name for info in known})
             hint = f"Did you mean {listing(close)}?" if close else "Is its package installed?"
             raise InputError(f"There is no method named {method!r}. {hint}", "method")
-    return [registry().find(INTERFACES[each], method) for each in kinds]
+    return [Settings(INTERFACES[each], method) for each in kinds]
 
 
 def parametrize(*methods: str | Method | type[Method]) -> Any:

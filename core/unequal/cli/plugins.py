@@ -56,7 +56,7 @@ def check(
 ) -> int:
     """Run the conformance checks on a method."""
     from unequal.checks.expectations import CheckFailed
-    from unequal.checks.suite import checks, unverified
+    from unequal.checks.suite import checks, settings_of, unverified
 
     failed, every = 0, checks(name, kind)
     for each in every:
@@ -67,6 +67,8 @@ def check(
             failed += 1
             print(f"FAILED  {each!r}: {failure}")
     print(f"{len(every) - failed} of {len(every)} checks passed.")
+    if others := [str(each) for found in settings_of(name, kind) for each in found.tried[1:]]:
+        print(textwrap.fill(f"Other settings that were tried: {'; '.join(others)}.", 100))
     print("\nNot verified:")
     for gap in unverified(name, kind):
         print(textwrap.fill(gap, 100, initial_indent="- ", subsequent_indent="  "))

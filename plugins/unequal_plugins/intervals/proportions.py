@@ -13,7 +13,7 @@ import unequal as uq
 
 class _Proportion(uq.Interval):
     statistics = ("proportion", "cdf")
-    within_range = True
+    within_range = equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         return self.around(_share(data), data)

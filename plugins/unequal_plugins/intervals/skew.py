@@ -16,7 +16,7 @@ class Skew(uq.Interval):
     name = "skew"
     statistics = ("total", "mean", "ratio", "proportion", "other")
     needs = ("terms",)
-    corrects_skewness = True
+    corrects_skewness = equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         s, c = data.se, data.t()

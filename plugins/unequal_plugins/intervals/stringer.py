@@ -18,7 +18,7 @@ class Stringer(uq.Interval):
     name = "stringer"
     statistics = ("total",)
     needs = ("terms", "size")
-    one_sided = conservative = True
+    one_sided = conservative = equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         y, n, step, uncertain = data.y, data.sampled, data.sampling_interval, data.pi < 1

@@ -18,6 +18,7 @@ class Student(uq.Interval):
     """The estimate ± c s."""
 
     name = "t"
+    equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         return around(data, data.t(), data.se)
@@ -31,6 +32,7 @@ class DomainStudent(uq.Interval):
 
     name = "domain_t"
     statistics = ("quantile", "mean", "ratio")
+    equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         return around(data, data.t(self.degrees_of_freedom(data)), data.se)
@@ -43,6 +45,7 @@ class Normal(uq.Interval):
     """The estimate ± z s. It is shorter than t, and covers less."""
 
     name = "normal"
+    equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         return around(data, special.ndtri((1 + data.level) / 2), data.se)
@@ -60,6 +63,7 @@ class SmallDomain(uq.Interval):
     name = "small_domain"
     statistics = ("mean", "ratio", "proportion", "quantile", "other")
     needs = ("terms",)
+    equivariant = True
 
     def bounds(self, data: uq.IntervalData) -> tuple[uq.Floats, uq.Floats]:
         if spread := data.once(_replicate_spread):

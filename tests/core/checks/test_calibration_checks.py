@@ -34,6 +34,15 @@ def hellinger(u):
     return base**-2, base**-3
 
 
+def empirical_likelihood(u):
+    g = 1 / np.where(u < 1, 1 - u, np.nan)
+    return g, g**2
+
+
+def hyperbolic(u):
+    return u + np.hypot(1, u), 1 + u / np.hypot(1, u)
+
+
 def ones(u):
     return np.ones(u.shape)
 
@@ -80,7 +89,9 @@ def test_every_check_has_a_wrong_calibration():
     assert {check.name for check in uq.testing.checks("logit", "calibration")} == set(WRONG)
 
 
-@pytest.mark.parametrize("method", [calibration(hellinger), bounded(truncated)])
+@pytest.mark.parametrize(
+    "method", [*map(calibration, (hellinger, empirical_likelihood, hyperbolic)), bounded(truncated)]
+)
 def test_a_sound_calibration_passes(method):
     for check in uq.testing.checks(method):
         check()

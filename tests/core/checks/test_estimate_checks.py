@@ -1,12 +1,14 @@
-"""Wrong intervals and statistics, each with a check that it must fail."""
+"""Wrong intervals and statistics fail the check that is meant for them, and right ones pass."""
 
 import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import unequal as uq
+from helpers import outside_intervals, outside_statistics
+from helpers.outside_statistics import MeanDeviation, PovertyRate, RelativeMean, Theil
 from helpers.random_surveys import GeometricMean
 
 
@@ -23,6 +25,15 @@ def reaching(below, above=None, **claims):
 
 def usual(data):
     return data.t() * data.se
+
+
+def on_rows(data):
+    return data.t(data.n - 1) * data.se
+
+
+def logit_on_rows(self, data):
+    half = on_rows(data) / (data.value * (1 - data.value))
+    return special.expit(special.logit(data.value) + np.outer([-1, 1], half))
 
 
 class Variance(uq.Statistic):
@@ -49,35 +60,17 @@ class Interpolated(uq.Statistic):
         return values
 
 
-class Chebyshev(uq.Interval):
-    name, conservative = "chebyshev", True
-
-    def bounds(self, data):
-        half = data.se / np.sqrt(1 - data.level)
-        return data.value - half, data.value + half
-
-
-class UpperBound(uq.Interval):
-    name, one_sided, statistics = "upper_bound", True, ("total", "mean")
-
-    def bounds(self, data):
-        return data.value - 9 * data.se, data.value + stats.t.ppf(data.level, data.df) * data.se
-
-
-class OnLogScale(uq.Interval):
-    name, statistics = "on_log_scale", ("mean", "ratio")
-
-    def bounds(self, data):
-        ends = data.value * np.exp(
-            np.outer([-1, 1], usual(data) / data.value * np.sign(data.value))
-        )
-        return ends.min(axis=0), ends.max(axis=0)
-
-
 def valued(value, **claims):
     return uq.Statistic, {"value": lambda self, data, w: value(data, w), **claims}
 
 
+def about_a_fixed_mean(self, data, weights):
+    distance = abs(data.y - np.average(data.y, weights=weights))
+    return (distance - self.value(data, weights)) / weights.sum()
+
+
+FIXED_LINE = {"line_part": lambda self, data, weights: 0}
+GINI = built_in("statistic", "gini")
 QUANTILE = built_in("statistic", "quantile")
 WRONG = {
     "the quantile at the level": ("covers", reaching(lambda d: stats.t.ppf(d.level, d.df) * d.se)),
@@ -104,7 +97,30 @@ WRONG = {
     ),
     "a correction at one end": (
         "mirrors_the_variable",
-        reaching(usual, lambda d: usual(d) * (1 + 1 / d.df)),
+        reaching(usual, lambda d: usual(d) * (1 + 1 / d.df), equivariant=True),
+    ),
+    "the log scale, with a false claim": (
+        "mirrors_the_variable",
+        (outside_intervals.OnLogScale, {"equivariant": True, "statistics": ("proportion",)}),
+    ),
+    "rows for df": ("counts_clusters_not_rows", reaching(on_rows)),
+    "rows for df, of a quantile": (
+        "counts_clusters_not_rows",
+        reaching(on_rows, statistics=("quantile",)),
+    ),
+    "rows for df, on the logit scale": (
+        "counts_clusters_not_rows",
+        (uq.Interval, {"bounds": logit_on_rows, "statistics": ("proportion",)}),
+    ),
+    "Kish's size for df": (
+        "counts_clusters_not_rows",
+        reaching(lambda d: d.t(d.effective_n - 1) * d.se),
+    ),
+    "a binomial error": (
+        "counts_clusters_not_rows",
+        reaching(
+            lambda d: d.t() * np.sqrt(d.value * (1 - d.value) / d.n), statistics=("proportion",)
+        ),
     ),
     "no degrees of freedom": (
         "states_its_df",
@@ -112,7 +128,7 @@ WRONG = {
     ),
     "certainty units scaled": (
         "certainty_units_add_exactly",
-        reaching(lambda d: usual(d) * (1 + 1e-4 * d.sum(d.y)), needs=("terms",)),
+        reaching(lambda d: usual(d) * (1 + 1e-4 * d.sum(d.y)), needs=("terms",), equivariant=True),
     ),
     "half of the skewness": (
         "corrects_skewness",
@@ -157,6 +173,33 @@ WRONG = {
     "a total as a mean": ("scales_as_its_family", valued(lambda d, w: w @ d.y, family="mean")),
     "not linear": ("is_the_weighted_sum", (GeometricMean, {"linear": True})),
     "wrong limits": ("has_a_value", (GeometricMean, {"limits": (0, 1)})),
+    "Theil's index up to 1": ("keeps_to_its_limits", (Theil, {"limits": (0, 1)})),
+    "Gini's index up to 0.9": ("keeps_to_its_limits", (GINI, {"limits": (0, 0.9)})),
+    "a correlation from 0": (
+        "keeps_to_its_limits",
+        (built_in("statistic", "correlation"), {"limits": (0, 1)}),
+    ),
+    "a variance in the range of y": ("keeps_to_its_limits", (Variance, {"family": "mean"})),
+    "a mean deviation about a fixed mean": (
+        "linear_term_is_the_derivative",
+        (MeanDeviation, {"linear_term": about_a_fixed_mean}),
+    ),
+    "a term in the domain's rows alone": (
+        "linear_term_is_the_derivative",
+        (
+            RelativeMean,
+            {"linear_term": lambda s, d, w: d.inside * RelativeMean.linear_term(s, d, w)},
+        ),
+    ),
+    "a fixed poverty line": ("variance_in_simulation", (PovertyRate, FIXED_LINE)),
+    "the line's term in the domain's rows alone": (
+        "variance_in_simulation",
+        (PovertyRate, {"line_part": lambda s, d, w: d.inside * PovertyRate.line_part(s, d, w)}),
+    ),
+    "the whole sample's density in a domain": (
+        "variance_in_simulation",
+        (PovertyRate, {"slope": lambda s, d, w: outside_statistics.density(d.y, w, s.line(d, w))}),
+    ),
     "p for the shares": (
         "inverts_the_distribution",
         (QUANTILE, {"quantiles": lambda s, d, w, p: QUANTILE.quantiles(s, d, w, 0 * p + d.p)}),
@@ -187,13 +230,59 @@ def test_every_check_has_a_wrong_plugin():
     assert names == {check for check, _ in WRONG.values()}
 
 
+def written_in(module):
+    classes = (each for each in vars(module).values() if isinstance(each, type))
+    return [each for each in classes if each.__module__ == module.__name__]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "right", [GeometricMean, Variance, Interpolated, Chebyshev, UpperBound, OnLogScale]
+    "right",
+    [
+        GeometricMean,
+        Variance,
+        Interpolated,
+        *written_in(outside_statistics),
+        *written_in(outside_intervals),
+    ],
 )
 def test_a_right_plugin_passes(right):
     for check in uq.testing.checks(right):
         check()
+
+
+def test_a_fixed_poverty_line_is_told_what_to_look_for(cli, register):
+    register(type("Fixed", (PovertyRate,), {"name": "fixed", "whole_sample": False, **FIXED_LINE}))
+    printed = cli("check fixed", 1).out
+    assert re.findall(r"FAILED +statistic-fixed-(\w+)", printed) == ["variance_in_simulation"]
+    assert "takes a line, a median or another quantile as fixed" in printed
+    # On even incomes, p(1 - p) = 3/16 stands for a variance of 1/8.
+    times = float(re.search(r"came: +([\d.]+) times", printed)[1])
+    assert times == pytest.approx(1.5, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "smooth"),
+    [
+        ("gini", {}, True),
+        ("logistic_regression", {}, True),
+        ("poverty_rate", {"amount": 40}, True),
+        ("poverty_rate", {}, False),
+        ("poverty_gap", {}, False),
+        ("quintile_share_ratio", {}, False),
+    ],
+)
+def test_only_a_smooth_statistic_is_held_to_its_derivative(name, options, smooth):
+    statistic = uq.method("statistic", name, **options)
+    names = {check.name for check in uq.testing.checks(statistic)}
+    assert ("linear_term_is_the_derivative" in names) == smooth
+    assert ("variance_in_simulation" in names) != smooth
+    assert ("only simulated" in " ".join(uq.testing.unverified(statistic))) != smooth
+
+
+@pytest.mark.parametrize("name", ["t", "normal", "skew", "small_domain", "wilson", "logit"])
+def test_a_built_in_interval_is_held_to_its_symmetry(name):
+    assert "mirrors_the_variable" in {each.name for each in uq.testing.checks(name, "interval")}
 
 
 def test_a_crash_is_shown_with_its_input_and_its_line():

@@ -49,6 +49,35 @@ def hajek(y, population, power=1):
     return (u - (u @ d / d.sum())[..., None]) ** 2 @ d
 
 
+def about_the_plain_mean(y, population):
+    u = y / population.pi
+    return (u - u.mean(axis=-1, keepdims=True)) ** 2 @ (population.pi * (1 - population.pi))
+
+
+def about_a_mean(data, weights):
+    centre = np.vecdot(weights, data.u) / weights.sum(axis=-1)
+    return data.n / (data.n - 1) * np.vecdot(1 - data.pi, (data.u - centre[..., None]) ** 2)
+
+
+def brewer_and_donadio(y, population):
+    """Σ π(1 - cπ)(y/π - Y/n)², with c = (n - 1)/(n - π)."""
+    pi, n = population.pi, population.n
+    squares = (y / pi - y.sum(axis=-1, keepdims=True) / n) ** 2
+    return squares @ (pi * (1 - pi * (n - 1) / (n - pi)))
+
+
+def over_all_pairs(y, population):
+    """Sen, Yates and Grundy's variance under Hájek's π_kl."""
+    pi, u = population.pi, y / population.pi
+    gap = np.outer(pi, pi) - hajek_joint(pi[:, None], pi, population)
+    return u**2 @ gap.sum(axis=1) - np.vecdot(u @ gap, u)
+
+
+def brewer_joint(a, b, population):
+    n = population.n
+    return a * b * (n - 1) * (1 / (n - a) + 1 / (n - b)) / 2
+
+
 def hajek_joint(a, b, population):
     return a * b * (1 - (1 - a) * (1 - b) / (population.pi @ (1 - population.pi)))
 
@@ -183,6 +212,14 @@ WRONG = {
         "twice": approximation(lambda y, p: 2 * hajek(y, p)),
         "beyond its range": estimator(lambda d: 5 * simple(d), expected_ratio=(1, 3)),
     },
+    "y_not_proportional_to_size": {
+        "the unweighted mean": approximation(about_the_plain_mean),
+        "unweighted squares": approximation(
+            lambda y, p: p.n * (1 - p.n / p.N) * (y / p.pi).var(axis=-1, ddof=1)
+        ),
+        "a sample's mean weighted by 1/π": estimator(lambda d: about_a_mean(d, 1 / d.pi)),
+        "a sample's mean weighted by π": estimator(lambda d: about_a_mean(d, d.pi)),
+    },
     "large_sampling_fraction": {
         "corrected twice": approximation(lambda y, p: hajek(y, p, 2)),
         "1 + π": estimator(lambda d: simple(d) * (1 + d.pi.mean(axis=-1))),
@@ -214,6 +251,9 @@ SOUND = {
     "for systematic": estimator(corrected, sampler="systematic"),
     "for cube": estimator(corrected, sampler="cube"),
     "hajek": approximation(hajek, non_negative=True, zero_when_proportional=True),
+    "brewer and donadio": approximation(brewer_and_donadio, exact_under_srs=True),
+    "over all pairs": approximation(over_all_pairs, zero_when_proportional=True),
+    "brewer's joint": joint_approximation(brewer_joint, exact_under_srs=True),
     "hajek's joint": joint_approximation(hajek_joint),
     "product": joint_approximation(lambda a, b, p: a * b * (1 - 1 / p.n)),
 }

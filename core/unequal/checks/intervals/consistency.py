@@ -6,11 +6,15 @@ import numpy as np
 
 from unequal.checks.intervals.cases import Case, cases_for, some_rows, statistics_for
 from unequal.checks.trials import Watched, trying
-from unequal.estimation.intervals.calling import ENTRIES, OF_SIZES
+from unequal.estimation.intervals.calling import ENTRIES, OF_SIZES, ends
 from unequal.estimation.results.estimates import Estimates
 from unequal.model.inputs.validation import Floats, as_generator
 from unequal.model.interfaces.interval import SHARES, Interval, IntervalData
 from unequal.model.interfaces.statistic import Statistic, is_linear, way_of
+
+#: Higher levels would take every interval of a share of four units to nearly all of [0, 1].
+_LEVELS = (0.55, 0.85)
+_IF_MEANT = "If that is meant, as on the log scale, set `equivariant = False`."
 
 
 def _ends(estimates: Estimates) -> Floats:
@@ -112,7 +116,8 @@ def mirrors_the_variable(interval: Interval) -> None:
                     _ends(other),
                     (one.value + other.value)[:, None] - _ends(one)[:, ::-1],
                     "the two ends are not found alike",
-                    cause="the formulas of the lower and the upper end differ by more than a sign.",
+                    cause="the formulas of the lower and the upper end differ by more than a sign. "
+                    + _IF_MEANT,
                 )
 
 
@@ -143,7 +148,8 @@ def certainty_units_add_exactly(interval: Interval) -> None:
             _ends(one) - _ends(other),
             np.outer(one.value - other.value, [1, 1]),
             "a certainty unit does not move the ends by its y",
-            cause="the rows with data.pi = 1 are taken to be uncertain, or are left out.",
+            cause="the rows with data.pi = 1 are taken to be uncertain, or are left out. "
+            + _IF_MEANT,
             slack=1e-8,
         )
 
@@ -178,16 +184,56 @@ def _expect_df(case: Case, statistic: Statistic, interval: Interval, least: Floa
         )
 
 
+def counts_clusters_not_rows(interval: Interval) -> None:
+    """Splitting each of four units into 25 equal rows adds no knowledge, so it is no shorter."""
+    rows = some_rows(4, 1, 7)._replace(marked=np.array([1.0, 0, 0, 1]))
+    units = Case("4 rows", rows, np.full(4, 0.001), np.zeros(4, np.int64), None)
+    cluster = np.arange(100) // 25
+    split = units.take(cluster)._replace(title="4 clusters of 25 equal rows", cluster=cluster)
+    for statistic in statistics_for(interval):
+        with trying(**split.described(statistic), levels=_LEVELS) as trial:
+            alone, clustered = (_widths(case, statistic, interval) for case in (units, split))
+            # A correction for continuity rightly shrinks with the rows, but alike at all levels.
+            shorter = clustered[-1] < 0.97 * alone[-1]
+            grows_less = np.ptp(clustered) < 0.9 * np.ptp(alone) if shorter else False
+            trial.expect(
+                not grows_less,
+                "it is shorter on 4 clusters of equal rows than on one row of each",
+                expected={"widths, in standard errors, of at least": alone.round(2)},
+                came=clustered.round(2),
+                cause="it counts rows, such as data.n - 1, as its degrees of freedom or its sample "
+                "size. Those of the design are data.df, and those of a domain data.domain_df.",
+            )
+
+
+def _widths(case: Case, statistic: Statistic, interval: Interval) -> Floats:
+    """Give the width in standard errors at each of `_LEVELS`; for a quantile, that of its share."""
+    widths: dict[float, float] = {}
+
+    class Measuring(Interval):
+        name, statistics, needs = interval.name, interval.statistics, interval.needs
+
+        def bounds(self, data: IntervalData) -> tuple[Floats, Floats]:
+            lower, upper = ends(interval, data)
+            start = data.value if interval.one_sided else lower
+            widths[data.level] = ((upper - start) / data.se)[0]
+            return lower, upper
+
+    for level in _LEVELS:
+        case.estimates(statistic, Measuring(), level)
+    return np.array([widths[level] for level in _LEVELS])
+
+
 def within_range(interval: Interval) -> None:
     """For a share of few units, with no event, one or all, the ends hold it within [0, 1]."""
     rows, zeros = some_rows(5, 1, 2), np.zeros(5, dtype=np.int64)
     statistic = next(each for each in statistics_for(interval) if each.family in SHARES)
-    ends: dict[int, Any] = {}
+    found: dict[int, Any] = {}
     for events in (0, 1, 4, 5):
         marked = (np.arange(5) < events).astype(float)
         case = Case("5 rows", rows._replace(marked=marked), np.full(5, 0.1), zeros, None)
         with trying(**case.described(statistic), level=0.99) as trial:
-            lower, upper = ends[events] = _ends(case.estimates(statistic, interval, 0.99))[0]
+            lower, upper = found[events] = _ends(case.estimates(statistic, interval, 0.99))[0]
             trial.expect(
                 0 <= lower <= events / 5 <= upper <= 1,
                 "an end is outside [0, 1], or on the wrong side of the share",
@@ -195,10 +241,10 @@ def within_range(interval: Interval) -> None:
                 came=[lower, upper],
                 cause="`within_range` is declared, but a share of 0 or 1 is not provided for.",
             )
-            if 5 - events in ends and not interval.one_sided:
+            if 5 - events in found and interval.equivariant and not interval.one_sided:
                 trial.expect_close(
                     [lower, upper],
-                    1 - ends[5 - events][::-1],
+                    1 - found[5 - events][::-1],
                     f"the ends are not those for {5 - events} of 5, reversed",
                     cause="a share of 0 and a share of 1 are not treated alike.",
                 )

@@ -180,7 +180,9 @@ def covers_in_a_small_sample(interval: Interval) -> None:
                 came=f"{held:.1%}",
                 cause=cause,
             )
-            reach = np.mean(estimates.upper - estimates.value) / np.mean(upper - estimates.value)
+            # A few samples may have no interval, as a share of 0 has none on the log scale.
+            ours, normal = (end - estimates.value for end in (estimates.upper, upper))
+            reach = np.nansum(ours) / normal[~np.isnan(ours)].sum()
             trial.expect(
                 interval.conservative or reach <= _WIDEST,
                 "it is far too wide in a small sample",

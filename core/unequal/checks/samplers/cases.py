@@ -1,14 +1,16 @@
 """The populations on which a sampler is tried, and how many samples it is asked for."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from unequal.checks.settings import is_brief
 from unequal.checks.trials import Trial, trying
 from unequal.designs.building import design
 from unequal.designs.design import Design
@@ -49,6 +51,10 @@ _LONG = (
     (20_000, 2500),
     (45_000, 1500),
 )
+#: Under a sampler's further settings, no list is longer.
+_LONGEST_IF_BRIEF = 60
+#: From so many on, a least number of draws is large.
+_MANY = 100
 #: Once one list takes so many seconds of processor time, a sampler is spared the longer ones.
 _SLOW = 0.06
 #: Times under this are too noisy to show how the cost grows.
@@ -146,6 +152,16 @@ def main_case(sampler: Sampler) -> Case:
 
 def short_cases(sampler: Sampler) -> list[Case]:
     """Give lists of up to eight uncertain units, the main one first."""
+    return list(_kept_short_cases(sampler)) if is_brief() else _short_cases(sampler)
+
+
+@lru_cache(maxsize=16)
+def _kept_short_cases(sampler: Sampler) -> list[Case]:
+    """Share the designs among the checks of a setting, since one may be slow to set up."""
+    return _short_cases(sampler)
+
+
+def _short_cases(sampler: Sampler) -> list[Case]:
     cases = [case_of(sampler, size, n) for size, n in _SHORT]
     cases[4] = replace(cases[4], aux=cases[4].aux[[0, 1, 0, 3, 0]])  # three units at one point
     if not sampler.fixed_size:  # the expected size need not be a whole number
@@ -177,6 +193,7 @@ def while_quick(cases: Iterable[Case], seconds: float = _SLOW) -> Iterator[Case]
 
 def long_cases(sampler: Sampler, longest: float = np.inf) -> Iterator[Case]:
     """Give lists of 13 to 45,000 units, whatever they cost."""
+    longest = min(longest, _LONGEST_IF_BRIEF) if is_brief() else longest
     return (long_case(sampler, count, n) for count, n in _LONG if count <= longest)
 
 
@@ -197,8 +214,12 @@ def drawable_cases(sampler: Sampler, longest: float = np.inf) -> list[Case]:
 def rounds(least: int, most: int, seconds: float) -> Iterator[int]:
     """Give the sizes of rounds of work: `least`, and then as many again for as long as time allows.
 
-    A quicker machine only goes further along the same seeded draws.
+    A quicker machine only goes further along the same seeded draws. Under a further setting,
+    a slow sampler may stop short of a `least` that is large.
     """
+    if is_brief():
+        most = least
+        least = 2 * math.ceil(least / 64) if least >= _MANY else least
     start, done = time.thread_time(), least
     yield least
     while 2 * done <= most and 2 * (time.thread_time() - start) < seconds:

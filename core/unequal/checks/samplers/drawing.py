@@ -27,6 +27,7 @@ from unequal.checks.samplers.frequencies import (
     pair_rates,
     unit_rates,
 )
+from unequal.checks.settings import is_brief
 from unequal.checks.trials import Trial
 from unequal.designs.one_stage.sampler_calls import has_shortcut
 from unequal.model.errors import LimitError
@@ -204,10 +205,11 @@ def long_lists(sampler: Sampler) -> None:
 
 def permanent_numbers(sampler: Sampler) -> None:
     """The permanent random numbers alone decide the sample, and uniform ones give the design."""
-    for case in short_cases(sampler)[:3]:
+    list_count, number_count = (1, 2) if is_brief() else (3, 10)
+    for case in short_cases(sampler)[:list_count]:
         route = partial(_by_permanent_numbers, case)
         with case.trying() as trial:
-            for prn in as_generator(8).random((10, case.population.N)):
+            for prn in as_generator(8).random((number_count, case.population.N)):
                 stratum = case.offering(prn=prn)
                 first = stratum.draw(as_generator(1))
                 for again in (

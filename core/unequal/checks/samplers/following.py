@@ -19,7 +19,8 @@ from unequal.checks.samplers.cases import (
     while_quick,
 )
 from unequal.checks.samplers.frequencies import Rates, expect_design, members, worst_excess
-from unequal.checks.samplers.strata import shapes, together, unlike_cases
+from unequal.checks.samplers.strata import copy_count, shapes, together, unlike_cases
+from unequal.checks.settings import is_brief
 from unequal.checks.trials import Trial, trying
 from unequal.designs.one_stage.sampler_calls import has_shortcut
 from unequal.model.inputs.validation import Floats, Ints, as_generator
@@ -29,7 +30,6 @@ from unequal.model.interfaces.sampler import Sampler
 _LEVELS = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
 #: In a long list, the numbers are pooled in so many groups of like units.
 _GROUPS = 5
-_COPIES = 20
 _NOT_UNIFORM = (
     "the numbers must be uniform among all that give the sample. It is not enough that they give "
     "it: if their bounds depend on other units' numbers, draw those bounds from their own "
@@ -49,8 +49,9 @@ def can_follow(sampler: Sampler) -> bool:
 def numbers_give_the_sample(sampler: Sampler) -> None:
     """`prn_for` gives seeded numbers in [0, 1), with which `draw` gives the sample back."""
     cause = "`prn_for` must undo the rule by which `draw` uses `population.prn`."
-    for case in chain(short_cases(sampler), while_quick(drawable_cases(sampler))):
-        for seed in range(10 if case.population.N < 100 else 1):
+    short = unlike_cases(sampler) if is_brief() else short_cases(sampler)
+    for case in chain(short, while_quick(drawable_cases(sampler))):
+        for seed in range(10 if case.population.N < 100 and not is_brief() else 1):
             with case.trying():
                 units = case.stratum.draw(as_generator(seed))
             with case.trying(units=units) as trial:
@@ -182,7 +183,7 @@ def next_wave(sampler: Sampler) -> None:
             cause="the core rotates a panel by moving the smallest numbers to the top. Use 1 - U "
             "in `draw` and in `prn_for`.",
         )
-    for share in (0, 0.5):
+    for share in (0.5,) if is_brief() else (0, 0.5):
         with changed.trying(earlier_pi=case.population.pi.round(4), share=share) as trial:
             waves = gather(partial(_next_waves, case, changed, share), 32, 250, 4000, 0.3)
             expect_design(trial, changed, waves, "the next wave", _NOT_UNIFORM)
@@ -201,7 +202,7 @@ def _next_waves(
 def strata_numbers(sampler: Sampler) -> None:
     """`strata_prn_for` treats each of many unlike strata as `prn_for` does, independently."""
     step, cases = "`strata_prn_for`", unlike_cases(sampler)
-    numbers = _numbers_together(cases, _COPIES, 40, 320, 0.5)
+    numbers = _numbers_together(cases, copy_count(), 40, 320, 0.5)
     for index, (case, own) in enumerate(zip(cases, numbers, strict=True)):
         with case.trying(among=shapes(cases)) as trial:
             _expect_uniform(trial, own, step, _EACH_ITS_OWN)

@@ -23,12 +23,12 @@ from unequal.checks.samplers.frequencies import (
     expect_pi,
     members,
 )
+from unequal.checks.settings import is_brief
 from unequal.checks.trials import trying
 from unequal.designs.one_stage.strata import Strata
 from unequal.model.inputs.validation import as_generator
 from unequal.model.interfaces.sampler import Sampler
 
-_COPIES = 20
 _EACH_ITS_OWN = (
     "each stratum has its own N, n and π, even if another has the same shape, and must be treated "
     "as it would be alone."
@@ -69,13 +69,19 @@ def shapes(cases: Sequence[Case]) -> dict[str, Any]:
 
 def unlike_cases(sampler: Sampler) -> list[Case]:
     """Give the short lists that can be strata of one design."""
-    return [case for case in short_cases(sampler) if case.basis == "size"]
+    cases = [case for case in short_cases(sampler) if case.basis == "size"]
+    return cases[:4] if is_brief() else cases
+
+
+def copy_count() -> int:
+    """Say how often to repeat each case among the strata of a design."""
+    return 2 if is_brief() else 20
 
 
 def many_strata(sampler: Sampler) -> None:
     """`draw_strata` gives each of many unlike strata its own design, independently."""
     cases = unlike_cases(sampler)
-    drawn = drawn_together(cases, _COPIES, 40, 320, 0.5)
+    drawn = drawn_together(cases, copy_count(), 40, 320, 0.5)
     cause = "each stratum needs random numbers of its own."
     before = None
     for case, samples in zip(cases, drawn, strict=True):
@@ -94,7 +100,7 @@ def many_strata(sampler: Sampler) -> None:
     if sampler.takes_odds:
         by_odds = [replace(case, basis="odds") for case in cases[:5]]
         for case, samples in zip(
-            by_odds, drawn_together(by_odds, _COPIES, 20, 80, 0.15), strict=True
+            by_odds, drawn_together(by_odds, copy_count(), 20, 80, 0.15), strict=True
         ):
             with case.trying(among=shapes(by_odds)) as trial:
                 expect_design(trial, case, samples, "`draw_strata`, from odds,", _EACH_ITS_OWN)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from unequal.checks.variances import accuracy, claims, invariance, joint, shortcuts
-from unequal.checks.variances.cases import AnyMethod
+from unequal.checks.variances.cases import AnyMethod, can_follow_the_sizes
 from unequal.estimation.shortcuts.centred import is_centred
 from unequal.model.errors import UnequalError
 from unequal.model.inputs.auxiliary import AUX_NEEDS
@@ -47,7 +47,11 @@ def applicable(method: AnyMethod) -> list[_Check]:
         }
     else:
         applies[claims.error_order_under_srs] = method.error_order > 1
-    applies |= {accuracy.near_the_true_variance: True, accuracy.large_sampling_fraction: True}
+    applies |= {
+        accuracy.near_the_true_variance: True,
+        accuracy.y_not_proportional_to_size: can_follow_the_sizes(method),
+        accuracy.large_sampling_fraction: True,
+    }
     return [check for check, chosen in applies.items() if chosen]
 
 
@@ -83,6 +87,8 @@ def unverified(method: AnyMethod) -> list[str]:
             "That it gains what it should when y follows the order of the list or the auxiliary "
             "variables. Its size was checked with a y that is unrelated to them."
         )
+    if not can_follow_the_sizes(method):
+        gaps.append("Its size when y/π rises or falls with π.")
     if isinstance(method, Estimator):
         gaps += _gaps_of_estimator(method)
     return gaps

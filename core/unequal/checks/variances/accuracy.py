@@ -24,6 +24,8 @@ from unequal.model.interfaces.estimator import Approximation, Estimator, SampleD
 #: For each n, the relative error that is allowed when 1 unit in 50 is drawn. Ignoring the
 #: finite-population correction then costs under 3%, and the simulation is good to about 1%.
 TOLERANCES = {2: 0.15, 3: 0.12, 10: 0.08, 40: 0.06}
+#: The same when y/π follows π. That takes one variable, and so the simulation is good to 1.5%.
+_WITH_A_TREND = 0.12
 #: Fitting two auxiliary variables may add this much, over n, to an estimate's relative size.
 _COST_OF_FITTING = 6
 _EASY = "π × (2 ± 1), with random signs"
@@ -36,10 +38,10 @@ def _easy_variables(case: Case, count: int = 24) -> Floats:
     return np.asarray(case.pi * (2 + case.rng.choice([-1, 1], (count, case.N))))
 
 
-def _draws(case: Case) -> list[Ints]:
+def _draws(case: Case, least: int = 100) -> list[Ints]:
     """Draw samples from the design, as a batch for each sample size."""
     simulated = not case.sampler.exact_joint or (case.sampler.joint_limit or case.N) < case.N
-    count = 400 if simulated or case.n < 10 else 100
+    count = 4 * least if simulated or case.n < 10 else least
     samples = list(case.design.draw_many(count, case.rng))
     sizes = sorted({len(units) for units in samples})
     return [np.array([units for units in samples if len(units) == n]) for n in sizes]
@@ -54,11 +56,11 @@ def _true_variance(case: Case, y: Floats, draws: list[Ints]) -> float:
         return float(np.mean((totals - y.sum(axis=1, keepdims=True)) ** 2))
 
 
-def _mean_and_truth(case: Case, y: Floats) -> tuple[float, float]:
+def _mean_and_truth(case: Case, y: Floats, draw_count: int = 100) -> tuple[float, float]:
     """Give the method's mean result over variables and samples, and what it should be."""
     if isinstance(case.method, Approximation):
         return float(case.variance(y).mean()), _true_variance(case, y, [])
-    draws = _draws(case)
+    draws = _draws(case, draw_count)
     estimates = [
         case.variance(y, samples) if samples.size else np.zeros((len(y), len(samples)))
         for samples in draws
@@ -97,6 +99,23 @@ def near_the_true_variance(method: VarianceMethod) -> None:
         with case.trying(_EASY) as trial:
             mean, truth = _mean_and_truth(case, _easy_variables(case))
             _expect_near(trial, case, mean, truth, (1 - tolerance, 1 + tolerance), cause)
+
+
+def y_not_proportional_to_size(method: VarianceMethod) -> None:
+    """It is near the true variance also when y/π falls or rises with π, as it often does."""
+    case = Case(method, uneven(3000, 20), 30)
+    cause = (
+        "a mean or a sum has the wrong weights. Over a population, the centre of y/π is weighted "
+        "by about π, as is each square; over a sample, the units count about equally. "
+        f"{_IF_MEANT}"
+    )
+    size = case.pi / case.pi.mean()
+    for title, ratio in (("falls", size**-0.5), ("rises", size)):
+        # With a total of 0, estimators of Horvitz and Thompson's form are as steady as the rest.
+        y = case.pi * (ratio - np.average(ratio, weights=case.pi))
+        with case.trying(y, trend=f"y/π {title} with π") as trial:
+            mean, truth = _mean_and_truth(case, y[None], draw_count=600)
+            _expect_near(trial, case, mean, truth, (1 - _WITH_A_TREND, 1 + _WITH_A_TREND), cause)
 
 
 def large_sampling_fraction(method: VarianceMethod) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from unequal.checks.trials import Trial, trying
 from unequal.designs.building import design
-from unequal.model.errors import InputError
+from unequal.model.errors import InputError, UnequalError
 from unequal.model.inputs.auxiliary import AUX_NEEDS
 from unequal.model.inputs.validation import Floats, Ints, as_generator
 from unequal.model.interfaces.estimator import (
@@ -38,6 +38,20 @@ def sampler_of(method: AnyMethod) -> Sampler:
 def random_size_sampler(method: Estimator) -> Sampler:
     """Give the sampler that an estimator is made for, or else one whose sample size is random."""
     return registry().find(Sampler, method.sampler or catalogue.default("sampler_for_random_size"))
+
+
+def can_follow_the_sizes(method: VarianceMethod) -> bool:
+    """Say whether a method must hold when y/π depends on π.
+
+    A list's order or an auxiliary variable could take up such a trend, by design or by chance.
+    """
+    uses_more = "order" in method.needs or AUX_NEEDS.intersection(method.needs)
+    try:
+        sampler = sampler_of(method)
+    except UnequalError:
+        return False  # the other checks report it
+    plain_design = sampler.order_free and not AUX_NEEDS.intersection(sampler.needs)
+    return plain_design and not uses_more and not sampler.equal_probabilities
 
 
 class Case:

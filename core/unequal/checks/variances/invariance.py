@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from unequal.checks.settings import with_options
 from unequal.checks.variances.cases import (
     AnyMethod,
     Case,
@@ -160,7 +161,7 @@ def keeps_nothing_between_calls(method: VarianceMethod) -> None:
             other_y, other_units = case.y[::-1], case.samples(3)
             for units in other_units:
                 case.variance(other_y, units)
-            unused = type(method)(**method.options.model_dump(exclude_unset=True))
+            unused = with_options(method)
             trial.expect_close(
                 case.variance(case.y),
                 Case(unused, case.size, case.n).variance(case.y),

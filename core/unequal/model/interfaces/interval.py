@@ -294,6 +294,10 @@ class Interval(Method, ABC):
         tail, its end has the second term of the Edgeworth expansion.
     within_range : bool, default False
         Another claim: for a proportion, it stays in [0, 1].
+    equivariant : bool, default False
+        Another claim: its ends follow a change of sign or of origin. The interval of -y, or of a
+        share's complement, is its mirror image, and a certainty unit moves both ends of a total
+        by its y. That is not so on the log scale.
 
     Examples
     --------
@@ -312,6 +316,7 @@ class Interval(Method, ABC):
     conservative: ClassVar[bool] = False
     corrects_skewness: ClassVar[bool] = False
     within_range: ClassVar[bool] = False
+    equivariant: ClassVar[bool] = False
 
     @abstractmethod
     def bounds(self, data: IntervalData) -> tuple[Floats, Floats]:
