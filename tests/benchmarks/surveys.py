@@ -29,7 +29,7 @@ REPLICATES, PUBLIC_REPLICATES = 200, 80
 NUMERIC_TERMS = ["x1", "x2", "x3", "x4", "x5"]
 
 
-def peer(package, job, data, check, options):
+def peer(package, job, data, check, options, clock="perf_counter"):
     """Give a peer's seconds, or a word for why there are none."""
     python = package == "svy"
     if package not in options.peers:
@@ -41,7 +41,7 @@ def peer(package, job, data, check, options):
         for name, column in data.items():
             column.astype(float).tofile(Path(folder, "columns", name))
         if python:
-            command = [sys.executable, __file__, "--as-svy", job, folder]
+            command = [sys.executable, __file__, "--as-svy", job, folder, clock]
         else:
             command = ["Rscript", HERE / "surveys.R", package, job, folder]
         try:
@@ -58,7 +58,7 @@ def peer(package, job, data, check, options):
         return float(done.stdout) if check(np.fromfile(Path(folder, "answer"))) else "wrong"
 
 
-def as_svy(job, folder):
+def as_svy(job, folder, clock):
     """Time one job for svy. Print the seconds, and write the answer."""
     import svy
 
@@ -127,7 +127,7 @@ def as_svy(job, folder):
     answer = run()
     first = time.perf_counter() - start
     np.asarray(answer, dtype=float).tofile(Path(folder, "answer"))
-    print(first if first > 5 else median(run))
+    print(first if first > 5 else median(run, clock=getattr(time, clock)))
 
 
 def beside(job, ours, others):
@@ -387,6 +387,7 @@ def replicates(options):
 
 def tables_from_replicates(data, matrix, stat, kind, options):
     """Neither side's time includes describing the sample, but in the row that says so."""
+    clock = time.process_time if options.cpu else time.perf_counter
 
     def new():
         return uq.external_sample(
@@ -397,29 +398,26 @@ def tables_from_replicates(data, matrix, stat, kind, options):
         return uq.tabulate(sample, data, "y", stat=stat, by="domain", interval=interval)
 
     def first_table(interval):
-        sample, start = new(), time.perf_counter()
+        sample, start = new(), clock()
         table(sample, interval)
-        return time.perf_counter() - start
+        return clock() - start
 
     sample = new()
     rows = table(sample)
     wanted = [each[key] for key in ("value", "se") for each in rows]
     # svy interpolates a median, and takes its error from the replicates' medians.
     check = agrees_with(wanted) if stat == "mean" else agrees_with(wanted[:50], 1e-2)
-    others = {"svy": peer("svy", stat, data | {"replicates": matrix}, check, options)}
+    others = {
+        "svy": peer("svy", stat, data | {"replicates": matrix}, check, options, clock.__name__)
+    }
     name = "means" if stat == "mean" else "medians"
     job = f"{name} in 50 domains; 200,000 rows, 80 replicates, {kind}"
-    beside(job, median(lambda: table(sample)), others)
+    beside(job, median(lambda: table(sample), clock=clock), others)
     for interval in ("auto", "t"):
         first = np.median([first_table(interval) for _ in range(7)])
         beside(f"the same as a sample's first table, `interval` {interval}", first, others)
-    row(
-        "describing the sample and its first table",
-        seconds(median(lambda: table(new()))),
-        "",
-        "",
-        "",
-    )
+    in_all = median(lambda: table(new()), clock=clock)
+    row("describing the sample, and its first table", seconds(in_all), "", "", "")
 
 
 def public_file(_):
@@ -468,7 +466,8 @@ if __name__ == "__main__":
     parser.add_argument("jobs", nargs="*", default=list(jobs))
     parser.add_argument("--peers", nargs="*", default=["svy", "sondage", "survey"])
     parser.add_argument("--timeout", type=int, default=120, help="seconds for a peer's job")
-    parser.add_argument("--as-svy", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--cpu", action="store_true", help="time `replicates` by the CPU's clock")
+    parser.add_argument("--as-svy", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.as_svy:
         as_svy(*arguments.as_svy)

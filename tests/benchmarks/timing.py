@@ -33,13 +33,13 @@ def sizes(count):
     return np.random.default_rng(1).gamma(2, size=count) + 0.05
 
 
-def median(run, check=None, least=3):
+def median(run, check=None, least=3, clock=time.perf_counter):
     """Run once to warm up and to check the answer; then time at least `least` runs."""
 
     def timed():
-        start = time.perf_counter()
+        start = clock()
         answer = run()
-        return time.perf_counter() - start, answer
+        return clock() - start, answer
 
     first, answer = timed()
     if check and not check(answer):
