@@ -134,6 +134,32 @@ def test_hubers_estimator_is_found_from_where_no_row_has_a_slope(origin, unit):
     assert_allclose(terms / unit, wanted_terms, atol=1e-7)
 
 
+def test_a_step_that_is_small_beside_eta_may_not_be_the_last():
+    model = by_score(lambda y, eta: np.tanh(y - eta))
+    y = (AMOUNT + 1e9) - 1e9
+    wanted, _ = called(model, y, W, predictors())
+    model.start = lambda data, weights: 1e9
+    assert_allclose(called(model, y + 1e9, W, predictors())[0] - [1e9, 0, 0, 0], wanted, atol=1e-5)
+
+
+@WAYS
+def test_a_search_that_starts_at_the_root_still_finds_the_scale_of_its_slope(way):
+    u, unit = np.array([-2.0, 2, -1, 1]), 1e-20
+    model = way(lambda y, eta: np.tanh((y - eta) / unit))
+    _, (terms,) = called(model, u * unit, np.ones(4), Predictors([]))
+    assert_allclose(terms / unit, np.tanh(u) / (np.cosh(u) ** -2).sum(), rtol=1e-8)
+
+
+def test_parameters_that_act_alike_get_no_fit():
+    def equation(_, data, coefficients):
+        residuals = data.y - np.exp(coefficients[0]) * np.exp(0.7 * coefficients[1])
+        return residuals, 0.7 * residuals
+
+    model = written(inputs=("y",), parameters=("a", "b"), equation=equation)
+    with pytest.raises(uq.ConvergenceError, match="two of them act alike"):
+        called(model, AMOUNT, W, None)
+
+
 def test_a_start_keeps_the_search_within_the_range_of_eta():
     inverse_link = written(
         start=lambda _, data, weights: 1 / data.y.max(),

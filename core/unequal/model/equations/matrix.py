@@ -97,6 +97,8 @@ class ModelMatrix:
             matrix = self.matrix if len(present) == len(self.terms) else self.matrix[present]
             gram = cross_products(matrix, sizes)
             well_conditioned = is_definite(gram, _WELL_CONDITIONED)
+            if well_conditioned and self._is_far_above_rounding(gram, present):
+                break
             triangle = np.zeros_like(gram)
             if well_conditioned:
                 triangle[:] = np.linalg.cholesky(gram).T
@@ -154,6 +156,12 @@ class ModelMatrix:
                 present[own[int(present[own].argmax())]] = False
                 confounded += [0, *own]
         return np.flatnonzero(present), confounded
+
+    def _is_far_above_rounding(self, gram: Floats, present: Ints) -> bool:
+        """Say whether well-conditioned terms can be spared `_first_collinear`, as most can."""
+        squares, offsets = gram.diagonal(), (self._centre / self._scale)[present]
+        rounding = _ROUNDING * np.abs(offsets) @ np.sqrt(squares[0] / squares)
+        return bool(rounding < _WELL_CONDITIONED)
 
     def _first_collinear(self, triangle: Floats, present: Ints) -> _Collinear | None:
         """The diagonal of the triangle is what the earlier terms leave of each term's length."""
