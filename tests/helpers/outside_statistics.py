@@ -1,6 +1,7 @@
 """Right statistics, unlike the built-in ones, as a third party would write them."""
 
 import numpy as np
+from scipy import special, stats
 
 import unequal as uq
 
@@ -138,3 +139,71 @@ class Atkinson(uq.Statistic):
 
     def of_totals(self, count, total, logs):
         return 1 - np.exp(logs / count) * count / total
+
+
+class GammaRegression(uq.EstimatingEquation):
+    name = "gamma_regression"
+
+    def start(self, data, weights):
+        return np.log(np.average(data.y, weights=weights))
+
+    def score(self, data, eta):
+        return data.y * np.exp(-eta) - 1
+
+    def slope(self, data, eta):
+        return -data.y * np.exp(-eta)
+
+
+class Probit(uq.EstimatingEquation):
+    """It takes only 0 and 1."""
+
+    name = "probit"
+
+    def start(self, data, weights):
+        if not np.isin(data.y, (0, 1)).all():
+            raise uq.InputError("It needs 0 or 1.")
+        return 0
+
+    def score(self, data, eta):
+        sign = 2 * data.y - 1
+        return sign * np.exp(stats.norm.logpdf(eta) - special.log_ndtr(sign * eta))
+
+    def slope(self, data, eta):
+        score = self.score(data, eta)
+        return -score * (score + eta)
+
+
+class Huber(uq.EstimatingEquation):
+    """Its score has corners."""
+
+    name = "huber"
+
+    def score(self, data, eta):
+        return np.clip(data.y - eta, -60, 60)
+
+    def slope(self, data, eta):
+        return -1.0 * (abs(data.y - eta) < 60)
+
+
+class ShiftedPoisson(uq.EstimatingEquation):
+    """It takes only counts from 1, and leaves its slope to the core."""
+
+    name = "shifted_poisson"
+
+    def start(self, data, weights):
+        if (data.y % 1).any() or data.y.min() < 1:
+            raise uq.InputError("It needs counts from 1.")
+        return 0
+
+    def score(self, data, eta):
+        return data.y - 1 - np.exp(eta)
+
+
+class LogNormal(uq.EstimatingEquation):
+    """Two equations, and no predictors."""
+
+    name, inputs, parameters = "log_normal", ("y",), ("mean", "variance")
+
+    def equation(self, data, coefficients):
+        mean, variance = coefficients
+        return np.log(data.y) - mean, (np.log(data.y) - mean) ** 2 - variance

@@ -27,8 +27,14 @@ UNEQUAL = [name for name in SAMPLERS if name != "srs"]
 PINNED = [(30, 5, 1), (2000, 300, 1), (20_000, 100, 1), (30, 5, 600)]
 
 
+def to_check(name):
+    """The solvers are slow, and one family shares them, so max_entropy alone tries them all."""
+    shares_solvers = name in (*SAME_LAW, "rotation_1", "rotation_2")
+    return uq.method("sampler", name, solver="log_odds") if shares_solvers else name
+
+
 @pytest.mark.slow
-@uq.testing.parametrize(*sorted({info.name for info in uq.methods()}))
+@uq.testing.parametrize(*map(to_check, sorted({info.name for info in uq.methods()})))
 def test_conformance(check):
     check()
 

@@ -200,6 +200,29 @@ WRONG = {
         "variance_in_simulation",
         (PovertyRate, {"slope": lambda s, d, w: outside_statistics.density(d.y, w, s.line(d, w))}),
     ),
+    "the expected slope": (
+        "slope_is_the_derivative",
+        (outside_statistics.GammaRegression, {"slope": lambda s, d, eta: -np.ones(d.n)}),
+    ),
+    "a slope with the wrong sign": (
+        "slope_is_the_derivative",
+        (built_in("statistic", "poisson_regression"), {"slope": lambda s, d, eta: np.exp(eta)}),
+    ),
+    "the same, in a model of events": (
+        "slope_is_the_derivative",
+        (built_in("statistic", "logistic_regression"), {"slope": lambda s, d, eta: 0.25 + 0 * eta}),
+    ),
+    "a slope beyond the corner": (
+        "slope_is_the_derivative",
+        (outside_statistics.Huber, {"slope": lambda s, d, eta: -np.ones(d.n)}),
+    ),
+    "the offset added twice": (
+        "slope_is_the_derivative",
+        (
+            built_in("statistic", "poisson_regression"),
+            {"slope": lambda s, d, eta: -np.exp(eta + d.offset)},
+        ),
+    ),
     "p for the shares": (
         "inverts_the_distribution",
         (QUANTILE, {"quantiles": lambda s, d, w, p: QUANTILE.quantiles(s, d, w, 0 * p + d.p)}),

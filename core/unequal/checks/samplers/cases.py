@@ -219,7 +219,7 @@ def rounds(least: int, most: int, seconds: float) -> Iterator[int]:
     """
     if is_brief():
         most = least
-        least = 2 * math.ceil(least / 64) if least >= _MANY else least
+        least = 2 * math.ceil(least / 128) if least >= _MANY else least
     start, done = time.thread_time(), least
     yield least
     while 2 * done <= most and 2 * (time.thread_time() - start) < seconds:

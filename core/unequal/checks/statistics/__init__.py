@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from unequal.checks.statistics import consistency, limits, linear_terms
+from unequal.checks.statistics import consistency, equations, limits, linear_terms
 from unequal.model.interfaces.interval import OTHER
 from unequal.model.interfaces.statistic import Statistic, is_linear, way_of
 
@@ -15,6 +15,7 @@ def applicable(statistic: Statistic) -> list[Callable[[Any], None]]:
     smooth = has_term and linear_terms.is_smooth(statistic)
     conditions: dict[Callable[[Any], None], bool] = {
         consistency.declared_inputs: not is_quantile,
+        equations.slope_is_the_derivative: equations.has_own_slope(statistic),
         limits.has_a_value: True,
         limits.keeps_to_its_limits: limits.has_limits(statistic),
         consistency.ignores_the_order_of_rows: True,
@@ -46,6 +47,8 @@ def unverified(statistic: Statistic) -> list[str]:
                 "Errors of under about a third in its variance, and its variance in small samples "
                 "or on heaped values. It is not smooth, so its linear term was only simulated."
             )
+    if "predictors" in statistic.inputs:
+        gaps.append("What it does with several predictors, or with categories.")
     return [
         *gaps,
         "That it is the statistic which you mean. Compare one value with a published figure.",

@@ -1,6 +1,7 @@
 """The rows on which a statistic is tried."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from unequal.model.domains import Domains
 from unequal.model.errors import InputError
 from unequal.model.inputs.predictors import Predictor, Predictors, Second
 from unequal.model.inputs.validation import Floats, Ints, as_generator
+from unequal.model.interfaces.equation import EstimatingEquation
 from unequal.model.interfaces.statistic import Statistic
 
 
@@ -67,10 +69,8 @@ def inputs_for(statistic: Statistic) -> list[Rows]:
 
     The values are positive and without ties, so that logarithms, ranks and derivatives all exist.
     """
-    inputs = _amounts()
-    if takes_amounts(statistic):
-        return inputs
-    return [rows._replace(y=(rows.y > 1.4 * rows.x).astype(float)) for rows in inputs]
+    recode = recoding_for(statistic)
+    return [recode(rows) for rows in _amounts()]
 
 
 def _amounts() -> list[Rows]:
@@ -84,15 +84,41 @@ def _amounts() -> list[Rows]:
     return inputs
 
 
-def takes_amounts(statistic: Statistic) -> bool:
-    """Say whether y may be any positive number. A model of events refuses all but 0 and 1."""
+def as_amounts(rows: Rows) -> Rows:
+    """Leave y as it is: any positive number."""
+    return rows
+
+
+def _as_events(rows: Rows) -> Rows:
+    return rows._replace(y=(rows.y > 1.4 * rows.x).astype(float))
+
+
+def _as_counts(rows: Rows) -> Rows:
+    return rows._replace(y=np.ceil(3 * rows.y / rows.x))
+
+
+def _as_fractions(rows: Rows) -> Rows:
+    return rows._replace(y=rows.y / (rows.y + rows.x))
+
+
+Recoding = Callable[[Rows], Rows]
+
+
+def recoding_for(statistic: Statistic) -> Recoding:
+    """Choose a kind of y that the statistic takes. A model may refuse all but one."""
     if statistic.variable != "numbers":
-        return False
-    try:
-        is_model = "predictors" in statistic.inputs
-        return not (is_model and _amounts()[0].evaluated(statistic).errors)
-    except InputError:
-        return False
+        return _as_events
+    if not ("predictors" in statistic.inputs or isinstance(statistic, EstimatingEquation)):
+        return as_amounts
+    unconverged = []
+    for recode in (as_amounts, _as_events, _as_counts, _as_fractions):
+        with suppress(InputError):
+            error = recode(_amounts()[0]).evaluated(statistic).errors.get(0)
+            if error is None:
+                return recode
+            if not isinstance(error, InputError):
+                unconverged.append(recode)
+    return unconverged[0] if unconverged else as_amounts
 
 
 class Incomes(NamedTuple):
@@ -105,7 +131,7 @@ class Incomes(NamedTuple):
     poorer: Callable[[np.random.Generator, int], Floats]
     others: Callable[[np.random.Generator, int], Floats]
 
-    def sample(self, n: int, rng: np.random.Generator, amounts: bool) -> Rows:
+    def sample(self, n: int, rng: np.random.Generator, recode: Recoding) -> Rows:
         """Make n independent draws, with unequal probabilities.
 
         Most fall in the poorer domain. Its own error is then small beside that of any figure which
@@ -114,11 +140,9 @@ class Incomes(NamedTuple):
         count = rng.binomial(n, 0.7)
         poorer = np.arange(n) < count
         y = 100 * np.append(self.poorer(rng, count), self.others(rng, n - count))
-        x = (y + 50) * rng.uniform(0.5, 1.5, n)
-        if not amounts:
-            y = (y > 0.5 * x).astype(float)
+        x = (y + 20) * rng.uniform(0.25, 0.75, n)
         weights = np.where(poorer, 0.1 / 0.7, 0.9 / 0.3) * rng.uniform(0.8, 1.2, n) * 1e6 / n
-        return Rows(y, x, weights, (~poorer).astype(np.int64))
+        return recode(Rows(y, x, weights, (~poorer).astype(np.int64)))
 
 
 INCOMES = (
@@ -137,4 +161,4 @@ INCOMES = (
 
 def large_sample(statistic: Statistic) -> Rows:
     """Give so many rows that a step from one to the next is small."""
-    return INCOMES[1].sample(2000, as_generator(3), takes_amounts(statistic))
+    return INCOMES[1].sample(2000, as_generator(3), recoding_for(statistic))

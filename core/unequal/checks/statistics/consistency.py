@@ -11,6 +11,7 @@ from unequal.estimation.statistics.evaluation import OfQuantiles
 from unequal.model.domains import Domains
 from unequal.model.inputs.predictors import Predictor
 from unequal.model.inputs.validation import as_generator
+from unequal.model.interfaces.equation import EstimatingEquation
 from unequal.model.interfaces.interval import TOTAL
 from unequal.model.interfaces.statistic import Statistic, StatisticData, way_of
 
@@ -20,6 +21,8 @@ def declared_inputs(statistic: Statistic) -> None:
     rows, used, way = inputs_for(statistic)[0], set[str](), way_of(type(statistic))
     given = StatisticData(Domains.single(np.arange(len(rows.y))), rows.y, rows.x, rows.p)
     given.predictors = (Predictor("x", rows.x),)
+    if isinstance(statistic, EstimatingEquation) and "predictors" not in statistic.inputs:
+        given.predictors = ()  # or the core would make terms of them
     data = cast(StatisticData, Watched(given, used))
     with trying(**rows.described(statistic)) as trial:
         if way == "of_totals":

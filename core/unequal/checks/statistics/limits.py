@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from unequal.checks.statistics.cases import Rows, inputs_for, takes_amounts
+from unequal.checks.statistics.cases import Rows, as_amounts, inputs_for, recoding_for
 from unequal.checks.trials import trying
 from unequal.estimation.statistics.evaluation import Limits
 from unequal.model.errors import InputError
@@ -43,7 +43,7 @@ def has_a_value(statistic: Statistic) -> None:
 def _extremes(statistic: Statistic) -> Iterator[Rows]:
     """Yield positive values that are as unequal, as equal, as large and as small as may be."""
     rank = np.arange(20.0)
-    if takes_amounts(statistic):
+    if recoding_for(statistic) is as_amounts:
         shapes = [
             1 + rank,
             np.where(rank == 19, 1e4, 1 + rank / 100),  # one has nearly all
@@ -79,7 +79,7 @@ def keeps_to_its_limits(statistic: Statistic) -> None:
             trial.expect(
                 not _outside(values, limits).any(),
                 "it passes its `limits`",
-                expected={"a value from and to": np.ravel(limits or _UNBOUNDED)},
+                expected={"a value from and to": np.hstack(limits or _UNBOUNDED)},
                 came=values.ravel(),
                 cause="`limits` must be the least and the greatest value that is possible, not the "
                 "usual ones, since intervals are cut to them. An end may be infinite.",

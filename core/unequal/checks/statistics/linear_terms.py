@@ -16,11 +16,12 @@ from unequal.checks.statistics.cases import (
     Incomes,
     inputs_for,
     large_sample,
-    takes_amounts,
+    recoding_for,
     terms_by_row,
 )
 from unequal.checks.trials import trying
 from unequal.model.inputs.validation import Floats, as_generator
+from unequal.model.interfaces.equation import EstimatingEquation
 from unequal.model.interfaces.method import speaks_for
 from unequal.model.interfaces.statistic import Statistic, way_of
 
@@ -28,7 +29,7 @@ from unequal.model.interfaces.statistic import Statistic, way_of
 _UNFORETOLD = 0.03
 #: The mean estimated variance may be so many times the true one, or so many times smaller. Chance
 #: moves their ratio by about 5%, and a kernel density by up to 10%. A poverty line that is taken
-#: as fixed gives 1.8 in the whole sample, and 0.4 in a domain.
+#: as fixed gives about 1.8 in the whole sample, and 0.4 in a domain.
 _TIMES_OFF = 1.33
 
 
@@ -65,6 +66,8 @@ def linear_term_is_the_derivative(statistic: Statistic) -> None:
 
 def is_smooth(statistic: Statistic) -> bool:
     """Say whether numerical derivatives foretell how the value moves under larger changes."""
+    if isinstance(statistic, EstimatingEquation):
+        return True  # its equation must be continuous
     if way_of(type(statistic)) != "value":
         return way_of(type(statistic)) == "of_totals"
     try:
@@ -110,10 +113,10 @@ def _variance_ratios(
     statistic: Statistic, population: Incomes, place: int | None, effort: _Effort
 ) -> Floats:
     """Give each component's mean estimated variance over its true one; NaN if it has no value."""
-    rng, amounts = as_generator(effort.n), takes_amounts(statistic)
+    rng, recode = as_generator(effort.n), recoding_for(statistic)
     values, variances = [], []
     for number in range(effort.samples):
-        rows = population.sample(effort.n, rng, amounts)
+        rows = population.sample(effort.n, rng, recode)
         evaluation = (rows.as_one_domain() if place is None else rows).evaluated(statistic, place)
         values.append(evaluation.values[:, 0])
         if number < effort.with_variance:
