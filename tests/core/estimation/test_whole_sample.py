@@ -368,3 +368,53 @@ def test_the_terms_of_all_domains_are_never_held_at_once(monkeypatch):
     finally:
         tracemalloc.stop()
     assert peak < 8 * n * count
+
+
+def test_each_domain_has_its_own_limits_and_its_own_copy_of_the_weights(blocks):
+    class Capped(Excess):
+        limits = (0.0, 1.0)
+        linear_term = Excess.linear_term
+
+        def wider_limits(self, data):
+            return 0.0, 2.0 + GROUP[data.inside][0], "It is wider."
+
+        def value(self, data, weights):
+            weights *= 2
+            return super().value(data, weights)
+
+    with pytest.warns(uq.UnequalWarning) as heard:
+        table = PLAIN.tabulate("y", stat=Capped(), by="g")
+    assert list(table["ci_upper"]) == [2, 3, 4, 5, 6]
+    assert [str(each.message) for each in heard].count("It is wider.") == 1
+    assert table["se"] == pytest.approx(PLAIN.tabulate("y", stat=Excess(), by="g")["se"])
+    assert table["deff"] == pytest.approx(PLAIN.tabulate("y", stat=Excess(), by="g")["deff"])
+
+
+def test_a_range_holds_outside_the_domain():
+    class Ranged(Excess):
+        family = "mean"
+
+    with pytest.raises(uq.InputError, match="lie outside it"):
+        PLAIN.estimate(Ranged(), "y", domain="y<=100", range=(0, 100))
+    with pytest.raises(uq.InputError, match="lie outside it"):
+        PLAIN.tabulate("y", stat=Ranged(), where="y<=100", range=(0, 100))
+
+
+def test_a_lonely_stratum_outside_the_domain_counts():
+    rows = ROWS | {"h": np.where(_K < 3, 9, ROWS["h"])}
+    sample = uq.external_sample(data=rows, weights="w", strata="h", cluster="psu").where("h=2")
+    with pytest.warns(uq.UnequalWarning, match="Stratum 9: only one"):
+        assert sample.estimate(Excess(), "y").problem
+    # Replicates follow the policy for the whole sample, so they need no warning.
+    replicated = sample.replicate(rng=1, lonely="adjust")
+    assert replicated.estimate(Excess(), "y").se > 0
+    with pytest.warns(uq.UnequalWarning, match="domain by domain"):
+        replicated.mean("y")
+
+
+def test_estimates_that_calibration_has_made_exact_have_no_covariance():
+    members = GROUP[:, None] == np.arange(5)
+    x = np.hstack([members, members * Y[:, None]])
+    table = PLAIN.calibrate(x, 1.01 * ROWS["w"] @ x).tabulate("y", stat=Excess(), by="g")
+    assert not table["se"].any()
+    assert not table.covariance().any()
