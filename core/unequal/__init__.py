@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from unequal.model.interfaces.method import Options as Options
     from unequal.model.interfaces.population import Population as Population
     from unequal.model.interfaces.population import Populations as Populations
+    from unequal.model.interfaces.replication import Replication as Replication
+    from unequal.model.interfaces.replication import ReplicationData as ReplicationData
     from unequal.model.interfaces.sampler import Sampler as Sampler
     from unequal.model.interfaces.sampler import Snapshot as Snapshot
     from unequal.model.interfaces.sampler import Step as Step
@@ -98,6 +100,7 @@ _PUBLIC = {
     "model.interfaces.measure": "Measure Replicates",
     "model.interfaces.method": "Options",
     "model.interfaces.population": "Population Populations",
+    "model.interfaces.replication": "Replication ReplicationData",
     "model.inputs.probabilities": "inclusion_probabilities",
     "estimation.samples.sample": "Sample",
     "model.interfaces.sampler": "Sampler Snapshot Step",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from unequal.checks import calibrations, intervals, samplers, statistics, variances
+from unequal.checks import calibrations, intervals, replications, samplers, statistics, variances
 from unequal.checks.expectations import CheckFailed
 from unequal.checks.settings import Setting, Settings, briefly
 from unequal.checks.trials import trying
@@ -24,6 +24,7 @@ _SUITES: dict[str, Any] = {
     "interval": intervals,
     "calibration": calibrations,
     "statistic": statistics,
+    "replication": replications,
 }
 
 

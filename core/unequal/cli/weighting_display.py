@@ -25,3 +25,5 @@ def weighted(result: Weighted) -> None:
         seed = f"; seed {result.record.replicates.seed}" if result.record.replicates else ""
         scale = worded_scale(replicates.scale, "")
         print(f"Replicates: {len(replicates.weights):,}, with scale {scale}{seed}.")
+        if noise := replicates.worded_noise():
+            print(noise)

@@ -1,6 +1,6 @@
 """The options of weighting: nonresponse, calibration and replicates."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -11,6 +11,9 @@ from unequal.options.pairs import WeightBounds
 from unequal.options.reading import Defining, Reading, Values
 from unequal.options.stored import Strict
 
+#: For `replicates`: the fewest that give the variance of a total exactly.
+EXACT = "exact"
+_Name = Annotated[str, Field(pattern=r"^[^\d\s.+-]")]
 _Columns = Annotated[Texts, Flag("COL", repeatable=True)]
 _Values = Annotated[Values, Flag("VALUE", repeatable=True)]
 
@@ -135,11 +138,15 @@ class Weighting(Defining, OutsideOptions, Calibrating, Adjusting):
     equal_within: _Columns = Field(
         default=[], description="Keep the weights equal within these clusters. Several are crossed."
     )
-    replicates: Annotated[
-        PositiveInt | Literal["exact", "jackknife"] | None, Flag("COUNT", group=Group.REPLICATES)
-    ] = Field(default=None, description="Make replicate weights: a number, exact or jackknife.")
+    replicates: Annotated[PositiveInt | _Name | None, Flag("COUNT", group=Group.REPLICATES)] = (
+        Field(
+            default=None,
+            description="Make replicate weights: a number, exact, or a method such as jackknife.",
+        )
+    )
     method: Annotated[Named | None, Flag("NAME", group=Group.REPLICATES)] = Field(
-        default=None, description="The variance estimator that the replicates carry."
+        default=None,
+        description="For replicates: a method such as rao_wu_yue, or an estimator to reproduce.",
     )
     lonely: Annotated[Lonely, Flag("POLICY", group=Group.REPLICATES)] = Field(
         default="error",

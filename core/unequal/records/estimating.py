@@ -125,6 +125,9 @@ def estimate(
         own, refusal = _tabulated(tabulation, source, request, "")
         rows = own if refusal else with_comparisons(tabulation, own, request)
     notes = [*source.notes, *_on_weights_alone(source, request), *tabulation.notes.values()]
+    replicates = None if request.methods else source.sample.weighting.replicates
+    if replicates and not replicates.supplied and (noise := replicates.worded_noise()):
+        notes.append(noise)
     exact = list(_exact(source, tabulation)) if request.exact else []
     rows = with_labels(rows) if request.labels == "stored" else rows
     return Estimated(rows, tabulation, exact, refusal, notes)

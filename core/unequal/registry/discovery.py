@@ -5,13 +5,14 @@ import re
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from typing import Any
+from typing import Any, get_args
 
 from unequal.model.errors import PluginError, listing, warn
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Approximation, Estimator, JointApproximation
 from unequal.model.interfaces.interval import FAMILIES, Interval
 from unequal.model.interfaces.method import Method
+from unequal.model.interfaces.replication import Family, Replication
 from unequal.model.interfaces.sampler import Sampler
 from unequal.model.interfaces.statistic import WAYS, Statistic, way_of
 
@@ -25,6 +26,7 @@ INTERFACES: dict[str, type[Method]] = {
         Interval,
         Calibration,
         Statistic,
+        Replication,
     )
 }
 
@@ -82,11 +84,14 @@ def vet(candidate: Any) -> type[Method]:
     if issubclass(candidate, Estimator):
         declarations = {"needs": (*_NEEDS, "aux_total")}
     if issubclass(candidate, Interval):
-        declarations = {"needs": ("terms", "size")}
+        declarations = {"needs": ("terms", "size", "bootstrap")}
         _vet_statistics_of(candidate)
     if issubclass(candidate, Statistic):
         declarations = {"inputs": ("y", "x", "predictors", "p")}
         _vet_statistic(candidate)
+    if issubclass(candidate, Replication):
+        declarations = {"needs": ("pi", "estimator")}
+        _vet_replication(candidate)
     for attribute, offered in declarations.items():
         declared = getattr(candidate, attribute, ())
         if isinstance(declared, str) or not set(declared) <= set(offered):
@@ -95,6 +100,14 @@ def vet(candidate: Any) -> type[Method]:
             )
     vetted: type[Method] = candidate
     return vetted
+
+
+def _vet_replication(replication: type[Replication]) -> None:
+    name, families = replication.name, get_args(Family)
+    if replication.family not in families:
+        raise PluginError(f"{name}: family must be one of {listing(families)}.")
+    if replication.furthest is not None and not 0 < replication.furthest <= 1:
+        raise PluginError(f"{name}: furthest must be None, or above 0 and at most 1.")
 
 
 def _vet_statistics_of(interval: type[Interval]) -> None:

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -106,6 +106,20 @@ class Registry:
         if chosen is method:
             vet(chosen)
         return guarded(chosen, lambda: chosen(**options))  # type: ignore[arg-type]
+
+    def find_among(
+        self, interfaces: Sequence[type[Method]], name: str, /, **options: Any
+    ) -> Method:
+        """Resolve a name that may be of several kinds. The first kind that has it wins."""
+        names: list[str] = []
+        for interface in interfaces:
+            kind = interface.kind
+            aliases = [each for e in catalogue.entries(kind) for each in e.get("aliases", ())]
+            names += self._claims(kind)
+            if name in names or name in aliases:
+                return self.find(interface, name, **options)
+        kinds = " or ".join(each.kind for each in interfaces)
+        raise InputError(f"There is no {kinds} named {name!r}. {_hint(name, names)}", "method")
 
     def find_beside(
         self,
@@ -228,12 +242,7 @@ class Registry:
             for entry in catalogue.entries(kind):
                 if name in entry.get("aliases", ()):
                     return self.load(kind, entry["name"])
-            close = difflib.get_close_matches(name.lower(), claims, n=5, cutoff=0.5)
-            hint = (
-                f"Did you mean {listing(close)}?"
-                if close
-                else f"Choose from {listing(claims, 40)}."
-            )
+            hint = _hint(name, claims)
             raise InputError(f"There is no {kind.replace('_', ' ')} named {name!r}. {hint}", kind)
         if len(claims[name]) > 1:
             raise PluginError(
@@ -249,6 +258,11 @@ class Registry:
         return registry, ()  # a worker process uses its own
 
 
+def _hint(name: str, names: Collection[str]) -> str:
+    close = difflib.get_close_matches(name.lower(), names, n=5, cutoff=0.5)
+    return f"Did you mean {listing(close)}?" if close else f"Choose from {listing(names, 40)}."
+
+
 @cache
 def registry() -> Registry:
     """Give this process's registry."""
@@ -261,8 +275,8 @@ def methods(kind: str | None = None) -> list[MethodInfo]:
     Parameters
     ----------
     kind : str, default None
-        sampler, approximation, estimator, joint_approximation, interval, calibration or statistic.
-        None lists all.
+        sampler, approximation, estimator, joint_approximation, interval, calibration, statistic or
+        replication. None lists all.
 
     Returns
     -------
@@ -283,7 +297,8 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
     Parameters
     ----------
     kind : str
-        sampler, approximation, estimator, joint_approximation, interval, calibration or statistic.
+        sampler, approximation, estimator, joint_approximation, interval, calibration, statistic or
+        replication.
     name : str
         Its name or an alias.
     **options : any
@@ -291,7 +306,8 @@ def method(kind: str, name: str, /, **options: Any) -> Any:
 
     Returns
     -------
-    Sampler, Approximation, Estimator, JointApproximation, Interval, Calibration or Statistic
+    object
+        An instance of that kind's interface, such as a `Sampler`.
 
     Examples
     --------
@@ -315,7 +331,7 @@ def register(item: _Registered) -> _Registered:
     ----------
     item : type or Measure
         A subclass of `Sampler`, `Approximation`, `Estimator`, `JointApproximation`, `Interval`,
-        `Calibration` or `Statistic`; or a measure for studies.
+        `Calibration`, `Statistic` or `Replication`; or a measure for studies.
 
     Returns
     -------

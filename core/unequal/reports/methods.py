@@ -276,11 +276,15 @@ def _variance(
         note = record.replicates if record else None
         if note is None:
             origin = "supplied with the sample"
-        elif note.asked == "jackknife":
-            origin = "made by the jackknife"
-        else:
+        elif note.near:
             sets, origin = f"Variances come from {note.name}", f"made with seed {note.seed}"
+        elif note.bootstrap:
+            origin = f"made by the bootstrap {note.name} with seed {note.seed}"
+        else:
+            origin = f"made by the {note.name.replace('_', ' ')}"
         yield f"{sets}, {origin}, with a scale of {worded_scale(replicates.scale)}."
+        if noise := replicates.worded_noise():
+            yield noise
         if replicates.about_mean:
             yield "The replicates' estimates are compared with their own mean."
         if sample.weighting.steps:

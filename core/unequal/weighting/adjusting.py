@@ -101,14 +101,20 @@ class ResponseModel:
             raise InputError("`count_clusters` goes with `cluster`.", "count_clusters")
         clusters = clusters._replace(counted_once=counts_clusters) if clusters else None
 
-        def labels(name: str, columns: list[Values]) -> Labels:
-            at_rows, codes = labels_at(name, columns, rows, size), np.zeros(size, dtype=np.int64)
+        def labels(argument: str, name: str, columns: list[Values]) -> Labels:
+            at_rows = labels_at(name, columns, rows, size, argument)
+            codes = np.zeros(size, dtype=np.int64)
             codes[rows] = at_rows.codes
             return Labels(codes, at_rows.names)
 
-        crossed = None if classes is None else labels("`classes`", columns_of("classes", classes))
+        crossed = (
+            None
+            if classes is None
+            else labels("classes", "`classes`", columns_of("classes", classes))
+        )
         categories = {
-            name: labels(name, [each]) for name, each in named_columns("margins", margins)
+            name: labels("margins", name, [each])
+            for name, each in named_columns("margins", margins)
         }
         numbers = {name: numbers_at(name, each, rows, size) for name, each in named_columns("x", x)}
         if not (categories or numbers):

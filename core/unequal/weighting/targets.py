@@ -256,18 +256,20 @@ def _margin(
     return Margin(name, labels_at(name, columns, rows, size), counts)
 
 
-def labels_at(name: str, columns: Sequence[Values], rows: Ints, size: int) -> Labels:
+def labels_at(
+    name: str, columns: Sequence[Values], rows: Ints, size: int, argument: str = "x"
+) -> Labels:
     """Cross columns of labels at some of the `size` rows. The other rows may be blank."""
     labels = []
     for column in columns:
         if isinstance(column, Labels):
-            check_length("x", column.codes, size, "the sample")
+            check_length(argument, column.codes, size, "the sample")
             labels.append(Labels(column.codes[rows], column.names))
             continue
         cells = np.asarray(column, dtype=object if isinstance(column, list | tuple) else None)
-        check_length("x", cells, size, "the sample")
+        check_length(argument, cells, size, "the sample")
         try:
-            labels.append(as_labels("x", cells[rows]))
+            labels.append(as_labels(argument, cells[rows]))
         except InputError as error:
             if error.position is None:
                 raise
@@ -276,4 +278,4 @@ def labels_at(name: str, columns: Sequence[Values], rows: Ints, size: int) -> La
                 "needs a label.",
                 position=int(rows[error.position]),
             ) from None
-    return crossed("x", labels)
+    return crossed(argument, labels)

@@ -17,7 +17,6 @@ from unequal.weighting.maps import TermMap
 from unequal.weighting.response import ResponseStep, responses_among
 from unequal.weighting.steps import Moved, WeightingStep
 
-JACKKNIFE = "jackknife"
 #: For each stage, each row's probability of being selected at it and at those before.
 ByStage: TypeAlias = Sequence[Floats]
 
@@ -43,11 +42,30 @@ class ReplicateWeights(NamedTuple):
     #: Whether the mean of the θ_r takes the place of θ.
     about_mean: bool = False
     supplied: Supplied | None = None  #: None if they were made here, from the design
+    #: Whether each is an independent draw, so that they have a distribution and some noise.
+    bootstrap: bool = False
+    #: Whether they stay so near the full sample that they show no more than a linear term does.
+    near: bool = False
+    for_totals: bool = True  #: False if their method is meant only for functions of means
 
     @property
     def scales(self) -> Floats:
         """The scale of each."""
         return np.broadcast_to(self.scale, len(self.weights))
+
+    @property
+    def noise(self) -> float | None:
+        """For a bootstrap, about how far a standard error varies by the seed, as a share of it."""
+        return (2 * len(self.weights)) ** -0.5 if self.bootstrap else None
+
+    def worded_noise(self) -> str | None:
+        """Say that in a sentence."""
+        if self.noise is None:
+            return None
+        return (
+            f"With {len(self.weights):,} bootstrap replicates, about {self.noise:.1%} of a "
+            "standard error is their own noise."
+        )
 
 
 class Response(NamedTuple):

@@ -84,11 +84,15 @@ def test_the_core_names_no_method():
     # An attribute in a sheet's XML, a generator of populations, and a statistic's declaration.
     namesakes = {"sheet_errors.py": {"t"}, "pipeline.py": {"linear"}, "statistic.py": {"linear"}}
     namesakes["cases.py"] = {"correlation"}  # one of the figures that a study scores
-    for name in ("estimate.py", "tables.py", "change.py", "changes.py"):
+    for name in ("estimate.py", "tables.py", "change.py", "changes.py", "estimates.py"):
         namesakes[name] = {"ratio"}  # a kind of change between waves
     # A sample has a method for each built-in statistic, and intervals know them as families.
     for name in ("estimating.py", "interval.py"):
         namesakes[name] = {"ratio", "proportion", "cdf", "quantile"}
+    # A family of replications, a word in older records, and a kind of another tool's replicates.
+    for name in ("replication.py", "moves.py", "calling.py", "weighting_record.py"):
+        namesakes[name] = {"jackknife", "balanced"}
+    namesakes |= {name: {"fay"} for name in ("replicates.py", "supplied.py")}
     for path in (ROOT / "core").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         found = names & {node.value for node in nodes if isinstance(node, ast.Constant)}

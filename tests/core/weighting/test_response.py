@@ -31,7 +31,7 @@ def test_a_clusters_response_is_a_stage_between_the_two(certain, method, monkeyp
     else:
         wanted = 0.4 * between + pi @ ((1 - 3 / W2[::3]) * within + of_response)
     assert sample.total(Y, method).variance == pytest.approx(wanted)
-    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-6)
+    monkeypatch.setattr("unequal_plugins.replications.fay.Fay.furthest", 1e-6)
     assert sample.replicate(rng=1, method=method).total(Y).variance == pytest.approx(
         wanted, rel=1e-4
     )

@@ -70,6 +70,6 @@ def test_every_route_gives_one_variance(seed, monkeypatch):
     with plain_path():
         plain = figures(sample, "se", "ci_upper", interval="t+leverage", **options)
     assert quick == pytest.approx(plain, rel=1e-7)
-    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-6)
+    monkeypatch.setattr("unequal_plugins.replications.fay.Fay.furthest", 1e-6)
     replicated = sample.replicate(rng=1, **options)
     assert figures(replicated, "se", interval="t") == pytest.approx(plain[::2], rel=1e-3)

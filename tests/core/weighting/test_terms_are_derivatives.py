@@ -204,7 +204,7 @@ def test_formulas_short_cuts_and_replicates_agree(name, monkeypatch):
     for key in ("se", "ci_upper"):
         assert [row[key] for row in quick] == pytest.approx([row[key] for row in plain], rel=1e-6)
     # Replicates that barely move give the derivative.
-    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-5)
+    monkeypatch.setattr("unequal_plugins.replications.fay.Fay.furthest", 1e-5)
     assert sample.replicate(rng=1).total(Y).se == pytest.approx(sample.total(Y).se, rel=2e-3)
 
 

@@ -122,7 +122,7 @@ def test_margins_that_agree_but_for_rounding_do_so_in_each_replicate(monkeypatch
         sample = sample.calibrate(
             data, by_sex(52, 48, 51, 49) | {"sex": {"f": 51, "m": 49}}, shares=True
         )
-    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-5)
+    monkeypatch.setattr("unequal_plugins.replications.fay.Fay.furthest", 1e-5)
     assert sample.replicate(rng=1).total(y).se == pytest.approx(sample.total(y).se, rel=1e-5)
 
 
@@ -219,5 +219,5 @@ def test_with_equal_weights_in_households_and_rows_that_are_ineligible(monkeypat
     )
     assert after.total(north).se == pytest.approx(before.total(north).se)
     # The linear term leaves out how the factors' curvature bears on the slopes, as R's does.
-    monkeypatch.setattr("unequal.estimation.replicates.making._FURTHEST", 1e-5)
+    monkeypatch.setattr("unequal_plugins.replications.fay.Fay.furthest", 1e-5)
     assert after.replicate(rng=1).total(y).se == pytest.approx(after.total(y).se, rel=0.01)

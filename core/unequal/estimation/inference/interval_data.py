@@ -10,6 +10,7 @@ from unequal.estimation.intervals.calling import EstimatesOnly, known_as
 from unequal.estimation.intervals.leverage import Allowance, Leverage, WithLeverage
 from unequal.estimation.shortcuts import dispatch
 from unequal.estimation.statistics.evaluation import Component
+from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.hidden_design import HiddenUnits
 from unequal.estimation.variance.primary import PrimaryUnits, primary_units, third_moment
 from unequal.estimation.variance.source import Variances, VarianceSource
@@ -160,6 +161,22 @@ class TermsData(EstimatesData):
                 "interval",
             )
         return stage.size
+
+    @cached_property
+    def bootstrap(self) -> Floats:
+        source, replicates = self._source, self._source.weights.replicates
+        if not (isinstance(source, ReplicateVariance) and replicates and replicates.bootstrap):
+            raise UnsupportedError(
+                "This interval needs a variance from bootstrap replicates. Make them by a "
+                "bootstrap, or describe a file's as one; and name no estimator.",
+                "interval",
+            )
+        deviations = source.deviations(self._component)
+        if replicates.about_mean:
+            deviations = deviations - deviations.mean(axis=0)
+        squares = np.mean(deviations**2, axis=0)
+        stretch = np.divide(self.variance, squares, out=np.ones(len(squares)), where=squares > 0)
+        return np.asarray(self.value + deviations * np.sqrt(stretch))
 
     def sum(self, values: Floats) -> Floats:
         return self._domains.sum(np.asarray(values))

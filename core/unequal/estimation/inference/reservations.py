@@ -7,6 +7,7 @@ import numpy as np
 from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
 from unequal.estimation.statistics.whole_sample import WholeSample
+from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate
 from unequal.model.domains import Domains
@@ -64,6 +65,13 @@ def _on_domains(
         of_source = for_each_estimate(source.reservations(whole.rows), domains.sample)
     notes = {domain: [message] for domain, message in of_source.items()}
     if request.statistic.family == TOTAL:
+        if isinstance(source, ReplicateVariance) and not source.is_for_totals:
+            message = (
+                f"{source.name} is meant for functions of means, and can misstate the variance of "
+                f"a {name}. Make the replicates by another method."
+            )
+            for domain in range(domains.count):
+                notes.setdefault(domain, []).append(message)
         return notes  # it varies with the number of units drawn, even if there is just one
     alone = domains.sizes == 1
     if alone.any():

@@ -19,7 +19,7 @@ from unequal.registry.lookup import registry
 #: The members of `IntervalData` that need "size", and all those that need "terms".
 OF_SIZES = frozenset({"size", "sampled", "sampling_interval"})
 ENTRIES = OF_SIZES | {"index", "y", "x", "weight", "term", "pi"}
-ENTRIES |= {"sum", "unit_sum", "variance_of", "third_moment", "replicate_spread"}
+ENTRIES |= {"sum", "unit_sum", "variance_of", "third_moment", "replicate_spread", "bootstrap"}
 
 
 class NeedsEntries(UnsupportedError):

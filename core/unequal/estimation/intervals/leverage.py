@@ -17,7 +17,7 @@ from unequal.estimation.variance.source import VarianceSource
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.interval import Interval, IntervalData
 from unequal.model.interfaces.method import speaks_for
-from unequal.weighting.weights import JACKKNIFE, Weights
+from unequal.weighting.weights import Weights
 
 SUFFIX = "+leverage"
 #: A loss of degrees of freedom is rounded up only from this far under the next whole number.
@@ -64,7 +64,7 @@ class Leverage:
         self._larger = source.under(enlarged)
         if self._larger is not None:
             return
-        if replicates and not (replicates.supplied or replicates.name == JACKKNIFE):
+        if replicates and replicates.near:
             # These stay near the full sample, so they miss what the formulas miss. Replicates that
             # delete or halve whole units are refitted without them, and need no enlarging.
             stages = tuple(replace(stage, sampler=None) for stage in selection.stages)

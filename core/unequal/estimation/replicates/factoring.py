@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +11,7 @@ from unequal.model.inputs.validation import Floats, as_generator, frozen
 from unequal.model.interfaces.estimator import Estimator, SampleData, SampledStratum
 from unequal.model.interfaces.method import checked_numbers, guarded
 from unequal.model.interfaces.pairs import row_blocks
-
-
-class Factor(NamedTuple):
-    """`spread` turns rows m, each of length `rank`, into the rows Lᵀm."""
-
-    rank: int
-    spread: Callable[[Floats], Floats]
+from unequal.model.interfaces.replication import Factor
 
 
 def factor_of(method: Estimator, stratum: SampledStratum) -> Factor:

@@ -56,6 +56,7 @@ def given_replicates(
         frozen(matrix),
         scale,
         f"{len(matrix)} replicates",
+        bootstrap=options.replicate_method == "bootstrap",
         about_mean=options.replicate_centre == "mean",
         supplied=Supplied(matrix, options.df, on_another_scale=of_units is not None),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from unequal.data.conditions import worded
 from unequal.data.dataset import is_expression
-from unequal.estimation.replicates.making import from_estimator, jackknife
+from unequal.estimation.replicates.making import chosen_by, replicates_of
 from unequal.estimation.replicates.supplied import warn_of_hidden_correction
 from unequal.estimation.samples import named
 from unequal.estimation.samples.description import Description, describe
@@ -19,7 +19,6 @@ from unequal.estimation.selection.response_clusters import (
     warn_of_silent_clusters,
 )
 from unequal.estimation.selection.stages import Selection
-from unequal.estimation.variance.choosing import design_variance
 from unequal.model.errors import InputError, UnsupportedError, listing
 from unequal.model.inputs.validation import (
     Floats,
@@ -32,6 +31,7 @@ from unequal.model.inputs.validation import (
 )
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
+from unequal.model.interfaces.replication import Replication
 from unequal.model.interfaces.sampler import Step
 from unequal.model.rows import Rows
 from unequal.options.declaring import from_keywords
@@ -41,7 +41,7 @@ from unequal.weighting.adjusting import ResponseModel, Statuses, adjusted
 from unequal.weighting.applying import Aims, calibrated
 from unequal.weighting.calibrating import calibration_for
 from unequal.weighting.scaling import with_ineligible
-from unequal.weighting.weights import JACKKNIFE, Weights
+from unequal.weighting.weights import Weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +86,15 @@ class Sample(Estimable):
         """The replicates' variance is Σ scale × (θ_r - θ)². An array, if each has its own."""
         replicates = self.weighting.replicates
         return replicates.scale if replicates else None
+
+    @property
+    def replicate_noise(self) -> float | None:
+        """About how far a bootstrap's standard error varies by the seed, as a share of itself.
+
+        It is 1/√(2 × replicates), and None if the sample has no bootstrap.
+        """
+        replicates = self.weighting.replicates
+        return replicates.noise if replicates else None
 
     def imbalance(self) -> Rows:
         """Set each auxiliary variable's estimate, under the design weights, beside its total.
@@ -292,7 +301,7 @@ class Sample(Estimable):
         self,
         count: int | None = None,
         rng: Seed = None,
-        method: str | Estimator | None = None,
+        method: str | Replication | Estimator | None = None,
         *,
         lonely: str = "error",
     ) -> "Sample":
@@ -301,13 +310,13 @@ class Sample(Estimable):
         Parameters
         ----------
         count : int, default None
-            How many; by default, the fewest that give the estimator's variance of a total exactly.
-            Fewer give it on average.
+            How many. By default a bootstrap has 500. Other methods have the fewest that give their
+            variance of a total exactly, and with fewer give it on average. A jackknife takes none.
         rng : int or Generator, default None
             A seed, or None for fresh entropy.
-        method : str or Estimator, default None
-            Any quadratic estimator that is never negative, by default the sampler's own; or
-            "jackknife", which deletes each primary unit in turn and takes no `count`.
+        method : str, Replication or Estimator, default None
+            A replication, such as "rao_wu_yue" or "jackknife". Or any quadratic estimator that is
+            never negative, by default the sampler's own, which Fay's replicates then carry.
         lonely : {'error', 'certainty', 'average', 'adjust'}, default 'error'
             The policy for a stratum with one uncertain unit, as for `total`.
 
@@ -326,14 +335,10 @@ class Sample(Estimable):
         weights, options = self.weighting, from_keywords(Inference, {"lonely": lonely})
         if weights.hides_its_design:
             raise UnsupportedError("This sample came with replicates, which stand for its design.")
-        if method != JACKKNIFE:
-            variance = design_variance(self.selection, weights, method, options.lonely)
-            wanted = None if count is None else as_whole("count", count)
-            made = from_estimator(variance, wanted, as_generator(rng))
-        elif count is None:
-            made = jackknife(self.selection, weights, lonely)
-        else:
-            raise InputError("The jackknife has a replicate for each unit, so no `count`.", "count")
+        count = None if count is None else as_whole("count", count)
+        made = replicates_of(
+            self.selection, weights, chosen_by(method), count, options.lonely, as_generator(rng)
+        )
         return self._with(replace(weights, replicates=made))
 
     def _with(self, weights: Weights) -> "Sample":

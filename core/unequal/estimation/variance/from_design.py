@@ -15,7 +15,7 @@ from unequal.estimation.selection.stages import Selection
 from unequal.estimation.statistics.evaluation import Component
 from unequal.estimation.variance.after_weighting import under_design_weights
 from unequal.estimation.variance.contrasts import Contrasts, Figures
-from unequal.estimation.variance.layers import Layer, layers_of, with_response
+from unequal.estimation.variance.layers import Layer, layers_of, response_pi, with_response
 from unequal.estimation.variance.lonely import LonelyPolicy
 from unequal.estimation.variance.needs import estimators_for, meeting_needs
 from unequal.estimation.variance.primary import design_df
@@ -160,12 +160,8 @@ class DesignVariance(VarianceSource):
 
         It is 0 under an estimator that already allows for all that follows its stage.
         """
-        selection, covered, by_stage = self.selection, np.zeros(len(self.weights.design), bool), []
-        for depth, estimator in enumerate(self.estimators):
-            if estimator.covers_later_stages:
-                covered |= selection.by_row(depth, selection.stages[depth].pi < 1)
-            by_stage.append(np.where(covered, 0.0, selection.pi_by_stage[depth]))
-        return by_stage
+        covering = tuple(each.covers_later_stages for each in self.estimators)
+        return response_pi(self.selection, covering)
 
     def bias_warning(self) -> str | None:
         """Say why the estimator is biased under this design, if that is known."""

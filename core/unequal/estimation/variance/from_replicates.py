@@ -36,6 +36,7 @@ class ReplicateVariance(VarianceSource):
         assert weights.replicates
         self.selection, self.weights, self._replicates = selection, weights, weights.replicates
         self.name, self.matrix = self._replicates.name, self._replicates.weights
+        self.is_for_totals = self._replicates.for_totals
         every_stage = layers_of(selection, (False,) * len(selection.stages))
         self.lonely = LonelyPolicy(every_stage, weights, self._replicates.lonely)
 
@@ -84,12 +85,13 @@ class ReplicateVariance(VarianceSource):
             raise UnsupportedError("Some replicate gives the table no weight, so there is no test.")
         return self._products(in_replicates / sums - totals / totals.sum(), figures.everyone)
 
+    def deviations(self, component: Component) -> Floats:
+        """Give θ_r - θ, with a row for each replicate and a column for each domain."""
+        return np.asarray(component.evaluation.once(_deviations, self)[component.index])
+
     def _deviations_of(self, figures: Figures) -> Floats:
         """Give θ_r - θ, with a row for each replicate and a column for each figure."""
-        columns = [
-            component.evaluation.once(_deviations, self)[component.index][:, domain]
-            for component, domain, _ in figures.parts
-        ]
+        columns = [self.deviations(component)[:, domain] for component, domain, _ in figures.parts]
         return np.asarray(np.hstack(columns) * figures.scale)
 
     def squares(self, blocks: Iterable[Floats]) -> Floats:

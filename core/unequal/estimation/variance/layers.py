@@ -141,6 +141,19 @@ def with_response(layers: list[Layer], weights: Weights) -> list[Layer]:
     ]
 
 
+def response_pi(selection: Selection, covering: tuple[bool, ...]) -> list[Floats]:
+    """For each stage, give each row's π so far, by which the variance of a response there counts.
+
+    It is 0 within an uncertain unit of a `covering` stage, whose variance holds all that follows.
+    """
+    covered, by_stage = np.zeros(len(selection.pi), dtype=bool), []
+    for depth, covers in enumerate(covering):
+        if covers:
+            covered |= selection.by_row(depth, selection.stages[depth].pi < 1)
+        by_stage.append(np.where(covered, 0.0, selection.pi_by_stage[depth]))
+    return by_stage
+
+
 def _layer(selection: Selection, depth: int, covering: tuple[bool, ...] | None) -> Layer:
     """Give a stage's primary layer; or with `covering`, the rest of it that is not covered."""
     stage = selection.once(_part_of_stage, depth, covering) if depth else selection.stages[0]

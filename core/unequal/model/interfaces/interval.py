@@ -77,6 +77,9 @@ class IntervalData(Memo, ABC):
         For each estimate, the uncertain units in the whole sample.
     sampling_interval : ndarray
         For each estimate, size/π of the uncertain units; with strata, the largest.
+    bootstrap : ndarray of shape (replicates, estimates)
+        The estimates in a bootstrap's replicates, if the interval lists "bootstrap" in `needs`.
+        Where the scale is not 1/replicates, they are stretched to have the estimates' variance.
 
     Examples
     --------
@@ -107,6 +110,7 @@ class IntervalData(Memo, ABC):
     size: Floats
     sampled: Ints
     sampling_interval: Floats
+    bootstrap: Floats
 
     @property
     def se(self) -> Floats:
@@ -284,7 +288,8 @@ class Interval(Method, ABC):
         Those to which it applies: "total", "mean", "ratio", "proportion", "cdf", "quantile",
         "other" for any statistic that counts as none of these, or the name of any statistic.
     needs : tuple of str, default ()
-        "terms" if it uses the entries of `IntervalData`; "size" as well if it uses the sizes.
+        "terms" if it uses the entries of `IntervalData`; "size" as well if it uses the sizes;
+        "bootstrap" if it uses a bootstrap's estimates.
     one_sided : bool, default False
         Only its upper end has the stated level.
     conservative : bool, default False

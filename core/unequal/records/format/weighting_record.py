@@ -129,12 +129,16 @@ class TiesNote(Strict):
 class ReplicatesNote(Strict):
     """How the replicates were made, and what their columns must hold."""
 
-    asked: PositiveInt | Literal["exact", "jackknife"]
+    asked: PositiveInt | str  #: a number, "exact", or the name of a replication
     method: Choice | None
     lonely: Lonely
     seed: NonNegativeInt
     name: str
     scale: PositiveFloat
+    #: As in `ReplicateWeights`. With these, a reader does not need the method to be installed.
+    bootstrap: bool
+    near: bool
+    for_totals: bool = True
     squares: list[float]  #: Σw² of each
     products: list[float]  #: Σw·mark of each, where a row's mark ties the weight to its unit
     #: A row's mark is its place among the design record's units, or else its final weight.
@@ -195,7 +199,11 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:
-    return content | {"format_version": 3, "as_typed": False}
+    content = content | {"format_version": 3, "as_typed": False}
+    if isinstance(replicates := content.get("replicates"), dict):  # Fay's, or the jackknife
+        near = replicates.get("asked") != "jackknife"
+        content["replicates"] = replicates | {"bootstrap": False, "near": near}
+    return content
 
 
 #: The first takes version 1 to 2, and so on.

@@ -136,7 +136,15 @@ class WeightedFile:
                 f"{self.table.source}: {change}, so the replicates would give wrong standard "
                 f"errors. {_REMEDY}"
             )
-        replicates = ReplicateWeights(matrix, note.scale, note.name, lonely=note.lonely)
+        replicates = ReplicateWeights(
+            matrix,
+            note.scale,
+            note.name,
+            note.lonely,
+            bootstrap=note.bootstrap,
+            near=note.near,
+            for_totals=note.for_totals,
+        )
         return sample._with(replace(sample.weighting, replicates=replicates))
 
     def _change_to_replicates(

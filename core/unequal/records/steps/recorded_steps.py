@@ -10,13 +10,14 @@ from unequal.model.inputs.columns import CROSSING
 from unequal.model.inputs.validation import Mask
 from unequal.model.interfaces.calibration import Calibration
 from unequal.model.interfaces.estimator import Estimator
+from unequal.model.interfaces.replication import Replication
 from unequal.options.declaring import Choice
+from unequal.options.weighting import EXACT
 from unequal.records.format.weighting_record import StepNote
 from unequal.records.steps import definitions, statuses
 from unequal.registry.lookup import registry
 from unequal.tables.table import Table
 from unequal.weighting.targets import UNIT_COUNT
-from unequal.weighting.weights import JACKKNIFE
 
 
 def data_of(table: Table, step: StepNote) -> Dataset:
@@ -97,12 +98,25 @@ def _calibrated(sample: Sample, step: StepNote, method: Choice) -> Sample:
     )
 
 
+def replication(asked: int | str, method: Choice | None) -> Replication | Estimator | None:
+    """Find the method of the replicates that were asked for: by number, as exact, or by name."""
+    options = method.options if method else {}
+    if isinstance(asked, str) and asked != EXACT:
+        if method and method.name != asked:
+            raise InputError(f"{asked} carries no `method`.")
+        return registry().find(Replication, asked, **options)
+    if method is None:
+        return None
+    found = registry().find_among((Estimator, Replication), method.name, **options)
+    assert isinstance(found, Estimator | Replication)
+    if asked == EXACT and isinstance(found, Replication) and found.family == "bootstrap":
+        raise InputError(f"A bootstrap is never exact. Give {found.name} a number of `replicates`.")
+    return found
+
+
 def replicated(
     sample: Sample, asked: int | str, method: Choice | None, lonely: str, seed: int
 ) -> Sample:
-    """Make the replicates that were asked for: a number, exact or jackknife."""
-    if asked == JACKKNIFE:
-        return sample.replicate(method=JACKKNIFE, lonely=lonely)
-    estimator = registry().find(Estimator, method.name, **method.options) if method else None
+    """Make the replicates that were asked for."""
     count = asked if isinstance(asked, int) else None
-    return sample.replicate(count, seed, estimator, lonely=lonely)
+    return sample.replicate(count, seed, replication(asked, method), lonely=lonely)

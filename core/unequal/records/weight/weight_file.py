@@ -43,7 +43,6 @@ from unequal.tables import missing_codes, reading, writing
 from unequal.tables.atomic import record_path, write_files
 from unequal.tables.table import Table
 from unequal.weighting.calibrating import calibration_for
-from unequal.weighting.weights import JACKKNIFE
 
 #: Options that mean nothing without one of some others.
 _GO_WITH = {
@@ -87,8 +86,8 @@ def check_request(request: Weighting) -> None:
         )
     if request.targets and request.sums_the_population:
         raise InputError("Give `targets`, or the columns to sum from the population, not both.")
-    if request.replicates == JACKKNIFE and request.method:
-        raise InputError("The jackknife carries no `method`.")
+    if request.replicates:
+        recorded_steps.replication(request.replicates, request.method)
     _calibration(request)
     if method := request.response_calibration:
         registry().find(Calibration, method.name, **method.options)
@@ -192,6 +191,9 @@ def _replicates_note(
         seed=seed,
         name=made.name,
         scale=float(made.scale),
+        bootstrap=made.bootstrap,
+        near=made.near,
+        for_totals=made.for_totals,
         squares=np.vecdot(made.weights, made.weights).tolist(),
         products=restoring.products(made.weights, sample, marks).tolist(),
         marks=marks,
