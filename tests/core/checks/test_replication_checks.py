@@ -110,3 +110,30 @@ def test_a_wrong_replication_fails_its_check(name, method):
     (check,) = [each for each in uq.testing.checks(method) if each.name == name]
     with pytest.raises(uq.testing.CheckFailed, match="likely cause"):
         check()
+
+
+def of_bootstrap(bounds):
+    members = {"name": "plugin", "needs": ("bootstrap",), "bounds": lambda _, data: bounds(data)}
+    return type("Plugin", (uq.Interval,), members)
+
+
+def quantiles(data, tail):
+    return np.quantile(data.bootstrap, [tail, 1 - tail], axis=0)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "failing"),
+    [
+        (lambda data: 2 * data.value - quantiles(data, (1 - data.level) / 2)[::-1], []),  # basic
+        (lambda data: quantiles(data, 0.05), ["grows_with_level"]),
+        (lambda data: quantiles(data, 1 - data.level), ["is_normal_in_a_large_sample"]),
+    ],
+)
+def test_an_interval_of_a_bootstrap_is_checked_on_one(bounds, failing):
+    failed = []
+    for check in uq.testing.checks(of_bootstrap(bounds)):
+        try:
+            check()
+        except uq.testing.CheckFailed:
+            failed.append(check.name)
+    assert failed == failing

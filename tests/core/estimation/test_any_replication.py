@@ -13,7 +13,7 @@ BOOTSTRAPS = ["rao_wu_yue", "antal_tille", "pseudo_population"]
 
 
 class Normal(uq.Replication):
-    """Has the variance of deville_1 on average, and factors that can be negative."""
+    """Has the variance of deville_2 on average, and factors that can be negative."""
 
     name = "normal_bootstrap"
 
@@ -73,7 +73,7 @@ def test_a_bootstrap_gives_the_variance_of_all_stages(method, stages):
 def test_a_jackknife_gives_the_variance_of_all_stages_exactly(stages):
     sample = staged(stages)
     came = sample.replicate(method=Deleting).total("z").variance
-    assert came == pytest.approx(sample.total("z", "deville_1").variance, rel=1e-9)
+    assert came == pytest.approx(sample.total("z", "deville_2").variance, rel=1e-9)
 
 
 def test_a_cluster_that_is_left_out_takes_its_rows_with_it():

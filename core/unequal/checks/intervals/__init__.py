@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from unequal.checks.intervals import consistency, coverage
+from unequal.checks.intervals import consistency, coverage, resampled
 from unequal.checks.intervals.cases import statistics_for
 from unequal.model.interfaces.interval import SHARES, Interval
 from unequal.model.interfaces.method import speaks_for
@@ -12,6 +12,8 @@ from unequal.model.interfaces.statistic import is_linear
 
 def applicable(interval: Interval) -> list[Callable[[Any], None]]:
     """Choose the checks by the interval's declarations."""
+    if "bootstrap" in interval.needs:
+        return resampled.CHECKS
     for_shares = any(each.family in SHARES for each in statistics_for(interval))
     for_totals = any(map(is_linear, statistics_for(interval)))
     conditions: dict[Callable[[Any], None], bool] = {

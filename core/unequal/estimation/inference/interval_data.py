@@ -19,6 +19,7 @@ from unequal.model.errors import UnsupportedError
 from unequal.model.inputs.validation import Floats, Ints
 from unequal.model.interfaces.interval import RATIO, Interval
 from unequal.model.interfaces.statistic import Statistic
+from unequal.registry import catalogue
 
 # mypy: disable-error-code="override"
 # The interface lists as plain attributes what is computed here on demand.
@@ -168,7 +169,8 @@ class TermsData(EstimatesData):
         if not (isinstance(source, ReplicateVariance) and replicates and replicates.bootstrap):
             raise UnsupportedError(
                 "This interval needs a variance from bootstrap replicates. Make them by a "
-                "bootstrap, or describe a file's as one; and name no estimator.",
+                f"bootstrap such as {catalogue.default('bootstrap')}, and name no estimator. If "
+                "they came with the sample, set `replicate_method` to bootstrap.",
                 "interval",
             )
         deviations = source.deviations(self._component)
