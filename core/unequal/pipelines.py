@@ -173,7 +173,7 @@ def _check_survey(pipeline: Pipeline, path: Path, force: bool) -> list[Path]:
                 check_outputs([folder / each.report], inputs)
                 outputs = [*outputs, folder / each.report]
                 check_outputs(outputs, force=True)
-        for key in ("y", "by", "x", "x_category"):
+        for key in ("y", "by", "x", "x_category", "offset"):
             with under_key(f"{path}: estimate[{number}].{key}"):
                 for name in definitions.undefined(names_in(getattr(each, key)), each.define):
                     if head is not None and not each.sample and name not in ADDED_COLUMNS:

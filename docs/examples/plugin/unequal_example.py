@@ -60,6 +60,17 @@ class MyCalibration(uq.Calibration):
         return base**-2, base**-3
 
 
+class MyReplication(uq.Replication):
+    """Rao and Wu's bootstrap, which draws n - 1 units with replacement."""
+
+    name = "my_replication"
+    covers_later_stages = True
+
+    def factors(self, data: uq.ReplicationData, rng: np.random.Generator) -> uq.Floats:
+        n = data.n
+        return rng.multinomial(n - 1, np.full(n, 1 / n), data.count) * n / (n - 1)
+
+
 class MyStatistic(uq.Statistic):
     """The harmonic mean: the number of units over their total of 1/y."""
 

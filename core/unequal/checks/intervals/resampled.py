@@ -25,8 +25,8 @@ _SLACK = 0.25
 
 
 def _source() -> ReplicateVariance:
-    sample = external_sample(np.full(_ROWS, 0.1))
-    sample = sample.replicate(_REPLICATES, 1, catalogue.default("bootstrap"))
+    drawn = external_sample(np.full(_ROWS, 0.1))
+    sample = drawn.replicate(_REPLICATES, 1, catalogue.default("bootstrap"))
     return ReplicateVariance(sample.selection, sample.weighting)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unequal.estimation.replicates.calling import Checked
-from unequal.estimation.replicates.parts import Parts, Responding
+from unequal.estimation.replicates.parts import Parts, Responding, Stratum
 from unequal.model.inputs.validation import Floats
 from unequal.model.interfaces.pairs import row_slices
 from unequal.model.interfaces.replication import Replication
@@ -57,8 +57,9 @@ class Moves:
         first = 0  # in a jackknife, the first replicate that no part has taken
         for stratum, own in zip(tracked(parts.strata, "Making replicates"), scales, strict=True):
             moves = checked.factors(stratum, next(patterns) if balanced else None, rng) - 1.0
-            moves *= math.sqrt(own / self.scale * stratum.counts)
-            self._of_stage(stratum.depth)[first : first + len(moves), stratum.units] += moves
+            if (length := math.sqrt(own / self.scale * stratum.counts)) != 1:
+                moves *= length
+            self._add(stratum, moves, first)
             first += len(moves) if separate else 0
         self._responses: dict[int, _ResponseMoves] = {}
         for part in parts.responses:
@@ -146,7 +147,11 @@ class Moves:
     def _filled(self, block: slice, value: float) -> Floats:
         return np.full((len(range(self.count)[block]), len(self._selection.pi)), float(value))
 
-    def _of_stage(self, depth: int) -> Floats:
+    def _add(self, stratum: Stratum, moves: Floats, first: int) -> None:
+        """Add a stratum's moves to those of its stage, from the `first` replicate on."""
+        depth, units = stratum.depth, stratum.units
         if depth not in self._by_stage:
             self._by_stage[depth] = np.zeros((self.count, len(self._selection.stages[depth].pi)))
-        return self._by_stage[depth]
+        adjacent = (np.diff(units) == 1).all()  # a slice is far quicker
+        columns = slice(units[0], units[-1] + 1) if adjacent else units
+        self._by_stage[depth][first : first + len(moves), columns] += moves

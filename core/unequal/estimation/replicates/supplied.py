@@ -50,13 +50,15 @@ def given_replicates(
         matrix *= weights
     scale = scale_of(options, weights, matrix)
     of_units = _doubt_of_units(weights, matrix, are_factors=options.replicate_factors)
-    if doubt := of_units or _doubt_of_scale(weights, matrix, scale, options.replicate_method):
+    method = options.replicate_method
+    is_stated = method == "bootstrap" and options.replicate_scale is not None
+    if doubt := of_units or _doubt_of_scale(weights, matrix, scale, None if is_stated else method):
         warn(doubt)
     return ReplicateWeights(
         frozen(matrix),
         scale,
         f"{len(matrix)} replicates",
-        bootstrap=options.replicate_method == "bootstrap",
+        bootstrap=method == "bootstrap",
         about_mean=options.replicate_centre == "mean",
         supplied=Supplied(matrix, options.df, on_another_scale=of_units is not None),
     )
@@ -128,7 +130,7 @@ def check_options(options: ReplicateOptions) -> None:
             "documentation states one or the other.",
             "replicate_scale",
         )
-    if method not in (None, "jkn") and scale is not None:
+    if method not in (None, "jkn", "bootstrap") and scale is not None:
         raise InputError(f"{method} sets the scale, so give no `replicate_scale` with it.")
     if method == "fay" and options.fay_rho is None:
         raise InputError("Fay's method needs its coefficient: set `fay_rho`, such as to 0.5.")
