@@ -57,8 +57,8 @@ class Moves:
         first = 0  # in a jackknife, the first replicate that no part has taken
         for stratum, own in zip(tracked(parts.strata, "Making replicates"), scales, strict=True):
             moves = checked.factors(stratum, next(patterns) if balanced else None, rng) - 1.0
-            if (length := math.sqrt(own / self.scale * stratum.counts)) != 1:
-                moves *= length
+            if (shrink := math.sqrt(own / self.scale * stratum.counts)) != 1:
+                moves *= shrink
             self._add(stratum, moves, first)
             first += len(moves) if separate else 0
         self._responses: dict[int, _ResponseMoves] = {}
