@@ -11,10 +11,13 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from unequal.model.errors import UnequalError, listing
 from unequal.model.interfaces.method import Method, guarded
+from unequal.model.interfaces.sampler import Sampler
 from unequal.registry.lookup import registry
 
 #: Up to so many combinations are all tried. Beyond that, the options are changed one at a time.
 _MOST_COMBINATIONS = 12
+#: The same for a sampler, whose checks take seconds.
+_MOST_FOR_A_SAMPLER = 4
 
 _brief = ContextVar("brief", default=False)
 
@@ -77,7 +80,9 @@ class Settings:
 
     @property
     def _in_all_combinations(self) -> bool:
-        return math.prod(map(len, self._varied.values())) <= _MOST_COMBINATIONS
+        is_sampler = isinstance(self.tried[0].method, Sampler)
+        most = _MOST_FOR_A_SAMPLER if is_sampler else _MOST_COMBINATIONS
+        return math.prod(map(len, self._varied.values())) <= most
 
     def _changes(self, method: Method) -> list[dict[str, Any]]:
         others = {

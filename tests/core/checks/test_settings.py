@@ -10,6 +10,7 @@ from pydantic import Field, create_model, model_validator
 import unequal as uq
 from helpers.outside_statistics import MeanDeviation
 from unequal.checks.settings import few_values
+from unequal.checks.suite import settings_of
 
 
 class Side(Enum):
@@ -143,6 +144,16 @@ def test_many_options_are_changed_one_at_a_time():
     method = calibration(lambda o: o.a and o.b, **fields)
     assert failures(method) == []
     assert "one at a time" in uq.testing.unverified(method)[-1]
+
+
+def test_a_samplers_settings_are_kept_few():
+    (settings,) = settings_of("procedure_1", "sampler")
+    assert [str(each) for each in settings.tried[1:]] == [
+        "solver='chen_dempster_liu'",
+        "solver='deville'",
+        "direction='backward'",
+    ]
+    assert "they get fewer draws" in " ".join(uq.testing.unverified("procedure_1"))
 
 
 def test_an_option_may_lack_a_default_or_have_an_alias():
