@@ -12,7 +12,7 @@ column <- function(name) matrix(rows[[name]])
 variance <- function(weights) var(colSums(weights * rows$y))
 run <- switch(paste(package, method),
   "bootstrapFP rao_wu_yue" = function() {  # which it has only for equal probabilities
-    bootstrapFP::bootstrapFP(rows$y, rep(mean(rows$pi), nrow(rows)), count, method = "wRaoWuYue")
+    bootstrapFP::bootstrapFP(rows$y, rep(mean(rows$pi), nrow(rows)), count, method = "dRaoWu")
   },
   "bootstrapFP antal_tille" = function() {
     bootstrapFP::bootstrapFP(rows$y, rows$pi, count, method = "dAntalTille_UPS", design = "brewer")

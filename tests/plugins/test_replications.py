@@ -148,7 +148,7 @@ def test_too_few_half_samples_are_right_on_average():
 
 
 def test_half_samples_say_why_they_cannot_serve():
-    with pytest.raises(uq.UnsupportedError, match="Stratum b: half_samples needs two .* not 3"):
+    with pytest.raises(uq.UnsupportedError, match=r"Stratum b: half_samples needs two .* not 3"):
         uq.external_sample([0.5] * 5, strata=list("aabbb")).replicate(method="half_samples")
     with pytest.raises(uq.InputError, match="next is for 12"):
         pairs(3)[0].replicate(10, method="half_samples")

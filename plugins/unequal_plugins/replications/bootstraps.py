@@ -6,10 +6,10 @@ import unequal as uq
 
 
 def tally(draws: uq.Ints, n: int) -> uq.Ints:
-    """Count how often each of n units stands in each row of draws."""
+    """Count how often each of n units stands in each row of draws, which it overwrites."""
     rows = len(draws)
-    cells = draws + np.arange(0, rows * n, n)[:, None]
-    return np.bincount(cells.ravel(), minlength=rows * n).reshape(rows, n)
+    draws += np.arange(0, rows * n, n)[:, None]
+    return np.bincount(draws.ravel(), minlength=rows * n).reshape(rows, n)
 
 
 class RaoWuYue(uq.Replication):
@@ -28,10 +28,11 @@ class RaoWuYue(uq.Replication):
         if not data.fixed_size:
             return rng.gamma(1 / q, q, (data.count, n))
         root = np.sqrt(q)
-        moves = (tally(rng.integers(n, size=(data.count, n - 1)), n) * (n / (n - 1)) - 1) * root
+        factors = tally(rng.integers(n, size=(data.count, n - 1)), n) * (root * n / (n - 1))
+        factors += 1 - root
         if q.min() < q.max():
-            moves -= moves.sum(axis=1, keepdims=True) * (q / q.sum())
-        return np.asarray(1 + moves)
+            factors -= np.outer(factors.sum(axis=1) - n, q / q.sum())
+        return np.asarray(factors)
 
     def scale(self, data: uq.ReplicationData) -> float:
         """Make up for the variance that fixing the sum takes away, if the π are unequal."""
@@ -60,22 +61,21 @@ class AntalTille(uq.Replication):
             return np.where(resampled, rng.poisson(1, shape), 1.0)
         if (alone := np.flatnonzero(resampled.sum(axis=1) == 1)).size:
             resampled[alone] = _none_or_two(data.pi, len(alone), rng)
-        return np.where(resampled, _doubled_half(resampled, rng), 1.0)
+        return np.add(_doubled_half(resampled, rng), ~resampled, dtype=float)
 
 
-def _doubled_half(resampled: np.ndarray, rng: np.random.Generator) -> uq.Floats:
+def _doubled_half(resampled: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """In each row, take half of the marked units twice. If they are odd, add one unit more."""
-    count, n = resampled.shape
-    number = resampled.sum(axis=1)
-    half = number // 2
-    order = np.argsort(rng.random((count, n)) - resampled, axis=1)  # the marked first, at random
-    in_order = 2.0 * (np.arange(n) < half[:, None])
+    keys = rng.random(resampled.shape)
+    keys -= resampled  # so that the marked come first, in a random order
+    ordered, number = np.sort(keys, axis=1), resampled.sum(axis=1)
+    rows, half = np.arange(len(keys)), number // 2
+    times = 2 * (keys < ordered[rows, half, None]).astype(np.int8)
     odd = np.flatnonzero(number % 2)
     to_a_double = rng.random(len(odd)) < 1 / 4
-    in_order[odd, np.where(to_a_double, 0, half[odd])] += 1
-    factors = np.empty((count, n))
-    np.put_along_axis(factors, order, in_order, axis=1)
-    return factors
+    extra = np.full(len(keys), np.nan)
+    extra[odd] = ordered[odd, np.where(to_a_double, 0, half[odd])]
+    return np.asarray(times + (keys == extra[:, None]))
 
 
 def _none_or_two(pi: uq.Floats, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -166,7 +166,7 @@ def test_an_estimator_keeps_a_name_that_a_replication_has_too(registered):
     sample, y = uq.external_sample([0.5] * 4), [1, 2, 3, 5]
     assert sample.replicate(method="half_samples").total(y).method == "3 replicates of half_samples"
     assert sample.replicate(method="jackknife").total(y).method == "jackknife"
-    with pytest.raises(uq.InputError, match="no estimator or replication .* mean rao_wu_yue"):
+    with pytest.raises(uq.InputError, match=r"no estimator or replication .* mean rao_wu_yue"):
         sample.replicate(method="rao_wu")
 
 

@@ -82,9 +82,9 @@ class Moves:
         A bootstrap's stages multiply, so that a cluster that is left out takes its rows with it.
         """
         if not self._is_bootstrap:
-            return np.maximum(1 + epsilon * self._summed(block), 0)
+            return _as_factors(self._summed(block), epsilon)
         by_stage = (
-            self._by_row(depth, np.maximum(1 + epsilon * moves[block], 0))
+            self._by_row(depth, _as_factors(moves[block], epsilon))
             for depth, moves in self._by_stage.items()
         )
         return reduce(np.multiply, by_stage) if self._by_stage else self._filled(block, 1)
@@ -155,3 +155,10 @@ class Moves:
         adjacent = (np.diff(units) == 1).all()  # a slice is far quicker
         columns = slice(units[0], units[-1] + 1) if adjacent else units
         self._by_stage[depth][first : first + len(moves), columns] += moves
+
+
+def _as_factors(moves: Floats, epsilon: float) -> Floats:
+    factors = moves * epsilon
+    factors += 1
+    factors[factors < 0] = 0  # which only rounding can make them
+    return factors
