@@ -84,16 +84,16 @@ def test_a_cluster_that_is_left_out_takes_its_rows_with_it():
 
 
 @pytest.mark.parametrize("method", ["rao_wu_yue", "antal_tille", Deleting])
-@pytest.mark.parametrize("by_cluster", [False, True])
-def test_response_adds_its_variance_where_most_units_were_sampled(method, by_cluster):
+@pytest.mark.parametrize(("by_cluster", "n"), [(False, 200), (True, 200), (True, 380)])
+def test_response_adds_its_variance_where_most_units_were_sampled(method, by_cluster, n):
     rng, row = np.random.default_rng(1), np.arange(1600)
     y = rng.normal(size=1600) + np.repeat(rng.normal(size=400), 4) / 2
-    design = uq.design("srs", data={"y": y, "a": row // 4}, cluster="a", n=200).then("srs", n=2)
+    design = uq.design("srs", data={"y": y, "a": row // 4}, cluster="a", n=n).then("srs", n=2)
     sample = design.draw(1)
     cluster = sample.data["a"].to_numpy()
     responded = (rng.random(400) < 0.5)[cluster] if by_cluster else rng.random(sample.n) < 0.5
     sample = sample.adjust(responded, cluster=cluster if by_cluster else None)
-    replicated = sample.replicate(None if method is Deleting else 10_000, 1, method)
+    replicated = sample.replicate(None if method is Deleting else 6000, 1, method)
     assert replicated.total("y").variance == pytest.approx(sample.total("y").variance, rel=0.04)
 
 

@@ -72,7 +72,7 @@ def parts_of(
         name, selection, estimators = variance.name, variance.selection, variance.estimators
         layers, pi = variance.layers, variance.response_pi
     else:
-        covering = tuple(method.covers_later_stages or not s.pi_known for s in selection.stages)
+        covering = (method.covers_later_stages,) * len(selection.stages)
         name, layers = method.name, with_response(layers_of(selection, covering), weights)
         pi = response_pi(selection, covering)
     policy, whole = LonelyPolicy(layers, weights, lonely), selection.whole_samples
