@@ -203,3 +203,11 @@ def test_the_percentile_interval_needs_enough_of_a_bootstrap():
     )
     own = made.mean(y, interval="percentile").ci
     assert supplied.mean(y, interval="percentile").ci == pytest.approx(own)
+
+
+def test_a_study_has_no_percentile_interval():
+    design, y = uq.design(size=[1, 2, 3, 4, 5, 6], n=3), [2, 3, 7, 8, 9, 14]
+    (case,) = uq.compare(design, y, 20, 1, methods=["deville_1"], approximations=[]).cases
+    assert {"t", "percentile"} & {each.name for each in case.intervals} == {"t"}
+    with pytest.raises(uq.UnsupportedError, match="a study makes none"):
+        uq.compare(design, y, 20, 1, interval="percentile")

@@ -24,7 +24,7 @@ _Options = Annotated[
     unequal weight weighted.csv --replicates exact -o public.csv
 
     # Or make them by a bootstrap
-    unequal weight weighted.csv --replicates 500 --method rao_wu_yue -o bootstrap.csv
+    unequal weight weighted.csv --replicates 500 --method rao_wu_yue -o boot.csv
     """,
 )
 def weight(

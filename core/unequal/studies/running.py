@@ -223,10 +223,15 @@ def settings(
         raise PluginError(f"Two measures are named {min(twice)!r}. Rename one.")
     statistic = studied_statistic(options)
     interval = interval_for(options.interval, statistic, in_domain=False)
+    if "bootstrap" in interval.needs:
+        raise UnsupportedError(
+            f"The interval {interval.name} needs replicates, and a study makes none.", "interval"
+        )
     named = [] if options.interval == AUTO else [interval]
     # One-sided bounds answer another question, so one is scored only if it is named.
     others = (registry().find(Interval, name) for name in registry().names(Interval))
-    suitable = [each for each in others if applies(each, statistic) and not each.one_sided]
+    usable = (each for each in others if "bootstrap" not in each.needs)
+    suitable = [each for each in usable if applies(each, statistic) and not each.one_sided]
     calibrated = [interval_for(options.interval, statistic, by, True) for by in (False, True)]
     intervals = {label(each): each for each in [*suitable, *named, *calibrated]}
     asked = {Estimator.kind: estimators, Approximation.kind: approximations}

@@ -346,3 +346,10 @@ def test_a_subclass_may_wrap_the_value_of_a_regression():
     log_odds, _ = called("logistic_regression", EVENT, W, predictors())
     assert_allclose(called(OddsRatios(), EVENT, W, predictors())[0], np.exp(log_odds))
     assert_terms_are_derivatives(OddsRatios(), EVENT, W, predictors())
+
+
+def test_a_curve_with_a_ceiling_is_checked_on_data_that_level_off():
+    checks = uq.testing.checks(Saturation)
+    assert "linear_term_is_the_derivative" in [each.name for each in checks]
+    for check in checks:
+        check()

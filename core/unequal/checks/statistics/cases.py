@@ -89,6 +89,11 @@ def as_amounts(rows: Rows) -> Rows:
     return rows
 
 
+def _levelling_off(rows: Rows) -> Rows:
+    """For a curve with a ceiling, which a straight line would put at infinity."""
+    return rows._replace(y=(3 + rows.y / rows.x) * rows.x / (rows.x + rows.x.mean()))
+
+
 def _as_events(rows: Rows) -> Rows:
     return rows._replace(y=(rows.y > 1.4 * rows.x).astype(float))
 
@@ -111,7 +116,7 @@ def recoding_for(statistic: Statistic) -> Recoding:
     if not ("predictors" in statistic.inputs or isinstance(statistic, EstimatingEquation)):
         return as_amounts
     unconverged = []
-    for recode in (as_amounts, _as_events, _as_counts, _as_fractions):
+    for recode in (as_amounts, _levelling_off, _as_events, _as_counts, _as_fractions):
         with suppress(InputError):
             error = recode(_amounts()[0]).evaluated(statistic).errors.get(0)
             if error is None:
