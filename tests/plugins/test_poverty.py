@@ -33,6 +33,7 @@ ROWS = {
     "y": (_K * 37 % 23 + 1) * (_K * 11 % 7 + 2) // 4 * 50.0 + 200 * _REGION,
 }
 SAMPLE = uq.external_sample(data=ROWS, weights="w", strata="h", cluster="psu")
+with_ties = pytest.mark.filterwarnings("ignore:.*Many values are tied")
 
 
 def figures(sample, key, name, **options):
@@ -68,6 +69,7 @@ def figures(sample, key, name, **options):
         ("quintile_share_ratio", {}, [5.47784810126582, 9.56, 4.57692307692308, 2.54186046511628]),
     ],
 )
+@with_ties
 def test_values_are_conveys(name, options, wanted):
     assert figures(SAMPLE, "value", name, **options) == pytest.approx(wanted, rel=1e-12)
 
@@ -107,7 +109,8 @@ def test_errors_under_a_relative_line_are_conveys_with_its_bandwidth(name, wante
 )
 def test_each_replicate_has_its_own_line_as_in_convey(name, wanted):
     jackknife = SAMPLE.replicate(method="jackknife")
-    assert figures(jackknife, "se", name) == pytest.approx(wanted, rel=1e-10)
+    with pytest.warns(uq.UnequalWarning, match="too near the full sample"):
+        assert figures(jackknife, "se", name) == pytest.approx(wanted, rel=1e-10)
 
 
 @pytest.mark.parametrize(("name", "wanted"), [("poverty_rate", 2 / 6), ("poverty_gap", 0.5 / 6)])
@@ -126,6 +129,7 @@ def test_a_fixed_line_needs_no_rows_outside_the_domain(name):
 
 
 @pytest.mark.parametrize("name", ["poverty_rate", "poverty_gap", "quintile_share_ratio"])
+@with_ties
 def test_neither_the_unit_of_y_nor_the_scale_of_the_weights_matters(name):
     scaled = ROWS | {"y": ROWS["y"] / 1024, "w": ROWS["w"] * 1000}
     other = uq.external_sample(data=scaled, weights="w", strata="h", cluster="psu")
@@ -154,6 +158,7 @@ def test_a_domain_without_poor_units_has_an_interval_from_zero():
     assert 0.05 < found.ci[1] < 0.2
 
 
+@with_ties
 def test_equal_incomes_have_no_poverty_and_no_variance():
     found = SAMPLE.estimate("poverty_rate", np.full(120, 7.0))
     assert (found.value, found.variance) == (0, 0)

@@ -22,6 +22,7 @@ class _BelowALine(uq.Statistic):
     """
 
     whole_sample = True
+    rests_on_quantiles = (0.5,)
     limits = (0.0, 1.0)
     undefined = "The weights sum to 0, so there is no measure of poverty."
     #: The start of a report's heading, and of its sentence, which the line completes.
@@ -56,6 +57,7 @@ class _BelowALine(uq.Statistic):
             line, source = f"{self.options.amount:,.12g}", ""
         vars(self).update(
             whole_sample=is_relative,  # a fixed line needs no rows but the domain's
+            rests_on_quantiles=self.rests_on_quantiles if is_relative else (),
             title=f"{self._heading} of {{y}}, with the line at {line}",
             explanation=f"{self._definition} The line is {line}{source}.",
         )
@@ -157,6 +159,7 @@ class QuintileShareRatio(uq.Statistic):
     )
     interval = "skew"
     limits = (0.0, np.inf)
+    rests_on_quantiles = (0.2, 0.8)
     undefined = "The weights sum to 0, so the quintile share ratio is undefined."
 
     def value(self, data: uq.StatisticData, weights: uq.Floats) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 
 from unequal.estimation.inference.interval_data import Request
 from unequal.estimation.results.estimates import Estimates
-from unequal.estimation.statistics.whole_sample import WholeSample
+from unequal.estimation.statistics.evaluation import Evaluation
+from unequal.estimation.statistics.ties import heavily_tied
 from unequal.estimation.variance.from_replicates import ReplicateVariance
 from unequal.estimation.variance.primary import primary_units
 from unequal.estimation.variance.source import VarianceSource, for_each_estimate
@@ -16,6 +17,15 @@ from unequal.model.interfaces.interval import SHARES, TOTAL
 from unequal.model.interfaces.statistic import Statistic, way_of
 from unequal.registry import catalogue
 
+#: A replicate moves an estimate by about 1/√(Σ scale) of its standard error. Half samples have a
+#: sum of 1, and successive differences 4. At 10, a poverty rate's variance is 1.7 times the truth.
+_LARGE_SUM_OF_SCALES = 5
+_TIED = (
+    "Many values are tied at a quantile on which the {} rests, so it moves in jumps that a linear "
+    "term misses, and its standard error can be far too small. Make bootstrap replicates, and name "
+    "no `method`."
+)
+
 
 def reservations(
     estimates: Estimates,
@@ -23,11 +33,11 @@ def reservations(
     domains: Domains,
     domain: Ints | None = None,
     p: float | None = None,
-    whole: WholeSample | None = None,
+    evaluation: Evaluation | None = None,
 ) -> dict[int, list[str]]:
     """Word the warnings on each estimate. `domain` is for several estimates to a domain."""
     notes: dict[int, list[str]] = defaultdict(list)
-    of_domains = _on_domains(request, domains, whole)
+    of_domains = _on_domains(request, domains, evaluation)
     for index, messages in (
         of_domains if domain is None else for_each_estimate(of_domains, domain)
     ).items():
@@ -55,15 +65,17 @@ def of_points(estimates: Estimates, request: Request, domain: Domains) -> list[s
 
 
 def _on_domains(
-    request: Request, domains: Domains, whole: WholeSample | None = None
+    request: Request, domains: Domains, evaluation: Evaluation | None = None
 ) -> dict[int, list[str]]:
     """Give what holds for every estimate in a domain."""
     source, name = request.source, request.statistic.name
-    if whole is None:
-        of_source = source.reservations(domains)
-    else:
-        of_source = for_each_estimate(source.reservations(whole.rows), domains.sample)
-    notes = {domain: [message] for domain, message in of_source.items()}
+    taken = evaluation.domains if evaluation else domains
+    notes = {index: [message] for index, message in source.reservations(taken).items()}
+    if evaluation and request.statistic.rests_on_quantiles:
+        for index, message in _on_steps(source, evaluation).items():
+            notes.setdefault(index, []).append(message)
+    if evaluation and request.statistic.whole_sample:  # so far, they are by sample
+        notes = {k: [*each] for k, each in for_each_estimate(notes, domains.sample).items()}
     if request.statistic.family == TOTAL:
         if isinstance(source, ReplicateVariance) and not source.is_for_totals:
             message = (
@@ -84,6 +96,30 @@ def _on_domains(
             message = f"This {name} rests on one sampled cluster: its standard error is too small."
             notes.setdefault(domain, []).append(message)
     return notes
+
+
+def _on_steps(source: VarianceSource, evaluation: Evaluation) -> dict[int, str]:
+    """Say in which of its `domains` a statistic's steps mislead the source of its variance."""
+    doubtful, name = _is_uncertain(source, evaluation.domains), evaluation.statistic.name
+    if not isinstance(source, ReplicateVariance):
+        doubtful &= heavily_tied(evaluation, source.selection.units_of_rows[0])
+        return dict.fromkeys(np.flatnonzero(doubtful).tolist(), _TIED.format(name))
+    replicates = source.weights.replicates
+    assert replicates
+    if replicates.bootstrap or replicates.scales.sum() <= _LARGE_SUM_OF_SCALES:
+        return {}
+    if replicates.supplied:
+        remedy = "Use bootstrap replicates, or describe the design in place of these, if you can."
+    elif evaluation.has_linear_term:
+        remedy = "Name an estimator as `method`, or make bootstrap replicates."
+    else:
+        remedy = "Make bootstrap replicates."
+    message = (
+        f"The {name} rests on a quantile, so it moves in steps, and these replicates stay too near "
+        f"the full sample to measure that. Its standard error is unsteady, and on average too "
+        f"large. {remedy}"
+    )
+    return dict.fromkeys(np.flatnonzero(doubtful).tolist(), message)
 
 
 def _on_intervals(

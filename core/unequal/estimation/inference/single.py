@@ -116,7 +116,7 @@ def _inferred(call: Call, rows: Read, p: float | None) -> list[Inferred]:
         for error in component.why_undefined().values():
             raise error
         estimates = infer(component, request)
-        notes = reservations(estimates, request, domain, p=p, whole=whole)
+        notes = reservations(estimates, request, domain, p=p, evaluation=component.evaluation)
         for message in [*notes.get(0, []), *estimates.problems.values()]:
             warn(message)
         results.append(Inferred(component, request.source, estimates))

@@ -319,7 +319,7 @@ class Tabulation:
         ):
             undefined = self._undefined(domains, component.why_undefined())
             estimates = infer(component, request)
-            notes = reservations(estimates, request, domains, p=p, whole=whole)
+            notes = reservations(estimates, request, domains, p=p, evaluation=component.evaluation)
             if self._advising:
                 self._compare_with_skew(name, component, request, estimates)
             if self._advising and passes_zero(

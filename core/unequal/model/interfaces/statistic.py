@@ -119,6 +119,10 @@ class Statistic(Method):
         Its value in a domain rests on other rows too, as a poverty rate does on the national
         median. `value`, `linear_term` and `wider_limits` then get every row of the sample, and
         `data.inside` marks the domain. All domains share what `data.once` finds.
+    rests_on_quantiles : tuple of float, default ()
+        The shares of any quantiles of y that `value` finds, such as (0.5,) for the median. It then
+        moves in steps, so an estimate has a warning under replicates that stay near the full
+        sample, and under a linear term if many values are tied at one of those quantiles.
 
     Examples
     --------
@@ -145,6 +149,7 @@ class Statistic(Method):
     coefficients: ClassVar[bool] = False
     linear: ClassVar[bool] = False
     whole_sample: ClassVar[bool] = False
+    rests_on_quantiles: ClassVar[tuple[float, ...]] = ()
 
     def limits_within(self, low: float, high: float) -> tuple[float, float] | None:
         """Give the statistic's least and greatest value, if y lies in a range. Optional.
