@@ -128,7 +128,8 @@ def holds_in_small_strata(method: Replication) -> None:
     """With two or three units in each stratum, it gives the right variance or refuses."""
     cause = (
         "resampling n units gives only (n - 1)/n of the variance. Resample n - 1, or put n/(n - 1) "
-        "in the scale, or raise UnsupportedError for a small stratum."
+        "in the scale, or raise UnsupportedError for a small stratum. If it is too large, "
+        "see that the factors sum to n."
     )
     _compare(method, [_drawn(n, equal=equal) for equal in (True, False) for n in (2, 3)], cause)
 

@@ -14,8 +14,10 @@ import pluggy
 
 from unequal.model.errors import InputError, PluginError, listing, warn
 from unequal.model.inputs.validation import check_choice
+from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.measure import Measure
 from unequal.model.interfaces.method import Method, guarded
+from unequal.model.interfaces.replication import Replication
 from unequal.registry import catalogue, discovery, hooks
 from unequal.registry.discovery import INTERFACES, package_of, vet
 
@@ -243,6 +245,8 @@ class Registry:
                 if name in entry.get("aliases", ()):
                     return self.load(kind, entry["name"])
             hint = _hint(name, claims)
+            if kind == Estimator.kind and name in self._claims(Replication.kind):
+                hint = "It is a replication: make `replicates` by it first, and name no estimator."
             raise InputError(f"There is no {kind.replace('_', ' ')} named {name!r}. {hint}", kind)
         if len(claims[name]) > 1:
             raise PluginError(

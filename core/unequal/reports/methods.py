@@ -7,6 +7,7 @@ from unequal.estimation.intervals.leverage import SUFFIX
 from unequal.estimation.replicates.supplied import worded_scale
 from unequal.estimation.samples.sample import Sample
 from unequal.estimation.statistics.choosing import statistic_for
+from unequal.model.interfaces.method import worded_options
 from unequal.model.interfaces.statistic import explanation_of, is_linear
 from unequal.model.rows import show
 from unequal.model.sentences import counted, joined, with_options
@@ -223,6 +224,9 @@ def of_estimates(
     """Say how the estimates, their variances and their intervals were made."""
     statistic = statistic_for(request.stat, request.stat_options)
     yield explanation_of(statistic, second(request))
+    options = statistic.options.model_dump(exclude_none=True)
+    if options and (request.stat_options or not statistic.explanation):  # which may state defaults
+        yield f"Its options are {worded_options(options)}."
     if request.by:
         yield f"The domains are given by {' crossed with '.join(request.by)}."
     if request.where:
@@ -283,6 +287,8 @@ def _variance(
         else:
             origin = f"made by the {note.name.replace('_', ' ')}"
         yield f"{sets}, {origin}, with a scale of {worded_scale(replicates.scale)}."
+        if note and note.method and note.method.options:
+            yield f"The options of {note.method.name} were {worded_options(note.method.options)}."
         if noise := replicates.worded_noise():
             yield noise
         if replicates.about_mean:

@@ -61,7 +61,7 @@ class AntalTille(uq.Replication):
             return np.where(resampled, rng.poisson(1, shape), 1.0)
         if (alone := np.flatnonzero(resampled.sum(axis=1) == 1)).size:
             resampled[alone] = _none_or_two(data.pi, len(alone), rng)
-        return np.add(_doubled_half(resampled, rng), ~resampled, dtype=float)
+        return np.asarray(_doubled_half(resampled, rng) + ~resampled, dtype=float)
 
 
 def _doubled_half(resampled: np.ndarray, rng: np.random.Generator) -> np.ndarray:

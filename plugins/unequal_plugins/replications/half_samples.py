@@ -32,7 +32,7 @@ class HalfSamples(uq.Replication):
         if data.n != 2:
             raise uq.UnsupportedError(
                 f"half_samples needs two uncertain primary units in a stratum, not {data.n:,}. "
-                "Leave it out, for balanced replicates of any design."
+                "Use fay, which is balanced too and serves any design."
             )
         return 1
 

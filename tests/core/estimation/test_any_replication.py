@@ -236,3 +236,19 @@ def test_flags_that_do_not_go_together_are_refused(cli, drawn, flags, message):
     result = cli(f"weight s.csv {flags} -o w.csv", 2)
     assert message in " ".join(result.err.split())
     assert not Path("w.csv").exists()
+
+
+def test_a_report_states_the_options_of_a_statistic_and_a_replication(cli, drawn):
+    cli("weight s.csv --replicates half_samples --option fay=0.3 -o w.csv")
+    cli("estimate w.csv --y P85 --stat poverty_gap --stat-option amount=12 --report r.html")
+    report = Path("r.html").read_text("utf-8")
+    assert "The options of half_samples were fay=0.3." in report
+    assert "amount=12" in report
+
+
+def test_a_replication_that_is_misplaced_or_missing_is_named_as_one(cli, drawn, registered):
+    assert "It is a replication" in cli("estimate s.csv --y P85 --method rao_wu_yue", 2).err
+    cli("weight s.csv --replicates 9 --method normal_bootstrap -o w.csv")
+    vars(lookup.registry()).update(vars(lookup.Registry()))
+    result = cli("replay w.csv", 1)
+    assert "install its package" in " ".join((result.out + result.err).split())

@@ -1,6 +1,6 @@
 """What all methods share: a name, options, and a guard around calls into plugin code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar, TypeVar
 
@@ -59,6 +59,11 @@ def _defaults(options: type[Any]) -> Any:
 @cache
 def _no_options() -> Options:
     return Options()
+
+
+def worded_options(options: Mapping[str, Any]) -> str:
+    """Write options as a user gives them, such as "share=0.5, amount=3"."""
+    return ", ".join(f"{name}={value}" for name, value in options.items())
 
 
 def speaks_for(method: Method, shortcut: str, *steps: str) -> bool:

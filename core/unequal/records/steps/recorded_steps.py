@@ -103,7 +103,7 @@ def replication(asked: int | str, method: Choice | None) -> Replication | Estima
     options = method.options if method else {}
     if isinstance(asked, str) and asked != EXACT:
         if method and method.name != asked:
-            raise InputError(f"{asked} carries no `method`.")
+            raise InputError(f"{asked} carries no `method`: it is one itself. Name only one.")
         return registry().find(Replication, asked, **options)
     if method is None:
         return None

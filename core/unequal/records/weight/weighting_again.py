@@ -27,7 +27,9 @@ def weighting_differences(path: Path, request: Estimating, records: Records) -> 
             how = (note.asked, note.method, note.lonely, note.seed)
             sample = recorded_steps.replicated(sample, *how)
     except InputError as error:
-        return [f"The weights cannot be made again. {error}"]
+        lacking = str(error).startswith("There is no ")
+        advice = " If a plugin made them, install its package." if lacking else ""
+        return [f"The weights cannot be made again. {error}{advice}"]
     edit = weighted.edit_to_final_weights(sample)
     return [*([edit] if edit else []), *_replicate_differences(path, sample, weighted)]
 
