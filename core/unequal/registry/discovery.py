@@ -135,6 +135,9 @@ def _vet_statistic(statistic: type[Statistic]) -> None:
             f"{statistic.name} declares whole_sample, so it must define value, and its variable "
             'must be "numbers".'
         )
+    shares: Any = statistic.rests_on_quantiles
+    if not (isinstance(shares, tuple) and all(0 < each < 1 for each in shares)):
+        raise PluginError(f"{statistic.name}: rests_on_quantiles must be a tuple of shares.")
     choices = {"variable": ("numbers", "categories", "points"), "family": FAMILIES}
     for attribute, offered in choices.items():
         if getattr(statistic, attribute) not in offered:

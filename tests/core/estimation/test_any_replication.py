@@ -240,7 +240,10 @@ def test_flags_that_do_not_go_together_are_refused(cli, drawn, flags, message):
 
 def test_a_report_states_the_options_of_a_statistic_and_a_replication(cli, drawn):
     cli("weight s.csv --replicates half_samples --option fay=0.3 -o w.csv")
-    cli("estimate w.csv --y P85 --stat poverty_gap --stat-option amount=12 --report r.html")
+    result = cli(
+        "estimate w.csv --y P85 --stat poverty_gap --stat-option amount=12 --report r.html"
+    )
+    assert result.out.startswith("Poverty gap (amount=12):")
     report = Path("r.html").read_text("utf-8")
     assert "The options of half_samples were fay=0.3." in report
     assert "amount=12" in report

@@ -97,3 +97,10 @@ def test_a_report_has_the_warning(cli):
     pl.DataFrame(ROWS).write_csv("d.csv")
     cli("estimate d.csv --weight w --y heaped --stat poverty_rate --report r.html")
     assert TIED in Path("r.html").read_text(encoding="utf-8")
+
+
+def test_the_declared_quantiles_must_be_shares():
+    members = {"rests_on_quantiles": (50,)}
+    wrong = type("Wrong", (type(uq.method("statistic", "quintile_share_ratio")),), members)
+    with pytest.raises(uq.PluginError, match="must be a tuple of shares"):
+        uq.external_sample([0.5] * 5).estimate(wrong(), [1, 2, 3, 4, 5])

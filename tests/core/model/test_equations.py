@@ -353,3 +353,12 @@ def test_a_curve_with_a_ceiling_is_checked_on_data_that_level_off():
     assert "linear_term_is_the_derivative" in [each.name for each in checks]
     for check in checks:
         check()
+
+
+def test_the_logarithm_of_no_exposure_gets_advice_that_leaves_it_out():
+    rows = {"y": [0, 1, 4, 2, 7], "t": [0, 1, 2, 2, 3], "w": [2.0] * 5}
+    sample = uq.external_sample(data=rows, weights="w").define(log="ln(t)")
+    model = {"stat": "poisson_regression", "offset": "log"}
+    with pytest.raises(uq.InputError, match="That also suits the logarithm"):
+        sample.tabulate("y", **model)
+    assert sample.tabulate("y", missing="drop", **model)["value"] == pytest.approx([np.log(14 / 8)])

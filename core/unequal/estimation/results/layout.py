@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     shows_labels: bool = False
     by_columns: bool = False
     one_sided: bool = False
+    options: str = ""  #: those that the statistic was given, in words
 
     @property
     def own_columns(self) -> list[str]:

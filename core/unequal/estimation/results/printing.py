@@ -35,14 +35,16 @@ def printed(rows: Sequence[Row], layout: Layout, most: int | None = None) -> Pri
     texts = [*_TEXT_COLUMNS, *(layout.own_columns if layout.by_columns else ())]
     keys = sorted((key for key in columns if key not in hidden), key=lambda key: key not in texts)
     cells = [_cells(key, columns[key][:most]) for key in tracked(keys, "Laying out the table")]
-    title = _title(rows[0], layout.where, shared, has_own_df=has_own_df)
+    title = _title(rows[0], layout, shared, has_own_df=has_own_df)
     return Printed(title, keys, cells, sum(key in texts for key in keys))
 
 
-def _title(row: Row, where: str, shared: list[str], *, has_own_df: bool) -> str:
+def _title(row: Row, layout: Layout, shared: list[str], *, has_own_df: bool) -> str:
     title = row["statistic"].replace("_", " ").capitalize()
-    if where:
-        title += f" where {printable(where)}"
+    if layout.options:
+        title += f" ({printable(layout.options)})"
+    if layout.where:
+        title += f" where {printable(layout.where)}"
     if "versus" in row:
         title += f", as differences from {printable(row['versus'])}"
     if "change" in row:

@@ -63,6 +63,7 @@ from unequal.model.inputs.predictors import Second
 from unequal.model.inputs.validation import Ints
 from unequal.model.interfaces.estimator import Estimator
 from unequal.model.interfaces.interval import Interval
+from unequal.model.interfaces.method import worded_options
 from unequal.model.interfaces.statistic import Statistic
 from unequal.model.progress import tracked
 from unequal.model.rows import show
@@ -207,6 +208,7 @@ class Tabulation:
             shows_labels=bool(labels) and options.labels != "none",
             by_columns=options.by_columns and bool(options.by),
             one_sided=self._interval.one_sided,
+            options=worded_options(options.stat_options),
         )
 
     def clusters_seen(self) -> dict[tuple[str, str | None], int]:

@@ -168,6 +168,9 @@ def check_variables(
             if isinstance(each, AsCategories):
                 columns.append((each.column, True))
             elif isinstance(each, AsOffset):
+                if isinstance(each.column, Variable) and missing == "error":
+                    policy = "drop. That also suits the logarithm of an exposure of 0"
+                    each.column.refuse_missing(inside, policy, as_categories=False)
                 columns.append((each.column, False))
             elif isinstance(each, Variable):
                 columns.append((each, each.holds_categories))
