@@ -32,5 +32,5 @@ if (is.null(run) || (package == "bootstrapFP" && max(rows$h) > 0)) {
   quit()
 }
 timed <- function() system.time(stopifnot(is.finite(run())))[["elapsed"]]
-first <- timed()
-cat(if (first > 5) first else median(replicate(3, timed())))
+invisible(timed())
+cat(median(replicate(3, timed())))

@@ -32,7 +32,10 @@ def in_r(package, method, rows):
     with tempfile.TemporaryDirectory() as folder:
         rows.write_csv(path := Path(folder, "rows.csv"))
         command = ["Rscript", HERE / "resampling.R", package, method, path]
-        printed = subprocess.check_output(command, text=True)
+        try:
+            printed = subprocess.check_output(command, text=True, timeout=15)
+        except subprocess.TimeoutExpired:
+            return "over 3 s"  # it is run four times
     return printed if printed.isalpha() else float(printed)
 
 
