@@ -205,7 +205,6 @@ def test_no_time_wraps_at_midnight(suffix, display, values, meant):
         ("dta", "%tcHH:MM:SS %tcHH:MM", [0, 36e5 + 125, 86399e3]),
         ("xpt", "DATE9. MMDDYY10. YYMMDDN8. E8601DA. WEEKDATX.", [-400, 0, 23000]),
         ("xpt", "DATETIME20. E8601DT. DATEAMPM. B8601DN.", [-1.5, 0, 2e9 + 0.125]),
-        ("xpt", "TIMEAMPM. TOD8. E8601TM.", [0, 3600.125, 86399]),
         ("sav", "DATE11 ADATE10 EDATE10 JDATE7 SDATE10", [86400 * 130000, 86400 * 161000]),
         ("sav", "DATETIME20 YMDHMS20", [86400 * 130000 + 1.5, 86400 * 161000 + 0.125]),
     ],
@@ -219,6 +218,12 @@ def test_dates_are_those_that_pyreadstat_makes(suffix, displays, values):
         theirs = made if made.dtype.is_temporal() else theirs
         assert ours.dtype.is_temporal()
         assert (ours.dtype, ours.to_list()) == (theirs.dtype, theirs.to_list())
+
+
+@pytest.mark.parametrize("display", ["TOD8.", "TIMEAMPM.", "E8601TM."])
+def test_a_time_of_sas_keeps_its_fraction_of_a_second(display):
+    times = load(written("xpt", [0, 3600.125, 86399, np.nan], display)).frame["d"]
+    assert times.to_list() == [time(0), time(1, 0, 0, 125_000), time(23, 59, 59), None]
 
 
 @pytest.mark.parametrize(
