@@ -211,3 +211,18 @@ def test_a_study_has_no_percentile_interval():
     assert {"t", "percentile"} & {each.name for each in case.intervals} == {"t"}
     with pytest.raises(uq.UnsupportedError, match="a study makes none"):
         uq.compare(design, y, 20, 1, interval="percentile")
+
+
+def test_the_percentile_interval_follows_replicates_that_are_centred_on_their_mean():
+    rng = np.random.default_rng(1)
+    y, matrix = rng.gamma(2, size=30), rng.poisson(1.1, (50, 30)) * 2.0
+    sample = uq.external_sample(
+        weights=[2] * 30,
+        replicate_weights=matrix,
+        replicate_method="bootstrap",
+        replicate_scale=1 / 50,
+        replicate_centre="mean",
+    )
+    totals = matrix @ y
+    expected = 2 * y.sum() + np.quantile(totals - totals.mean(), [0.025, 0.975])
+    assert sample.total(y, interval="percentile").ci == pytest.approx(expected)
